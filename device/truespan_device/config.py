@@ -1,0 +1,88 @@
+"""A device's configuration, as the server compiles it from the plant file."""
+
+import json
+from binascii import crc32
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+ALARMS = ("lo_lo", "lo", "hi", "hi_hi", "sensor")
+MAX_CHANNELS = 1024
+MAX_WINDOW_SAMPLES = 1 << 18  # of all channels together, which keeps a frame under frames.MAX_FRAME
+MAX_OCTAVES = 24
+MAX_BITS = 24
+_LONGEST = 10**17
+
+
+def _whole(table: "Any", key: str, least: int, most: int) -> int:
+    value = table[key]
+    if not isinstance(value, int) or not least <= value <= most:
+        raise ValueError(f"{key} is {value}, not a whole number from {least} to {most}")
+    return value
+
+
+def _band(table: "Any", key: str) -> "tuple[float, float]":
+    low, high = table[key]
+    if not low <= high:
+        raise ValueError(f"{key} is [{low}, {high}], which is not in order")
+    return low + 0, high + 0  # adding refuses text
+
+
+class Alarm:
+    """Raised when samples stay outside `normal`; cleared when they stay inside `clear`."""
+
+    def __init__(self, table: "Any") -> None:
+        if table["alarm"] not in ALARMS:
+            raise ValueError(f"{table['alarm']} is not an alarm")
+        self.number = ALARMS.index(table["alarm"])
+        self.normal = _band(table, "normal")
+        self.clear = _band(table, "clear")
+        self.on_delay = _whole(table, "on_delay", 0, _LONGEST)
+        self.off_delay = _whole(table, "off_delay", 0, _LONGEST)
+        if self.clear[0] < self.normal[0] or self.clear[1] > self.normal[1]:
+            raise ValueError(f"{table['alarm']} would clear outside its normal band")
+
+
+class Channel:
+    """A channel in the units of its samples: codes if it has `bits`, else its signal."""
+
+    def __init__(self, table: "Any") -> None:
+        self.name: str = table["name"] + ""
+        self.bits = _whole(table, "bits", 0, MAX_BITS)
+        self.valid = _band(table, "valid")
+        self.alarms = [Alarm(alarm) for alarm in table["alarms"]]
+        self.scale: dict[str, Any] = table["scale"]
+        self.failed: float = 1 << self.bits if self.bits else float("nan")
+        if self.bits and not 0 <= self.valid[0] <= self.valid[1] < self.failed:
+            raise ValueError(f"{self.name}: valid holds codes that the converter has not")
+
+
+class Config:
+    """A checked configuration. Its `id` is the checksum of its text, and every frame names it."""
+
+    def __init__(self, text: bytes) -> None:
+        self.text = text
+        self.id = crc32(text)
+        try:
+            table = json.loads(text)
+            _whole(table, "version", 1, 1)
+            self.channels = [Channel(channel) for channel in table["channels"]]
+            if not 1 <= len(self.channels) <= MAX_CHANNELS:
+                raise ValueError(f"a device has 1 to {MAX_CHANNELS} channels")
+            self.period = _whole(table, "period", 1, _LONGEST)
+            self.window = _whole(table, "window", 1, MAX_WINDOW_SAMPLES // len(self.channels))
+            self.octaves = _whole(table, "octaves", 3, MAX_OCTAVES)
+            self.summaries = bool(table["summaries"])
+        except (KeyError, TypeError, RuntimeError) as error:
+            raise ValueError(f"the configuration lacks a key or has the wrong type: {error}")
+        # The narrowest array type that also has room for each channel's `failed`.
+        widest = max(channel.bits or 64 for channel in self.channels)
+        self.typecode = "H" if widest < 16 else "i" if widest <= MAX_BITS else "d"
+
+    def must_sample_like(self, running: "Config") -> None:
+        """Refuse a change that the device's own sources would have to follow."""
+        if [(c.name, c.bits) for c in self.channels] != [(c.name, c.bits) for c in running.channels]:
+            raise ValueError("its channels or converters differ; give the device the new plant file")
+        if self.period != running.period:
+            raise ValueError("its rate differs; give the device the new plant file")
