@@ -1,0 +1,107 @@
+"""The gateway's MQTT connection. paho's thread only passes on what it hears; the caller's does the work."""
+
+import json
+import logging
+import queue
+import ssl
+from dataclasses import dataclass, field
+from typing import Any
+
+from paho.mqtt import client as mqtt
+from paho.mqtt.enums import CallbackAPIVersion
+
+from truespan_device import topics
+
+CONNECTED = "connected"
+KEEPALIVE = 15
+
+log = logging.getLogger("truespan.edge")
+
+
+@dataclass(frozen=True)
+class Broker:
+    """Where a broker is, and how to get in."""
+
+    host: str = "127.0.0.1"
+    port: int = 1883
+    tls: bool = False
+    ca_file: str | None = None
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+    def tls_context(self) -> ssl.SSLContext | None:
+        return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
+
+
+class Link:
+    """Keeps one device connected, with its birth message and last will."""
+
+    def __init__(self, broker: Broker, prefix: str, device: str) -> None:
+        self._broker, self._prefix, self._device = broker, prefix, device
+        self._heard: queue.Queue[tuple[str, bytes]] = queue.Queue(4096)
+        self._trouble: str | None = None
+        client = self._client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id=f"{prefix}/{device}")
+        if broker.username is not None:
+            client.username_pw_set(broker.username, broker.password)
+        if broker.tls:
+            client.tls_set_context(broker.tls_context())
+        client.will_set(self._topic(topics.STATUS), json.dumps({"online": False}), qos=1, retain=True)
+        client.reconnect_delay_set(1, 8)
+        client.on_connect = self._on_connect
+        client.on_connect_fail = lambda *_: self._complain("it cannot be reached")
+        client.on_message = lambda _, __, message: self._hear(
+            message.topic.rpartition("/")[2], message.payload
+        )
+
+    def __enter__(self) -> "Link":
+        self._client.connect_async(self._broker.host, self._broker.port, KEEPALIVE)
+        self._client.loop_start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.publish(topics.STATUS, json.dumps({"online": False}).encode(), retain=True)
+        self._client.disconnect()
+        self._client.loop_stop()
+
+    @property
+    def ready(self) -> bool:
+        return self._client.is_connected()
+
+    def publish(self, leaf: str, payload: bytes, retain: bool = False) -> None:
+        self._client.publish(self._topic(leaf), payload, retain=retain)
+
+    def hear(self, timeout: float) -> list[tuple[str, bytes]]:
+        """(topic's last level or CONNECTED, payload) for all that has come, waiting for the first."""
+        heard = []
+        try:
+            heard.append(self._heard.get(timeout > 0, timeout))
+            while True:
+                heard.append(self._heard.get_nowait())
+        except queue.Empty:
+            return heard
+
+    def _topic(self, leaf: str) -> str:
+        return topics.of_device(self._prefix, self._device, leaf)
+
+    def _hear(self, leaf: str, payload: bytes) -> None:
+        if not self._heard.full():  # a lost acknowledgement only makes the frame go again
+            self._heard.put((leaf, payload))
+
+    def _on_connect(self, client: mqtt.Client, _: Any, __: Any, reason: Any, ___: Any) -> None:
+        if reason.is_failure:
+            self._complain(f"it refuses the connection ({reason})")
+            return
+        if self._trouble:
+            log.info("%s: connected to the broker at %s", self._device, self._broker)
+        self._trouble = None
+        client.subscribe([(self._topic(topics.ACK), 0), (self._topic(topics.CONFIG), 0)])
+        self.publish(topics.STATUS, json.dumps({"online": True}).encode(), retain=True)
+        self._hear(CONNECTED, b"")
+
+    def _complain(self, trouble: str) -> None:
+        if trouble != self._trouble:
+            log.warning("%s: waiting for the broker at %s: %s", self._device, self._broker, trouble)
+        self._trouble = trouble
