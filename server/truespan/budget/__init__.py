@@ -1,0 +1,1 @@
+"""From a plant's channels to their errors, for many readings of many channels at once."""

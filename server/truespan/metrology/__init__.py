@@ -1,0 +1,11 @@
+"""Error budgets as pure functions. docs/metrology.md has the formulas and their sources.
+
+>>> budget = combine([Term.uniform("accuracy", 0.5), Term.normal("noise", 0.1)])
+>>> round(budget.statistical.upper, 2), budget.worst_case.upper
+(0.53, 0.8)
+"""
+
+from ._combine import Bounds, Budget, Term, combine
+from ._rounding import rounded
+
+__all__ = ["Bounds", "Budget", "Term", "combine", "rounded"]

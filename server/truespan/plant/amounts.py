@@ -1,0 +1,98 @@
+"""Amounts in the words of a datasheet: "0.15 K + 0.2 % reading", "2 counts", "20 ppm full_scale"."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from . import units
+from .schema import Amount, Interval
+from .table import shown, suggest
+
+_LONGEST = 200
+_SHARES = {"%": 1e-2, "ppm": 1e-6}
+_BASES = {
+    "span": "span", "reading": "reading", "rdg": "reading",
+    "full_scale": "full_scale", "full scale": "full_scale", "fs": "full_scale",
+}
+_COUNTS = ("count", "counts", "lsb")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What an amount may refer to in one channel."""
+
+    unit: str
+    range: Interval
+    step: float | None
+
+    @staticmethod
+    def of(unit: str | None, span: Interval | None, step: float | None) -> "Scale":
+        return UNKNOWN_SCALE if unit is None or span is None else Scale(unit, span, step)
+
+    def point(self, value: Any) -> float:
+        """A place on the scale, such as a limit."""
+        return units.value_in(self.unit, value)
+
+    def signed(self, value: Any) -> Amount:
+        """An amount that may be negative, such as a bias or a coefficient."""
+        if not isinstance(value, str):
+            return self._part(*units.split(value, ""))
+        if len(value) > _LONGEST:
+            raise ValueError(f"an amount has at most {_LONGEST} characters")
+        words = re.sub(r"^\s*(?:±|\+/-|\+-)\s*", "", value.replace("−", "-")).strip()
+        if words.startswith("(") and words.endswith(")"):
+            words = words[1:-1]
+        total = Amount()
+        for part in re.split(r"(?<![\d.][eE])(?<=.)\+|\s(?=-\s)", words):
+            part = re.sub(r"^-\s+", "-", part.strip())
+            total = total.plus(self._part(*units.split(part, '"0.15 K + 0.2 % reading"')))
+        return total
+
+    def amount(self, value: Any) -> Amount:
+        amount = self.signed(value)
+        if min(amount) < 0:
+            raise ValueError(f"{shown(value)} is negative; give its size")
+        return amount
+
+    def fixed(self, value: Any) -> float:
+        """An amount that may not depend on the reading."""
+        amount = self.amount(value)
+        if amount.relative:
+            raise ValueError(f"{shown(value)} depends on the reading; give a fixed amount")
+        return amount.fixed
+
+    def _part(self, size: float, name: str) -> Amount:
+        low, high = self.range
+        if name in ("", self.unit) or (name == "%" and self.unit.startswith("%")):
+            return Amount(size)
+        if name.casefold() in _COUNTS:
+            if self.step is None:
+                raise ValueError("counts need a converter; give the channel `adc = { bits = 12 }`")
+            return Amount(size * self.step)
+        share = re.fullmatch(r"(%|ppm\b)\s*(?:of\s+)?(.*)", name)
+        if not share:
+            return Amount(size * units.conversion(name, self.unit)[0])
+        if not share[2]:
+            raise ValueError(f'"{size:g} {name}" of what? Add span, reading or full_scale')
+        base = _BASES.get(share[2].casefold())
+        if base is None:
+            raise ValueError(
+                f"{shown(share[2])} is not a base; {suggest(share[2], sorted({*_BASES.values()}))}"
+            )
+        size *= _SHARES[share[1]]
+        if base == "reading":
+            return Amount(relative=size)
+        return Amount(size * (high - low if base == "span" else max(abs(low), abs(high))))
+
+
+class _UnknownScale(Scale):
+    """Takes any unit, so that one mistake in a channel is not reported again for each of its amounts."""
+
+    def point(self, value: Any) -> float:
+        return units.split(value, "20")[0]
+
+    def _part(self, size: float, name: str) -> Amount:
+        return Amount(size)
+
+
+UNKNOWN_SCALE = _UnknownScale("", (0, 1), None)

@@ -1,0 +1,182 @@
+"""From a file to a `Plant`, or to one message with every mistake in it."""
+
+import dataclasses
+import functools
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from truespan_device.config import MAX_CHANNELS, MAX_OCTAVES, MAX_WINDOW_SAMPLES
+from truespan_edge.text import open_text
+
+from ..errors import BadInput
+from . import services, units
+from .amounts import UNKNOWN_SCALE, Scale
+from .channels import ChannelReader, delay
+from .instruments import read_instrument
+from .schema import Channel, Condition, Device, Instrument, Plant
+from .table import Table, interval, list_of, one_of, positive, text, whole
+
+_LARGEST_FILE = 1 << 26
+_MOST_SHOWN = 100
+_PERIODS = (1e-6, 366 * 86400)
+
+
+def load_plant(path: Path) -> Plant:
+    try:
+        with open_text(path) as file:
+            source = file.read(_LARGEST_FILE + 1)
+    except OSError as error:
+        raise BadInput(f"{path}: {error.strerror}") from None
+    if len(source) > _LARGEST_FILE:
+        raise BadInput(f"{path}: a plant file has at most {_LARGEST_FILE >> 20} MiB")
+    return parse_plant(source, str(path))
+
+
+def parse_plant(source: str, origin: str = "the plant file") -> Plant:
+    try:
+        data = tomllib.loads(source)
+    except RecursionError:
+        raise BadInput(f"{origin}: tables or lists are nested too deeply") from None
+    except ValueError as error:
+        raise BadInput(f"{origin}: this is not TOML: {error}{_likely_slip(source, str(error))}") from None
+    problems: dict[str, str] = {}
+    plant = _read(Table(data, "", problems))
+    if problems:
+        lines = [f"  {place}: {problem}" for place, problem in problems.items()]
+        more = [f"  and {len(lines) - _MOST_SHOWN} more"] * (len(lines) > _MOST_SHOWN)
+        count = "1 mistake" if len(lines) == 1 else f"{len(lines)} mistakes"
+        raise BadInput("\n".join([f"{origin}: {count}", *lines[:_MOST_SHOWN], *more]))
+    return plant
+
+
+def _likely_slip(source: str, error: str) -> str:
+    found = re.search(r"line (\d+)", error)
+    line = source.split("\n")[int(found[1]) - 1] if found else ""
+    if re.search("[“”‘’]", line):
+        return '; use straight quotes (")'
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "; write numbers with a decimal point"
+    if re.search(r"=\s*[\d.]+\s*[A-Za-z%°]", line):
+        return '; put an amount with its unit in quotes, as in "0.1 % span"'
+    return ""
+
+
+def _read(root: Table) -> Plant:
+    site_table = root.table("site")
+    site = services.read_site(site_table)
+    own_units = site_table.get("units", list_of(text), ())
+    site_table.finish()
+
+    channel_tables = dict(root.table("channels").tables())
+    conditions = {
+        n: _condition(n, t, own_units, channel_tables) for n, t in root.table("conditions").tables()
+    }
+    device_tables = dict(root.table("devices").tables())
+    if "devices" not in root:  # naming them is enough where none has anything to declare
+        named = (table.data.get("device") for table in channel_tables.values())
+        device_tables = {n: root.table("devices").table(n) for n in named if isinstance(n, str)}
+    devices = {name: _device(name, table) for name, table in device_tables.items()}
+
+    datasheets = _Datasheets(root.table("instruments"), conditions)
+    reader = ChannelReader(devices, datasheets.tables, datasheets.on, own_units, site.timezone)
+    channels = {name: reader.read(name, table) for name, table in channel_tables.items()}
+    for name, table in channel_tables.items():
+        _check_name(name, table)
+    _check_condition_units(root.table("conditions"), conditions, channels)
+
+    plant = Plant(
+        site=site,
+        mqtt=services.read_mqtt(root.table("mqtt"), site),
+        influx=services.read_influx(root.table("influxdb")) if "influxdb" in root else None,
+        web=services.read_web(root.table("web")),
+        conditions=conditions,
+        devices=_with_channels(devices, device_tables, channels),
+        channels=channels,
+    )
+    root.finish()
+    if not channels and not root.problems:
+        root.complain("channels", "there are none; add [channels.NAME] with device, unit, range and chain")
+    return plant
+
+
+class _Datasheets:
+    """Reads an instrument once for each scale that it is used on."""
+
+    def __init__(self, instruments: Table, conditions: dict[str, Condition]) -> None:
+        self.tables = dict(instruments.tables())
+        self._conditions = conditions
+        self._read: dict[tuple[str, Scale], Instrument] = {}
+        for name, table in self.tables.items():
+            read_instrument(name, table, UNKNOWN_SCALE, conditions)
+
+    def on(self, name: str, scale: Scale, channel_path: str) -> Instrument:
+        if (name, scale) not in self._read:
+            table = self.tables[name]
+            here = Table(table.data, table.path, {})
+            self._read[name, scale] = read_instrument(name, here, scale, self._conditions)
+            for place, problem in here.problems.items():
+                table.problems.setdefault(place, f"{problem} (in the chain of {channel_path})")
+        return self._read[name, scale]
+
+
+def _check_name(name: str, table: Table) -> None:
+    try:
+        services.label(name)
+    except ValueError as error:
+        table.complain(None, str(error))
+
+
+def _condition(name: str, table: Table, own_units: tuple[str, ...], channels: dict[str, Any]) -> Condition:
+    unit = table.need("unit", functools.partial(units.unit, own=own_units), '"degC"') or ""
+    span = table.need("range", interval(functools.partial(units.value_in, unit)), "[5, 45]")
+    condition = Condition(name, unit, span or (0, 1), table.get("channel", one_of(channels, "channel")))
+    table.finish()
+    return condition
+
+
+def _check_condition_units(
+    tables: Table, conditions: dict[str, Condition], channels: dict[str, Channel]
+) -> None:
+    for name, condition in conditions.items():
+        if condition.channel and condition.unit and channels[condition.channel].unit:
+            try:
+                units.conversion(channels[condition.channel].unit, condition.unit)
+            except ValueError as error:
+                tables.table(name).complain("channel", f"it measures something else: {error}")
+
+
+def _device(name: str, table: Table) -> Device:
+    _check_name(name, table)
+    if re.search("[/+#]", name):
+        table.complain(None, "a device's name is part of its topics, so it cannot hold /, + or #")
+    rate, period = table.get("rate", positive(units.frequency)), table.get("period", positive(units.duration))
+    if rate and period:
+        table.complain("period", "give `rate` or `period`, not both")
+    period = 1 / rate if rate else period
+    if period and not _PERIODS[0] <= period <= _PERIODS[1]:
+        table.complain("rate" if rate else "period", "sample from once a year to a million times a second")
+    device = Device(
+        name=name,
+        period=period,
+        window=table.get("window", positive(delay), 1.0),
+        octaves=table.get("octaves", whole(3, MAX_OCTAVES), 16),
+    )
+    table.finish()
+    return device
+
+
+def _with_channels(
+    devices: dict[str, Device], tables: dict[str, Table], channels: dict[str, Channel]
+) -> dict[str, Device]:
+    members: dict[str, list[Channel]] = {}
+    for channel in channels.values():
+        members.setdefault(channel.device, []).append(channel)
+    for name, device in devices.items():
+        count = len(members.get(name, ()))
+        if count > MAX_CHANNELS:
+            tables[name].complain(None, f"it has {count} channels; split it into devices of {MAX_CHANNELS}")
+        elif "window" in tables[name] and count * device.window / (device.period or 1) > MAX_WINDOW_SAMPLES:
+            tables[name].complain("window", f"a frame holds at most {MAX_WINDOW_SAMPLES} samples; shorten it")
+    return {n: dataclasses.replace(d, channels=tuple(members[n])) for n, d in devices.items() if n in members}

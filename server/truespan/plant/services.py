@@ -1,0 +1,121 @@
+"""[site], [mqtt], [influxdb] and [web]: the plant's name, and where its parts find each other."""
+
+import re
+import zoneinfo
+from typing import Any
+from urllib.parse import SplitResult, unquote, urlsplit
+
+from truespan_edge.link import Broker
+
+from ..metrology._combine import METHODS
+from ..metrology._coverage import CONFIDENCES
+from .schema import Address, Influx, Mqtt, Site, Web
+from .table import Parser, Table, expanded, number, one_of, positive, shown, suggest, text, within
+
+
+def label(value: Any) -> str:
+    """A name that InfluxDB can hold unaltered as a tag."""
+    if not 0 < len(text(value)) <= 120 or not value.isprintable() or value.endswith("\\"):
+        raise ValueError("a name has 1 to 120 printable characters, and does not end in a backslash")
+    return str(value)
+
+
+def _method(value: Any) -> str:
+    numbered = {"1": "statistical", "2": "worst_case"}
+    return numbered.get(str(value)) or one_of(METHODS, "method")(str(value))
+
+
+def _confidence(value: Any) -> float:
+    if 50 <= number(value) < 100:
+        raise ValueError(f"{value} is not a probability; did you mean {value / 100:g}?")
+    return within(*CONFIDENCES)(value)
+
+
+def _coverage(value: Any) -> str | float:
+    named = one_of(("exact", "normal", "rough"), "coverage")
+    return named(value) if isinstance(value, str) else positive(number)(value)
+
+
+def timezone(value: Any) -> str:
+    try:
+        return zoneinfo.ZoneInfo(text(value)).key
+    except (KeyError, OSError, ValueError):
+        mend = suggest(str(value), sorted(zoneinfo.available_timezones()))
+        raise ValueError(f"there is no time zone {shown(value)}; {mend}") from None
+
+
+def read_site(table: Table) -> Site:
+    site = Site(
+        name=table.get("name", label, "site"),
+        method=table.get("method", _method, "statistical"),
+        confidence=table.get("confidence", _confidence, 0.95),
+        coverage=table.get("coverage", _coverage, "exact"),
+        timezone=table.get("timezone", timezone, "UTC"),
+    )
+    if site.coverage == "rough" and site.confidence < 0.8:
+        table.complain("coverage", 'the rough K holds only from a confidence of 0.8; use "exact"')
+    return site
+
+
+def _url(*schemes: str) -> Parser[SplitResult]:
+    def checked(value: Any) -> SplitResult:
+        written = expanded(value)
+        try:
+            url = urlsplit(written)
+            if url.scheme in schemes and url.hostname and url.port != 0:
+                return url
+        except ValueError:
+            pass
+        # The value is not quoted, because it may hold a password.
+        raise ValueError(f"this is not a URL like {schemes[0]}://HOST:PORT")
+
+    return checked
+
+
+def address(value: Any) -> Address:
+    match = re.fullmatch(r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]+)):(\d{1,5})", expanded(value))
+    if not match or int(match[3]) > 65535:
+        raise ValueError(f'{shown(value)} is not HOST:PORT; write it as "127.0.0.1:8080"')
+    return Address(match[1] or match[2], int(match[3]))
+
+
+def _prefix(value: Any) -> str:
+    if not re.fullmatch(r"[^+#$/]+(/[^+#/]+)*", label(value)):
+        raise ValueError(f'{shown(value)} is not a topic without wildcards; write it as "truespan/works"')
+    return str(value)
+
+
+def read_mqtt(table: Table, site: Site) -> Mqtt:
+    url = table.get("url", _url("mqtt", "mqtts"))
+    listen = table.get("listen", address, Address("127.0.0.1", 1883))
+    if "url" in table and "listen" in table:
+        table.complain("listen", "`listen` is for the embedded broker and `url` for your own; keep one")
+    tls = url is not None and url.scheme == "mqtts"
+    broker = Broker(
+        host=url.hostname or "" if url else listen.host,
+        port=url.port or (8883 if tls else 1883) if url else listen.port,
+        tls=tls,
+        ca_file=table.get("ca_file", expanded),
+        username=table.get("username", expanded) or (unquote(url.username) if url and url.username else None),
+        password=table.get("password", expanded) or (unquote(url.password) if url and url.password else None),
+    )
+    slug = re.sub(r"\W+", "-", site.name.casefold()).strip("-") or "site"
+    mqtt = Mqtt(broker, table.get("prefix", _prefix, f"truespan/{slug}"), embedded="url" not in table)
+    table.finish()
+    return mqtt
+
+
+def read_influx(table: Table) -> Influx | None:
+    url = table.need("url", _url("http", "https"), '"http://127.0.0.1:8086"')
+    bucket = table.need("bucket", lambda value: label(expanded(value)), '"plant"')
+    org, token = table.get("org", expanded), table.get("token", expanded)
+    table.finish()
+    if url and url.username:
+        table.complain("url", 'put the login in `token`, as "USER:PASSWORD"')
+    return Influx(url.geturl().rstrip("/"), bucket, org, token) if url and bucket else None
+
+
+def read_web(table: Table) -> Web:
+    web = Web(table.get("listen", address, Address("127.0.0.1", 8080)))
+    table.finish()
+    return web
