@@ -1,0 +1,1 @@
+"""From MQTT messages to committed blocks, and the acknowledgements that follow."""

@@ -1,0 +1,155 @@
+"""Window frames to a block: values, quality and error bounds, on arrays across all their channels."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from truespan_device import frames
+
+from ..budget.intervals import reading_bounds
+from ..metrology._arrays import Floats, Integers
+from ..storage.blocks import Block, Quality, Readings, Windows
+from .layouts import Catalogue, Layout
+
+
+class Arrival(NamedTuple):
+    """A checked window, with its first and last sample's times in UTC."""
+
+    layout: Layout
+    window: frames.Window
+    start: int
+    end: int
+
+
+def _joined(arrivals: Sequence[Arrival], section: str, dtype: Any) -> Any:
+    return np.frombuffer(b"".join([getattr(arrival.window, section) for arrival in arrivals]), dtype)
+
+
+def _counting(counts: Integers) -> Integers:
+    """0, 1, ... up to each count in turn."""
+    return np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+
+
+def assemble(catalogue: Catalogue, arrivals: Sequence[Arrival]) -> Block:
+    """One block of arrivals that share a catalogue and a typecode, their channels in turn."""
+    shapes = np.array(
+        [
+            (a.window.channels, a.layout.first, a.window.count, a.window.octaves, a.start, a.end)
+            for a in arrivals
+        ]
+    )
+    first, count, octaves, start, end = shapes[:, 1:].repeat(shapes[:, 0], axis=0).T
+    channel = first + _counting(shapes[:, 0])
+    offsets = count.cumsum() - count
+
+    samples = _joined(arrivals, "samples", "<" + arrivals[0].window.typecode).astype(float)
+    value = catalogue.values(channel, count, samples)
+    quality = np.zeros(len(value), np.uint8)
+    open_ends = _judge(catalogue, channel, count, offsets, samples, value, quality)
+    worst = np.maximum.reduceat(quality, offsets)
+    good, mean, last = _statistics(value, count, offsets, worst)
+    extent = np.stack((np.fmin.reduceat(value, offsets), np.fmax.reduceat(value, offsets)))
+
+    model = catalogue.model
+    at = model.points(channel, np.nan_to_num(value[last]), end / 1e9)
+    terms = model.terms(at)
+    lower, upper = reading_bounds(model, at, np.stack(model.bounds(channel, terms)), extent, count, value)
+    if worst.any():
+        lower[open_ends[1]], upper[open_ends[0]] = -np.inf, np.inf
+        lower[quality == Quality.BAD] = upper[quality == Quality.BAD] = np.nan
+
+    sums, counts = _allan(arrivals, octaves)
+    windows = Windows(
+        series=catalogue.series[channel],
+        start=start,
+        end=end,
+        count=count,
+        good=good,
+        quality=worst,
+        least=extent[0],
+        greatest=extent[1],
+        mean=mean,
+        floor=np.fmin.reduceat(value - upper, offsets),
+        ceiling=np.fmax.reduceat(value - lower, offsets),
+        widest=np.fmax(-np.fmin.reduceat(lower, offsets), np.fmax.reduceat(upper, offsets)),
+        last=value[last],
+        lower=lower[last],
+        upper=upper[last],
+        terms=terms.transpose(1, 0, 2).astype(np.float32, order="C"),
+        allan_sums=sums * catalogue.step[channel, None] ** 2,
+        allan_counts=counts,
+    )
+    return Block(windows, Readings(_times(arrivals, start, end, count), value, lower, upper, quality))
+
+
+def _times(arrivals: Sequence[Arrival], start: Integers, end: Integers, count: Integers) -> Integers:
+    steps = (end - start) / np.maximum(count - 1, 1)
+    times = start.repeat(count) + np.rint(_counting(count) * steps.repeat(count)).astype(np.int64)
+    offset = 0
+    for arrival in arrivals:
+        window = arrival.window
+        size = window.count * window.channels
+        if len(window.times):
+            times[offset : offset + size].reshape(window.channels, -1)[:] = np.frombuffer(window.times, "<i8")
+        offset += size
+    return times
+
+
+def _judge(
+    catalogue: Catalogue,
+    channel: Integers,
+    count: Integers,
+    offsets: Integers,
+    samples: Floats,
+    value: Floats,
+    quality: Any,
+) -> tuple[Integers, Integers]:
+    """Fill in `quality`, and make bad values NaN. Returns the readings whose truth has no floor, and no ceiling."""
+    top, coded, described = catalogue.top[channel], catalogue.coded[channel], catalogue.described[channel]
+    valid, rated = catalogue.valid[channel].T, catalogue.rated[channel].T
+    least, greatest = np.minimum.reduceat(samples, offsets), np.maximum.reduceat(samples, offsets)
+    plain = (
+        described
+        & (valid[0] <= least)
+        & (greatest <= valid[1])
+        & ~(coded & ((least == 0) | (greatest == top)))
+    )
+    plain &= (rated[0] <= np.minimum.reduceat(value, offsets)) & (
+        np.maximum.reduceat(value, offsets) <= rated[1]
+    )
+
+    # Only the samples of windows in which something is amiss are looked at one by one.
+    window = np.flatnonzero(~plain).repeat(count[~plain])
+    index = offsets[window] + _counting(count[~plain])
+    sample, reading = samples[index], value[index]
+    bad = ~((valid[0, window] <= sample) & (sample <= valid[1, window]))
+    bottomed, topped = coded[window] & (sample == 0), coded[window] & (sample == top[window])
+    unknown = ~described[window]
+    quality[index] = np.select(
+        [bad, bottomed | topped, unknown, (reading < rated[0, window]) | (reading > rated[1, window])],
+        [Quality.BAD, Quality.CLIPPED, Quality.NO_BUDGET, Quality.OUT_OF_RANGE],
+    )
+    value[index[bad]] = np.nan
+    return index[bottomed | unknown], index[topped | unknown]
+
+
+def _statistics(
+    value: Floats, count: Integers, offsets: Integers, worst: Any
+) -> tuple[Integers, Floats, Integers]:
+    """Of each window: how many readings are not bad, their mean, and the index of the last."""
+    if worst.max() < Quality.BAD:
+        return count, np.add.reduceat(value, offsets) / count, offsets + count - 1
+    usable = ~np.isnan(value)
+    good = np.add.reduceat(usable.astype(np.int64), offsets)
+    mean = np.add.reduceat(np.where(usable, value, 0), offsets) / np.where(good, good, np.nan)
+    return good, mean, np.maximum(offsets, np.maximum.reduceat(np.arange(len(value)) * usable, offsets))
+
+
+def _allan(arrivals: Sequence[Arrival], octaves: Integers) -> tuple[Floats, Integers]:
+    sent = np.arange(max(1, octaves.max())) < octaves[:, None]
+    sums, counts = np.zeros(sent.shape), np.zeros(sent.shape, np.int64)
+    sums[sent], counts[sent] = _joined(arrivals, "sums", "<f8"), _joined(arrivals, "counts", "<u4")
+    unusable = ~(np.isfinite(sums) & (sums >= 0))
+    sums[unusable] = counts[unusable] = 0
+    return sums, counts

@@ -1,0 +1,103 @@
+"""What the numbers in a device's frames mean, for each configuration that it has had."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from truespan_device import quantise
+from truespan_device.config import Config
+
+from ..budget.model import Model
+from ..metrology._arrays import Floats, Integers
+from ..plant import Plant
+from ..plant.device_config import channels_of, compile_config
+from ..storage.records import Series, TermName
+from ..storage.store import Store
+
+_OVER_RANGE = 0.05  # of the span: instruments are linear a little past their ends, and zeros wander
+_MOST_KEPT = 256
+
+
+class Catalogue:
+    """The channels of some configurations, numbered in a row, with what ingest needs of each as arrays."""
+
+    def __init__(self, configs: Sequence[tuple[str, Config]], plant: Plant, store: Store) -> None:
+        channels = [c for device, config in configs for c in channels_of(config, device, plant.channels)]
+        sampled = [channel for _, config in configs for channel in config.channels]
+        self.model = Model(channels, plant.conditions, plant.site)
+        self.series = np.array([store.series_id(self._series(number)) for number in range(len(channels))])
+        self.valid = np.array([channel.valid for channel in sampled], float)
+        self.described = np.array([channel.described for channel in channels])
+        self.coded = np.array([channel.adc is not None for channel in channels])
+        self.top = np.array([(1 << channel.bits) - 1 for channel in sampled], float)
+        self.low = np.array([c.adc.range[0] if c.adc else 0.0 for c in channels])
+        self.step = np.array([c.adc.step if c.adc else 1.0 for c in channels])
+        ranges = np.array([channel.range for channel in channels])
+        self.rated = ranges + np.diff(ranges) * [-_OVER_RANGE, _OVER_RANGE]
+
+    def _series(self, number: int) -> Series:
+        site, channel = self.model.site, self.model.channels[number]
+        return Series(
+            site=site.name,
+            device=channel.device,
+            channel=channel.name,
+            unit=channel.unit,
+            period=channel.period or 0.0,
+            method=site.method,
+            confidence=site.confidence,
+            coverage=site.coverage,
+            tolerance=channel.tolerance and (channel.tolerance.fixed, channel.tolerance.relative),
+            terms=tuple(TermName(each.name, each.source, each.shape) for each in self.model.recipes[number]),
+        )
+
+    def values(self, channel: Integers, counts: Integers | int, samples: Floats) -> Floats:
+        """The readings of samples, `counts` for each channel in turn. Without a converter they are untouched."""
+        coded = self.coded[channel]
+        if not coded.any():
+            return samples.copy()
+        centres: Floats = quantise.centre(
+            samples, self.low[channel].repeat(counts), self.step[channel].repeat(counts)
+        )
+        return centres if coded.all() else np.where(coded.repeat(counts), centres, samples)
+
+
+class Layout(NamedTuple):
+    """One configuration of one device, whose channels start at `first` in a catalogue."""
+
+    device: str
+    config: Config
+    catalogue: Catalogue
+    first: int
+
+
+class Layouts:
+    """The plant's present configurations share one catalogue, so that their frames are worked on together."""
+
+    def __init__(self, plant: Plant, store: Store) -> None:
+        self._plant, self._store = plant, store
+        self.configs = {name: compile_config(device) for name, device in plant.devices.items()}
+        self.catalogue = Catalogue(list(self.configs.items()), plant, store)
+        self._present: dict[tuple[str, int], Layout] = {}
+        self._others: dict[tuple[str, int], Layout] = {}
+        first = 0
+        for name, config in self.configs.items():
+            store.add_configuration(name, config.id, config.text)
+            self._present[name, config.id] = Layout(name, config, self.catalogue, first)
+            first += len(config.channels)
+
+    def find(self, device: str, number: int) -> Layout | None:
+        layout = self._present.get((device, number)) or self._others.get((device, number))
+        if layout is None and (text := self._store.configuration(device, number)):
+            return self.learn(device, text)
+        return layout
+
+    def learn(self, device: str, text: bytes) -> Layout:
+        """Take a configuration that a device announces. Raises ValueError if it is not one."""
+        config = Config(text)
+        layout = Layout(device, config, Catalogue([(device, config)], self._plant, self._store), 0)
+        self._store.add_configuration(device, config.id, text)
+        if len(self._others) >= _MOST_KEPT + len(self._present):
+            self._others.clear()
+        self._others[device, config.id] = layout
+        return layout

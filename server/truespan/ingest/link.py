@@ -1,0 +1,134 @@
+"""The server's MQTT connection, and the queue between it and the pipeline."""
+
+import asyncio
+import contextlib
+import logging
+import secrets
+import sqlite3
+import time
+
+import aiomqtt
+
+from truespan_device import frames, topics
+
+from ..plant.schema import Mqtt
+from .pipeline import Pipeline
+
+QUEUE_BYTES = 1 << 26
+_BATCH_BYTES = 1 << 20
+_LINGER = 0.1  # how long a small batch waits for company, unless it holds an alarm event
+_LONGEST_BACKOFF = 8
+
+log = logging.getLogger("truespan")
+
+
+class Link:
+    """What does not fit in the queue is dropped unacknowledged, and its device sends it again."""
+
+    def __init__(self, mqtt: Mqtt, pipeline: Pipeline) -> None:
+        self._mqtt, self._pipeline = mqtt, pipeline
+        self._client: aiomqtt.Client | None = None
+        self._queue: list[tuple[str, bytes]] = []
+        self._queued = 0
+        self._finishing = False
+        self._filled, self._urgent = asyncio.Event(), asyncio.Event()
+        self.connected = asyncio.Event()
+        self.broker_trouble: str | None = "not connected yet"
+        self.store_trouble: str | None = None
+
+    async def listen(self) -> None:
+        """Stay connected for ever."""
+        broker, backoff = self._mqtt.broker, 0.25
+        while True:
+            try:
+                async with aiomqtt.Client(
+                    broker.host,
+                    broker.port,
+                    username=broker.username,
+                    password=broker.password,
+                    tls_context=broker.tls_context(),
+                    identifier=f"truespan-{secrets.token_hex(6)}",
+                    keepalive=15,
+                    timeout=10,
+                    max_queued_incoming_messages=10_000,
+                    logger=logging.getLogger("truespan.mqtt"),
+                ) as client:
+                    client.pending_calls_threshold = 1 << 30
+                    backoff = 0.25
+                    await self._converse(client)
+            except aiomqtt.MqttError as error:
+                if self.broker_trouble != (trouble := f"the broker at {broker}: {error}"):
+                    log.warning("waiting for %s", trouble)
+                self.broker_trouble = trouble
+            finally:
+                self._client = None
+                self.connected.clear()
+            await asyncio.sleep(backoff)
+            backoff = min(2 * backoff, _LONGEST_BACKOFF)
+
+    async def _converse(self, client: aiomqtt.Client) -> None:
+        await client.subscribe(self._topic("+", topics.FRAMES))
+        for device, config in self._pipeline.layouts.configs.items():
+            await client.publish(self._topic(device, topics.CONFIG), config.text, retain=True)
+            await client.publish(self._topic(device, topics.ACK), b"")  # "send again what is in flight"
+        log.info("connected to the broker at %s", self._mqtt.broker)
+        self._client, self.broker_trouble = client, None
+        self.connected.set()
+        async for message in client.messages:
+            self._enqueue(message.topic.value.split("/")[-2], message.payload)
+
+    def _enqueue(self, device: str, payload: bytes) -> None:
+        if self._queued + len(payload) > QUEUE_BYTES:
+            self._pipeline.counts["dropped"] += 1
+            return
+        self._queue.append((device, payload))
+        self._queued += len(payload) + 256
+        self._filled.set()
+        if self._queued >= _BATCH_BYTES or payload[3:4] == bytes([frames.EVENTS]) or len(payload) > 1 << 14:
+            self._urgent.set()
+
+    def finish(self) -> None:
+        """Make `work` return after the batch in hand. Cancelling it would leave its thread in the store."""
+        self._finishing = True
+        self._filled.set()
+        self._urgent.set()
+
+    async def work(self) -> None:
+        """Commit batches, off the event loop."""
+        while not self._finishing:
+            await self._filled.wait()
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._urgent.wait(), _LINGER)
+            batch = self._next_batch()
+            try:
+                acks = await asyncio.to_thread(self._pipeline.take, batch, time.time_ns())
+            except sqlite3.OperationalError as error:
+                if not self.store_trouble:
+                    log.error(
+                        "cannot write to the store (%s): devices keep their data until that mends", error
+                    )
+                self.store_trouble = str(error)
+                await asyncio.sleep(1)
+                continue
+            if self.store_trouble:
+                log.info("the store can be written again")
+                self.store_trouble = None
+            with contextlib.suppress(aiomqtt.MqttError):  # the frames come again, and are recognised
+                for device, ack in acks.items():
+                    if self._client:
+                        await self._client.publish(self._topic(device, topics.ACK), ack)
+
+    def _next_batch(self) -> list[tuple[str, bytes]]:
+        size = count = 0
+        while count < len(self._queue) and size < _BATCH_BYTES:
+            size += len(self._queue[count][1]) + 256
+            count += 1
+        batch, self._queue = self._queue[:count], self._queue[count:]
+        self._queued -= size
+        if not self._queue:
+            self._filled.clear()
+            self._urgent.clear()
+        return batch
+
+    def _topic(self, device: str, leaf: str) -> str:
+        return topics.of_device(self._mqtt.prefix, device, leaf)

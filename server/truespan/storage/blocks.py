@@ -1,0 +1,150 @@
+"""Windows and readings as columns, and those columns as bytes."""
+
+import dataclasses
+import enum
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import msgspec
+import numpy as np
+import zstandard
+from numpy.typing import NDArray
+
+from ..metrology._arrays import Floats, Integers
+
+
+class Quality(enum.IntEnum):
+    """What to make of a reading, from best to worst. The numbers are stored."""
+
+    GOOD = 0
+    SUMMARY = 10  # the mean of a window whose samples were not sent
+    TIME_UNCERTAIN = 20
+    OUT_OF_RANGE = 30
+    NO_BUDGET = 40
+    STUCK = 50
+    CLIPPED = 60
+    BAD = 70
+
+
+QUALITY_NAMES = {quality.value: quality.name.lower() for quality in Quality}
+
+
+class _Codecs(threading.local):
+    def __init__(self) -> None:
+        self.compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
+        self.decompress = zstandard.ZstdDecompressor().decompress
+
+
+_codecs = _Codecs()
+
+
+@dataclass
+class Columns:
+    """Arrays of equal length, stored by name so that a later release can add one."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def __getitem__(self, rows: Any) -> Self:
+        return type(self)(*(column[rows] for column in vars(self).values()))
+
+    @classmethod
+    def join(cls, tables: Sequence[Self]) -> Self:
+        if len(tables) == 1:
+            return tables[0]
+        return cls(*map(_padded_join, zip(*(vars(table).values() for table in tables), strict=True)))
+
+    def pack(self) -> bytes:
+        columns = {n: (c.dtype.str, c.shape, np.ascontiguousarray(c).data) for n, c in vars(self).items()}
+        return _codecs.compress(msgspec.msgpack.encode(columns))
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> Self:
+        columns = _decoder.decode(_codecs.decompress(packed))
+        stored = (columns[field.name] for field in dataclasses.fields(cls))
+        return cls(*(np.frombuffer(data, dtype).reshape(shape) for dtype, shape, data in stored))
+
+
+_decoder = msgspec.msgpack.Decoder(dict[str, tuple[str, tuple[int, ...], memoryview]])
+
+
+def _padded_join(columns: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """End to end, with the last axis of a table of terms or octaves padded to the widest."""
+    if columns[0].ndim == 1:
+        return np.concatenate(columns)
+    shape = (sum(map(len, columns)), *columns[0].shape[1:-1], max(column.shape[-1] for column in columns))
+    joined, row = np.zeros(shape, columns[0].dtype), 0
+    for column in columns:
+        joined[row : row + len(column), ..., : column.shape[-1]] = column
+        row += len(column)
+    return joined
+
+
+@dataclass
+class Readings(Columns):
+    """The true value lies in [value - upper, value - lower]. A bad reading has NaN for all three."""
+
+    time: Integers
+    value: Floats
+    lower: Floats
+    upper: Floats
+    quality: NDArray[np.uint8]
+
+
+@dataclass
+class Windows(Columns):
+    """A row for each window of each channel. With no good reading, its values are NaN."""
+
+    series: Integers
+    start: Integers
+    end: Integers
+    count: Integers  # its rows in the block's `Readings`
+    good: Integers  # the samples that its mean is of
+    quality: NDArray[np.uint8]  # the worst
+    least: Floats
+    greatest: Floats
+    mean: Floats
+    floor: Floats  # the hull of its readings' intervals
+    ceiling: Floats
+    widest: Floats  # the largest error bound, of either sign
+    last: Floats  # its last good reading, and the budget of that:
+    lower: Floats
+    upper: Floats
+    terms: NDArray[np.float32]  # by mean, sd and limit, then by term
+    allan_sums: Floats  # by octave
+    allan_counts: Integers
+
+    def merged(self, span: int) -> "Windows":
+        """One row for each series and each `span` ns of the clock, in that order."""
+        rows = self[np.lexsort((self.end, self.series))]
+        new = np.diff(rows.series, prepend=-1) | np.diff(rows.end // span, prepend=-1)
+        first = np.flatnonzero(new)
+        final = np.maximum(first, np.maximum.reduceat(np.arange(len(rows)) * (rows.good > 0), first))
+        good = np.add.reduceat(rows.good, first)
+        total = np.add.reduceat(np.nan_to_num(rows.mean) * rows.good, first)
+        reduced = {
+            name: ufunc.reduceat(getattr(rows, name), first)
+            for ufunc, names in (
+                (np.fmin, ("start", "least", "floor")),
+                (np.fmax, ("end", "quality", "greatest", "ceiling", "widest")),
+                (np.add, ("count", "allan_sums", "allan_counts")),
+            )
+            for name in names
+        }
+        return dataclasses.replace(
+            rows[final], good=good, mean=total / np.where(good, good, math.nan), **reduced
+        )
+
+
+@dataclass
+class Block:
+    """Some windows of one device, with the readings of each window in turn."""
+
+    windows: Windows
+    readings: Readings
+
+    def only(self, wanted: NDArray[np.bool_]) -> "Block":
+        return Block(self.windows[wanted], self.readings[np.repeat(wanted, self.windows.count)])

@@ -1,0 +1,90 @@
+"""The store as CSV."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ..budget.model import MEAN, SD
+from .blocks import QUALITY_NAMES, Readings
+from .history import ALWAYS, History, Span, events
+from .store import Store
+
+HEADERS = {
+    "readings": "time,channel,value,true_low,true_high,quality",
+    "accuracy": "time,channel,reading,lower,upper,mean,sd,method,confidence,terms",
+    "alarms": "time,channel,alarm,event,value",
+    "allan": "channel,tau,deviation,low,high,terms",
+    "gaps": "start,end,channel,cause",
+}
+
+
+def export(store: Store, what: str, channels: dict[str, History], span: Span = ALWAYS) -> Iterator[str]:
+    """The CSV in pieces, a channel after another."""
+    yield HEADERS[what] + "\n"
+    for name, history in channels.items():
+        for columns in _TABLES[what](store, name, history, span):
+            yield as_csv(what, name, columns)
+
+
+def as_csv(what: str, channel: str, columns: dict[str, Any]) -> str:
+    table = pl.DataFrame(columns, nan_to_null=True).with_columns(channel=pl.lit(_inert(channel)))
+    stamps = pl.col(name for name in ("time", "start", "end") if name in columns)
+    text = table.with_columns(stamps.cast(pl.Datetime("ns")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ"))
+    return text.select(HEADERS[what].split(",")).write_csv(include_header=False)
+
+
+def _inert(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def reading_columns(rows: Readings) -> dict[str, Any]:
+    return {
+        "time": rows.time,
+        "value": rows.value,
+        "true_low": rows.value - rows.upper,
+        "true_high": rows.value - rows.lower,
+        "quality": pl.Series(rows.quality).replace_strict(QUALITY_NAMES),
+    }
+
+
+def _readings(store: Store, name: str, history: History, span: Span) -> Iterator[dict[str, Any]]:
+    return map(reading_columns, history.readings(span))
+
+
+def _accuracy(store: Store, name: str, history: History, span: Span) -> Iterator[dict[str, Any]]:
+    for windows in history.windows(span):
+        rows = windows[windows.good > 0]
+        known = store.series()
+        series = [known[number] for number in rows.series.tolist()]
+        terms = [
+            _inert("; ".join(f"{term}: {sd:.4g}" for term, sd in zip(each.terms, sds, strict=False)))
+            for each, sds in zip(series, rows.terms[:, SD].tolist(), strict=True)
+        ]
+        yield {
+            "time": rows.end,
+            "reading": rows.last,
+            "lower": rows.lower,
+            "upper": rows.upper,
+            "mean": rows.terms[:, MEAN].sum(axis=1),
+            "sd": np.linalg.norm(rows.terms[:, SD], axis=1),
+            "method": [each.method for each in series],
+            "confidence": [each.confidence for each in series],
+            "terms": terms,
+        }
+
+
+def _transposed(rows: Sequence[Any]) -> Iterator[dict[str, Any]]:
+    if rows:
+        yield {field: [getattr(row, field) for row in rows] for field in rows[0]._fields}
+
+
+_TABLES: dict[str, Callable[[Store, str, History, Span], Iterator[dict[str, Any]]]] = {
+    "readings": _readings,
+    "accuracy": _accuracy,
+    "alarms": lambda store, name, _, span: _transposed(list(events(store, name, span))),
+    "allan": lambda _, __, history, span: _transposed(history.allan(span)),
+    "gaps": lambda _, __, history, span: _transposed(history.gaps(span)),
+}

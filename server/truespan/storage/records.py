@@ -1,0 +1,50 @@
+"""What the store keeps besides blocks."""
+
+from typing import NamedTuple
+
+import msgspec
+
+
+class TermName(msgspec.Struct, frozen=True, array_like=True):
+    name: str
+    source: str
+    shape: str
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.source})"
+
+
+class Series(msgspec.Struct, frozen=True):
+    """What a channel's stored numbers mean. When any of this changes, the channel starts a new series."""
+
+    site: str
+    device: str
+    channel: str
+    unit: str
+    period: float
+    method: str
+    confidence: float
+    coverage: str | float
+    tolerance: tuple[float, float] | None  # fixed, and relative to the reading
+    terms: tuple[TermName, ...]
+
+
+class Event(NamedTuple):
+    """A line of the alarm journal. One about a whole device has an empty channel."""
+
+    time: int
+    site: str
+    device: str
+    channel: str
+    alarm: str
+    event: str
+    value: float | None = None
+    detail: str = ""
+    who: str = ""
+
+
+class Gap(NamedTuple):
+    device: str
+    start: int
+    end: int
+    cause: str

@@ -1,0 +1,143 @@
+"""The SQLite file: opening it, and writing to it. Each thread opens its own `Store`."""
+
+import contextlib
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any, Self
+
+import msgspec
+
+from ..errors import BadInput, Failure
+from .blocks import Block
+from .records import Event, Gap, Series
+
+FILE = "truespan.db"
+VERSION = 1
+MOST_ASIDE = 1000
+_ASIDE_BYTES = 1 << 16
+
+
+class Store:
+    """A commit is on the disk when `transaction` returns."""
+
+    def __init__(self, folder: Path, *, create: bool = False) -> None:
+        self.folder = folder
+        path = folder / FILE
+        if not create and not path.is_file():
+            raise BadInput(
+                f"{folder}: there is no store here; give the folder that `serve` or `replay` used as --data"
+            )
+        try:
+            self.db = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
+            self._prepare()
+        except sqlite3.Error as error:
+            raise Failure(f"{path}: the store cannot be opened: {error}") from None
+        self._series: dict[int, Series] = {}
+
+    def _prepare(self) -> None:
+        [version] = self.db.execute("PRAGMA user_version").fetchone()
+        if version > VERSION:
+            self.db.close()
+            raise BadInput(
+                f"{self.folder}: the store has version {version}, and this release reads up to {VERSION}; upgrade Truespan"
+            )
+        self.db.execute("PRAGMA synchronous = FULL")
+        self.db.execute("PRAGMA journal_size_limit = 67108864")
+        if version == 0:
+            self.db.execute("PRAGMA page_size = 16384")
+            self.db.execute("PRAGMA journal_mode = WAL")
+            schema = resources.files(__package__).joinpath("schema.sql").read_text()
+            self.db.executescript(f"BEGIN IMMEDIATE; {schema} PRAGMA user_version = {VERSION}; COMMIT;")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.db.close()
+
+    @contextlib.contextmanager
+    def transaction(self, mode: str = "IMMEDIATE") -> Iterator[None]:
+        """All or nothing. The mode "DEFERRED" gives a reader one unchanging view."""
+        self.db.execute(f"BEGIN {mode}")
+        try:
+            yield
+            self.db.execute("COMMIT")
+        finally:
+            if self.db.in_transaction:
+                self.db.execute("ROLLBACK")
+                self._series.clear()
+
+    def series(self) -> dict[int, Series]:
+        """Every series by its id."""
+        newest = next(reversed(self._series), 0)
+        for number, description in self.db.execute("SELECT * FROM series WHERE id > ? ORDER BY id", [newest]):
+            self._series[number] = msgspec.json.decode(description, type=Series)
+        return self._series
+
+    def series_id(self, series: Series) -> int:
+        description = [msgspec.json.encode(series).decode()]
+        self.db.execute("INSERT OR IGNORE INTO series (description) VALUES (?)", description)
+        return int(self.db.execute("SELECT id FROM series WHERE description = ?", description).fetchone()[0])
+
+    def configuration(self, device: str, number: int) -> bytes | None:
+        row = self.db.execute(
+            "SELECT text FROM configuration WHERE device = ? AND id = ?", [device, number]
+        ).fetchone()
+        return row[0] if row else None
+
+    def add_configuration(self, device: str, number: int, text: bytes) -> None:
+        self.db.execute("INSERT OR IGNORE INTO configuration VALUES (?, ?, ?)", [device, number, text])
+
+    def add_block(self, device: str, block: Block, arrived: int, number: int | None = None) -> None:
+        windows, readings = block.windows, block.readings
+        span = int(windows.start.min()), int(windows.end.max())
+        row = number, device, *span, arrived, len(readings), windows.pack(), readings.pack()
+        self.db.execute("INSERT INTO block VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+
+    def add_events(self, events: Iterable[Event]) -> None:
+        self.db.executemany("INSERT INTO event VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", events)
+
+    def add_gaps(self, gaps: Iterable[Gap]) -> None:
+        self.db.executemany("INSERT INTO gap VALUES (NULL, ?, ?, ?, ?)", gaps)
+
+    def set_aside(self, arrived: int, rejects: Sequence[tuple[str, str, str, bytes]]) -> None:
+        """Keep the newest of the (origin, reason, detail, data) that could not be used."""
+        rows = [(arrived, *said, data[:_ASIDE_BYTES]) for *said, data in rejects[-MOST_ASIDE:]]
+        if rows:
+            self.db.executemany("INSERT INTO aside VALUES (NULL, ?, ?, ?, ?, ?)", rows)
+            self.db.execute("DELETE FROM aside WHERE id <= (SELECT max(id) FROM aside) - ?", [MOST_ASIDE])
+
+    def state(self, kind: str, key: str, default: Any = None) -> Any:
+        row = self.db.execute("SELECT value FROM state WHERE kind = ? AND key = ?", [kind, key]).fetchone()
+        return msgspec.json.decode(row[0]) if row else default
+
+    def states(self, kind: str) -> dict[str, Any]:
+        rows = self.db.execute("SELECT key, value FROM state WHERE kind = ?", [kind])
+        return {key: msgspec.json.decode(value) for key, value in rows}
+
+    def set_state(self, kind: str, key: str, value: Any) -> None:
+        self.db.execute(
+            "INSERT OR REPLACE INTO state VALUES (?, ?, ?)", [kind, key, msgspec.json.encode(value).decode()]
+        )
+
+
+@contextlib.contextmanager
+def sole_use(folder: Path, user: str) -> Iterator[None]:
+    """Make the folder, and hold it against other processes. The hold ends with the process, however it ends."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = sqlite3.connect(folder / "lock", timeout=2, isolation_level=None)
+    except (OSError, sqlite3.Error) as error:
+        cause = getattr(error, "strerror", error)
+        raise BadInput(f"{folder}: this cannot be the data folder: {cause}; give another as --data") from None
+    with contextlib.closing(lock):
+        try:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError:
+            raise Failure(
+                f"{folder}: another {user} is using this folder; stop it, or give another --data"
+            ) from None
+        yield
