@@ -1,0 +1,25 @@
+"""The `truespan` command. Each command's work is imported when it runs, which keeps `--help` quick."""
+
+import os
+import sys
+
+from ..errors import BadInput, Failure
+
+
+def main() -> None:
+    from .commands import app
+
+    try:
+        try:
+            app(prog_name="truespan")
+        except BaseExceptionGroup as group:
+            raise _first(group) from None
+    except (BadInput, Failure) as error:
+        print(f"truespan: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, BadInput) else 1)
+    except BrokenPipeError:  # as under `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _first(error: BaseException) -> BaseException:
+    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

@@ -1,0 +1,106 @@
+"""Every command's arguments and help."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option, Typer
+
+app = Typer(
+    help="Monitors measuring channels: every reading with the interval in which the true value lies.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+PlantFile = Annotated[Path, Argument(metavar="PLANT", help="The plant file.")]
+Data = Annotated[Path, Option("--data", metavar="DIR", help="The data folder.")]
+Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
+DATA = Path("truespan-data")
+
+
+@app.command()
+def demo(
+    listen: Annotated[
+        str | None, Option(metavar="HOST:PORT", help="[default: 127.0.0.1:8080, or a free port]")
+    ] = None,
+) -> None:
+    """Run a simulated plant, with nothing to set up."""
+    from .run import demo
+
+    demo(listen)
+
+
+@app.command()
+def check(plant: PlantFile, json: Json = False) -> None:
+    """Check a plant file, and report every mistake in it."""
+    from .check import check
+
+    check(plant, json)
+
+
+@app.command()
+def serve(plant: PlantFile, data: Data = DATA) -> None:
+    """Run the server."""
+    from .run import serve
+
+    serve(plant, data)
+
+
+@app.command()
+def edge(
+    plant: PlantFile,
+    device: Annotated[str, Option(metavar="NAME", help="The device that this gateway is.")],
+    data: Data = DATA,
+    log: Annotated[
+        Path | None, Option(metavar="FILE", help="Send this log, and exit when it is stored.")
+    ] = None,
+    speed: Annotated[
+        float | None, Option(metavar="X", help="Send it at X times real time, not flat out.")
+    ] = None,
+) -> None:
+    """Run a gateway."""
+    from .edge import edge
+
+    edge(plant, device, data, log, speed)
+
+
+@app.command()
+def replay(
+    plant: PlantFile, log: Annotated[Path, Argument(help="The log.")], data: Data = DATA, json: Json = False
+) -> None:
+    """Put a log through gateway, broker, server and store."""
+    from .replay import replay
+
+    replay(plant, log, data, json)
+
+
+@app.command()
+def export(
+    what: Literal["readings", "accuracy", "alarms", "allan", "gaps"],
+    data: Data = DATA,
+    channel: Annotated[list[str] | None, Option(metavar="NAME", help="Only this channel.")] = None,
+) -> None:
+    """Print stored data as CSV."""
+    from .export import export
+
+    export(what, data, channel or [])
+
+
+@app.command()
+def budget(
+    plant: PlantFile,
+    channel: Annotated[str | None, Argument(help="[default: every channel]")] = None,
+    at: Annotated[
+        str | None, Option(metavar="READING", help="[default: the end of the range with the wider bound]")
+    ] = None,
+    condition: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="A condition known exactly.")
+    ] = None,
+    on: Annotated[str | None, Option(metavar="DATE", help="The date, for drift. [default: now]")] = None,
+    json: Json = False,
+) -> None:
+    """Print error budgets, term by term, by all three methods."""
+    from .budget import budget
+
+    budget(plant, channel, at, condition or [], on, json)

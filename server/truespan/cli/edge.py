@@ -1,0 +1,29 @@
+"""`truespan edge`."""
+
+from pathlib import Path
+
+from truespan_edge.log import Log, LogError
+
+from ..errors import BadInput, Failure
+from ..gateways import LogSender, follow_sources
+from ..plant import load_plant
+from .terminal import count, pick, progress, start_logging, stop_on_signals
+
+
+def edge(path: Path, name: str, folder: Path, log: Path | None, speed: float | None) -> None:
+    plant = load_plant(path)
+    device = pick(name, plant.devices, "device")
+    if speed is not None and not (log and speed > 0):
+        raise BadInput("--speed goes with --log, and is greater than zero")
+    start_logging()
+    if log is None:
+        follow_sources(plant, device, folder, stop_on_signals())
+        return
+    try:
+        sender = LogSender(device, Log(log, plant.site.timezone))
+    except LogError as error:
+        raise BadInput(str(error)) from None
+    with progress(f"sending {log.name}", sender.survey.rows) as advance:
+        if not sender.send(plant, speed, stop_on_signals(), advance):
+            raise Failure("stopped before the whole log was stored; run the same command to finish")
+    print(f"{log}: {count(sender.survey.rows, 'row')} stored")

@@ -1,0 +1,136 @@
+"""`truespan replay`."""
+
+import asyncio
+import logging
+import sys
+import threading
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from truespan_edge.log import Log, LogError
+
+from ..budget.model import SD
+from ..errors import BadInput, Failure
+from ..gateways import LogSender
+from ..metrology import rounded
+from ..plant import Plant, load_plant
+from ..server import Server, privately, running
+from ..storage.blocks import Windows
+from ..storage.history import History, Span, events, histories
+from ..storage.store import Store
+from .terminal import count, print_json, print_table, progress, run_async, start_logging, stop_on_signals
+
+
+def replay(plant_path: Path, log_path: Path, folder: Path, as_json: bool) -> None:
+    plant = load_plant(plant_path)
+    try:
+        senders = _senders(plant, Log(log_path, plant.site.timezone))
+    except LogError as error:
+        raise BadInput(str(error)) from None
+    start_logging(logging.WARNING)
+    stop = stop_on_signals()
+    server = run_async(_send(privately(plant), senders, folder, stop))
+    with Store(folder) as store:
+        known = histories(store)
+        report = {
+            channel.name: _summary(store, channel.name, known[channel.name], Span(*sender.survey.span))
+            for sender in senders
+            for channel in sender.device.channels
+        }
+        if as_json:
+            print_json({"channels": report})
+        else:
+            _print(report, plant, folder)
+        _finish_feeding(server, store, stop)
+
+
+def _senders(plant: Plant, log: Log) -> list[LogSender]:
+    """For each device with a column in the log. If there is none, the first says what it misses."""
+    devices = list(plant.devices.values())
+    present = [device for device in devices if any(log.has(channel.column) for channel in device.channels)]
+    senders = [LogSender(device, log) for device in present or devices[:1]]
+    if len(present) < len(devices):
+        absent = ", ".join(device.name for device in devices if device not in present)
+        print(f"Left out, because the log has none of their columns: {absent}", file=sys.stderr)
+    return senders
+
+
+async def _send(plant: Plant, senders: list[LogSender], folder: Path, stop: threading.Event) -> Server:
+    async with running(plant, folder, live=False) as server:
+        await server.link.connected.wait()
+        with progress("replaying", sum(sender.survey.rows for sender in senders)) as advance:
+            try:
+                for sender in senders:
+                    if not await asyncio.to_thread(sender.send, server.plant, None, stop, advance):
+                        raise Failure(
+                            "stopped before the whole log was stored; run the same command to finish"
+                        )
+            except asyncio.CancelledError:
+                stop.set()
+                raise
+    if not server.pipeline.counts["samples"]:
+        print(f"{folder} holds this log already; give another --data to budget it afresh.", file=sys.stderr)
+    return server
+
+
+def _finish_feeding(server: Server, store: Store, stop: threading.Event) -> None:
+    if server.feed is None:
+        return
+    from ..influx.client import Unavailable
+
+    mend = "The store has everything: run the same command, or `serve`, to send the rest"
+    with progress("writing to InfluxDB", behind := server.feed.behind(store)) as advance:
+        try:
+            while server.feed.step(store, finish=True):
+                advance(behind - (behind := server.feed.behind(store)))
+                if stop.is_set():
+                    raise Failure(f"stopped. {mend}")
+        except Unavailable as error:
+            raise Failure(f"InfluxDB at {server.feed.url}: {error}. {mend}") from None
+    if server.feed.refused:
+        raise Failure(f"InfluxDB refused {count(server.feed.refused, 'line')}; the store has them all")
+
+
+def _summary(store: Store, name: str, history: History, span: Span) -> dict[str, Any]:
+    totals = Windows.join([windows.merged(1 << 62) for windows in history.windows(span)])
+    last = int(np.argmax(totals.end * (totals.good > 0)))
+    series = store.series()[int(totals.series[last])]
+    return {
+        "unit": series.unit,
+        "readings": int(totals.count.sum()),
+        "bad": int(totals.count.sum() - totals.good.sum()),
+        "gaps": len(history.gaps(span)),
+        "last": float(totals.last[last]),
+        "lower": float(totals.lower[last]),
+        "upper": float(totals.upper[last]),
+        "widest": float(np.fmax.reduce(totals.widest)),
+        "largest_term": str(series.terms[totals.terms[last, SD].argmax()]) if series.terms else "",
+        "alarms": dict(
+            Counter(event.alarm for event in events(store, name, span) if event.event == "raised")
+        ),
+    }
+
+
+def _print(report: dict[str, dict[str, Any]], plant: Plant, folder: Path) -> None:
+    rows = [
+        [
+            name,
+            "none"
+            if row["bad"] == row["readings"]
+            else f"{rounded(row['last'], max(-row['lower'], row['upper']))} {row['unit']}",
+            row["largest_term"],
+            ", ".join(f"{alarm} × {times}" for alarm, times in row["alarms"].items()) or "none",
+            f"{row['widest']:.2g}",
+            *(f"{row[key]:,}" for key in ("readings", "bad", "gaps")),
+        ]
+        for name, row in report.items()
+    ]
+    print_table(
+        ["channel", "last reading", "largest term", "alarms", "widest ±", "readings", "bad", "gaps"], rows, 4
+    )
+    site = plant.site
+    basis = f"statistical, at {site.confidence * 100:g} %" if site.method == "statistical" else site.method
+    print(f"\nBounds are {basis}. For every reading: truespan export readings --data {folder}")

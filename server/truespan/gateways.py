@@ -1,0 +1,50 @@
+"""Setting a gateway up from the plant file."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+
+from truespan_edge.gateway import Gateway
+from truespan_edge.link import Link
+from truespan_edge.log import Log
+from truespan_edge.runs import split_at_gaps
+from truespan_edge.simulated import Wave, simulate
+
+from .errors import BadInput
+from .plant import Device, Plant
+from .plant.device_config import compile_config
+from .storage.store import sole_use
+
+
+class LogSender:
+    """One device's columns of a log, read through and found good."""
+
+    def __init__(self, device: Device, log: Log) -> None:
+        self.device, self._log = device, log
+        self._columns = [channel.column for channel in device.channels]
+        self.survey = log.survey(self._columns)
+
+    def send(
+        self, plant: Plant, speed: float | None, stop: threading.Event, progress: Callable[[int], None]
+    ) -> bool:
+        """True once all of it is acknowledged; False if stopped before."""
+        config = compile_config(self.device, self.survey.period)
+        runs = split_at_gaps(self._log.read(self._columns), config.period)
+        with Link(plant.mqtt.broker, plant.mqtt.prefix, self.device.name) as link:
+            return Gateway(config, link, stop).send_log(runs, self.survey.digest, speed, progress)
+
+
+def follow_sources(plant: Plant, device: Device, folder: Path, stop: threading.Event) -> None:
+    """Run a device's live sources until stopped."""
+    waves = []
+    for channel in device.channels:
+        if not isinstance(channel.source, Wave):
+            cause = "only a board can read this source" if channel.source else "missing"
+            mend = (
+                'give one that a gateway can read, such as { kind = "simulated" }, or send a log with --log'
+            )
+            raise BadInput(f"channels.{channel.name}.source: {cause}; {mend}")
+        waves.append(channel.source)
+    config, own = compile_config(device), folder / f"edge-{device.name}"
+    with sole_use(own, "gateway"), Link(plant.mqtt.broker, plant.mqtt.prefix, device.name) as link:
+        Gateway(config, link, stop).follow(simulate(waves, config.period), own)

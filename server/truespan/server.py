@@ -1,0 +1,71 @@
+"""The server's parts, started and stopped together."""
+
+import asyncio
+import contextlib
+import dataclasses
+import threading
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from truespan_edge.link import Broker
+
+from .ingest.link import Link
+from .ingest.pipeline import Pipeline
+from .plant import Plant
+from .storage.store import Store, sole_use
+
+if TYPE_CHECKING:
+    from .influx.feed import Feed
+
+
+@dataclass
+class Server:
+    plant: Plant  # with the address that the broker really has
+    folder: Path
+    pipeline: Pipeline
+    link: Link
+    feed: "Feed | None"
+
+    def health(self) -> dict[str, Any]:
+        troubles = {"broker": self.link.broker_trouble, "store": self.link.store_trouble}
+        failing = any(troubles.values())
+        if self.feed:
+            troubles["influxdb"] = self.feed.trouble
+        status = "failing" if failing else "degraded" if any(troubles.values()) else "ok"
+        parts = {part: trouble or "ok" for part, trouble in troubles.items()}
+        return {"status": status, **parts, "counts": dict(self.pipeline.counts)}
+
+
+@contextlib.asynccontextmanager
+async def running(plant: Plant, folder: Path, *, live: bool = True) -> AsyncIterator[Server]:
+    """Broker (if embedded), ingest and the feed to InfluxDB. If one of them fails, the body is cancelled."""
+    async with contextlib.AsyncExitStack() as stack:
+        stack.enter_context(sole_use(folder, "server"))
+        pipeline = Pipeline(plant, stack.enter_context(Store(folder, create=True)), live=live)
+        # The broker and the feed are slow to import, and many plants do without one or the other.
+        if plant.mqtt.embedded:
+            from .broker import embedded
+
+            broker = await stack.enter_async_context(embedded(plant.mqtt.broker))
+            plant = dataclasses.replace(plant, mqtt=dataclasses.replace(plant.mqtt, broker=broker))
+        server = Server(plant, folder, pipeline, Link(plant.mqtt, pipeline), None)
+        tasks = await stack.enter_async_context(asyncio.TaskGroup())
+        if plant.influx:
+            from .influx.feed import Feed
+
+            server.feed, stop = Feed(plant.influx, folder, plant.site.name), threading.Event()
+            tasks.create_task(asyncio.to_thread(server.feed.run, stop))
+            stack.callback(stop.set)
+        stack.callback(tasks.create_task(server.link.listen()).cancel)
+        tasks.create_task(server.link.work())
+        stack.callback(server.link.finish)
+        yield server
+
+
+def privately(plant: Plant) -> Plant:
+    """The plant with a broker of its own on a free loopback port, whatever its file names."""
+    return dataclasses.replace(
+        plant, mqtt=dataclasses.replace(plant.mqtt, broker=Broker(port=0), embedded=True)
+    )
