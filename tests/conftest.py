@@ -1,0 +1,39 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.servers import InfluxDB, Mosquitto
+
+settings.register_profile(
+    "quick", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+REAL_LOGS = Path(os.environ.get("TRUESPAN_REAL_LOGS", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def real_log():
+    """The path of one of other people's logs, which their licences keep out of this repository."""
+
+    def find(name):
+        if not (REAL_LOGS / name).exists():
+            pytest.skip(f"{name} is not in the folder that TRUESPAN_REAL_LOGS names")
+        return REAL_LOGS / name
+
+    return find
+
+
+@pytest.fixture
+def mosquitto(tmp_path_factory):
+    with Mosquitto(tmp_path_factory.mktemp("mosquitto")) as broker:
+        yield broker
+
+
+@pytest.fixture(scope="session")
+def influxdb(tmp_path_factory):
+    """Shared by all tests: each takes a database of its own."""
+    with InfluxDB(tmp_path_factory.mktemp("influxdb")) as server:
+        yield server

@@ -1,0 +1,133 @@
+"""Real servers, each started on a free loopback port."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+from urllib.parse import urlencode
+from urllib.request import ProxyHandler, Request, build_opener
+
+import pytest
+
+open_url = build_opener(ProxyHandler({})).open
+
+
+def program(name):
+    """Its path. Without it the test is skipped, except in CI, where it fails."""
+    folders = [str(Path(sys.executable).parent), os.environ.get("PATH", ""), "/usr/sbin"]
+    if found := shutil.which(name, path=os.pathsep.join(folders)):
+        return found
+    return missing(f"{name} is not installed")
+
+
+def missing(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def eventually(condition, what, seconds=60):
+    """The first true answer of `condition`. A refused connection counts as "not yet"."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        try:
+            if answer := condition():
+                return answer
+        except OSError:
+            pass
+        time.sleep(0.05)
+    pytest.fail(f"waited {seconds} s for {what}")
+
+
+class Process:
+    """A server that can be killed and started again on the same port, with the same files."""
+
+    def __init__(self, folder):
+        self.folder, self.port, self.process = folder, free_port(), None
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self, wait=True):
+        with (self.folder / "output.log").open("ab") as output:
+            self.process = subprocess.Popen(self.command(), stdout=output, stderr=output)
+        if wait:
+            eventually(self._is_up, f"{type(self).__name__} to start")
+        return self
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def _is_up(self):
+        assert self.process.poll() is None, (self.folder / "output.log").read_text()
+        return self.answers()
+
+    def answers(self):
+        with socket.create_connection(("127.0.0.1", self.port), 1):
+            return True
+
+
+class Mosquitto(Process):
+    """Without persistence, so that it forgets everything when it is killed."""
+
+    def __init__(self, folder, settings="allow_anonymous true"):
+        super().__init__(folder)
+        self.settings, self.url = settings, f"mqtt://127.0.0.1:{self.port}"
+
+    def command(self):
+        # Started by root, it would become a user who cannot read the test's files.
+        user = "user root\n" * (os.geteuid() == 0)
+        (self.folder / "mosquitto.conf").write_text(f"{user}listener {self.port} 127.0.0.1\n{self.settings}\n")
+        return [program("mosquitto"), "-c", self.folder / "mosquitto.conf"]
+
+
+class InfluxDB(Process):
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.url = f"http://127.0.0.1:{self.port}"
+
+    def command(self):
+        (self.folder / "influxdb.conf").write_text(f"""
+            reporting-enabled = false
+            reporting-disabled = true
+            bind-address = "127.0.0.1:{free_port()}"
+            [meta]
+            dir = "{self.folder}/meta"
+            [data]
+            dir = "{self.folder}/data"
+            wal-dir = "{self.folder}/wal"
+            query-log-enabled = false
+            [monitor]
+            store-enabled = false
+            [http]
+            bind-address = "127.0.0.1:{self.port}"
+            log-enabled = false
+        """)
+        return [program("influxd"), "-config", self.folder / "influxdb.conf"]
+
+    def answers(self):
+        with open_url(f"{self.url}/ping", timeout=5) as reply:
+            return reply.status == 204
+
+    def query(self, database, text):
+        """The rows of one InfluxQL statement, as dicts with their tags. Times are in nanoseconds."""
+        form = urlencode({"db": database, "q": text, "epoch": "ns"}).encode()
+        with open_url(Request(f"{self.url}/query", form), timeout=60) as reply:
+            [result] = json.load(reply)["results"]
+        assert "error" not in result or "database not found" in result["error"], result["error"]
+        return [
+            series.get("tags", {}) | dict(zip(series["columns"], row, strict=True))
+            for series in result.get("series", ())
+            for row in series.get("values", ())
+        ]
