@@ -4,6 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.bench import Bench
 from tests.servers import InfluxDB, Mosquitto
 
 settings.register_profile(
@@ -37,3 +38,17 @@ def influxdb(tmp_path_factory):
     """Shared by all tests: each takes a database of its own."""
     with InfluxDB(tmp_path_factory.mktemp("influxdb")) as server:
         yield server
+
+
+@pytest.fixture
+def bench(tmp_path):
+    """Makes a `Bench` from a plant file's text. A second one is a restart on the same store."""
+    made = []
+
+    def make(text):
+        made.append(Bench(text, tmp_path))
+        return made[-1]
+
+    yield make
+    for each in made:
+        each.store.db.close()

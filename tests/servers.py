@@ -88,7 +88,9 @@ class Mosquitto(Process):
     def command(self):
         # Started by root, it would become a user who cannot read the test's files.
         user = "user root\n" * (os.geteuid() == 0)
-        (self.folder / "mosquitto.conf").write_text(f"{user}listener {self.port} 127.0.0.1\n{self.settings}\n")
+        (self.folder / "mosquitto.conf").write_text(
+            f"{user}listener {self.port} 127.0.0.1\n{self.settings}\n"
+        )
         return [program("mosquitto"), "-c", self.folder / "mosquitto.conf"]
 
 

@@ -53,7 +53,7 @@ class Link:
         client.on_connect = self._on_connect
         client.on_connect_fail = lambda *_: self._complain("it cannot be reached")
         client.on_message = lambda _, __, message: self._hear(
-            message.topic.rpartition("/")[2], message.payload
+            message.topic.rpartition("/")[2], bytes(message.payload)
         )
 
     def __enter__(self) -> "Link":

@@ -56,7 +56,7 @@ def readings(block: Block, series: Mapping[int, Series]) -> pl.Series:
             "time": rows.time,
         }
     )
-    fields = [
+    fields: list[pl.Expr] = [
         pl.when(pl.col(name).is_finite()).then(pl.format(name + "={}", name)) for name in table.columns[1:4]
     ]
     if rows.quality.any():
@@ -116,6 +116,7 @@ def events(rows: Iterable[Event]) -> list[str]:
 
 def gaps(rows: Iterable[Gap], site: str) -> list[str]:
     return [
-        f"gap{_tags(site=site, device=gap.device, cause=gap.cause)} seconds={(gap.end - gap.start) / 1e9!r} {gap.start}"
+        f"gap{_tags(site=site, device=gap.device, cause=gap.cause)} "
+        f"seconds={(gap.end - gap.start) / 1e9!r} {gap.start}"
         for gap in rows
     ]

@@ -28,7 +28,8 @@ def _joined(arrivals: Sequence[Arrival], section: str, dtype: Any) -> Any:
 
 def _counting(counts: Integers) -> Integers:
     """0, 1, ... up to each count in turn."""
-    return np.arange(counts.sum()) - (counts.cumsum() - counts).repeat(counts)
+    starts: Integers = (counts.cumsum() - counts).repeat(counts)
+    return np.arange(len(starts)) - starts
 
 
 def assemble(catalogue: Catalogue, arrivals: Sequence[Arrival]) -> Block:
@@ -85,7 +86,7 @@ def assemble(catalogue: Catalogue, arrivals: Sequence[Arrival]) -> Block:
 
 def _times(arrivals: Sequence[Arrival], start: Integers, end: Integers, count: Integers) -> Integers:
     steps = (end - start) / np.maximum(count - 1, 1)
-    times = start.repeat(count) + np.rint(_counting(count) * steps.repeat(count)).astype(np.int64)
+    times: Integers = start.repeat(count) + np.rint(_counting(count) * steps.repeat(count)).astype(np.int64)
     offset = 0
     for arrival in arrivals:
         window = arrival.window
@@ -105,7 +106,7 @@ def _judge(
     value: Floats,
     quality: Any,
 ) -> tuple[Integers, Integers]:
-    """Fill in `quality`, and make bad values NaN. Returns the readings whose truth has no floor, and no ceiling."""
+    """Fill in `quality`, and make bad values NaN. Returns the readings open below, and those open above."""
     top, coded, described = catalogue.top[channel], catalogue.coded[channel], catalogue.described[channel]
     valid, rated = catalogue.valid[channel].T, catalogue.rated[channel].T
     least, greatest = np.minimum.reduceat(samples, offsets), np.maximum.reduceat(samples, offsets)

@@ -52,7 +52,7 @@ class Catalogue:
         )
 
     def values(self, channel: Integers, counts: Integers | int, samples: Floats) -> Floats:
-        """The readings of samples, `counts` for each channel in turn. Without a converter they are untouched."""
+        """The readings of samples, `counts` for each channel in turn. Only codes are changed."""
         coded = self.coded[channel]
         if not coded.any():
             return samples.copy()

@@ -70,9 +70,9 @@ class Pipeline:
                 log.warning(
                     "set aside a frame from %r: %s (%d such so far)", device, detail, self.counts[reason]
                 )
-        ranges = collections.defaultdict(list)
+        ranges = collections.defaultdict[str, list[tuple[int, int, int]]](list)
         for (device, boot), numbers in batch.numbers.items():
-            ranges[device] += [(boot, *run) for run in batch.received[device, boot].runs_with(numbers)]
+            ranges[device] += [(boot, a, b) for a, b in batch.received[device, boot].runs_with(numbers)]
         return {device: frames.pack_ack(runs) for device, runs in ranges.items()}
 
     def _sort(self, batch: _Batch, device: str, payload: bytes) -> None:
@@ -134,8 +134,12 @@ class Pipeline:
         for time, channel, alarm, what, sample in unpacked:
             name = layout.config.channels[channel].name
             key = f"{ALARMS[alarm]}/{name}"
-            if what != frames.NORMAL or self._store.state("active", key):
-                self._store.set_state("active", key, what == frames.RAISED)
+            # Frames may come in any order. A boot's numbers order them even if its clock jumped.
+            boot, number, then, active = self._store.state("active", key, (None, 0, 0, False))
+            later = frame.number >= number if frame.boot == boot else time >= then
+            if later:
+                self._store.set_state("active", key, (frame.boot, frame.number, time, what == frames.RAISED))
+            if what != frames.NORMAL or (later and active):
                 [value] = layout.catalogue.values(np.array([layout.first + channel]), 1, np.array([sample]))
                 word = "raised" if what == frames.RAISED else "cleared"
                 events.append(

@@ -74,7 +74,7 @@ class History:
         return sorted(map(Gap._make, rows), key=lambda gap: gap.start)
 
     def allan(self, span: Span = ALWAYS) -> list[Deviation]:
-        """The curve of the whole span, as the sum of its windows. Each rate that it has had gives its own taus."""
+        """The curve of the whole span, as the sum of its windows. Each rate gives its own taus."""
         totals = [windows.merged(1 << 62) for windows in self.windows(span)]
         return allan_of(Windows.join(totals), self._store) if totals else []
 
@@ -125,5 +125,6 @@ def histories(store: Store) -> dict[str, History]:
 
 def events(store: Store, channel: str, span: Span = ALWAYS) -> Iterator[Event]:
     """A channel's journal, ascending by time. The empty name gives the events of whole devices."""
-    query = f"SELECT {', '.join(Event._fields)} FROM event WHERE channel = ? AND time BETWEEN ? AND ? ORDER BY time, id"
+    where = "channel = ? AND time BETWEEN ? AND ?"
+    query = f"SELECT {', '.join(Event._fields)} FROM event WHERE {where} ORDER BY time, id"
     return map(Event._make, store.db.execute(query, [channel, *span]))

@@ -41,7 +41,8 @@ class Store:
         if version > VERSION:
             self.db.close()
             raise BadInput(
-                f"{self.folder}: the store has version {version}, and this release reads up to {VERSION}; upgrade Truespan"
+                f"{self.folder}: the store has version {version}, and this release reads up to {VERSION}; "
+                "upgrade Truespan"
             )
         self.db.execute("PRAGMA synchronous = FULL")
         self.db.execute("PRAGMA journal_size_limit = 67108864")
@@ -125,7 +126,7 @@ class Store:
 
 @contextlib.contextmanager
 def sole_use(folder: Path, user: str) -> Iterator[None]:
-    """Make the folder, and hold it against other processes. The hold ends with the process, however it ends."""
+    """Make the folder, and hold it against other processes. However the process ends, the hold does."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = sqlite3.connect(folder / "lock", timeout=2, isolation_level=None)

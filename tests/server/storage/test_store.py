@@ -1,0 +1,79 @@
+import csv
+import io
+import sqlite3
+
+import numpy as np
+import pytest
+
+from tests.bench import SECOND, START, Sampler
+from truespan.errors import BadInput, Failure
+from truespan.storage import history
+from truespan.storage.export import export
+from truespan.storage.store import FILE, MOST_ASIDE, Store, sole_use
+
+PLANT = """
+[instruments.meter]
+accuracy = 0.5
+[devices.d]
+rate = "10 Hz"
+[channels."=1+1"]
+device = "d"
+unit = "V"
+range = [0, 1000]
+chain = ["meter"]
+"""
+
+
+def test_a_folder_without_a_store_is_named(tmp_path):
+    with pytest.raises(BadInput, match="there is no store here"):
+        Store(tmp_path)
+
+
+def test_a_store_from_a_later_release_is_refused(tmp_path):
+    with sqlite3.connect(tmp_path / FILE) as db:
+        db.execute("PRAGMA user_version = 99")
+    with pytest.raises(BadInput, match="version 99"):
+        Store(tmp_path)
+
+
+def test_a_folder_has_one_server(tmp_path):
+    with sole_use(tmp_path, "server"), pytest.raises(Failure, match="another server"):
+        sole_use(tmp_path, "server").__enter__()
+
+
+def test_only_the_newest_rejects_are_kept(tmp_path):
+    with Store(tmp_path, create=True) as store, store.transaction():
+        for number in range(MOST_ASIDE + 5):
+            store.set_aside(number, [("d", "corrupt", "", b"")])
+        assert store.db.execute("SELECT count(*), min(arrived) FROM aside").fetchone() == (MOST_ASIDE, 5)
+
+
+def test_overlapping_blocks_come_back_in_the_order_of_time(bench, monkeypatch):
+    monkeypatch.setattr(history, "_BATCH", 16)
+    plant = bench(PLANT)
+    for boot, delay in enumerate([30, 0, 2.05, 11, 29.51], 1):
+        sampler = Sampler(plant.plant.devices["d"], boot, START + round(delay * SECOND))
+        for first in range(0, 100, 25):
+            plant.take(sampler.sample(delay + np.arange(first, first + 25) / 10))
+    values = plant.readings("=1+1").value
+    assert len(values) == 500 and (np.diff(values) > 0).all()
+
+
+def test_merged_windows_sum_up_their_readings(bench):
+    plant = bench(PLANT)
+    values = np.random.default_rng(3).uniform(0, 1000, 200)
+    values[[5, 99, 190]] = np.nan
+    plant.feed(values)
+    merged, halves = plant.windows("=1+1").merged(10 * SECOND), values.reshape(2, 100)
+    assert merged.good.tolist() == [98, 99]
+    assert merged.mean == pytest.approx(np.nanmean(halves, axis=1))
+    assert merged.ceiling == pytest.approx(np.nanmax(halves, axis=1) + 0.475, abs=1e-3)
+    assert merged.last.tolist() == [values[98], values[199]]
+
+
+def test_an_exported_name_cannot_become_a_formula(bench):
+    plant = bench(PLANT)
+    plant.feed([1.5, np.nan])
+    text = "".join(export(plant.store, "readings", history.histories(plant.store)))
+    rows = [(row["channel"], row["value"], row["quality"]) for row in csv.DictReader(io.StringIO(text))]
+    assert rows == [("'=1+1", "1.5", "good"), ("'=1+1", "", "bad")]
