@@ -12,21 +12,24 @@ MAX_CHANNELS = 1024
 MAX_WINDOW_SAMPLES = 1 << 18  # of all channels together, which keeps a frame under frames.MAX_FRAME
 MAX_OCTAVES = 24
 MAX_BITS = 24
+MAX_TEXT = 1 << 21
 _LONGEST = 10**17
+_INFINITY = float("inf")
 
 
 def _whole(table: "Any", key: str, least: int, most: int) -> int:
     value = table[key]
-    if not isinstance(value, int) or not least <= value <= most:
+    if type(value) is not int or not least <= value <= most:
         raise ValueError(f"{key} is {value}, not a whole number from {least} to {most}")
     return value
 
 
 def _band(table: "Any", key: str) -> "tuple[float, float]":
     low, high = table[key]
-    if not low <= high:
-        raise ValueError(f"{key} is [{low}, {high}], which is not in order")
-    return low + 0, high + 0  # adding refuses text
+    # Multiplying refuses text, and an integer that no float can hold.
+    if not -_INFINITY < low * 1.0 <= high * 1.0 < _INFINITY:
+        raise ValueError(f"{key} is [{low}, {high}], not two finite numbers in order")
+    return low, high
 
 
 class Alarm:
@@ -56,12 +59,18 @@ class Channel:
         self.failed: float = 1 << self.bits if self.bits else float("nan")
         if self.bits and not 0 <= self.valid[0] <= self.valid[1] < self.failed:
             raise ValueError(f"{self.name}: valid holds codes that the converter has not")
+        if self.bits and len(set(_band(self.scale, "adc"))) < 2:
+            raise ValueError(f"{self.name} has a converter with no range")
+        if len({alarm.number for alarm in self.alarms}) < len(self.alarms):
+            raise ValueError(f"{self.name} has an alarm twice")
 
 
 class Config:
     """A checked configuration. Its `id` is the checksum of its text, and every frame names it."""
 
     def __init__(self, text: bytes) -> None:
+        if len(text) > MAX_TEXT:
+            raise ValueError(f"the configuration has {len(text)} bytes, and the limit is {MAX_TEXT}")
         self.text = text
         self.id = crc32(text)
         try:
@@ -70,11 +79,15 @@ class Config:
             self.channels = [Channel(channel) for channel in table["channels"]]
             if not 1 <= len(self.channels) <= MAX_CHANNELS:
                 raise ValueError(f"a device has 1 to {MAX_CHANNELS} channels")
+            if len({channel.name for channel in self.channels}) < len(self.channels):
+                raise ValueError("two channels have the same name")
             self.period = _whole(table, "period", 1, _LONGEST)
             self.window = _whole(table, "window", 1, MAX_WINDOW_SAMPLES // len(self.channels))
             self.octaves = _whole(table, "octaves", 3, MAX_OCTAVES)
-            self.summaries = bool(table["summaries"])
-        except (KeyError, TypeError, RuntimeError) as error:
+            self.summaries: bool = table["summaries"]
+            if type(self.summaries) is not bool:
+                raise ValueError(f"summaries is {json.dumps(self.summaries)}, not true or false")
+        except (KeyError, TypeError, OverflowError, RuntimeError) as error:
             raise ValueError(f"the configuration lacks a key or has the wrong type: {error}")
         # The narrowest array type that also has room for each channel's `failed`.
         widest = max(channel.bits or 64 for channel in self.channels)

@@ -110,6 +110,8 @@ class Core:
         `times` is an `Even`, or a sequence with a time for each index. A sample outside its channel's
         `valid` band is bad.
         """
+        if isinstance(times, Even) != (self.times is None):
+            self.flush()  # a window has a time for every sample or for none
         while start < stop:
             end = min(stop, start + self.config.window - self.count)
             self._check(columns, times, start, end)
@@ -153,11 +155,14 @@ class Core:
         self._write(frames.WINDOW, flags, self.start, self.end, parts)
 
     def _check(self, columns: "list[Any]", times: "Any", start: int, stop: int) -> None:
-        events = []
-        for number, track in enumerate(self.tracks):
-            samples = columns[number]
-            for index, alarm, what in track.check(samples, times, start, stop):
-                events.append((times[index], number, alarm, what, samples[index]))
+        changes = sorted(
+            (index, number, alarm, what)
+            for number, track in enumerate(self.tracks)
+            for index, alarm, what in track.check(columns[number], times, start, stop)
+        )
+        events = [
+            (times[at], number, alarm, what, columns[number][at]) for at, number, alarm, what in changes
+        ]
         for first in range(0, len(events), _EVENTS_PER_FRAME):
             body = frames.pack_events(events[first : first + _EVENTS_PER_FRAME])
             self._write(frames.EVENTS, 0, times[start], times[stop - 1], body)

@@ -5,11 +5,16 @@ import os
 
 def write_whole(path: str, data: bytes) -> None:
     """Replace a file in one step, and return when that is durable."""
-    with open(path + ".tmp", "wb") as file:
-        file.write(data)
-        file.flush()
-        if hasattr(os, "fsync"):  # littlefs commits on closing and has no need of it
-            os.fsync(file.fileno())
+    file = open(path + ".tmp", "wb")  # noqa: SIM115
+    try:
+        with file:
+            file.write(data)
+            file.flush()
+            if hasattr(os, "fsync"):  # littlefs commits on closing and has no need of it
+                os.fsync(file.fileno())
+    except OSError:
+        os.remove(path + ".tmp")  # on a full disk it would hold the last of the room
+        raise
     getattr(os, "replace", os.rename)(path + ".tmp", path)
     if hasattr(os, "O_DIRECTORY"):
         folder = os.open(path.rpartition("/")[0] or ".", os.O_DIRECTORY)

@@ -18,6 +18,7 @@ RAW, SUMMARIES, URGENT, GAPS = range(4)
 RESEND_AFTER = 10_000_000_000
 _SECTOR = 4096  # what the smallest file costs
 _MOST_IN_FLIGHT = 64
+_STAND_IN = 1 << 62  # marks a gap's number: the server may have the frame, and would ignore a repeat
 
 
 class _Parcel:
@@ -42,7 +43,7 @@ def _whole_frames(data: bytes) -> "list[frames.Frame]":
 
 
 def _as_gaps(data: bytes) -> bytes:
-    """One gap in place of each run of frames. It takes the run's last number; configurations are kept."""
+    """One gap in place of each run of frames. Configurations are kept."""
     kept = []
     runs: dict[tuple[int, int], frames.Frame] = {}
     for frame in _whole_frames(data):
@@ -58,6 +59,7 @@ def _as_gaps(data: bytes) -> bytes:
         first = runs.get(key, frame)
         frame.start, frame.end = min(frame.start, first.start), max(frame.end, first.end)
         frame.kind, frame.flags = frames.GAP, frame.flags & frames.UPTIME
+        frame.number |= _STAND_IN
         runs[key] = frame
     return b"".join(kept + [gap.encode([bytes(key[1:])]) for key, gap in runs.items()])
 
@@ -168,6 +170,9 @@ class Outbox:
         try:
             return self.spool.read(parcel.number, parcel.grade)
         except OSError:
+            # The fault may pass. With an empty stand-in, dropping it leaves the file for the next start.
+            parcel.data = b""
+            self.held.append(parcel)
             return b""
 
     def _drop(self, parcel: _Parcel) -> None:
@@ -196,10 +201,13 @@ class Outbox:
             pass
         while self.spool and sum(parcel.size for parcel in self.held) > memory:
             # A disk may fill before `capacity` says so. Memory must stay bounded even then.
-            if not self._spill(self.held[0]) and (
-                sum(parcel.size for parcel in self.held) <= self.memory or not self._thin()
-            ):
+            if not self._spill(self.held[0]) and (self._idle_bytes() <= self.memory or not self._thin()):
                 return
+
+    def _idle_bytes(self) -> int:
+        """Memory that thinning could free, which that of the parcels in flight is not."""
+        flying = [flight.parcel for flight in self.flights]
+        return sum(parcel.size for parcel in self.held if parcel not in flying)
 
     def _thin(self) -> bool:
         for grade in (RAW, SUMMARIES, URGENT):
@@ -219,7 +227,8 @@ class Outbox:
             data = self._read(sources[1]) + data
         if grade == GAPS:
             data = _as_gaps(data)
-        thinned = self._keep(sources[0].number, grade, data)
+        self.number += 1  # a source's number may name a file that a power cut left
+        thinned = self._keep(self.number, grade, data)
         if any(source.data is None for source in sources):
             self._spill(thinned)  # before its sources go, so that a power cut leaves one or the other
         for source in sources:

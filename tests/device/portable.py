@@ -1,0 +1,247 @@
+"""The core's checks for every interpreter: plain functions of a kernel, with plain asserts.
+
+Without pytest, with the repository and device/ on the module path:
+
+    micropython -c "from tests.device import portable; portable.run('kernel_plain')"
+"""
+
+# MicroPython has no starred displays.
+# ruff: noqa: RUF005
+
+import json
+import math
+import struct
+from array import array
+
+from tests.device.bench import (
+    BAD,
+    EPOCH,
+    SECOND,
+    Bench,
+    Dice,
+    channel,
+    configure,
+    good_runs,
+    limit,
+    raises,
+    table,
+    unpacked,
+)
+from tests.device.reference import direct_allan, limit_events
+from truespan_device import frames, quantise
+from truespan_device.config import Config
+from truespan_device.core import Even
+from truespan_device.outbox import Outbox
+
+N9 = [892, 809, 823, 798, 671, 644, 883, 903, 677]
+EVEN = Even(EPOCH, SECOND)
+CHECKS = {}
+
+
+def check(function):
+    CHECKS[function.__name__] = function
+
+
+def close(found, expected, relative=1e-9):
+    return abs(found - expected) <= relative * abs(expected)
+
+
+@check
+def find_gives_the_first_sample_inside_or_outside_a_band(kernel):
+    for typecode in "Hid":
+        for at in (3, 13, 14, 1026, 1027, 3074, 3075, 3079):
+            samples = array(typecode, [5] * 3080)
+            samples[2] = samples[at] = 9
+            assert kernel.find(samples, 3, 3080, 5, 8, False) == at
+            assert kernel.find(samples, 3, 3080, 6, 9, True) == at
+            assert kernel.find(samples, 3, at, 6, 9, True) == at
+            assert kernel.find(samples, 3, 3080, 5, 9, False) == 3080
+
+
+@check
+def limits_equal_the_reference(kernel):
+    seen = 0
+    for seed in range(24):
+        dice = Dice(seed)
+        values, times, value = [], [EPOCH], 10
+        for _ in range(300):
+            value = min(20, max(0, value + dice.below(7) - 3))
+            values.append(value if dice.below(30) else BAD)
+            times.append(times[-1] + dice.choice((1, 1, 1, 2, 9)) * SECOND)
+        timing = dice.below(3), dice.below(4) * SECOND, dice.below(4) * SECOND
+        levels = {"lo_lo": 4, "lo": 8, "hi": 12, "hi_hi": 16}
+        alarms = [limit(alarm, level, *timing) for alarm, level in levels.items()]
+        bench = Bench(kernel, configure(channel(bits=(0, 12, 24)[seed % 3], alarms=alarms)))
+        bench.play([values], times, dice.cuts(300), [dice.below(300), dice.below(300)])
+        for alarm, level in levels.items():
+            assert bench.changes(alarm) == limit_events(times, values, alarm, level, *timing), (seed, alarm)
+            seen += len(bench.changes(alarm))
+    assert seen > 500
+
+
+@check
+def a_delay_runs_on_through_a_gap_and_a_bad_sample(kernel):
+    bench = Bench(kernel, configure(channel(alarms=[limit("hi", 5, 0, 10, 10)])))
+    bench.play([[6, BAD, 6, 6, BAD, 5, 5]], [0, 1, 9, 10, 30, 31, 41], gaps=[2, 6])
+    assert bench.changes("hi") == [(10, "raised"), (41, "cleared")]
+
+
+@check
+def a_limit_that_starts_normal_says_so_once(kernel):
+    bench = Bench(kernel, configure(channel(alarms=[limit("hi", 5, 1)])))
+    bench.play([[BAD, 5, 4, 4, 6, 4]], Even(0, 1), cuts=[3])
+    assert bench.events() == [
+        (2, 0, 2, frames.NORMAL, 4),
+        (4, 0, 2, frames.RAISED, 6),
+        (5, 0, 2, frames.CLEARED, 4),
+    ]
+
+
+@check
+def events_are_in_order_of_time_across_channels_and_frames(kernel):
+    alarms = [limit("hi", 5), limit("lo", 2)]
+    config = configure(channel("a", 12, alarms), channel("b", 12, alarms), window=200)
+    events = Bench(kernel, config).play([[0, 9] * 100, [9, 0] * 100], EVEN).events()
+    assert len(events) == 800
+    assert events == sorted(events)
+
+
+@check
+def an_active_alarm_outlives_a_new_configuration(kernel):
+    old = Bench(kernel, configure(channel(alarms=[limit("hi", 5)]))).play([[9]], [0])
+    new = Bench(kernel, configure(channel(alarms=[limit("hi", 7)])))
+    new.core.inherit(old.core)
+    assert new.play([[9, 7]], [1, 2]).changes("hi") == [(2, "cleared")]
+
+
+@check
+def allan_sums_equal_the_direct_computation(kernel):
+    for seed in range(9):
+        dice, bits = Dice(seed), (0, 12, 24)[seed % 3]
+        values = [dice.below(1 << bits) if bits else dice.below(1000) / 7 for _ in range(900)]
+        for _ in range(seed // 3 * 2):
+            values[dice.below(500)] = BAD
+        gaps = [dice.below(500) for _ in range(seed // 3)]
+        bench = Bench(kernel, configure(channel(bits=bits), window=dice.choice((7, 64, 333))))
+        found = bench.play([values], EVEN, dice.cuts(900), gaps).allan()
+        assert sorted(found) == [1, 2, 4, 8, 16, 32, 64, 128]
+        for m, (deviation, terms) in found.items():
+            expected = direct_allan(good_runs(values, gaps), m)
+            assert terms == expected[1] and close(deviation, expected[0]), (seed, m)
+
+
+@check
+def the_nine_point_set_of_nist_gives_its_published_deviations(kernel):
+    for offset in (0, 1e9):
+        for window in (1, 2, 4, 9):
+            for period in (SECOND, SECOND // 10):
+                bench = Bench(kernel, configure(window=window, period=period))
+                found = bench.play([[offset + value for value in N9]], Even(EPOCH, period)).allan()
+                assert sorted(found) == [1, 2, 4]
+                assert close(found[1][0], 91.22945, 1e-7) and close(found[2][0], 85.95287, 1e-7)
+
+
+@check
+def no_allan_term_spans_a_bad_sample_or_a_gap(kernel):
+    for window in range(1, 10):
+        holed = Bench(kernel, configure(window=window)).play([N9[:4] + [BAD] + N9[5:]], EVEN)
+        cut = Bench(kernel, configure(window=window))
+        cut.play([N9[:4] + N9[5:]], [0, 1, 2, 3, 5, 6, 7, 8], gaps=[4])
+        assert [(gap.start, gap.end) for gap in cut.frames(frames.GAP)] == [(3, 5)]
+        for found in (holed.allan(), cut.allan()):
+            assert sorted(found) == [1, 2]
+            assert close(found[1][0], 98.449, 1e-5) and found[1][1] == 6
+
+
+@check
+def samples_and_times_come_out_as_they_went_in(kernel):
+    dice = Dice(1)
+    times = [EPOCH + 1000 * index + dice.below(999) for index in range(120)]
+    for bits, typecode in ((15, "H"), (16, "i"), (24, "i"), (0, "d")):
+        rows = [[dice.below(1 << bits) if bits else dice.below(999) / 7 for _ in times] for _ in "ab"]
+        bench = Bench(kernel, configure(channel("a", bits), channel("b", bits)))
+        found, stamps = [[], []], []
+        for window in bench.play(rows, times, dice.cuts(120)).windows():
+            assert window.typecode == typecode
+            samples = unpacked(typecode, window.samples)
+            found[0] += samples[: window.count]
+            found[1] += samples[window.count :]
+            stamps += unpacked("q", window.times)
+        assert (found, stamps) == (rows, times)
+
+
+@check
+def a_window_ends_where_even_and_stamped_samples_meet(kernel):
+    bench = Bench(kernel, configure())
+    column = [memoryview(array("d", [1, 2, 3]))]
+    for times in (Even(0, 10), [31, 45, 47], Even(60, 10)):
+        bench.core.feed(column, times, 0, 3)
+    bench.core.flush()
+    assert [(each.start, each.end) for each in bench.frames(frames.WINDOW)] == [(0, 20), (31, 47), (60, 80)]
+    assert [unpacked("q", window.times) for window in bench.windows()] == [[], [31, 45, 47], []]
+
+
+@check
+def a_summary_is_of_the_good_samples(kernel):
+    values = [BAD] + list(range(100, 120)) + [BAD] + list(range(10, 37)) + [BAD]
+    bench = Bench(kernel, configure(channel("a", 12), channel("b", 12), summaries=True))
+    [window] = bench.play([values, [BAD] * 50], EVEN).windows()
+    good, least, greatest, mean, last = struct.unpack_from(frames.SUMMARY, window.summary)
+    assert (good, least, greatest, last) == (47, 10, 119, 36) and close(mean, 2811 / 47)
+    assert struct.unpack_from(frames.SUMMARY, window.summary, 36) == (0, 0, 0, 0, 0)
+    assert not len(window.samples)
+
+
+@check
+def a_damaged_frame_is_refused(kernel):
+    frame = Bench(kernel, configure()).play([N9], EVEN).sent[-1]
+    for at in range(len(frame)):
+        damaged = bytearray(frame)
+        damaged[at] ^= 1 << at % 8
+        raises(frames.FrameError, list, frames.decode(bytes(damaged)))
+        if at:
+            assert raises(frames.FrameError, list, frames.decode(frame[:at])).reason in ("short", "corrupt")
+
+
+@check
+def a_full_outbox_accounts_for_every_window(kernel):
+    bench = Bench(kernel, configure(channel(bits=12), window=500)).play([[1, 2] * 30_000], EVEN)
+    outbox = Outbox(None, 5 * 4096, 0, 4096, 8192)
+    for frame in bench.sent:
+        outbox.add(frame)
+    arrived = []
+    while outbox.backlog():
+        parcel = list(frames.decode(outbox.next_message(0)))
+        outbox.acknowledge(frames.pack_ack([(each.boot, each.number, each.number) for each in parcel]), 0)
+        arrived += parcel
+    assert [each.kind for each in arrived[:3]] == [frames.CONFIG, frames.GAP, frames.WINDOW]
+    due = EPOCH
+    for frame in arrived[1:]:
+        assert frame.start == due
+        due = frame.end + SECOND
+    assert due == EVEN[60_000]
+
+
+@check
+def the_quantiser_floors_and_saturates(kernel):
+    signals = (-99, -1, -0.76, -0.75, 0, 0.99, 1, 99)
+    assert [quantise.code(signal, -1, 1, 3) for signal in signals] == [0, 0, 0, 1, 4, 7, 7, 7]
+    assert quantise.centre(4, -1, quantise.step(-1, 1, 3)) == 0.125
+    assert math.isnan(quantise.code(BAD, -1, 1, 3))
+
+
+@check
+def a_bad_configuration_raises_value_error(kernel):
+    for text in (b"", b"{", b"[]", b"{}", b"null", b"\xff"):
+        raises(ValueError, Config, text)
+    for key in table():
+        for value in (None, "1", -1, 1.5, [1], {}):
+            raises(ValueError, Config, json.dumps(table(**{key: value})).encode())
+
+
+def run(kernel_name):
+    """Run every check, and print the name of each that has passed."""
+    kernel = getattr(__import__("truespan_device." + kernel_name), kernel_name)
+    for name in sorted(CHECKS):
+        CHECKS[name](kernel)
+        print(name)
