@@ -4,22 +4,28 @@ import csv
 import difflib
 import hashlib
 import itertools
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
+from .layout import LayoutError, find_layout
 from .runs import Times, Values, infer_period
+from .stamps import DATE, Stamps
 from .text import open_text
 
-_CHUNK = 1 << 22  # characters read at a time
-_HEAD = 1 << 20  # the header and the first row lie within this many characters
-_STAMP = r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:[.,]\d+)?)?)? ?(?:Z|[+-]\d\d(?::?\d\d)?)?"
-_NO_NUMBER = ("", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--")
+_CHUNK = 1 << 21  # characters read at a time
+_LONGEST = 1 << 20  # characters in a line, and above the first row
+_PERIOD_ROWS = 1 << 18  # the period is judged from the first rows, to keep memory bounded
+_NO_NUMBER = ("", "na", "n/a", "null", "none", "-", "--")
 _OVERLOAD = 9e37  # instruments write 9.9e37 or -1e38 for a reading out of range
+_PACKED = {b"PK\3\4": "a workbook or zip", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b\x08": "a gzip"}
+_SPREADSHEET_ERROR = r"^(?:#N/A|#[A-Z/0]+[!?])$"  # a bad sample, though it begins like a comment
+_BETWEEN = "\x1f"  # parts cells that may hold the separator
 
 
 class LogError(ValueError):
@@ -46,40 +52,23 @@ class Log:
     def __init__(self, path: Path, timezone: str = "UTC") -> None:
         self.path, self.timezone = path, timezone
         try:
+            self._must_be_a_text_file()
             with open_text(path) as file:
-                lines = file.read(_HEAD).split("\n")
+                self._layout = find_layout(file.read(_LONGEST).split("\n"))
         except OSError as error:
             raise LogError(f"{path}: {error.strerror}") from None
-        self._first_row, self._separator, self._time = self._find_first_row(lines)
-        above = [row for line in lines[: self._first_row] if any(row := self._cells(line, self._separator))]
-        if not above:
-            raise LogError(f"{path}, line 1: there is no header; add a line that names the columns")
-        width = max(sum(map(bool, row)) for row in above)
-        self.columns = next(
-            row for row in above if (sum(map(bool, row)) >= width - 1 and len(row) > 1) or width < 2
-        )
+        except LayoutError as error:
+            raise LogError(f"{path}{error}") from None
+        self.columns = self._layout.columns
 
-    def _find_first_row(self, lines: list[str]) -> tuple[int, str, int]:
-        for number, line in enumerate(lines):
-            for separator in ";\t,":
-                cells = [] if line.lstrip().startswith("#") else self._cells(line, separator)
-                stamps = [index for index, cell in enumerate(cells) if re.fullmatch(_STAMP, cell)]
-                if stamps and any(
-                    re.match(r"[+-]?\.?\d|$", c) for c in cells[stamps[0] + 1 :] + cells[: stamps[0]]
-                ):
-                    if any(separator in above for above in lines[:number]) or not number:
-                        return number, separator, stamps[0]
-        raise LogError(
-            f"{self.path}: no row has a time such as 2026-01-31T12:00:00 beside its numbers; "
-            "save the log with ISO 8601 times, and commas, semicolons or tabs between the columns"
-        )
-
-    @staticmethod
-    def _cells(line: str, separator: str) -> list[str]:
-        try:
-            return [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
-        except csv.Error:
-            return []
+    def _must_be_a_text_file(self) -> None:
+        if self.path.exists() and not self.path.is_file():
+            raise LogError(f"{self.path}: this is a folder or a pipe; name a file")
+        with self.path.open("rb") as file:
+            head = file.read(4)
+        for mark, kind in _PACKED.items():
+            if head.startswith(mark):
+                raise LogError(f"{self.path}: this is {kind} file; unpack it or save it as CSV")
 
     def has(self, name: str) -> bool:
         """Whether a column has this name, whatever its case and spacing."""
@@ -95,95 +84,149 @@ class Log:
             close = difflib.get_close_matches(name, self.columns, 1)
             hint = f'did you mean "{close[0]}"?' if close else "it has " + ", ".join(self.columns[:40]) + "."
             raise LogError(f'{self.path}: there is no column "{name}"; {hint} Set `column` on the channel')
+        if found[0] > self._layout.timed:
+            raise LogError(
+                f'{self.path}: column "{name}" follows a second column of times, '
+                f'"{self.columns[self._layout.timed]}"; keep one column of times in a file'
+            )
         return found[0]
 
     def survey(self, names: Sequence[str]) -> Survey:
         """Read it all once, so that a mistake in its last line is found before its first is sent."""
-        digests = [hashlib.sha256() for _ in range(len(names) + 1)]
-        rows, first, last, period = 0, 1 << 63, 0, None
+        of_times, of_values = hashlib.sha256(), hashlib.sha256()
+        rows, first, last, head = 0, 1 << 63, 0, np.empty(0, np.int64)
         for times, values in self.read(names):
             rows += len(times)
             first, last = min(first, int(times.min())), max(last, int(times.max()))
-            period = period or infer_period(times)
-            for digest, column in zip(digests, (times, *values), strict=True):
-                digest.update(column)
-        return Survey(
-            rows, (first, last), period, hashlib.sha256(b"".join(d.digest() for d in digests)).digest()
-        )
+            head = np.concatenate((head, times[: _PERIOD_ROWS - len(head)]))
+            of_times.update(times.tobytes())
+            of_values.update(values.T.tobytes())
+        steps = np.diff(head)
+        if np.sum(steps < 0) > np.sum(steps > 0):
+            raise LogError(f"{self.path}: the times run backwards; sort the rows with the oldest first")
+        digest = hashlib.sha256(of_times.digest() + of_values.digest()).digest()
+        return Survey(rows, (first, last), infer_period(head), digest)
 
     def read(self, names: Sequence[str]) -> Iterator[tuple[Times, Values]]:
         """Chunks of times, each with a row of values for each name."""
         indices = [self._index(name) for name in names]
-        line = self._first_row + 1
+        stamps = Stamps(self.columns[self._layout.time], self.timezone)
+        marks: set[str] = set()
+        previous = None
+        for table in self._tables():
+            times = self._times(table, stamps, previous)
+            previous = int(times[-1])
+            yield times, self._numbers(table, indices, marks)
+
+    def _tables(self) -> Iterator[pl.DataFrame]:
+        """Chunks of rows, each row as its `line` and its `cells`."""
+        line = self._layout.skip + 1
         with open_text(self.path) as file:
-            for _ in itertools.islice(file, self._first_row):
+            for _ in itertools.islice(file, self._layout.skip):
                 pass
             while text := file.read(_CHUNK):
-                text += file.readline(_HEAD)
-                table = self._table(text, line)
-                line += text.count("\n")
-                if len(table):
-                    yield self._times(table), np.stack([self._numbers(table, index) for index in indices])
+                text += (rest := file.readline(_LONGEST))
+                if len(rest) == _LONGEST:
+                    line += text.count("\n")
+                    raise LogError(
+                        f"{self.path}, line {line}: it has over {_LONGEST:,} characters; is it damaged?"
+                    )
+                table, line = self._split(text, file, line)
+                if not text.endswith("\n"):
+                    table = self._without_a_cut_cell(table)
+                if len(table := self._samples(table)):
+                    yield table
 
-    def _table(self, text: str, line: int) -> pl.DataFrame:
-        width = len(self.columns)
-        # The spare column shows rows that are wider than the header.
-        header = self._separator.join(map(str, range(width + 1))) + "\n"
+    def _split(self, text: str, file: TextIO, line: int) -> tuple[pl.DataFrame, int]:
+        """The rows that begin in `text`, and the next line's number. A quoted cell may run on in `file`."""
+        lines, separator = text.removesuffix("\n").split("\n"), self._layout.separator
+        if '"' not in text:
+            table = pl.DataFrame({"cells": pl.Series(lines).str.split(separator)})
+            return table.with_row_index("line", line), line + len(lines)
+        source = itertools.chain((each + "\n" for each in lines), file)
+        reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
+        numbers, rows = [], []
         try:
-            table = pl.read_csv(
-                (header + text).encode(),
-                separator=self._separator,
-                infer_schema=False,
-                truncate_ragged_lines=True,
-            )
-        except pl.exceptions.PolarsError:
-            raise LogError(f"{self.path}, after line {line}: a quotation mark is not closed") from None
-        table = table.with_columns(pl.all().str.strip_chars().fill_null("")).with_row_index("line", line)
-        blank = pl.all_horizontal(pl.exclude("line") == "")
-        table = table.filter(~blank & ~pl.col("0").str.starts_with("#"))
+            while reader.line_num < len(lines):
+                numbers.append(line + reader.line_num)
+                rows.append(_BETWEEN.join(next(reader)))
+        except csv.Error:
+            raise LogError(
+                f"{self.path}, line {numbers[-1]}: a quotation mark is not closed in its cell; remove it"
+            ) from None
+        table = pl.DataFrame({"line": numbers, "cells": pl.Series(rows).str.split(_BETWEEN)})
+        return table, line + reader.line_num
+
+    def _without_a_cut_cell(self, table: pl.DataFrame) -> pl.DataFrame:
+        """A logger that stops in the middle of its last row may leave "12" of "123.4"."""
+        cells = pl.col("cells")
+        cut = (pl.col("line") == pl.col("line").max()) & (cells.list.len() < len(self.columns))
+        return table.with_columns(pl.when(cut).then(cells.list.head(cells.list.len() - 1)).otherwise(cells))
+
+    def _samples(self, table: pl.DataFrame) -> pl.DataFrame:
+        """Without blank rows, comments and repeats of the header."""
+        cells, width = pl.col("cells"), len(self.columns)
+        table = table.with_columns(cells.list.eval(pl.element().str.strip_chars())).filter(
+            cells.list.join("") != "",
+            ~cells.list.first().str.starts_with("#") | cells.list.first().str.contains(_SPREADSHEET_ERROR),
+            cells.list.head(width).list.join(_BETWEEN) != _BETWEEN.join(self.columns),
+        )
+        extra = table["cells"].list.slice(width).list.join("")
         self._refuse(
-            table, table[str(width)] != "", width, "is past the header's last column; is it a decimal comma?"
+            table, extra, extra != "", [width], "is past the header's last column; is it a decimal comma?"
         )
         return table
 
-    def _refuse(self, table: pl.DataFrame, wrong: pl.Series, index: int, why: str) -> None:
-        if wrong.any():
-            row = table.filter(wrong).row(0, named=True)
+    def _refuse(
+        self, table: pl.DataFrame, text: pl.Series, wrong: ArrayLike, indices: Sequence[int], why: str
+    ) -> None:
+        """Name the first wrong cell, if there is one. `text` has the cells at `indices`, row after row."""
+        for first in np.flatnonzero(wrong)[:1].tolist():
+            row, place = divmod(first, len(indices))
+            index = indices[place]
             column = f', column "{self.columns[index]}"' if index < len(self.columns) else ""
-            raise LogError(f'{self.path}, line {row["line"]}{column}: "{row[str(index)][:60]}" {why}')
+            cell = "".join(each if each.isprintable() else "?" for each in text[first][:60])
+            raise LogError(f'{self.path}, line {table["line"][row]}{column}: "{cell}" {why}')
 
-    def _times(self, table: pl.DataFrame) -> Times:
-        text = table[str(self._time)].str.replace(" ", "T", literal=True).str.replace(",", ".", literal=True)
-        text = text.str.replace(" ", "", literal=True)
-        times = pl.Series([None] * len(text), dtype=pl.Datetime("ns", "UTC"))
-        for form in ("T%H:%M:%S%.f", "T%H:%M:%S%.f%#z", "T%H:%M", "T%H:%M%#z", ""):
-            if not times.has_nulls():
-                break
-            parsed = text.str.to_datetime("%Y-%m-%d" + form, time_unit="ns", strict=False, cache=False)
-            if "z" not in form:
-                parsed = self._localised(parsed)
-            times = times.fill_null(parsed.dt.convert_time_zone("UTC"))
-        far = ~text.str.contains(r"^(19[7-9]|2[01]\d)\d-")
-        why = f"is not a time in {self.timezone} from 1970 to 2199; write it as 2026-01-31T12:00:00"
-        self._refuse(table, times.is_null() | far, self._time, why)
-        return times.cast(pl.Int64).to_numpy()
+    def _times(self, table: pl.DataFrame, stamps: Stamps, previous: int | None) -> Times:
+        column = [self._layout.time]
+        text = _cells(table, column)
+        times = stamps.read(text)
+        why = f"is not a time in {stamps.timezone} from 1970 to 2199; write it as 2026-01-31T12:00:00"
+        self._refuse(table, text, times < 0, column, why)
+        repeated = np.diff(times, prepend=-1 if previous is None else previous) == 0
+        if repeated.any():
+            why = "comes twice with no time of day; write it as 2026-01-31T12:00:00"
+            self._refuse(table, text, repeated & text.str.contains(f"^{DATE}$").to_numpy(), column, why)
+        return times
 
-    def _localised(self, naive: pl.Series) -> pl.Series:
-        """In the hour that comes twice, a stamp is the later one once the clock has gone back."""
-        seen = naive.cast(pl.Int64)
-        again = (seen <= seen.cum_max().shift(1)).fill_null(False)
-        if self.timezone == "UTC":
-            return naive.dt.replace_time_zone("UTC")
-        which = pl.select(pl.when(again).then(pl.lit("latest")).otherwise(pl.lit("earliest"))).to_series()
-        return naive.dt.replace_time_zone(self.timezone, ambiguous=which, non_existent="null")
-
-    def _numbers(self, table: pl.DataFrame, index: int) -> Values:
-        text = table[str(index)]
-        numbers = text.cast(pl.Float64, strict=False)
+    def _numbers(self, table: pl.DataFrame, indices: Sequence[int], marks: set[str]) -> Values:
+        """`marks` gathers the decimal marks met so far: where there are two, one may part thousands."""
+        text = plain = _cells(table, indices)
+        if self._layout.separator == ";":
+            plain = text.str.replace(",", ".", literal=True)
+            has = {mark: text.str.contains(mark, literal=True) for mark in ".,"}
+            for mark in sorted(has, key=lambda each: has[each].arg_max() or 0):
+                if has[mark].any() and marks - {mark}:
+                    why = (
+                        "has another decimal mark than the cells before; use one, and none between thousands"
+                    )
+                    self._refuse(table, text, has[mark], indices, why)
+                if has[mark].any():
+                    marks.add(mark)
+        numbers = plain.cast(pl.Float64, strict=False)
         if numbers.has_nulls():
-            if self._separator != ",":
-                numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-            wrong = numbers.is_null() & ~text.str.to_lowercase().is_in(_NO_NUMBER)
-            self._refuse(table, wrong, index, "is not a number; leave the cell empty if the sample is bad")
-        values = numbers.to_numpy()
-        return np.where(np.abs(values) < _OVERLOAD, values, np.nan)
+            failed = text.str.to_lowercase().is_in(_NO_NUMBER) | text.str.contains(_SPREADSHEET_ERROR)
+            wrong = numbers.is_null() & ~failed
+            why = "is not a number; write it as -1234.5, or leave the cell empty if the sample is bad"
+            self._refuse(table, text, wrong, indices, why)
+        values = numbers.to_numpy().reshape(len(table), len(indices)).T
+        return np.ascontiguousarray(np.where(np.abs(values) < _OVERLOAD, values, np.nan))
+
+
+def _cells(table: pl.DataFrame, indices: Sequence[int]) -> pl.Series:
+    """The cells at `indices`, row after row. Spreadsheets leave out the empty ones at a row's end."""
+    lengths = table["cells"].list.len().to_numpy().astype(np.int64)[:, None]
+    flat = table["cells"].explode().append(pl.Series([""]))
+    starts = np.cumsum(lengths)[:, None] - lengths
+    return flat.gather(np.where(np.array(indices) < lengths, starts + indices, len(flat) - 1).ravel())

@@ -11,7 +11,8 @@ from truespan_device import frames
 Times = NDArray[np.int64]
 Values = NDArray[np.float64]
 
-_AROUND = 16  # how many steps on each side may make up for a long one
+_AROUND = 8  # how many bursts on each side may make up for a long step
+_REACH = 4096  # and how many rows at most
 
 
 @dataclass(frozen=True)
@@ -34,18 +35,38 @@ def infer_period(times: Times) -> int | None:
     usual = steps[steps <= 20 * np.quantile(steps[steps > 0], 0.95, method="lower")]
     mean = float(usual.mean())
     scattered = np.mean(np.abs(steps - median) > 0.1 * median) > 0.5
-    if median == 0 or (scattered and np.mean(steps < 0.75 * mean) > 0.25):
-        return max(1, round(mean))
-    return max(1, round(median))
+    uneven = scattered and np.mean(steps < 0.75 * mean) > 0.25
+    coarse = np.mean(steps == 0) > 0.1  # the stamps have too few digits for the rate
+    return max(1, round(mean if uneven or coarse or _in_even_bursts(usual) else median))
+
+
+def _in_even_bursts(steps: Times) -> bool:
+    """Whether most time passes in long steps, which come so regularly that the mean rate never strays."""
+    mean = steps.mean()
+    long = steps[steps > 1.5 * mean]
+    if len(long) < _AROUND or np.median(steps) > mean / 2:
+        return False
+    return bool(np.ptp(np.cumsum(steps - mean)) < 3 * np.median(long))
 
 
 def _gaps(steps: Times, period: int) -> NDArray[np.bool_]:
-    """Steps that go back, or last over 1.5 periods with too few short steps around to make the time up."""
-    short = np.where((steps >= 0) & (steps < 0.75 * period), period - steps, 0)
-    total = np.concatenate(([0], np.cumsum(short)))
-    index = np.arange(len(steps))
-    credit = total[np.minimum(index + _AROUND + 1, len(steps))] - total[np.maximum(index - _AROUND, 0)]
-    return (steps < 0) | (steps - credit > 1.5 * period)
+    """Steps that go back, or last over 1.5 periods with too few short steps around to make the time up.
+
+    The lag is how far the stamps have fallen behind an even clock. A burst brings it down again, and
+    a gap raises it for good.
+    """
+    excess = steps - period
+    lag = np.concatenate(([0], np.cumsum(np.where((steps >= 0) & (np.abs(excess) > period / 4), excess, 0))))
+    between_bursts = np.flatnonzero((steps < 0) | (excess >= -period / 4))
+    edges = np.pad(between_bursts, _AROUND, constant_values=(-1, len(steps)))
+    long = np.flatnonzero(excess > period / 2)
+    places = np.searchsorted(between_bursts, long) + _AROUND
+    reach = np.arange(1, _AROUND + 1)[:, None]
+    before = lag[np.maximum(edges[places - reach] + 1, long - _REACH)].max(axis=0)
+    after = lag[np.minimum(edges[places + reach], long + _REACH)].min(axis=0)
+    gaps = steps < 0
+    gaps[long] = after - before > period / 2
+    return gaps
 
 
 def split_at_gaps(chunks: Iterable[tuple[Times, Values]], period: int) -> Iterator[Run]:
@@ -58,7 +79,7 @@ def split_at_gaps(chunks: Iterable[tuple[Times, Values]], period: int) -> Iterat
         if chunk is not None:
             values = np.concatenate((values, chunk[1]), axis=1) if len(times) else chunk[1]
             times = np.concatenate((times, chunk[0]))
-        ready = len(times) if chunk is None else max(given, len(times) - _AROUND - 1)
+        ready = len(times) if chunk is None else max(given, len(times) - _REACH - 1)
         steps = np.diff(times, prepend=times[:1])
         gaps = np.concatenate(([False], _gaps(steps[1:], period)))
         starts = [given, *(np.flatnonzero(gaps[given + 1 : ready]) + given + 1).tolist()]
@@ -68,5 +89,5 @@ def split_at_gaps(chunks: Iterable[tuple[Times, Values]], period: int) -> Iterat
                 yield Run(times[start:stop], values[:, start:stop], cause if gaps[start] else None)
         if chunk is None:
             return
-        drop = max(0, ready - _AROUND - 1)
+        drop = max(0, ready - _REACH - 1)
         times, values, given = times[drop:], values[:, drop:], ready - drop

@@ -23,7 +23,8 @@ class Wave:
     noise: float = 0.0
 
     def at(self, times: Times, random: np.random.Generator) -> Values:
-        phase = times % round(self.period * 1e9) / (self.period * 1e9)
+        cycle = round(min(max(self.period * 1e9, 1), 1 << 62))  # whole ns keep the phase exact
+        phase = times % cycle / cycle
         return (
             self.mean + self.amplitude * np.sin(2 * np.pi * phase) + random.normal(0, self.noise, len(times))
         )
@@ -38,6 +39,8 @@ def simulate(waves: Sequence[Wave], period: int, seed: int | None = None) -> Ite
         now = time.time_ns()
         if now - due > _LONGEST_CATCH_UP + period:  # the machine slept
             due, gap = now // period * period, frames.OVERRUN
+        elif due - now > _LONGEST_CATCH_UP + period:  # waiting for a clock that was set back could take hours
+            due, gap = now // period * period, frames.CLOCK_JUMP
         times = due + period * np.arange((now - due) // period + 1, dtype=np.int64)
         due += period * len(times)
         yield Run(times, np.stack([wave.at(times, random) for wave in waves]), gap)

@@ -4,6 +4,7 @@ import codecs
 import io
 from pathlib import Path
 
+_HEAD = 1 << 16  # the bytes from which the encoding is judged
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -18,8 +19,9 @@ def encoding_of(head: bytes) -> str:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    if head.count(0) > len(head) // 4:
-        return "utf-16-be" if head[0::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if abs(even - odd) > max(1, len(head) // 4):  # the zeros that a power cut leaves are in both
+        return "utf-16-be" if even > odd else "utf-16-le"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
@@ -29,6 +31,5 @@ def encoding_of(head: bytes) -> str:
 
 def open_text(path: Path) -> io.TextIOWrapper:
     """The file with its encoding found and its line ends made "\\n"."""
-    with path.open("rb") as file:
-        encoding = encoding_of(file.read(1 << 16))
-    return path.open(encoding=encoding, errors="replace")
+    file = io.BufferedReader(io.FileIO(path), _HEAD)  # opened once, because it may be a pipe
+    return io.TextIOWrapper(file, encoding_of(file.peek()), errors="replace")
