@@ -13,12 +13,13 @@ import math
 import struct
 from array import array
 
-from tests.device.bench import (
+from tests.device.reference import direct_allan, limit_events
+from tests.device.rig import (
     BAD,
     EPOCH,
     SECOND,
-    Bench,
     Dice,
+    Rig,
     channel,
     configure,
     good_runs,
@@ -27,7 +28,6 @@ from tests.device.bench import (
     table,
     unpacked,
 )
-from tests.device.reference import direct_allan, limit_events
 from truespan_device import frames, quantise
 from truespan_device.config import Config
 from truespan_device.core import Even
@@ -71,26 +71,26 @@ def limits_equal_the_reference(kernel):
         timing = dice.below(3), dice.below(4) * SECOND, dice.below(4) * SECOND
         levels = {"lo_lo": 4, "lo": 8, "hi": 12, "hi_hi": 16}
         alarms = [limit(alarm, level, *timing) for alarm, level in levels.items()]
-        bench = Bench(kernel, configure(channel(bits=(0, 12, 24)[seed % 3], alarms=alarms)))
-        bench.play([values], times, dice.cuts(300), [dice.below(300), dice.below(300)])
+        rig = Rig(kernel, configure(channel(bits=(0, 12, 24)[seed % 3], alarms=alarms)))
+        rig.play([values], times, dice.cuts(300), [dice.below(300), dice.below(300)])
         for alarm, level in levels.items():
-            assert bench.changes(alarm) == limit_events(times, values, alarm, level, *timing), (seed, alarm)
-            seen += len(bench.changes(alarm))
+            assert rig.changes(alarm) == limit_events(times, values, alarm, level, *timing), (seed, alarm)
+            seen += len(rig.changes(alarm))
     assert seen > 500
 
 
 @check
 def a_delay_runs_on_through_a_gap_and_a_bad_sample(kernel):
-    bench = Bench(kernel, configure(channel(alarms=[limit("hi", 5, 0, 10, 10)])))
-    bench.play([[6, BAD, 6, 6, BAD, 5, 5]], [0, 1, 9, 10, 30, 31, 41], gaps=[2, 6])
-    assert bench.changes("hi") == [(10, "raised"), (41, "cleared")]
+    rig = Rig(kernel, configure(channel(alarms=[limit("hi", 5, 0, 10, 10)])))
+    rig.play([[6, BAD, 6, 6, BAD, 5, 5]], [0, 1, 9, 10, 30, 31, 41], gaps=[2, 6])
+    assert rig.changes("hi") == [(10, "raised"), (41, "cleared")]
 
 
 @check
 def a_limit_that_starts_normal_says_so_once(kernel):
-    bench = Bench(kernel, configure(channel(alarms=[limit("hi", 5, 1)])))
-    bench.play([[BAD, 5, 4, 4, 6, 4]], Even(0, 1), cuts=[3])
-    assert bench.events() == [
+    rig = Rig(kernel, configure(channel(alarms=[limit("hi", 5, 1)])))
+    rig.play([[BAD, 5, 4, 4, 6, 4]], Even(0, 1), cuts=[3])
+    assert rig.events() == [
         (2, 0, 2, frames.NORMAL, 4),
         (4, 0, 2, frames.RAISED, 6),
         (5, 0, 2, frames.CLEARED, 4),
@@ -101,15 +101,15 @@ def a_limit_that_starts_normal_says_so_once(kernel):
 def events_are_in_order_of_time_across_channels_and_frames(kernel):
     alarms = [limit("hi", 5), limit("lo", 2)]
     config = configure(channel("a", 12, alarms), channel("b", 12, alarms), window=200)
-    events = Bench(kernel, config).play([[0, 9] * 100, [9, 0] * 100], EVEN).events()
+    events = Rig(kernel, config).play([[0, 9] * 100, [9, 0] * 100], EVEN).events()
     assert len(events) == 800
     assert events == sorted(events)
 
 
 @check
 def an_active_alarm_outlives_a_new_configuration(kernel):
-    old = Bench(kernel, configure(channel(alarms=[limit("hi", 5)]))).play([[9]], [0])
-    new = Bench(kernel, configure(channel(alarms=[limit("hi", 7)])))
+    old = Rig(kernel, configure(channel(alarms=[limit("hi", 5)]))).play([[9]], [0])
+    new = Rig(kernel, configure(channel(alarms=[limit("hi", 7)])))
     new.core.inherit(old.core)
     assert new.play([[9, 7]], [1, 2]).changes("hi") == [(2, "cleared")]
 
@@ -122,8 +122,8 @@ def allan_sums_equal_the_direct_computation(kernel):
         for _ in range(seed // 3 * 2):
             values[dice.below(500)] = BAD
         gaps = [dice.below(500) for _ in range(seed // 3)]
-        bench = Bench(kernel, configure(channel(bits=bits), window=dice.choice((7, 64, 333))))
-        found = bench.play([values], EVEN, dice.cuts(900), gaps).allan()
+        rig = Rig(kernel, configure(channel(bits=bits), window=dice.choice((7, 64, 333))))
+        found = rig.play([values], EVEN, dice.cuts(900), gaps).allan()
         assert sorted(found) == [1, 2, 4, 8, 16, 32, 64, 128]
         for m, (deviation, terms) in found.items():
             expected = direct_allan(good_runs(values, gaps), m)
@@ -135,8 +135,8 @@ def the_nine_point_set_of_nist_gives_its_published_deviations(kernel):
     for offset in (0, 1e9):
         for window in (1, 2, 4, 9):
             for period in (SECOND, SECOND // 10):
-                bench = Bench(kernel, configure(window=window, period=period))
-                found = bench.play([[offset + value for value in N9]], Even(EPOCH, period)).allan()
+                rig = Rig(kernel, configure(window=window, period=period))
+                found = rig.play([[offset + value for value in N9]], Even(EPOCH, period)).allan()
                 assert sorted(found) == [1, 2, 4]
                 assert close(found[1][0], 91.22945, 1e-7) and close(found[2][0], 85.95287, 1e-7)
 
@@ -144,8 +144,8 @@ def the_nine_point_set_of_nist_gives_its_published_deviations(kernel):
 @check
 def no_allan_term_spans_a_bad_sample_or_a_gap(kernel):
     for window in range(1, 10):
-        holed = Bench(kernel, configure(window=window)).play([N9[:4] + [BAD] + N9[5:]], EVEN)
-        cut = Bench(kernel, configure(window=window))
+        holed = Rig(kernel, configure(window=window)).play([N9[:4] + [BAD] + N9[5:]], EVEN)
+        cut = Rig(kernel, configure(window=window))
         cut.play([N9[:4] + N9[5:]], [0, 1, 2, 3, 5, 6, 7, 8], gaps=[4])
         assert [(gap.start, gap.end) for gap in cut.frames(frames.GAP)] == [(3, 5)]
         for found in (holed.allan(), cut.allan()):
@@ -159,9 +159,9 @@ def samples_and_times_come_out_as_they_went_in(kernel):
     times = [EPOCH + 1000 * index + dice.below(999) for index in range(120)]
     for bits, typecode in ((15, "H"), (16, "i"), (24, "i"), (0, "d")):
         rows = [[dice.below(1 << bits) if bits else dice.below(999) / 7 for _ in times] for _ in "ab"]
-        bench = Bench(kernel, configure(channel("a", bits), channel("b", bits)))
+        rig = Rig(kernel, configure(channel("a", bits), channel("b", bits)))
         found, stamps = [[], []], []
-        for window in bench.play(rows, times, dice.cuts(120)).windows():
+        for window in rig.play(rows, times, dice.cuts(120)).windows():
             assert window.typecode == typecode
             samples = unpacked(typecode, window.samples)
             found[0] += samples[: window.count]
@@ -172,20 +172,20 @@ def samples_and_times_come_out_as_they_went_in(kernel):
 
 @check
 def a_window_ends_where_even_and_stamped_samples_meet(kernel):
-    bench = Bench(kernel, configure())
+    rig = Rig(kernel, configure())
     column = [memoryview(array("d", [1, 2, 3]))]
     for times in (Even(0, 10), [31, 45, 47], Even(60, 10)):
-        bench.core.feed(column, times, 0, 3)
-    bench.core.flush()
-    assert [(each.start, each.end) for each in bench.frames(frames.WINDOW)] == [(0, 20), (31, 47), (60, 80)]
-    assert [unpacked("q", window.times) for window in bench.windows()] == [[], [31, 45, 47], []]
+        rig.core.feed(column, times, 0, 3)
+    rig.core.flush()
+    assert [(each.start, each.end) for each in rig.frames(frames.WINDOW)] == [(0, 20), (31, 47), (60, 80)]
+    assert [unpacked("q", window.times) for window in rig.windows()] == [[], [31, 45, 47], []]
 
 
 @check
 def a_summary_is_of_the_good_samples(kernel):
     values = [BAD] + list(range(100, 120)) + [BAD] + list(range(10, 37)) + [BAD]
-    bench = Bench(kernel, configure(channel("a", 12), channel("b", 12), summaries=True))
-    [window] = bench.play([values, [BAD] * 50], EVEN).windows()
+    rig = Rig(kernel, configure(channel("a", 12), channel("b", 12), summaries=True))
+    [window] = rig.play([values, [BAD] * 50], EVEN).windows()
     good, least, greatest, mean, last = struct.unpack_from(frames.SUMMARY, window.summary)
     assert (good, least, greatest, last) == (47, 10, 119, 36) and close(mean, 2811 / 47)
     assert struct.unpack_from(frames.SUMMARY, window.summary, 36) == (0, 0, 0, 0, 0)
@@ -194,7 +194,7 @@ def a_summary_is_of_the_good_samples(kernel):
 
 @check
 def a_damaged_frame_is_refused(kernel):
-    frame = Bench(kernel, configure()).play([N9], EVEN).sent[-1]
+    frame = Rig(kernel, configure()).play([N9], EVEN).sent[-1]
     for at in range(len(frame)):
         damaged = bytearray(frame)
         damaged[at] ^= 1 << at % 8
@@ -205,9 +205,9 @@ def a_damaged_frame_is_refused(kernel):
 
 @check
 def a_full_outbox_accounts_for_every_window(kernel):
-    bench = Bench(kernel, configure(channel(bits=12), window=500)).play([[1, 2] * 30_000], EVEN)
+    rig = Rig(kernel, configure(channel(bits=12), window=500)).play([[1, 2] * 30_000], EVEN)
     outbox = Outbox(None, 5 * 4096, 0, 4096, 8192)
-    for frame in bench.sent:
+    for frame in rig.sent:
         outbox.add(frame)
     arrived = []
     while outbox.backlog():

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.device.bench import EPOCH, Bench, channel, configure, limit, table
+from tests.device.rig import EPOCH, Rig, channel, configure, limit, table
 from truespan_device import kernel_array
 from truespan_device.config import Config
 
@@ -72,8 +72,8 @@ def test_any_value_in_any_place_is_refused_or_runs(value):
             config = Config(text)
         except ValueError:
             continue
-        bench = Bench(kernel_array, config).play([[1] * 20], [EPOCH] * 20)
-        assert sum(window.count for window in bench.windows()) == 20
+        rig = Rig(kernel_array, config).play([[1] * 20], [EPOCH] * 20)
+        assert sum(window.count for window in rig.windows()) == 20
 
 
 def test_a_running_device_takes_new_limits_but_no_other_sampling():

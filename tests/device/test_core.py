@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.device.bench import BAD, EPOCH, SECOND, Bench, channel, configure, good_runs, limit
 from tests.device.reference import direct_allan, limit_events
+from tests.device.rig import BAD, EPOCH, SECOND, Rig, channel, configure, good_runs, limit
 from truespan_device import frames
 from truespan_device.config import MAX_CHANNELS, MAX_OCTAVES, MAX_WINDOW_SAMPLES
 from truespan_device.core import Core, Even
@@ -34,9 +34,9 @@ def test_limits_equal_the_reference_however_the_stream_is_cut(
 ):
     values = [value for value, length in stretches for _ in range(length)]
     times = (EPOCH + np.random.default_rng(seed).choice([0, 1, 1, 1, 7], len(values)).cumsum()).tolist()
-    bench = Bench(kernel, configure(channel(bits=bits, alarms=[limit(alarm, *setting)]), window=window))
-    bench.play([values], times, cuts, gaps)
-    assert bench.changes(alarm) == limit_events(times, values, alarm, *setting)
+    rig = Rig(kernel, configure(channel(bits=bits, alarms=[limit(alarm, *setting)]), window=window))
+    rig.play([values], times, cuts, gaps)
+    assert rig.changes(alarm) == limit_events(times, values, alarm, *setting)
 
 
 @given(seeds, st.integers(1, 600), bits, windows, st.integers(3, 9), indices, indices, indices)
@@ -47,10 +47,10 @@ def test_allan_sums_equal_the_direct_computation_however_the_stream_is_cut(
     clean = (random.integers(0, 1 << bits, count) if bits else random.normal(size=count).cumsum()).tolist()
     rows = [clean, [BAD if index in bad else value for index, value in enumerate(clean)]]
     config = configure(channel("a", bits), channel("b", bits), window=window, octaves=octaves)
-    bench = Bench(kernel, config).play(rows, EVEN, cuts, gaps)
+    rig = Rig(kernel, config).play(rows, EVEN, cuts, gaps)
     for number, row in enumerate(rows):
         direct = {1 << k: direct_allan(good_runs(row, gaps), 1 << k) for k in range(octaves)}
-        assert bench.allan(number) == {
+        assert rig.allan(number) == {
             m: (pytest.approx(deviation, rel=1e-9), terms)
             for m, (deviation, terms) in direct.items()
             if terms
@@ -60,7 +60,7 @@ def test_allan_sums_equal_the_direct_computation_however_the_stream_is_cut(
 def test_allan_deviations_agree_with_allantools(kernel):
     random = np.random.default_rng(1)
     values = random.normal(size=20_000) + 0.05 * random.normal(size=20_000).cumsum()
-    found = Bench(kernel, configure(window=777)).play([values.tolist()], EVEN).allan()
+    found = Rig(kernel, configure(window=777)).play([values.tolist()], EVEN).allan()
     taus, deviations, _, counts = allantools.oadev(values, data_type="freq", taus=sorted(found))
     assert len(taus) == 8
     for m, deviation, terms in zip(map(int, taus), deviations, counts, strict=True):
@@ -70,7 +70,7 @@ def test_allan_deviations_agree_with_allantools(kernel):
 
 def test_an_offset_of_1e9_costs_no_precision_on_noise_of_1e_3(kernel):
     values = 1e9 + np.random.default_rng(2).normal(0, 1e-3, 1_000_000)
-    found = Bench(kernel, configure(window=10_000, octaves=16)).play([values.tolist()], EVEN).allan()
+    found = Rig(kernel, configure(window=10_000, octaves=16)).play([values.tolist()], EVEN).allan()
     exact = np.append(0, ((values - 1e9) * 2**23).astype(np.int64).cumsum())  # in units of the last place
     assert len(found) == 16
     for m, (deviation, terms) in found.items():
@@ -98,5 +98,5 @@ def test_memory_does_not_grow_with_the_stream(kernel):
 def test_the_largest_window_fits_in_a_frame(kernel, channels):
     count = MAX_WINDOW_SAMPLES // channels
     config = configure(*[channel(str(n)) for n in range(channels)], window=count, octaves=MAX_OCTAVES)
-    [window] = Bench(kernel, config).play([[1.0] * count] * channels, list(range(count))).windows()
+    [window] = Rig(kernel, config).play([[1.0] * count] * channels, list(range(count))).windows()
     assert len(window.samples) == 8 * MAX_WINDOW_SAMPLES

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.device.bench import Bench, channel, configure, limit
+from tests.device.rig import Rig, channel, configure, limit
 from truespan_device import frames, kernel_plain
 from truespan_device.config import Config
 from truespan_device.core import Even
@@ -70,9 +70,9 @@ def test_a_refusal_names_its_reason(message, reason):
 
 
 def test_a_body_of_the_wrong_length_is_refused_though_its_checksum_is_right():
-    bench = Bench(kernel_plain, configure(channel(alarms=[limit("hi", 5)]))).play([[1] * 40], list(range(40)))
+    rig = Rig(kernel_plain, configure(channel(alarms=[limit("hi", 5)]))).play([[1] * 40], list(range(40)))
     for kind, read in ((frames.WINDOW, frames.Window), (frames.EVENTS, frames.unpack_events)):
-        [frame] = bench.frames(kind)
+        [frame] = rig.frames(kind)
         body = bytes(frame.body)
         for frame.body in [body + b"\0", *(body[:at] for at in range(1, len(body)))]:
             with pytest.raises(FrameError):
@@ -98,19 +98,19 @@ def test_the_documented_example_is_what_struct_and_the_core_both_make():
         by_the_document(1, 3, config, 8, 0, 750 * ms, window),
         by_the_document(3, 4, config, 0, 750 * ms, 2000 * ms, b"\1"),
     ]
-    bench = Bench(kernel_plain, Config(text)).play([[1000, 1010, 2010, 3010]], Even(0, 250 * ms))
-    bench.core.gap(750 * ms, 2000 * ms, frames.OVERRUN)
-    assert bench.sent == expected
+    rig = Rig(kernel_plain, Config(text)).play([[1000, 1010, 2010, 3010]], Even(0, 250 * ms))
+    rig.core.gap(750 * ms, 2000 * ms, frames.OVERRUN)
+    assert rig.sent == expected
     dump = re.search(r"```text\n(.*?)\n```", document, re.S)[1]
     assert bytes.fromhex(re.sub("#.*", "", dump)) == window
 
 
 def test_summaries_times_and_channels_lie_in_the_documented_order():
     config = configure(channel("a"), channel("b"), octaves=3)
-    bench = Bench(kernel_plain, config).play([[0, 1] * 16, [5] * 32], [n * n for n in range(32)])
+    rig = Rig(kernel_plain, config).play([[0, 1] * 16, [5] * 32], [n * n for n in range(32)])
     body = struct.pack("<IHBc2B6d6I", 32, 2, 3, b"d", 0, 0, 31, 0, 0, 0, 0, 0, *[31, 29, 25] * 2)
     body += struct.pack("<I4dI4d", 32, 0, 1, 0.5, 1, 32, 5, 5, 5, 5)
     samples = struct.pack("<32q64d", *[n * n for n in range(32)], *[0, 1] * 16, *[5] * 32)
-    assert bench.sent[1] == by_the_document(1, 2, config.id, 2 | 4 | 8, 0, 961, body + samples)
-    [frame] = bench.frames(frames.WINDOW)
+    assert rig.sent[1] == by_the_document(1, 2, config.id, 2 | 4 | 8, 0, 961, body + samples)
+    [frame] = rig.frames(frames.WINDOW)
     assert frames.without_samples(frame) == by_the_document(1, 2, config.id, 2, 0, 961, body)

@@ -49,7 +49,7 @@ def test_the_heap_stays_flat_on_micropython_with_no_server():
     source = """
 import gc
 from array import array
-from tests.device.bench import channel, configure, limit
+from tests.device.rig import channel, configure, limit
 from truespan_device import core, frames, kernel_plain, outbox
 box = outbox.Outbox(None, 32768, 0, 4096, 4096)
 config = configure(channel(bits=12, alarms=[limit("hi", 4000)]), window=250, octaves=24)

@@ -1,4 +1,4 @@
-"""A test bench for the signal core. Like the core, it runs on CPython and on MicroPython."""
+"""A test rig for the signal core. Like the core, it runs on CPython and on MicroPython."""
 
 import json
 import math
@@ -90,7 +90,7 @@ def unpacked(letter, section):
     return list(struct.unpack(f"<{len(section) // struct.calcsize(letter)}{letter}", section))
 
 
-class Bench:
+class Rig:
     """A core, and what its frames say."""
 
     def __init__(self, kernel, config):
