@@ -79,7 +79,7 @@ def _down_to_a_sample(lines: list[str], separator: str) -> list[_Row]:
     rows = []
     for row in _rows(lines, separator):
         rows.append(row)
-        if not row.comment and row.matching(STAMP) and row.matching(_NUMBER):
+        if len(row.cells) > 1 and not row.comment and row.matching(STAMP) and row.matching(_NUMBER):
             return rows
     return []
 

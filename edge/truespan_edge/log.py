@@ -60,6 +60,9 @@ class Log:
         except LayoutError as error:
             raise LogError(f"{path}{error}") from None
         self.columns = self._layout.columns
+        self._by_name: dict[str, list[int]] = {}
+        for index, column in enumerate(self.columns):
+            self._by_name.setdefault(_folded(column), []).append(index)
 
     def _must_be_a_text_file(self) -> None:
         if self.path.exists() and not self.path.is_file():
@@ -72,12 +75,11 @@ class Log:
 
     def has(self, name: str) -> bool:
         """Whether a column has this name, whatever its case and spacing."""
-        return _folded(name) in map(_folded, self.columns)
+        return _folded(name) in self._by_name
 
     def _index(self, name: str) -> int:
-        found = [i for i, column in enumerate(self.columns) if column == name] or [
-            i for i, column in enumerate(self.columns) if _folded(column) == _folded(name)
-        ]
+        alike = self._by_name.get(_folded(name), [])
+        found = [index for index in alike if self.columns[index] == name] or alike
         if len(found) > 1:
             raise LogError(f'{self.path}: {len(found)} columns are named "{name}"; rename all but one')
         if not found:
