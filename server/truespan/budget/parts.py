@@ -62,7 +62,7 @@ class Drift(NamedTuple):
 
 
 class InfluenceLimit(NamedTuple):
-    """An error limit for each unit that a condition strays from its reference, or a step for straying at all."""
+    """A limit for each unit that a condition strays from its reference, or a step for straying at all."""
 
     per_unit: Any
     step: Any

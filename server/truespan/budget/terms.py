@@ -38,6 +38,8 @@ def recipes(channel: Channel) -> list[Recipe]:
 def remarks(channel: Channel) -> list[str]:
     """What a reader of the budget should know that it leaves out or assumes."""
     notes = []
+    if not channel.chain:
+        notes.append("The chain is empty: no instrument's error is counted.")
     if channel.signal is None:
         notes.append("No `signal` is declared: the dynamic and extrapolation errors will be measured.")
     elif channel.period is None:

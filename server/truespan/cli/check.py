@@ -13,6 +13,5 @@ def check(path: Path, as_json: bool) -> None:
             {"site": plant.site.name, "devices": list(plant.devices), "channels": list(plant.channels)}
         )
     else:
-        print(
-            f"{path}: no mistakes; {count(len(plant.channels), 'channel')} on {count(len(plant.devices), 'device')}"
-        )
+        channels, devices = count(len(plant.channels), "channel"), count(len(plant.devices), "device")
+        print(f"{path}: no mistakes; {channels} on {devices}")

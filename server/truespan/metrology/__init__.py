@@ -1,4 +1,4 @@
-"""Error budgets as pure functions. docs/metrology.md has the formulas and their sources.
+"""Error budgets as pure functions.
 
 >>> budget = combine([Term.uniform("accuracy", 0.5), Term.normal("noise", 0.1)])
 >>> round(budget.statistical.upper, 2), budget.worst_case.upper

@@ -66,14 +66,15 @@ def half_widths(
     method: str, sd: Floats, limit: Floats, uniform: Flags, confidence: float, coverage: str | float
 ) -> Floats:
     """How far the bounds lie from the mean, for each row of terms."""
-    widths: Floats
     if method == "worst_case":
-        widths = limit.sum(axis=1)
-    elif method == "rss":
-        widths = np.sqrt(np.einsum("ij,ij->i", limit, limit))
-    else:
-        widths = np.sqrt(np.einsum("ij,ij->i", sd, sd)) * coverage_factors(sd, uniform, confidence, coverage)
-    return widths
+        return np.asarray(limit.sum(axis=1))
+    if method == "rss":
+        return _root_sum_square(limit)
+    return _root_sum_square(sd) * coverage_factors(sd, uniform, confidence, coverage)
+
+
+def _root_sum_square(rows: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows)))
 
 
 def combine(terms: Iterable[Term], *, confidence: float = 0.95, coverage: str | float = "exact") -> Budget:

@@ -1,6 +1,17 @@
 """Printing a result with no more digits than it has."""
 
 import math
+from decimal import Decimal
+
+
+def decimal_places(uncertainty: float) -> int:
+    """The places that show two digits of an uncertainty: 2 for 0.26, and -1 for 260."""
+    return 1 - int(f"{uncertainty:.1e}".partition("e")[2])
+
+
+def to_places(value: float, places: int) -> str:
+    """Through Decimal, so that a large value ends in zeros and not in the noise of its binary form."""
+    return f"{Decimal(repr(round(float(value), places))):z.{max(0, places)}f}"
 
 
 def rounded(value: float, uncertainty: float) -> str:
@@ -12,7 +23,6 @@ def rounded(value: float, uncertainty: float) -> str:
     '1.000005 ± 0.000010'
     """
     if not (0 < uncertainty < math.inf and math.isfinite(value)):
-        return f"{value:g} ± {uncertainty:g}"
-    places = 1 - int(f"{uncertainty:.1e}".partition("e")[2])
-    shown = max(0, places)
-    return f"{round(value, places):z.{shown}f} ± {round(uncertainty, places):.{shown}f}"
+        return f"{value:.15g} ± {uncertainty:g}"
+    places = decimal_places(uncertainty)
+    return f"{to_places(value, places)} ± {to_places(uncertainty, places)}"

@@ -11,8 +11,12 @@ from .table import shown, suggest
 _LONGEST = 200
 _SHARES = {"%": 1e-2, "ppm": 1e-6}
 _BASES = {
-    "span": "span", "reading": "reading", "rdg": "reading",
-    "full_scale": "full_scale", "full scale": "full_scale", "fs": "full_scale",
+    "span": "span",
+    "reading": "reading",
+    "rdg": "reading",
+    "full_scale": "full_scale",
+    "full scale": "full_scale",
+    "fs": "full_scale",
 }
 _COUNTS = ("count", "counts", "lsb")
 
@@ -61,9 +65,17 @@ class Scale:
             raise ValueError(f"{shown(value)} depends on the reading; give a fixed amount")
         return amount.fixed
 
+    def rate(self, value: Any) -> float:
+        """A fixed amount per second, or per the time that it names, as in "3 K/min"."""
+        if isinstance(value, str) and not value.endswith(f" {self.unit}"):
+            amount, _, per = value.rpartition("/")
+            if per.strip() in ("s", "min", "h"):
+                return self.fixed(amount) / units.duration(f"1 {per}")
+        return self.fixed(value)
+
     def _part(self, size: float, name: str) -> Amount:
         low, high = self.range
-        if name in ("", self.unit) or (name == "%" and self.unit.startswith("%")):
+        if name in ("", self.unit) or (units.spelling(name) == "%" and self.unit.startswith("%")):
             return Amount(size)
         if name.casefold() in _COUNTS:
             if self.step is None:
@@ -92,7 +104,7 @@ class _UnknownScale(Scale):
         return units.split(value, "20")[0]
 
     def _part(self, size: float, name: str) -> Amount:
-        return Amount(size)
+        return Amount()
 
 
 UNKNOWN_SCALE = _UnknownScale("", (0, 1), None)

@@ -1,5 +1,6 @@
 """[channels.*]."""
 
+import contextlib
 import functools
 import itertools
 from collections.abc import Callable, Collection
@@ -23,10 +24,8 @@ _LONGEST_DELAY = 366 * 86400
 def moment(value: Any, timezone: str) -> datetime:
     """A date, or a date and time, in the site's zone unless it names its own."""
     if isinstance(value, str):
-        try:
-            value = datetime.fromisoformat(value)
-        except ValueError:
-            pass
+        with contextlib.suppress(ValueError):
+            value = datetime.fromisoformat(value.strip())
     if not isinstance(value, date) or not 1970 <= value.year < 2200:
         raise ValueError(f"{shown(value)} is not a date from 1970 to 2199; write it as 2026-06-01")
     full = value if isinstance(value, datetime) else datetime.combine(value, time())
@@ -89,7 +88,7 @@ def _adc(table: Table, span: Interval, point: Callable[[Any], float]) -> Adc:
 def _signal(table: Table, scale: Scale) -> Signal | None:
     sd = table.need("sd", scale.fixed, "1.5")
     correlation_time = table.need("correlation_time", positive(units.duration), '"600 s"')
-    max_rate = table.get("max_rate", lambda v: scale.fixed(v.removesuffix("/s") if isinstance(v, str) else v))
+    max_rate = table.get("max_rate", scale.rate)
     table.finish()
     return Signal(sd, correlation_time, max_rate) if sd is not None and correlation_time else None
 

@@ -66,6 +66,7 @@ def _band(channel: Channel, level: float, below: bool) -> list[float]:
     """The samples whose reported value is at or below a level, or at or above it."""
     adc = channel.adc
     if adc is None:
+        level = min(max(level, -_ENDLESS), _ENDLESS)
         return [-_ENDLESS, level] if below else [level, _ENDLESS]
     # Searching with the very sum that the server reports makes the two agree to the last bit.
     search = bisect.bisect_right if below else bisect.bisect_left

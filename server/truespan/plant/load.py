@@ -21,6 +21,8 @@ from .table import Table, interval, list_of, one_of, positive, text, whole
 _LARGEST_FILE = 1 << 26
 _MOST_SHOWN = 100
 _PERIODS = (1e-6, 366 * 86400)
+# Read as Windows-1252, a word of another script is a run of accents and signs. Comments do no harm.
+_OTHER_SCRIPT = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{4}|[\ufffdƒ])", re.MULTILINE)
 
 
 def load_plant(path: Path) -> Plant:
@@ -31,31 +33,41 @@ def load_plant(path: Path) -> Plant:
         raise BadInput(f"{path}: {error.strerror}") from None
     if len(source) > _LARGEST_FILE:
         raise BadInput(f"{path}: a plant file has at most {_LARGEST_FILE >> 20} MiB")
+    if file.encoding == "cp1252" and (garbled := _OTHER_SCRIPT.search(source)):
+        line = source.count("\n", 0, garbled.end()) + 1
+        raise BadInput(f"{path}: line {line} is in a code page that cannot be told; save the file as UTF-8")
     return parse_plant(source, str(path))
 
 
 def parse_plant(source: str, origin: str = "the plant file") -> Plant:
+    problems: dict[str, str] = {}
     try:
-        data = tomllib.loads(source)
+        plant = _read(Table(_toml(source, origin), "", problems))
     except RecursionError:
         raise BadInput(f"{origin}: tables or lists are nested too deeply") from None
-    except ValueError as error:
-        raise BadInput(f"{origin}: this is not TOML: {error}{_likely_slip(source, str(error))}") from None
-    problems: dict[str, str] = {}
-    plant = _read(Table(data, "", problems))
-    if problems:
+    if plant is None or problems:
         lines = [f"  {place}: {problem}" for place, problem in problems.items()]
-        more = [f"  and {len(lines) - _MOST_SHOWN} more"] * (len(lines) > _MOST_SHOWN)
         count = "1 mistake" if len(lines) == 1 else f"{len(lines)} mistakes"
-        raise BadInput("\n".join([f"{origin}: {count}", *lines[:_MOST_SHOWN], *more]))
+        if len(lines) > _MOST_SHOWN:
+            count = f"the first {_MOST_SHOWN} of its mistakes"
+        raise BadInput("\n".join([f"{origin}: {count}", *lines[:_MOST_SHOWN]]))
     return plant
 
 
+def _toml(source: str, origin: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(source)
+    except ValueError as error:
+        raise BadInput(f"{origin}: this is not TOML: {error}{_likely_slip(source, str(error))}") from None
+
+
 def _likely_slip(source: str, error: str) -> str:
-    found = re.search(r"line (\d+)", error)
+    found = re.search(r"at line (\d+), column \d+\)$", error)
     line = source.split("\n")[int(found[1]) - 1] if found else ""
     if re.search("[“”‘’]", line):
         return '; use straight quotes (")'
+    if "\u00a0" in line:
+        return "; replace the no-break spaces with plain ones"
     if re.search(r"=\s*-?\d+,\d", line):
         return "; write numbers with a decimal point"
     if re.search(r"=\s*[\d.]+\s*[A-Za-z%°]", line):
@@ -63,10 +75,11 @@ def _likely_slip(source: str, error: str) -> str:
     return ""
 
 
-def _read(root: Table) -> Plant:
+def _read(root: Table) -> Plant | None:
+    """The plant, or None if it was given up for having more mistakes than will be shown."""
     site_table = root.table("site")
     site = services.read_site(site_table)
-    own_units = site_table.get("units", list_of(text), ())
+    own_units = site_table.get("units", list_of(text)) or ()
     site_table.finish()
 
     channel_tables = dict(root.table("channels").tables())
@@ -81,8 +94,11 @@ def _read(root: Table) -> Plant:
 
     datasheets = _Datasheets(root.table("instruments"), conditions)
     reader = ChannelReader(devices, datasheets.tables, datasheets.on, own_units, site.timezone)
-    channels = {name: reader.read(name, table) for name, table in channel_tables.items()}
+    channels = {}
     for name, table in channel_tables.items():
+        if len(root.problems) > _MOST_SHOWN:
+            return None
+        channels[name] = reader.read(name, table)
         _check_name(name, table)
     _check_condition_units(root.table("conditions"), conditions, channels)
 
@@ -175,8 +191,9 @@ def _with_channels(
         members.setdefault(channel.device, []).append(channel)
     for name, device in devices.items():
         count = len(members.get(name, ()))
+        samples = count * device.window / device.period if device.period else 0
         if count > MAX_CHANNELS:
             tables[name].complain(None, f"it has {count} channels; split it into devices of {MAX_CHANNELS}")
-        elif "window" in tables[name] and count * device.window / (device.period or 1) > MAX_WINDOW_SAMPLES:
+        elif "window" in tables[name] and samples > MAX_WINDOW_SAMPLES:
             tables[name].complain("window", f"a frame holds at most {MAX_WINDOW_SAMPLES} samples; shorten it")
     return {n: dataclasses.replace(d, channels=tuple(members[n])) for n, d in devices.items() if n in members}

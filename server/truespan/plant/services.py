@@ -12,11 +12,16 @@ from ..metrology._coverage import CONFIDENCES
 from .schema import Address, Influx, Mqtt, Site, Web
 from .table import Parser, Table, expanded, number, one_of, positive, shown, suggest, text, within
 
+_IN_WRITING = "\u00a0\u202f\u3000\u200c\u200d"  # spaces and joiners that ordinary text needs
+
 
 def label(value: Any) -> str:
     """A name that InfluxDB can hold unaltered as a tag."""
-    if not 0 < len(text(value)) <= 120 or not value.isprintable() or value.endswith("\\"):
-        raise ValueError("a name has 1 to 120 printable characters, and does not end in a backslash")
+    if not 0 < len(text(value)) <= 120 or value.endswith("\\"):
+        raise ValueError("a name has 1 to 120 characters, and does not end in a backslash")
+    for character in value:
+        if not character.isprintable() and character not in _IN_WRITING:
+            raise ValueError(f"a name cannot hold the invisible character U+{ord(character):04X}; remove it")
     return str(value)
 
 
@@ -49,7 +54,7 @@ def read_site(table: Table) -> Site:
         name=table.get("name", label, "site"),
         method=table.get("method", _method, "statistical"),
         confidence=table.get("confidence", _confidence, 0.95),
-        coverage=table.get("coverage", _coverage, "exact"),
+        coverage=table.get("coverage", _coverage) or "exact",
         timezone=table.get("timezone", timezone, "UTC"),
     )
     if site.coverage == "rough" and site.confidence < 0.8:
@@ -90,7 +95,11 @@ def read_mqtt(table: Table, site: Site) -> Mqtt:
     listen = table.get("listen", address, Address("127.0.0.1", 1883))
     if "url" in table and "listen" in table:
         table.complain("listen", "`listen` is for the embedded broker and `url` for your own; keep one")
+    if "password" in table and "url" not in table:
+        table.complain("password", "the embedded broker asks for none; give the `url` of a broker that does")
     tls = url is not None and url.scheme == "mqtts"
+    if "ca_file" in table and not tls and (url or "url" not in table):
+        table.complain("ca_file", "it has no effect without TLS; give a `url` that starts with mqtts://")
     broker = Broker(
         host=url.hostname or "" if url else listen.host,
         port=url.port or (8883 if tls else 1883) if url else listen.port,

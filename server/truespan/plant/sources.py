@@ -9,10 +9,11 @@ from .table import Table, one_of, positive, whole
 
 
 def read_source(table: Table, scale: Scale) -> Source | None:
-    kind = table.need("kind", one_of(_KINDS, "kind of source"), '"simulated"')
-    if kind is None and "kind" in table:
+    kind = table.get("kind", one_of(_KINDS, "kind of source"))
+    if kind is None:  # which other keys belong here cannot be told
+        table.complain("kind", 'missing; add it, as in kind = "simulated"')
         return None
-    source = _KINDS[kind](table, scale) if kind else None
+    source = _KINDS[kind](table, scale)
     table.finish()
     return source
 
@@ -22,18 +23,13 @@ def _adc(table: Table, scale: Scale) -> Pin | None:
     return None if pin is None else Pin(pin)
 
 
-def default_wave(scale: Scale) -> Wave:
-    low, high = scale.range
-    return Wave(mean=(low + high) / 2, amplitude=(high - low) / 20, period=60.0, noise=(high - low) / 5000)
-
-
 def _simulated(table: Table, scale: Scale) -> Wave:
-    default = default_wave(scale)
+    low, high = scale.range
     return Wave(
-        mean=table.get("mean", scale.point, default.mean),
-        amplitude=table.get("amplitude", scale.fixed, default.amplitude),
-        period=table.get("period", positive(units.duration), default.period),
-        noise=table.get("noise", scale.fixed, default.noise),
+        mean=table.get("mean", scale.point, (low + high) / 2),
+        amplitude=table.get("amplitude", scale.fixed, (high - low) / 20),
+        period=table.get("period", positive(units.duration), 60.0),
+        noise=table.get("noise", scale.fixed, (high - low) / 5000),
     )
 
 

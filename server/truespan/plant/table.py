@@ -1,8 +1,9 @@
 """Reading TOML tables so that every mistake is noted with its path, and reading goes on."""
 
 import difflib
+import heapq
+import itertools
 import json
-import math
 import os
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -15,7 +16,11 @@ Parser = Callable[[Any], T]  # raises ValueError with the cause and the mend
 def suggest(name: str, known: Collection[str]) -> str:
     """The likely mend for a name that is not among `known`."""
     folded = {each.casefold(): each for each in known}
-    close = difflib.get_close_matches(name.casefold(), folded, 1)
+    wanted = name[:120].casefold()
+    # difflib is slow on thousands of names, so it gets those that share the most pairs of letters.
+    pairs = set(itertools.pairwise(wanted))
+    likely = heapq.nlargest(50, folded, key=lambda each: len(pairs.intersection(itertools.pairwise(each))))
+    close = difflib.get_close_matches(wanted, likely, 1)
     if close:
         return f'did you mean "{folded[close[0]]}"?'
     if not known:
@@ -110,17 +115,11 @@ def expanded(value: Any) -> str:
     return re.sub(r"\$\{(\w+)\}", variable, text(value))
 
 
-def flag(value: Any) -> bool:
-    if not isinstance(value, bool):
-        raise ValueError(f"{shown(value)} is not true or false")
-    return value
-
-
 def number(value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise ValueError(f"{shown(value)} is not a number" + "; remove the quotes" * isinstance(value, str))
-    if not abs(value) < 1e30:
-        raise ValueError(f"{shown(value)} is not a finite number under 1e30")
+    if value and not 1e-30 <= abs(value) < 1e30:  # so that no product in a budget can overflow
+        raise ValueError(f"{shown(value)} is not zero or of a size from 1e-30 to 1e30")
     return float(value)
 
 
@@ -133,7 +132,7 @@ def positive(parse: Parser[float]) -> Parser[float]:
     return checked
 
 
-def within(least: float, most: float = math.inf) -> Parser[float]:
+def within(least: float, most: float) -> Parser[float]:
     def checked(value: Any) -> float:
         if not least <= number(value) <= most:
             raise ValueError(f"{shown(value)} is not from {least:g} to {most:g}")

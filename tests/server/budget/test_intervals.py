@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from tests.server.plant.plants import boiler_with, one_channel
+from truespan.budget.intervals import reading_bounds
+from truespan.budget.model import Model
+from truespan.plant import parse_plant
+
+NOW = 1.8e9
+
+
+def model_of(plant):
+    return Model(list(plant.channels.values()), plant.conditions, plant.site)
+
+
+def bounds_of(model, channels, windows):
+    lasts = np.nan_to_num([window[-1] for window in windows])
+    last = model.points(np.array(channels), lasts, np.full(len(windows), NOW))
+    extent = np.array([[np.fmin.reduce(window), np.fmax.reduce(window)] for window in windows]).T
+    last_bounds = np.stack(model.bounds(last.channel, model.terms(last)))
+    counts = np.array([len(window) for window in windows])
+    return reading_bounds(model, last, last_bounds, extent, counts, np.concatenate(windows))
+
+
+@pytest.mark.parametrize("readings", [[1, 10, 100], [1, 10, 100] * 5, [-100, 1, 10, 0, 100]])
+def test_each_reading_in_a_window_has_its_own_share_of_reading(readings):
+    model = model_of(one_channel('accuracy = "1 % reading"', rest='site.method = "worst_case"'))
+    lower, upper = bounds_of(model, [0], [np.array(readings, float)])
+    assert upper == pytest.approx(np.abs(readings) / 100) and lower == pytest.approx(-upper)
+
+
+@pytest.mark.parametrize("method", ["statistical", "worst_case", "rss"])
+def test_bounds_are_those_of_a_whole_budget_for_each_reading(method):
+    changes = ("statistical", method), ('"0.01 % span"', '"-0.3 % reading"'), ("0.25 % span", "1 % reading")
+    model, random = model_of(parse_plant(boiler_with(*changes))), np.random.default_rng(3)
+    channels = random.integers(0, 3, 60)
+    windows = [
+        random.normal(random.choice([0, 5, 150]), random.choice([0, 0.01, 1, 50]), random.choice([1, 3, 9]))
+        for _ in channels
+    ]
+    for window in windows[::4]:
+        window[random.integers(len(window))] = np.nan
+    values, owners = np.concatenate(windows), channels.repeat([len(window) for window in windows])
+    good = ~np.isnan(values)
+    readings = zip(owners[good], values[good], strict=True)
+    expected = np.array([getattr(model.budget(*reading, NOW, {}), method) for reading in readings]).T
+    missed = np.abs(bounds_of(model, channels, windows)[:, good] - expected)
+    assert (missed <= 1e-3 * (expected[1] - expected[0])).all()

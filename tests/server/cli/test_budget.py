@@ -1,0 +1,95 @@
+import json
+import re
+
+import pytest
+
+from tests.commands import report
+from tests.server.plant.plants import BOILER, boiler_with
+from truespan.cli.budget import budget
+from truespan.errors import BadInput
+
+DAY = "2026-12-01"
+# Channel, reading, ambient; mean, sd, K; then how far the statistical, worst-case and rss bounds reach up.
+EXPECTED = [
+    ("steam_temp", 150, None, 0.028, 0.344164, 1.90128, 0.682353, 1.46028, 0.620304),
+    ("steam_temp", 150, 25, 0.028, 0.326622, 1.88309, 0.643058, 1.21028, 0.589715),
+    ("steam_temp", 20, 40, 0.088, 0.236676, 1.94759, 0.548947, 1.13028, 0.492381),
+    ("steam_pressure", 6, None, -0.0016, 0.0174664, 1.86475, 0.0309705, 0.0639916, 0.0346836),
+    ("steam_pressure", 6, 40, -0.0076, 0.0168446, 1.84294, 0.0234436, 0.0499916, 0.0277907),
+    ("cabinet_temp", 30, None, 0, 0.290048, 1.65128, 0.478951, 0.548828, 0.502379),
+]
+
+
+@pytest.mark.parametrize(("name", "at", "ambient", "mean", "sd", "k", "upper", "worst", "rss"), EXPECTED)
+def test_budgets_are_those_worked_out_independently(
+    capsys, name, at, ambient, mean, sd, k, upper, worst, rss
+):
+    def bounds(upper):
+        return {"lower": 2 * mean - upper, "upper": upper}
+
+    budget(BOILER, name, str(at), [f"ambient={ambient}"] if ambient else [], DAY, True)
+    found = json.loads(capsys.readouterr().out)["channels"][name]
+    statistical = found["statistical"]
+    assert (statistical.pop("mean"), statistical.pop("sd")) == pytest.approx((mean, sd), rel=1e-5)
+    assert statistical == pytest.approx({"k": k, **bounds(upper)}, rel=5e-3)
+    assert found["worst_case"] == pytest.approx(bounds(worst), rel=1e-5)
+    assert found["rss"] == pytest.approx(bounds(rss), rel=1e-5)
+    assert sum(term["share"] for term in found["terms"]) == pytest.approx(1)
+
+
+def test_the_command_budgets_every_channel_at_its_worse_end():
+    channels = report("budget", BOILER, "--on", DAY, "--condition", "ambient=77 degF")["channels"]
+    assert [channel["reading"] for channel in channels.values()] == [200, 10, 80]
+    assert channels["steam_temp"]["worst_case"]["upper"] == pytest.approx(1.31028, rel=1e-5)
+
+
+def test_the_table_states_the_terms_the_conditions_and_the_result(capsys):
+    budget(BOILER, "steam_temp", "150", [], DAY, False)
+    lines = [re.sub(" {2,}", " | ", line) for line in capsys.readouterr().out.splitlines()]
+    assert {
+        "Reading 150 degC, on 2026-12-01",
+        "Condition ambient: 5 to 45 degC",
+        "term | source | shape | mean, degC | sd, degC | limit, degC | share",
+        "accuracy | pt100_class_a | uniform | 0.2598 | 0.4500 | 57.0%",
+        "bias | input_card | normal | +0.0200 | 0.0100 | 0.0300 | 0.1%",
+        "combined | +0.0280 | 0.3442 | 1.4323 | 100.0%",
+        "statistical | method 1: P = 0.95, K = 1.901 (exact) | -0.626 | +0.682",
+        "worst_case | method 2: sum of the limits | -1.404 | +1.460",
+        "True value: 149.31 to 150.63 degC (statistical)",
+        "Tolerance 1.5 degC: met",
+    } <= set(lines)
+
+
+@pytest.mark.parametrize(
+    ("change", "at", "line"),
+    [
+        (('"1.5 K"', '"0.5 K"'), "150", "Tolerance 0.5 degC: NOT met"),
+        (('"exact"', "2"), "150", "method 1: K = 2 (stated)"),
+        (('"statistical"', "2"), "150", "True value: 148.5 to 151.5 degC (worst_case)"),
+        (("[0, 200]", "[0, 100]"), "150", "outside the channel's range"),
+        (('["cabinet_sensor"]', "[]"), None, "The chain is empty"),
+    ],
+)
+def test_the_table_says_what_a_reader_must_not_miss(capsys, tmp_path, change, at, line):
+    (tmp_path / "plant.toml").write_text(boiler_with(change))
+    budget(tmp_path / "plant.toml", None, at, [], DAY, False)
+    assert line in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("name", "at", "conditions", "on", "message"),
+    [
+        ("steam_tmp", None, [], DAY, 'did you mean "steam_temp"'),
+        (None, "nan", [], DAY, "--at"),
+        (None, "", [], DAY, "--at"),
+        (None, "150 degC", [], DAY, "--at, for steam_pressure: degC does not convert to bar"),
+        (None, None, ["ambient"], DAY, "NAME=VALUE"),
+        (None, None, ["ambiant=3"], DAY, 'did you mean "ambient"'),
+        (None, None, ["ambient=3", "ambient=4"], DAY, "twice"),
+        (None, None, [], "1/12/2026", "--on: .* write it as 2026-06-01"),
+    ],
+)
+def test_a_wrong_argument_is_refused_before_anything_is_printed(capsys, name, at, conditions, on, message):
+    with pytest.raises(BadInput, match=message):
+        budget(BOILER, name, at, conditions, on, False)
+    assert not capsys.readouterr().out
