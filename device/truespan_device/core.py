@@ -4,6 +4,7 @@ import struct
 from array import array
 
 from . import frames
+from .config import ALARMS
 from .limits import Limit
 
 TYPE_CHECKING = False
@@ -103,6 +104,13 @@ class Core:
                 limit.active, limit.told = states.get(
                     (track.channel.name, limit.alarm.number), (False, False)
                 )
+
+    def active(self, channel: int, alarm: str) -> bool:
+        """Whether that alarm is raised now. One that the channel does not have never is."""
+        for limit in self.tracks[channel].limits:
+            if ALARMS[limit.alarm.number] == alarm:
+                return limit.active
+        return False
 
     def feed(self, columns: "list[Any]", times: "Any", start: int, stop: int) -> None:
         """Take `column[start:stop]` of each channel: memoryviews of the configuration's typecode.

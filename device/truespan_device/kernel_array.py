@@ -12,15 +12,16 @@ if TYPE_CHECKING:
 
     np: Any
     FLOAT: Any
+    NAME: str
 else:
     try:
         from ulab import numpy as np
 
-        FLOAT = np.float
+        NAME, FLOAT = "ulab", np.float
     except ImportError:
         import numpy as np
 
-        FLOAT = np.float64
+        NAME, FLOAT = "numpy", np.float64
 
 _SHORT = 12  # under this many samples, making an array costs more than it saves
 

@@ -1,11 +1,13 @@
 """The work on blocks of samples, with nothing but the language. It is exact on codes.
 
-Every kernel has these three names. A block is `samples[start:stop]` of an array or a memoryview.
+Every kernel has these four names. A block is `samples[start:stop]` of an array or a memoryview.
 """
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
+
+NAME = "plain"
 
 
 def find(samples: "Any", start: int, stop: int, low: float, high: float, inside: bool) -> int:

@@ -1,0 +1,16 @@
+"""`kernel` is the fastest kernel that this interpreter can run. All give the same results."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    kernel: Any
+else:
+    try:
+        from . import kernel_array as kernel
+    except ImportError:
+        try:
+            from . import kernel_viper as kernel
+        except (ImportError, SyntaxError, ValueError):
+            # A port without viper cannot compile the source, nor load machine code built for another.
+            from . import kernel_plain as kernel
