@@ -65,6 +65,24 @@ def edge(
     edge(plant, device, data, log, speed)
 
 
+device = Typer(help="Work with boards.", no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(device, name="device")
+
+
+@device.command()
+def build(
+    plant: PlantFile,
+    device: Annotated[str, Option(metavar="NAME", help="The device that this board is.")],
+    board: Annotated[Literal["rp2", "esp32", "unix"], Option(help="The MicroPython port.")],
+    out: Annotated[Path, Option(metavar="DIR", help="A new folder, or an earlier build.")],
+    json: Json = False,
+) -> None:
+    """Build the folder to copy to a board."""
+    from .device import build
+
+    build(plant, device, board, out, json)
+
+
 @app.command()
 def replay(
     plant: PlantFile, log: Annotated[Path, Argument(help="The log.")], data: Data = DATA, json: Json = False

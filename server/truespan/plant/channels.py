@@ -8,15 +8,16 @@ from datetime import date, datetime, time
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from truespan_device.config import MAX_BITS
+from truespan_device.config import ALARMS, MAX_BITS
 
-from . import units
+from . import codes, units
 from .amounts import Scale
-from .schema import Adc, Amount, Channel, Device, Instrument, Interval, Limits, Signal
-from .sources import read_source
-from .table import Table, interval, list_of, one_of, positive, shown, text, whole
+from .schema import Adc, Ads1115, Amount, Channel, Device, Instrument, Interval, Limits, Output, Pin, Signal
+from .sources import gpio, read_source
+from .table import Table, flag, interval, list_of, one_of, positive, shown, text, whole
 
 LEVELS = ("lo_lo", "lo", "hi", "hi_hi")
+_FAILURE_LEVELS = ("3.6 mA", "21 mA")  # NAMUR NE 43
 _LONGEST_CHAIN = 32
 _LONGEST_DELAY = 366 * 86400
 
@@ -50,10 +51,14 @@ class ChannelReader:
 
     def read(self, name: str, table: Table) -> Channel:
         """The channel. Where the table has mistakes, they are noted and it holds stand-ins."""
+        known = len(table.problems)
         device = table.need("device", one_of(self._devices, "device"), '"gateway"')
         unit = table.need("unit", self._unit, '"degC"')
-        point = functools.partial(units.value_in, unit or "")
+        point: Callable[[Any], float] = functools.partial(units.value_in, unit or "")
         span = table.need("range", interval(point), "[0, 100]")
+        if loop := "curve" in table:
+            table.get("curve", one_of(("4-20 mA",), "curve"))
+            point = functools.partial(_on_loop, span or (0, 1))
         adc = _adc(table.table("adc"), span or (0, 1), point) if "adc" in table else None
         scale = Scale.of(unit, span, adc.step if adc else None)
         chain = table.need("chain", self._chain, '["transmitter"]') or ()
@@ -74,9 +79,67 @@ class ChannelReader:
             tolerance=table.get("tolerance", scale.amount),
             signal=_signal(table.table("signal"), scale) if "signal" in table else None,
             limits=_limits(table.table("limits"), scale) if "limits" in table else None,
+            live=(point(_FAILURE_LEVELS[0]), point(_FAILURE_LEVELS[1])) if loop else None,
+            stuck=table.get("stuck", positive(delay)),
+            outputs=tuple(map(_output, table.rows("outputs"))),
         )
         table.finish()
+        if device and len(table.problems) == known:  # stand-ins would only give false complaints
+            _check_source(channel, self._devices[device], table)
+            _check_alarms(channel, table)
         return channel
+
+
+def _on_loop(span: Interval, value: Any) -> float:
+    """The value that a loop current stands for."""
+    if not units.split(value, '"20 mA"')[1]:
+        raise ValueError('with this curve the converter sees a current; write it as ["0 mA", "24 mA"]')
+    return span[0] + (units.value_in("mA", value) - 4) / 16 * (span[1] - span[0])
+
+
+def _output(table: Table) -> Output:
+    pin = table.need("pin", gpio, "15")
+    alarms = table.need("alarms", list_of(one_of(ALARMS, "alarm on a device")), '["hi"]')
+    if alarms == ():
+        table.complain("alarms", 'it would never be active; name an alarm, as in ["hi"]')
+    output = Output(pin or 0, alarms or (), table.get("active_low", flag, False))
+    table.finish()
+    return output
+
+
+def _check_source(channel: Channel, device: Device, table: Table) -> None:
+    source, owner = channel.source, f"devices.{device.name}"
+    if isinstance(source, Ads1115):
+        if channel.adc is None or channel.adc.bits != source.bits:
+            table.complain("adc", f"this input gives {source.bits} bits; set adc.bits = {source.bits}")
+        if device.i2c is None:
+            table.complain("source", f"it needs a bus; give {owner} i2c = {{ sda = 4, scl = 5 }}")
+    if isinstance(source, Pin) and source.select is not None:
+        if device.mux is None:
+            problem = f"it needs a multiplexer; give {owner} mux = {{ pins = [2, 3, 4] }}"
+            table.table("source").complain("select", problem)
+        elif source.select >= (ways := 1 << len(device.mux.pins)):
+            problem = f"{owner}.mux.pins can select only 0 to {ways - 1}; add a pin"
+            table.table("source").complain("select", problem)
+
+
+def _check_alarms(channel: Channel, table: Table) -> None:
+    if not (reach := codes.reach(channel)):
+        table.complain("adc", "none of its codes lies between 3.6 and 21 mA; mend its range")
+        return
+    levels = channel.limits.levels if channel.limits else {}
+    for alarm, level in levels.items():
+        if not (reach[0] <= level < reach[1] if alarm.startswith("hi") else reach[0] < level <= reach[1]):
+            cause = "readings lie from {:.7g} to {:.7g} {}".format(*reach, channel.unit)
+            mend = "move the limit" + ", or widen adc.range" * bool(channel.adc)
+            table.table("limits").complain(alarm, f"{level:g} can never be passed: {cause}; {mend}")
+    for output, row in zip(channel.outputs, table.rows("outputs"), strict=True):
+        for alarm in output.alarms:
+            if alarm not in levels and not (alarm == "sensor" and codes.healthy(channel)):
+                mend = "an `adc`, a `curve` or `stuck`" if alarm == "sensor" else f"limits.{alarm}"
+                row.complain("alarms", f"the channel has no {alarm} alarm; give it {mend}")
+    if channel.stuck and channel.period and channel.stuck < 2 * channel.period:
+        table.complain("stuck", f"that is under two samples; give at least {2 * channel.period:g} s")
 
 
 def _adc(table: Table, span: Interval, point: Callable[[Any], float]) -> Adc:

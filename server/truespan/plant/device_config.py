@@ -1,19 +1,20 @@
 """Compiling a device's part of the plant, and reading back what a configuration meant."""
 
-import bisect
 import dataclasses
 import json
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 
-from truespan_device import quantise
 from truespan_device.config import MAX_WINDOW_SAMPLES, Config
 
+from . import codes, wiring
+from .codes import ENDLESS
 from .schema import Adc, Channel, Device, Limits
 from .services import label
 
-_ENDLESS = 1e38  # an open end of a band, which a board's 32-bit floats can still hold
+_RECOVERY = 1_000_000_000  # ns that a sensor must stay healthy, so that one on the edge does not chatter
+_MOST_STUCK = (1 << 30) - 1  # samples: a board's largest small integer
 
 
 class _Scale(msgspec.Struct):
@@ -21,10 +22,13 @@ class _Scale(msgspec.Struct):
 
     unit: str
     adc: tuple[float, float] = (0, 0)
+    offset: Annotated[int, msgspec.Meta(ge=0, le=10**17)] = 0
 
 
 def compile_config(device: Device, period: int | None = None) -> Config:
-    """The device's configuration. `period`, in ns, is used if the plant file declares none."""
+    """The device's configuration. `period` is that of a log, in ns, and is used if the plant file declares none."""
+    # A log says when its samples were taken, however the device would have scanned them.
+    offsets = [0] * len(device.channels) if period else wiring.offsets(device)
     period = round(device.period * 1e9) if device.period else period or 1_000_000_000
     window = min(max(1, round(device.window * 1e9 / period)), MAX_WINDOW_SAMPLES // len(device.channels))
     table = {
@@ -32,21 +36,31 @@ def compile_config(device: Device, period: int | None = None) -> Config:
         "period": period,
         "window": window,
         "octaves": device.octaves,
-        "summaries": False,
-        "channels": [_channel(channel) for channel in device.channels],
+        "summaries": device.summaries,
+        "channels": [_channel(c, period, offset) for c, offset in zip(device.channels, offsets, strict=True)],
     }
     return Config(json.dumps(table, separators=(",", ":"), ensure_ascii=False).encode())
 
 
-def _channel(channel: Channel) -> dict[str, Any]:
+def _channel(channel: Channel, period: int, offset: int) -> dict[str, Any]:
     adc, limits = channel.adc, channel.limits
-    return {
+    alarms = [_alarm(channel, limits, alarm) for alarm in limits.levels] if limits else []
+    if band := codes.healthy(channel):
+        alarms.append(
+            {"alarm": "sensor", "normal": band, "clear": band, "on_delay": 0, "off_delay": _RECOVERY}
+        )
+    table: dict[str, Any] = {
         "name": channel.name,
         "bits": adc.bits if adc else 0,
-        "valid": [0, (1 << adc.bits) - 1] if adc else [-_ENDLESS, _ENDLESS],
-        "alarms": [_alarm(channel, limits, alarm) for alarm in limits.levels] if limits else [],
+        "valid": codes.valid(channel),
+        "alarms": alarms,
         "scale": {"unit": channel.unit} | ({"adc": adc.range} if adc else {}),
     }
+    if offset:
+        table["scale"]["offset"] = offset
+    if channel.stuck:
+        table["stuck"] = min(max(2, round(channel.stuck * 1e9 / period)), _MOST_STUCK)
+    return table
 
 
 def _alarm(channel: Channel, limits: Limits, alarm: str) -> dict[str, Any]:
@@ -55,23 +69,11 @@ def _alarm(channel: Channel, limits: Limits, alarm: str) -> dict[str, Any]:
     high = alarm.startswith("hi")
     return {
         "alarm": alarm,
-        "normal": _band(channel, level, high),
-        "clear": _band(channel, level - deadband if high else level + deadband, high),
+        "normal": codes.band(channel, level, high),
+        "clear": codes.band(channel, level - deadband if high else level + deadband, high),
         "on_delay": round(limits.on_delay * 1e9),
         "off_delay": round(limits.off_delay * 1e9),
     }
-
-
-def _band(channel: Channel, level: float, below: bool) -> list[float]:
-    """The samples whose reported value is at or below a level, or at or above it."""
-    adc = channel.adc
-    if adc is None:
-        level = min(max(level, -_ENDLESS), _ENDLESS)
-        return [-_ENDLESS, level] if below else [level, _ENDLESS]
-    # Searching with the very sum that the server reports makes the two agree to the last bit.
-    search = bisect.bisect_right if below else bisect.bisect_left
-    edge = search(range(1 << adc.bits), level, key=lambda code: quantise.centre(code, adc.range[0], adc.step))
-    return [-1, edge - 1] if below else [edge, 1 << adc.bits]
 
 
 def channels_of(config: Config, device: str, current: dict[str, Channel]) -> list[Channel]:
@@ -87,8 +89,9 @@ def channels_of(config: Config, device: str, current: dict[str, Channel]) -> lis
             channel = Channel(
                 name=sampled.name, device=device, unit=unit, range=(0, 1), chain=(), described=False
             )
-        if sampled.bits and not -_ENDLESS < scale.adc[0] < scale.adc[1] < _ENDLESS:
+        if sampled.bits and not -ENDLESS < scale.adc[0] < scale.adc[1] < ENDLESS:
             raise ValueError(f"{sampled.name} has a converter with no range")
         adc = Adc(sampled.bits, scale.adc) if sampled.bits else None
-        channels.append(dataclasses.replace(channel, device=device, adc=adc, period=config.period / 1e9))
+        period, offset = config.period / 1e9, scale.offset / 1e9
+        channels.append(dataclasses.replace(channel, device=device, adc=adc, period=period, offset=offset))
     return channels

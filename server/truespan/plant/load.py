@@ -1,26 +1,24 @@
 """From a file to a `Plant`, or to one message with every mistake in it."""
 
-import dataclasses
 import functools
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from truespan_device.config import MAX_CHANNELS, MAX_OCTAVES, MAX_WINDOW_SAMPLES
 from truespan_edge.text import open_text
 
 from ..errors import BadInput
 from . import services, units
 from .amounts import UNKNOWN_SCALE, Scale
-from .channels import ChannelReader, delay
+from .channels import ChannelReader
+from .devices import read_device, with_channels
 from .instruments import read_instrument
-from .schema import Channel, Condition, Device, Instrument, Plant
-from .table import Table, interval, list_of, one_of, positive, text, whole
+from .schema import Channel, Condition, Instrument, Plant
+from .table import Table, interval, list_of, one_of, text
 
 _LARGEST_FILE = 1 << 26
 _MOST_SHOWN = 100
-_PERIODS = (1e-6, 366 * 86400)
 # Read as Windows-1252, a word of another script is a run of accents and signs. Comments do no harm.
 _OTHER_SCRIPT = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{4}|[\ufffdƒ])", re.MULTILINE)
 
@@ -46,12 +44,17 @@ def parse_plant(source: str, origin: str = "the plant file") -> Plant:
     except RecursionError:
         raise BadInput(f"{origin}: tables or lists are nested too deeply") from None
     if plant is None or problems:
-        lines = [f"  {place}: {problem}" for place, problem in problems.items()]
-        count = "1 mistake" if len(lines) == 1 else f"{len(lines)} mistakes"
-        if len(lines) > _MOST_SHOWN:
-            count = f"the first {_MOST_SHOWN} of its mistakes"
-        raise BadInput("\n".join([f"{origin}: {count}", *lines[:_MOST_SHOWN]]))
+        raise mistakes(origin, problems)
     return plant
+
+
+def mistakes(origin: str, problems: dict[str, str]) -> BadInput:
+    """One error for all the problems, each under its key's path."""
+    lines = [f"  {place}: {problem}" for place, problem in problems.items()]
+    count = "1 mistake" if len(lines) == 1 else f"{len(lines)} mistakes"
+    if len(lines) > _MOST_SHOWN:
+        count = f"the first {_MOST_SHOWN} of its mistakes"
+    return BadInput("\n".join([f"{origin}: {count}", *lines[:_MOST_SHOWN]]))
 
 
 def _toml(source: str, origin: str) -> dict[str, Any]:
@@ -90,7 +93,7 @@ def _read(root: Table) -> Plant | None:
     if "devices" not in root:  # naming them is enough where none has anything to declare
         named = (table.data.get("device") for table in channel_tables.values())
         device_tables = {n: root.table("devices").table(n) for n in named if isinstance(n, str)}
-    devices = {name: _device(name, table) for name, table in device_tables.items()}
+    devices = {name: read_device(name, table) for name, table in device_tables.items()}
 
     datasheets = _Datasheets(root.table("instruments"), conditions)
     reader = ChannelReader(devices, datasheets.tables, datasheets.on, own_units, site.timezone)
@@ -99,7 +102,7 @@ def _read(root: Table) -> Plant | None:
         if len(root.problems) > _MOST_SHOWN:
             return None
         channels[name] = reader.read(name, table)
-        _check_name(name, table)
+        services.check_name(name, table)
     _check_condition_units(root.table("conditions"), conditions, channels)
 
     plant = Plant(
@@ -108,7 +111,7 @@ def _read(root: Table) -> Plant | None:
         influx=services.read_influx(root.table("influxdb")) if "influxdb" in root else None,
         web=services.read_web(root.table("web")),
         conditions=conditions,
-        devices=_with_channels(devices, device_tables, channels),
+        devices=with_channels(devices, device_tables, channels),
         channels=channels,
     )
     root.finish()
@@ -137,13 +140,6 @@ class _Datasheets:
         return self._read[name, scale]
 
 
-def _check_name(name: str, table: Table) -> None:
-    try:
-        services.label(name)
-    except ValueError as error:
-        table.complain(None, str(error))
-
-
 def _condition(name: str, table: Table, own_units: tuple[str, ...], channels: dict[str, Any]) -> Condition:
     unit = table.need("unit", functools.partial(units.unit, own=own_units), '"degC"') or ""
     span = table.need("range", interval(functools.partial(units.value_in, unit)), "[5, 45]")
@@ -161,39 +157,3 @@ def _check_condition_units(
                 units.conversion(channels[condition.channel].unit, condition.unit)
             except ValueError as error:
                 tables.table(name).complain("channel", f"it measures something else: {error}")
-
-
-def _device(name: str, table: Table) -> Device:
-    _check_name(name, table)
-    if re.search("[/+#]", name):
-        table.complain(None, "a device's name is part of its topics, so it cannot hold /, + or #")
-    rate, period = table.get("rate", positive(units.frequency)), table.get("period", positive(units.duration))
-    if rate and period:
-        table.complain("period", "give `rate` or `period`, not both")
-    period = 1 / rate if rate else period
-    if period and not _PERIODS[0] <= period <= _PERIODS[1]:
-        table.complain("rate" if rate else "period", "sample from once a year to a million times a second")
-    device = Device(
-        name=name,
-        period=period,
-        window=table.get("window", positive(delay), 1.0),
-        octaves=table.get("octaves", whole(3, MAX_OCTAVES), 16),
-    )
-    table.finish()
-    return device
-
-
-def _with_channels(
-    devices: dict[str, Device], tables: dict[str, Table], channels: dict[str, Channel]
-) -> dict[str, Device]:
-    members: dict[str, list[Channel]] = {}
-    for channel in channels.values():
-        members.setdefault(channel.device, []).append(channel)
-    for name, device in devices.items():
-        count = len(members.get(name, ()))
-        samples = count * device.window / device.period if device.period else 0
-        if count > MAX_CHANNELS:
-            tables[name].complain(None, f"it has {count} channels; split it into devices of {MAX_CHANNELS}")
-        elif "window" in tables[name] and samples > MAX_WINDOW_SAMPLES:
-            tables[name].complain("window", f"a frame holds at most {MAX_WINDOW_SAMPLES} samples; shorten it")
-    return {n: dataclasses.replace(d, channels=tuple(members[n])) for n, d in devices.items() if n in members}

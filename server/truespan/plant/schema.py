@@ -128,9 +128,41 @@ class Pin:
     """An input of the board's own converter."""
 
     pin: int
+    select: int | None = None  # its place on the device's multiplexer
 
 
-Source = Pin | Wave
+@dataclass(frozen=True)
+class Ads1115:
+    """An input of an ADS1115 on the device's I2C bus."""
+
+    address: int
+    input: str
+    full_scale: float  # volts
+
+    @property
+    def bits(self) -> int:
+        """Against ground, the negative half of its codes is never used."""
+        return 16 if "-" in self.input else 15
+
+
+@dataclass(frozen=True)
+class Function:
+    """The user's own code, which a board calls for each sample."""
+
+    file: str
+    function: str
+
+
+Source = Pin | Ads1115 | Function | Wave
+
+
+@dataclass(frozen=True)
+class Output:
+    """A pin that is active while any of these alarms is."""
+
+    pin: int
+    alarms: tuple[str, ...]
+    active_low: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,6 +182,32 @@ class Channel:
     tolerance: Amount | None = None
     signal: Signal | None = None
     limits: Limits | None = None
+    live: Interval | None = None  # at or beyond these values the transmitter is signalling its own failure
+    stuck: float | None = None
+    outputs: tuple[Output, ...] = ()
+    offset: float = 0.0  # how long after its scan's time it is read
+
+
+@dataclass(frozen=True)
+class Wifi:
+    """As written, with each ${VAR} still in it: only a board's build needs the secrets."""
+
+    ssid: str
+    password: str = field(repr=False)
+    country: str | None
+
+
+@dataclass(frozen=True)
+class I2c:
+    bus: int
+    sda: int
+    scl: int
+
+
+@dataclass(frozen=True)
+class Mux:
+    pins: tuple[int, ...]  # least significant first
+    settle: float
 
 
 @dataclass(frozen=True)
@@ -158,6 +216,12 @@ class Device:
     period: float | None  # None leaves it to the log, and is 1 s for live sources
     window: float
     octaves: int
+    summaries: bool = False
+    wifi: Wifi | None = None
+    ntp: str | None = None
+    spool: int | None = None  # bytes; None leaves it to the kind of board
+    i2c: I2c | None = None
+    mux: Mux | None = None
     channels: tuple[Channel, ...] = ()
 
 

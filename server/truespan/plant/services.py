@@ -25,6 +25,13 @@ def label(value: Any) -> str:
     return str(value)
 
 
+def check_name(name: str, table: Table) -> None:
+    try:
+        label(name)
+    except ValueError as error:
+        table.complain(None, str(error))
+
+
 def _method(value: Any) -> str:
     numbered = {"1": "statistical", "2": "worst_case"}
     return numbered.get(str(value)) or one_of(METHODS, "method")(str(value))

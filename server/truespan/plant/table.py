@@ -80,6 +80,11 @@ class Table:
             if isinstance(value, dict):
                 yield name, table
 
+    def rows(self, key: str) -> list["Table"]:
+        """The tables in the list under a key."""
+        rows = self.get(key, list_of(_table)) or ()
+        return [Table(row, f"{self.place(key)}[{n}]", self.problems) for n, row in enumerate(rows)]
+
     def finish(self) -> None:
         unused = [key for key in self._asked if key not in self.data]
         for key in self.data:
@@ -101,6 +106,12 @@ def _table(value: Any) -> dict[str, Any]:
 def text(value: Any) -> str:
     if not isinstance(value, str):
         raise ValueError(f"{shown(value)} is not text; put it in quotes")
+    return value
+
+
+def flag(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise ValueError(f"{shown(value)} is not true or false; write one of them, without quotes")
     return value
 
 

@@ -1,0 +1,92 @@
+"""What a board cannot do is refused at the desk, where there is someone to read why."""
+
+import ipaddress
+from collections.abc import Collection, Iterator
+
+from truespan_device.config import Config
+
+from ..plant import Device, Plant
+from ..plant.schema import Pin
+from .ports import ADC_BITS, Port
+
+Problems = Iterator[tuple[str, str]]  # a key's path; the cause and the mend
+
+
+def problems(plant: Plant, device: Device, config: Config, port: Port) -> Problems:
+    for channel in device.channels:
+        if channel.source is None:
+            yield f"channels.{channel.name}.source", 'missing; add it, as in { kind = "adc", pin = 26 }'
+    yield from _shared_pins(device, port)
+    if port.hardware:
+        yield from _broker(plant)
+        yield from _converter(device, port)
+        yield from _i2c(device, port)
+
+
+def _listed(pins: Collection[int]) -> str:
+    return ", ".join(map(str, pins))
+
+
+def _is_local(host: str) -> bool:
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return host.casefold().rstrip(".").rpartition(".")[2] == "localhost"
+    return address.is_loopback or address.is_unspecified
+
+
+def _broker(plant: Plant) -> Problems:
+    if _is_local(host := plant.mqtt.broker.host):
+        key, scheme = ("listen", "") if plant.mqtt.embedded else ("url", "mqtt://")
+        mend = f'give its address on the network, as in {key} = "{scheme}192.168.1.10:1883"'
+        yield f"mqtt.{key}", f"a board cannot reach the broker at {host}; {mend}"
+
+
+def _converter(device: Device, port: Port) -> Problems:
+    usable = [*port.adc, *(() if device.wifi else port.adc_without_wifi)]
+    for channel in device.channels:
+        if not isinstance(channel.source, Pin):
+            continue
+        place, pin = f"channels.{channel.name}", channel.source.pin
+        if pin not in usable:
+            cause = (
+                "is on ADC2, which Wi-Fi takes over" if pin in port.adc_without_wifi else "has no converter"
+            )
+            yield f"{place}.source.pin", f"on {port.name}, GPIO {pin} {cause}; choose from {_listed(usable)}"
+        if channel.adc is None or channel.adc.bits > ADC_BITS:
+            yield f"{place}.adc", f"the board's converter has {ADC_BITS} bits; set adc.bits = {ADC_BITS}"
+
+
+def _i2c(device: Device, port: Port) -> Problems:
+    if (i2c := device.i2c) and port.name == "rp2":  # an ESP32 routes either bus to any pin
+        for line, (key, pin) in enumerate((("sda", i2c.sda), ("scl", i2c.scl))):
+            if pin not in (usable := [each for each in port.pins if each % 4 == 2 * i2c.bus + line]):
+                cause = f"bus {i2c.bus} has no {key.upper()} on GPIO {pin}"
+                yield f"devices.{device.name}.i2c.{key}", f"{cause}; choose from {_listed(usable)}"
+
+
+def _pin_uses(device: Device) -> Iterator[tuple[str, int, str]]:
+    """(place, pin, use). Only places with the same use may share a pin."""
+    for channel in device.channels:
+        if isinstance(source := channel.source, Pin):
+            use = "an input" if source.select is None else "a multiplexed input"
+            yield f"channels.{channel.name}.source.pin", source.pin, use
+    if device.i2c:
+        yield f"devices.{device.name}.i2c.sda", device.i2c.sda, "SDA"
+        yield f"devices.{device.name}.i2c.scl", device.i2c.scl, "SCL"
+    for number, pin in enumerate(device.mux.pins if device.mux else ()):
+        yield f"devices.{device.name}.mux.pins[{number}]", pin, f"select line {number}"
+    for channel in device.channels:
+        for number, output in enumerate(channel.outputs):
+            use = f"an active-{'low' if output.active_low else 'high'} output"
+            yield f"channels.{channel.name}.outputs[{number}].pin", output.pin, use
+
+
+def _shared_pins(device: Device, port: Port) -> Problems:
+    taken: dict[int, tuple[str, str]] = {}
+    for place, pin, use in _pin_uses(device):
+        first_place, first_use = taken.setdefault(pin, (place, use))
+        if use != first_use:
+            yield place, f"GPIO {pin} is already {first_use}, at {first_place}; choose another"
+        elif port.hardware and not use.endswith("input") and pin not in port.pins:
+            yield place, f"on {port.name}, GPIO {pin} cannot be driven; choose from {_listed(port.pins)}"
