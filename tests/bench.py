@@ -19,10 +19,10 @@ START = 1_780_000_000 * SECOND
 class Sampler:
     """One boot of one device."""
 
-    def __init__(self, device, boot=1, start=START):
+    def __init__(self, device, boot=1, start=START, uptime=False):
         self.name, self.config, self.time = device.name, compile_config(device), start
         self._frames = []
-        self.core = Core(self.config, kernel_array, frames.Writer(boot), self._frames.append)
+        self.core = Core(self.config, kernel_array, frames.Writer(boot, uptime), self._frames.append)
 
     def sample(self, *columns):
         """The (device, frame) messages that these values of each channel make."""
@@ -42,8 +42,8 @@ class Bench:
         self.pipeline = Pipeline(self.plant, self.store)
         self.devices = {name: Sampler(device) for name, device in self.plant.devices.items()}
 
-    def take(self, messages, now=None):
-        return self.pipeline.take(messages, now or max(each.time for each in self.devices.values()))
+    def take(self, messages, now=None, reports=()):
+        return self.pipeline.take(messages, now or max(each.time for each in self.devices.values()), reports)
 
     def feed(self, *columns, device=None):
         return self.take(self.devices[device or next(iter(self.devices))].sample(*columns))

@@ -1,6 +1,7 @@
 """One device on a Linux machine: runs of values through the signal core and the outbox to the broker."""
 
 import hashlib
+import json
 import logging
 import secrets
 import threading
@@ -23,6 +24,7 @@ SPOOL_BYTES = 1 << 30
 _PARCEL = 1 << 18
 _IN_FLIGHT = 1 << 22
 _TICK = 0.02
+_REPORT_EVERY = 5.0
 
 log = logging.getLogger("truespan.edge")
 
@@ -45,6 +47,8 @@ class Gateway:
     def __init__(self, config: Config, link: Link, stop: threading.Event) -> None:
         self._config, self._link, self._stop = config, link, stop
         self._live = False
+        self._refused: str | None = None
+        self._report_due = 0.0
 
     def send_log(
         self, runs: Iterable[Run], digest: bytes, speed: float | None, progress: Callable[[int], None]
@@ -111,24 +115,42 @@ class Gateway:
 
     def _pump(self, wait: float) -> bool:
         """Send what may be sent and take in what has come. False once told to stop."""
+        if self._link.ready and time.monotonic() > self._report_due:
+            self._report()
         while self._link.ready and (message := self._outbox.next_message(time.monotonic_ns())):
             self._link.publish(topics.FRAMES, message)
         for leaf, payload in self._link.hear(wait):
             if leaf == CONNECTED or (leaf == topics.ACK and not payload):
                 self._link.publish(topics.FRAMES, self._core.announcement)  # this server may be a new one
                 self._outbox.rewind()
+                self._report_due = 0
             elif leaf == topics.ACK:
                 self._outbox.acknowledge(payload, time.monotonic_ns())
-            elif leaf == topics.CONFIG and self._live and payload and payload != self._config.text:
+            elif leaf == topics.CONFIG and self._live and payload:
                 self._reconfigure(payload)
         return not self._stop.is_set()
 
+    def _report(self) -> None:
+        health = {
+            "boot": self._core.writer.boot,
+            "config": self._config.id,
+            "refused": self._refused,
+            "backlog": self._outbox.backlog(),
+            "given_up": self._outbox.given_up,
+        }
+        self._link.publish(topics.HEALTH, json.dumps(health).encode())
+        self._report_due = time.monotonic() + _REPORT_EVERY
+
     def _reconfigure(self, text: bytes) -> None:
+        self._refused, self._report_due = None, 0
+        if text == self._config.text:
+            return
         try:
             config = Config(text)
             config.must_sample_like(self._config)
         except ValueError as error:
             log.warning("the server's configuration is refused, and the present one stays: %s", error)
+            self._refused = str(error)[:200]
             return
         old, self._config = self._core, config
         old.flush()

@@ -1,25 +1,17 @@
 """Window frames to a block: values, quality and error bounds, on arrays across all their channels."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-
-from truespan_device import frames
 
 from ..budget.intervals import reading_bounds
 from ..metrology._arrays import Floats, Integers
 from ..storage.blocks import Block, Quality, Readings, Windows
-from .layouts import Catalogue, Layout
+from .arrivals import SUMMARY, Arrival
+from .layouts import Catalogue
 
-
-class Arrival(NamedTuple):
-    """A checked window, with its first and last sample's times in UTC."""
-
-    layout: Layout
-    window: frames.Window
-    start: int
-    end: int
+STUCK = 1  # in a window's status byte
 
 
 def _joined(arrivals: Sequence[Arrival], section: str, dtype: Any) -> Any:
@@ -33,20 +25,31 @@ def _counting(counts: Integers) -> Integers:
 
 
 def assemble(catalogue: Catalogue, arrivals: Sequence[Arrival]) -> Block:
-    """One block of arrivals that share a catalogue and a typecode, their channels in turn."""
+    """One block of arrivals that share a catalogue and a kind of sample, their channels in turn.
+
+    A window that came without its samples has one reading: its last.
+    """
     shapes = np.array(
         [
-            (a.window.channels, a.layout.first, a.window.count, a.window.octaves, a.start, a.end)
+            (a.window.channels, a.layout.first, a.window.count, a.window.octaves, a.start, a.end, a.uncertain)
             for a in arrivals
         ]
     )
-    first, count, octaves, start, end = shapes[:, 1:].repeat(shapes[:, 0], axis=0).T
+    first, count, octaves, start, end, uncertain = shapes[:, 1:].repeat(shapes[:, 0], axis=0).T
     channel = first + _counting(shapes[:, 0])
+    start, end = start + catalogue.offset[channel], end + catalogue.offset[channel]
+    if len(arrivals[0].window.samples):
+        summary, samples = None, _joined(arrivals, "samples", "<" + arrivals[0].window.typecode).astype(float)
+        times = _times(arrivals, start, end, count)
+    else:
+        summary, count = _joined(arrivals, "summary", SUMMARY), np.ones_like(count)
+        samples, times = np.where(summary["good"], summary["last"], np.nan), end
     offsets = count.cumsum() - count
 
-    samples = _joined(arrivals, "samples", "<" + arrivals[0].window.typecode).astype(float)
     value = catalogue.values(channel, count, samples)
-    quality = np.zeros(len(value), np.uint8)
+    stuck = _joined(arrivals, "status", np.uint8) & STUCK
+    marks = [Quality.STUCK, Quality.TIME_UNCERTAIN], Quality.GOOD if summary is None else Quality.SUMMARY
+    quality = np.select([stuck > 0, uncertain > 0], *marks).astype(np.uint8).repeat(count)
     open_ends = _judge(catalogue, channel, count, offsets, samples, value, quality)
     worst = np.maximum.reduceat(quality, offsets)
     good, mean, last = _statistics(value, count, offsets, worst)
@@ -81,19 +84,33 @@ def assemble(catalogue: Catalogue, arrivals: Sequence[Arrival]) -> Block:
         allan_sums=sums * catalogue.step[channel, None] ** 2,
         allan_counts=counts,
     )
-    return Block(windows, Readings(_times(arrivals, start, end, count), value, lower, upper, quality))
+    if summary is not None:
+        _widen(windows, summary, catalogue, channel)
+    return Block(windows, Readings(times, value, lower, upper, quality))
+
+
+def _widen(windows: Windows, summary: Any, catalogue: Catalogue, channel: Integers) -> None:
+    """From the one reading of each window to all that its summary tells."""
+    windows.good = summary["good"] * windows.good
+    ends = [
+        catalogue.values(channel, 1, np.where(windows.good, summary[name], np.nan))
+        for name in ("least", "greatest", "mean")
+    ]
+    windows.least, windows.greatest, windows.mean = np.minimum(*ends[:2]), np.maximum(*ends[:2]), ends[2]
+    windows.floor, windows.ceiling = windows.least - windows.upper, windows.greatest - windows.lower
 
 
 def _times(arrivals: Sequence[Arrival], start: Integers, end: Integers, count: Integers) -> Integers:
     steps = (end - start) / np.maximum(count - 1, 1)
     times: Integers = start.repeat(count) + np.rint(_counting(count) * steps.repeat(count)).astype(np.int64)
-    offset = 0
+    offset = row = 0
     for arrival in arrivals:
-        window = arrival.window
-        size = window.count * window.channels
-        if len(window.times):
-            times[offset : offset + size].reshape(window.channels, -1)[:] = np.frombuffer(window.times, "<i8")
-        offset += size
+        channels = arrival.window.channels
+        size = arrival.window.count * channels
+        if arrival.times is not None:
+            own = times[offset : offset + size].reshape(channels, -1)
+            own[:] = start[row : row + channels, None] + (arrival.times - arrival.start)
+        offset, row = offset + size, row + channels
     return times
 
 
@@ -106,7 +123,7 @@ def _judge(
     value: Floats,
     quality: Any,
 ) -> tuple[Integers, Integers]:
-    """Fill in `quality`, and make bad values NaN. Returns the readings open below, and those open above."""
+    """Worsen `quality`, and make bad values NaN. Returns the readings open below, and those open above."""
     top, coded, described = catalogue.top[channel], catalogue.coded[channel], catalogue.described[channel]
     valid, rated = catalogue.valid[channel].T, catalogue.rated[channel].T
     least, greatest = np.minimum.reduceat(samples, offsets), np.maximum.reduceat(samples, offsets)
@@ -127,10 +144,11 @@ def _judge(
     bad = ~((valid[0, window] <= sample) & (sample <= valid[1, window]))
     bottomed, topped = coded[window] & (sample == 0), coded[window] & (sample == top[window])
     unknown = ~described[window]
-    quality[index] = np.select(
+    found = np.select(
         [bad, bottomed | topped, unknown, (reading < rated[0, window]) | (reading > rated[1, window])],
         [Quality.BAD, Quality.CLIPPED, Quality.NO_BUDGET, Quality.OUT_OF_RANGE],
     )
+    quality[index] = np.maximum(quality[index], found)
     value[index[bad]] = np.nan
     return index[bottomed | unknown], index[topped | unknown]
 

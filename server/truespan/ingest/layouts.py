@@ -33,6 +33,7 @@ class Catalogue:
         self.top = np.array([(1 << channel.bits) - 1 for channel in sampled], float)
         self.low = np.array([c.adc.range[0] if c.adc else 0.0 for c in channels])
         self.step = np.array([c.adc.step if c.adc else 1.0 for c in channels])
+        self.offset = np.array([round(channel.offset * 1e9) for channel in channels])
         ranges = np.array([channel.range for channel in channels])
         self.rated = ranges + np.diff(ranges) * [-_OVER_RANGE, _OVER_RANGE]
 

@@ -1,6 +1,7 @@
 """The server's MQTT connection, and the queue between it and the pipeline."""
 
 import asyncio
+import collections
 import contextlib
 import logging
 import secrets
@@ -12,12 +13,15 @@ import aiomqtt
 from truespan_device import frames, topics
 
 from ..plant.schema import Mqtt
+from .devices import Report
 from .pipeline import Pipeline
 
 QUEUE_BYTES = 1 << 26
 _BATCH_BYTES = 1 << 20
 _LINGER = 0.1  # how long a small batch waits for company, unless it holds an alarm event
 _LONGEST_BACKOFF = 8
+_MOST_REPORTS = 10_000
+_LONGEST_KEPT = 1 << 13  # of a report: enough to see that it is too long
 
 log = logging.getLogger("truespan")
 
@@ -30,6 +34,7 @@ class Link:
         self._client: aiomqtt.Client | None = None
         self._queue: list[tuple[str, bytes]] = []
         self._queued = 0
+        self._reports: collections.deque[Report] = collections.deque(maxlen=_MOST_REPORTS)
         self._finishing = False
         self._filled, self._urgent = asyncio.Event(), asyncio.Event()
         self.connected = asyncio.Event()
@@ -67,7 +72,9 @@ class Link:
             backoff = min(2 * backoff, _LONGEST_BACKOFF)
 
     async def _converse(self, client: aiomqtt.Client) -> None:
-        await client.subscribe(self._topic("+", topics.FRAMES))
+        await client.subscribe(
+            [(self._topic("+", leaf), 0) for leaf in (topics.FRAMES, topics.HEALTH, topics.STATUS)]
+        )
         for device, config in self._pipeline.layouts.configs.items():
             await client.publish(self._topic(device, topics.CONFIG), config.text, retain=True)
             await client.publish(self._topic(device, topics.ACK), b"")  # "send again what is in flight"
@@ -75,7 +82,12 @@ class Link:
         self._client, self.broker_trouble = client, None
         self.connected.set()
         async for message in client.messages:
-            self._enqueue(message.topic.value.split("/")[-2], message.payload)
+            device, leaf = message.topic.value.split("/")[-2:]
+            if leaf == topics.FRAMES:
+                self._enqueue(device, message.payload)
+            elif message.payload:
+                self._reports.append(Report(device, leaf, message.payload[:_LONGEST_KEPT], time.time_ns()))
+                self._filled.set()
 
     def _enqueue(self, device: str, payload: bytes) -> None:
         if self._queued + len(payload) > QUEUE_BYTES:
@@ -99,9 +111,10 @@ class Link:
             await self._filled.wait()
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._urgent.wait(), _LINGER)
-            batch = self._next_batch()
+            batch, reports = self._next_batch(), list(self._reports)
+            self._reports.clear()
             try:
-                acks = await asyncio.to_thread(self._pipeline.take, batch, time.time_ns())
+                acks = await asyncio.to_thread(self._pipeline.take, batch, time.time_ns(), reports)
             except sqlite3.OperationalError as error:
                 if not self.store_trouble:
                     log.error(

@@ -3,27 +3,26 @@
 import collections
 import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from truespan_device import frames
-from truespan_device.config import ALARMS
 from truespan_device.frames import Frame, FrameError
 
 from ..plant import Plant
 from ..storage.blocks import Block
 from ..storage.records import Event, Gap
 from ..storage.store import Store
-from .assemble import Arrival, assemble
+from .arrivals import Arrival, Change, Dated, changes_of, gap_of, window_of
+from .assemble import assemble
+from .clock import SECOND
+from .devices import Devices, Report
 from .layouts import Layout, Layouts
 from .received import Received
 
-SECOND = 1_000_000_000
 FURTHEST_AHEAD = 86400 * SECOND
 _END_OF_TIME = 7_258_118_400 * SECOND  # the year 2200
-_WAIT_FOR_CONFIGURATION = 60 * SECOND
+_PATIENCE = 60 * SECOND
 
 log = logging.getLogger("truespan")
 
@@ -45,21 +44,26 @@ class Pipeline:
     def __init__(self, plant: Plant, store: Store, *, live: bool = True) -> None:
         self._plant, self._store, self._live = plant, store, live
         self.counts: collections.Counter[str] = collections.Counter()
-        self._awaited: dict[str, int] = {}  # since when a device has sent frames of an unknown configuration
+        self._awaited: dict[tuple[str, str], int] = {}  # since when a device's frames have lacked what
         self._load()
 
     def _load(self) -> None:
         with self._store.transaction():
             self.layouts = Layouts(self._plant, self._store)
+        self.devices = Devices(self._store)
         self._stale = False
 
-    def take(self, messages: Sequence[tuple[str, bytes]], now: int) -> dict[str, bytes]:
+    def take(
+        self, messages: Sequence[tuple[str, bytes]], now: int, reports: Sequence[Report] = ()
+    ) -> dict[str, bytes]:
         """Store the (device, payload) messages, and return each device's acknowledgement."""
         if self._stale:
             self._load()
         batch = _Batch(now)
         self._stale = True  # what is remembered would outlive a rollback
         with self._store.transaction():
+            for report in reports:
+                self._hear(batch, report)
             for device, payload in messages:
                 self._sort(batch, device, payload)
             self._write(batch)
@@ -68,12 +72,25 @@ class Pipeline:
             self.counts[reason] += 1
             if self.counts[reason].bit_count() == 1:
                 log.warning(
-                    "set aside a frame from %r: %s (%d such so far)", device, detail, self.counts[reason]
+                    "set aside a message from %r: %s (%d such so far)", device, detail, self.counts[reason]
                 )
         ranges = collections.defaultdict[str, list[tuple[int, int, int]]](list)
         for (device, boot), numbers in batch.numbers.items():
             ranges[device] += [(boot, a, b) for a, b in batch.received[device, boot].runs_with(numbers)]
         return {device: frames.pack_ack(runs) for device, runs in ranges.items()}
+
+    def _hear(self, batch: _Batch, report: Report) -> None:
+        if report.device not in self._plant.devices:
+            return  # a retained status outlives its device
+        before = self.devices.standing.get(report.device)
+        refused = before and before.health and before.health.refused
+        try:
+            health = self.devices.hear(report).health
+        except FrameError as error:
+            batch.rejects.append((report.device, error.reason, str(error), report.payload))
+            return
+        if health and health.refused and health.refused != refused:
+            log.warning("%s refuses its new configuration: %r", report.device, health.refused)
 
     def _sort(self, batch: _Batch, device: str, payload: bytes) -> None:
         try:
@@ -97,59 +114,69 @@ class Pipeline:
             layout = self.layouts.find(device, frame.config)
             if frame.kind == frames.CONFIG:
                 layout = layout or self.layouts.learn(device, bytes(frame.body))
-                self._awaited.pop(device, None)
-            elif layout is not None:
-                self._accept(batch, layout, frame)
-            elif batch.now - self._awaited.setdefault(device, batch.now) < _WAIT_FOR_CONFIGURATION:
-                return False
+                self._awaited.pop((device, "unknown_configuration"), None)
+            elif layout is None:
+                lack = f"configuration {frame.config:08x} was never announced"
+                return self._wait(batch, device, FrameError("unknown_configuration", lack))
+            elif dated := self._date(batch, layout, frame):
+                self._accept(batch, dated)
             else:
-                raise FrameError(
-                    "unknown_configuration", f"configuration {frame.config:08x} was never announced"
-                )
+                return self._wait(batch, device, FrameError("undated", "no health report dates its boot"))
         except ValueError as error:
             reason = error.reason if isinstance(error, FrameError) else "corrupt"
             batch.rejects.append((device, reason, str(error), frame.encode([frame.body])))
         return True
 
-    def _accept(self, batch: _Batch, layout: Layout, frame: Frame) -> None:
-        latest = batch.now + FURTHEST_AHEAD if self._live else _END_OF_TIME
-        if min(frame.start, frame.end) < 0 or max(frame.start, frame.end) > latest:
-            raise FrameError("time", "its time is before 1970 or more than a day ahead")
-        if frame.kind == frames.WINDOW:
-            batch.arrivals.append(Arrival(layout, _checked_window(frame, layout), frame.start, frame.end))
-        elif frame.kind == frames.EVENTS:
-            batch.events += self._events(layout, frame)
-        elif len(frame.body) == 1 and frame.body[0] < len(frames.GAP_CAUSES):
-            batch.gaps.append(Gap(layout.device, frame.start, frame.end, frames.GAP_CAUSES[frame.body[0]]))
-        else:
-            raise FrameError("corrupt", "the gap has no known cause")
+    def _wait(self, batch: _Batch, device: str, lack: FrameError) -> bool:
+        """What a frame lacks may be on its way. But a frame that waited for ever would block its outbox."""
+        if batch.now - self._awaited.setdefault((device, lack.reason), batch.now) >= _PATIENCE:
+            raise lack
+        return False
 
-    def _events(self, layout: Layout, frame: Frame) -> list[Event]:
-        unpacked = frames.unpack_events(frame)
-        for time, channel, alarm, what, _ in unpacked:
-            known = channel < len(layout.config.channels) and alarm < len(ALARMS) and what <= frames.NORMAL
-            if not (known and frame.start <= time <= frame.end):
-                raise FrameError("corrupt", "an event's channel, alarm or time is out of range")
-        events = []
-        for time, channel, alarm, what, sample in unpacked:
-            name = layout.config.channels[channel].name
-            key = f"{ALARMS[alarm]}/{name}"
-            # Frames may come in any order. A boot's numbers order them even if its clock jumped.
-            boot, number, then, active = self._store.state("active", key, (None, 0, 0, False))
-            later = frame.number >= number if frame.boot == boot else time >= then
-            if later:
-                self._store.set_state("active", key, (frame.boot, frame.number, time, what == frames.RAISED))
-            if what != frames.NORMAL or (later and active):
-                [value] = layout.catalogue.values(np.array([layout.first + channel]), 1, np.array([sample]))
-                word = "raised" if what == frames.RAISED else "cleared"
-                events.append(
-                    Event(time, self._plant.site.name, layout.device, name, ALARMS[alarm], word, float(value))
-                )
-        return events
+    def _date(self, batch: _Batch, layout: Layout, frame: Frame) -> Dated | None:
+        latest = batch.now + FURTHEST_AHEAD if self._live else _END_OF_TIME
+        utc: Callable[[int], int] = int
+        uncertain, ahead = False, 0
+        if frame.flags & frames.UPTIME:
+            if not (found := self.devices.clock_for(layout.device, frame, batch.now)):
+                return None
+            self._awaited.pop((layout.device, "undated"), None)
+            utc, uncertain, ahead = found[0].utc, found[1], found[0].knots[-1][1]
+        if min(frame.start, frame.end) + min(0, ahead) < 0 or max(frame.start, frame.end) + ahead > latest:
+            raise FrameError("time", "its time is before 1970 or more than a day ahead")
+        return Dated(frame, layout, utc, utc(frame.start), utc(frame.end), uncertain)
+
+    def _accept(self, batch: _Batch, dated: Dated) -> None:
+        device, config = dated.layout.device, dated.layout.config
+        if dated.frame.kind == frames.EVENTS:
+            for change in changes_of(dated):
+                self._journal(batch, device, dated.frame, change)
+        elif dated.frame.kind == frames.GAP:
+            batch.gaps.append(gap_of(dated))
+        else:
+            batch.arrivals.append(arrival := window_of(dated))
+            if not len(arrival.window.samples) and not config.summaries:
+                gap, last = Gap(device, dated.start, dated.end, "samples_given_up"), batch.gaps[-1:]
+                if last and last[0][::3] == gap[::3] and 0 < gap.start - last[0].end < 1.5 * config.period:
+                    gap = batch.gaps.pop()._replace(end=gap.end)
+                batch.gaps.append(gap)
+
+    def _journal(self, batch: _Batch, device: str, frame: Frame, change: Change) -> None:
+        # Frames may come in any order. A boot's numbers order them even if its clock jumped.
+        time, channel, alarm, what, value = change
+        boot, number, then, active = self._store.state("active", f"{alarm}/{channel}", (None, 0, 0, False))
+        later = frame.number >= number if frame.boot == boot else time >= then
+        if later:
+            state = frame.boot, frame.number, time, what == frames.RAISED
+            self._store.set_state("active", f"{alarm}/{channel}", state)
+        if what != frames.NORMAL or (later and active):
+            word = "raised" if what == frames.RAISED else "cleared"
+            batch.events.append(Event(time, self._plant.site.name, device, channel, alarm, word, value))
 
     def _write(self, batch: _Batch) -> None:
         def kind(arrival: Arrival) -> tuple[int, str]:
-            return id(arrival.layout.catalogue), arrival.window.typecode
+            window = arrival.window
+            return id(arrival.layout.catalogue), window.typecode if len(window.samples) else "summary"
 
         batch.arrivals.sort(key=lambda arrival: (kind(arrival), arrival.layout.device))
         for _, group in itertools.groupby(batch.arrivals, kind):
@@ -164,17 +191,6 @@ class Pipeline:
         self._store.add_events(batch.events)
         self._store.add_gaps(batch.gaps)
         self._store.set_aside(batch.now, batch.rejects)
+        self.devices.save()
         for device, boot in batch.numbers:
             self._store.set_state("received", f"{boot}/{device}", batch.received[device, boot].runs)
-
-
-def _checked_window(frame: Frame, layout: Layout) -> frames.Window:
-    window, config = frames.Window(frame), layout.config
-    fits = window.count <= config.window and window.octaves <= config.octaves and frame.start <= frame.end
-    if not fits or (window.channels, window.typecode) != (len(config.channels), config.typecode):
-        raise FrameError("corrupt", "the window does not fit its configuration")
-    if len(window.times):
-        times = np.frombuffer(window.times, "<i8")
-        if times.min() < frame.start or times.max() > frame.end:
-            raise FrameError("corrupt", "a sample's time is outside its window")
-    return window

@@ -20,7 +20,7 @@ class Quality(enum.IntEnum):
     """What to make of a reading, from best to worst. The numbers are stored."""
 
     GOOD = 0
-    SUMMARY = 10  # the mean of a window whose samples were not sent
+    SUMMARY = 10  # the last of a window whose other samples were not sent
     TIME_UNCERTAIN = 20
     OUT_OF_RANGE = 30
     NO_BUDGET = 40

@@ -113,3 +113,16 @@ def test_an_alarm_that_ended_while_its_device_was_off_is_cleared(bench):
     for boot in (2, 3):
         plant.take(Sampler(plant.plant.devices["d"], boot, START + boot * SECOND).sample([100]))
     assert plant.events("x") == [("hi", "raised"), ("hi", "cleared")]
+
+
+def test_windows_that_lost_their_samples_keep_their_summary_and_show_as_one_gap(bench):
+    plant = bench(PLANT.replace('"10 Hz"', '"100 Hz"'))
+    values = np.random.default_rng(2).uniform(10, 100, (3, 100))
+    whole = plant.devices["d"].sample(values.ravel())
+    plant.take([(name, frames.without_samples(next(frames.decode(frame)))) for name, frame in whole])
+    rows, windows = plant.readings("x"), plant.windows("x")
+    assert rows.value.tolist() == values[:, -1].tolist() and set(rows.quality) == {Quality.SUMMARY}
+    assert windows.mean == pytest.approx(values.mean(axis=1)) and set(windows.good) == {100}
+    assert windows.greatest.tolist() == values.max(axis=1).tolist()
+    assert plant.history("x").gaps() == [("d", START, rows.time[-1], "samples_given_up")]
+    assert plant.history("x").allan()[0].terms == 299
