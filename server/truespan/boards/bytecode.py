@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from collections.abc import Collection
 from pathlib import Path
 
 import mpy_cross
@@ -27,11 +28,16 @@ def compiled(name: str, source: str, port: Port) -> bytes:
         return target.read_bytes()
 
 
-def package(port: Port) -> dict[str, bytes]:
-    """The modules that this port can use, by their paths in the built folder."""
-    unusable = () if port.arch else ("kernel_viper",)
+def package(port: Port, kinds: Collection[str]) -> dict[str, bytes]:
+    """The modules that this port can use with these kinds of input, by their paths in the built folder."""
+    wanted = {
+        "kernel_viper": port.arch is not None,
+        "wifi": port.hardware,
+        "ads1115": "ads1115" in kinds,
+        "simulated": "simulated" in kinds,
+    }
     return {
         f"{PACKAGE.name}/{source.stem}.mpy": compiled(source.name, source.read_text("utf-8"), port)
         for source in sorted(PACKAGE.glob("*.py"))
-        if source.stem not in unusable
+        if wanted.get(source.stem, True)
     }

@@ -1,15 +1,22 @@
 """What a board cannot do is refused at the desk, where there is someone to read why."""
 
 import ipaddress
+import struct
 from collections.abc import Collection, Iterator
 
+from truespan_device import scan
 from truespan_device.config import Config
 
 from ..plant import Device, Plant
 from ..plant.schema import Pin
+from ..plant.wiring import wiring
 from .ports import ADC_BITS, Port
 
 Problems = Iterator[tuple[str, str]]  # a key's path; the cause and the mend
+
+_DAY = 86_400 * 10**9
+_WINDOW_COPIES = 5  # at the worst moment: itself, a frame's parts, the frame, one held, one being sent
+_PER_CHANNEL = 2048  # bytes of a channel's alarms and Allan sums
 
 
 def problems(plant: Plant, device: Device, config: Config, port: Port) -> Problems:
@@ -17,7 +24,9 @@ def problems(plant: Plant, device: Device, config: Config, port: Port) -> Proble
         if channel.source is None:
             yield f"channels.{channel.name}.source", 'missing; add it, as in { kind = "adc", pin = 26 }'
     yield from _shared_pins(device, port)
+    yield from _timing(device, config)
     if port.hardware:
+        yield from _memory(device, config, port)
         yield from _broker(plant)
         yield from _converter(device, port)
         yield from _i2c(device, port)
@@ -40,6 +49,26 @@ def _broker(plant: Plant) -> Problems:
         key, scheme = ("listen", "") if plant.mqtt.embedded else ("url", "mqtt://")
         mend = f'give its address on the network, as in {key} = "{scheme}192.168.1.10:1883"'
         yield f"mqtt.{key}", f"a board cannot reach the broker at {host}; {mend}"
+
+
+def _timing(device: Device, config: Config) -> Problems:
+    place = f"devices.{device.name}.rate"
+    if config.period < (shortest := scan.shortest_period(wiring(device))):
+        cause = f"a scan takes {shortest / 1e6:g} ms, and the period is {config.period / 1e6:g} ms"
+        yield place, f"{cause}; sample at {10**12 // shortest / 1000:g} Hz or less, or split the device"
+    if config.period > _DAY:
+        yield place, "a board cannot time so long a period; sample at least once a day"
+
+
+def _memory(device: Device, config: Config, port: Port) -> Problems:
+    count, place = len(config.channels), f"devices.{device.name}"
+    copies = 1 if config.summaries else _WINDOW_COPIES
+    scans = (port.heap - count * _PER_CHANNEL) // (copies * count * struct.calcsize(config.typecode))
+    if scans < 1:
+        yield place, f"the heap of an {port.name} has no room for {count} channels; split the device"
+    elif config.window > scans:
+        cause = f"the heap of an {port.name} has room for {scans} scans, not {config.window}"
+        yield f"{place}.window", f'{cause}; shorten it to "{scans * config.period // 10**6} ms" or less'
 
 
 def _converter(device: Device, port: Port) -> Problems:

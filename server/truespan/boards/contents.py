@@ -32,10 +32,11 @@ def contents(plant: Plant, origin: Path, device: Device, port: Port) -> dict[str
     """Each file by its path in the folder. `origin` is the plant file."""
     config = compile_config(device)
     problems = dict(checks.problems(plant, device, config, port))
+    settings = _settings(plant, device, port, problems)
     files = {
         "main.py": _MAIN,
         "config.json": config.text,
-        "settings.json": json.dumps(_settings(plant, device, port, problems), ensure_ascii=False).encode(),
+        "settings.json": json.dumps(settings, ensure_ascii=False).encode(),
         **_functions(device, origin.parent, port, problems),
     }
     if plant.mqtt.broker.tls:
@@ -45,7 +46,7 @@ def contents(plant: Plant, origin: Path, device: Device, port: Port) -> dict[str
             problems["mqtt.ca_file"] = str(error)
     if problems:
         raise mistakes(f"{origin}, for {port.name}", problems)
-    return files | bytecode.package(port)
+    return files | bytecode.package(port, {source["kind"] for source in settings["inputs"]})
 
 
 def _settings(plant: Plant, device: Device, port: Port, problems: dict[str, str]) -> dict[str, Any]:

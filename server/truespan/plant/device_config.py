@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import msgspec
 
-from truespan_device.config import MAX_WINDOW_SAMPLES, Config
+from truespan_device.config import MAX_STUCK, MAX_WINDOW_SAMPLES, Config
 
 from . import codes, wiring
 from .codes import ENDLESS
@@ -14,7 +14,6 @@ from .schema import Adc, Channel, Device, Limits
 from .services import label
 
 _RECOVERY = 1_000_000_000  # ns that a sensor must stay healthy, so that one on the edge does not chatter
-_MOST_STUCK = (1 << 30) - 1  # samples: a board's largest small integer
 
 
 class _Scale(msgspec.Struct):
@@ -26,7 +25,7 @@ class _Scale(msgspec.Struct):
 
 
 def compile_config(device: Device, period: int | None = None) -> Config:
-    """The device's configuration. `period` is that of a log, in ns, and is used if the plant file declares none."""
+    """The device's configuration. `period`, in ns, is a log's, and is used if the plant declares none."""
     # A log says when its samples were taken, however the device would have scanned them.
     offsets = [0] * len(device.channels) if period else wiring.offsets(device)
     period = round(device.period * 1e9) if device.period else period or 1_000_000_000
@@ -59,7 +58,7 @@ def _channel(channel: Channel, period: int, offset: int) -> dict[str, Any]:
     if offset:
         table["scale"]["offset"] = offset
     if channel.stuck:
-        table["stuck"] = min(max(2, round(channel.stuck * 1e9 / period)), _MOST_STUCK)
+        table["stuck"] = min(max(2, round(channel.stuck * 1e9 / period)), MAX_STUCK)
     return table
 
 
