@@ -8,10 +8,12 @@ if TYPE_CHECKING:
     from typing import Any
 
 ALARMS = ("lo_lo", "lo", "hi", "hi_hi", "sensor")
+SENSOR = ALARMS.index("sensor")
 MAX_CHANNELS = 1024
 MAX_WINDOW_SAMPLES = 1 << 18  # of all channels together, which keeps a frame under frames.MAX_FRAME
 MAX_OCTAVES = 24
 MAX_BITS = 24
+MAX_STUCK = 10**9
 MAX_TEXT = 1 << 21
 _LONGEST = 10**17
 _INFINITY = float("inf")
@@ -56,6 +58,10 @@ class Channel:
         self.valid = _band(table, "valid")
         self.alarms = [Alarm(alarm) for alarm in table["alarms"]]
         self.scale: dict[str, Any] = table["scale"]
+        if type(self.scale) is not dict:
+            raise TypeError("scale")
+        if "offset" in self.scale:
+            _whole(self.scale, "offset", 0, _LONGEST)
         self.failed: float = 1 << self.bits if self.bits else float("nan")
         if self.bits and not 0 <= self.valid[0] <= self.valid[1] < self.failed:
             raise ValueError(f"{self.name}: valid holds codes that the converter has not")
@@ -63,6 +69,23 @@ class Channel:
             raise ValueError(f"{self.name} has a converter with no range")
         if len({alarm.number for alarm in self.alarms}) < len(self.alarms):
             raise ValueError(f"{self.name} has an alarm twice")
+        self.stuck = _whole(table, "stuck", 0, MAX_STUCK) if "stuck" in table else 0
+        if self.stuck == 1:
+            raise ValueError(f"{self.name}: stuck is 1, which every sample would be")
+        if self.stuck and not any(alarm.number == SENSOR for alarm in self.alarms):
+            bands = {"normal": self.valid, "clear": self.valid}
+            self.alarms.append(Alarm(dict(bands, alarm="sensor", on_delay=0, off_delay=0)))
+        for alarm in self.alarms:
+            if self.bits and alarm.number == SENSOR:
+                alarm.normal, alarm.clear = self._codes_of(alarm.normal), self._codes_of(alarm.clear)
+
+    def _codes_of(self, band: "tuple[float, float]") -> "tuple[float, float]":
+        """Even a band with an open end must leave out `failed`."""
+        return max(band[0], 0), min(band[1], self.failed - 1)
+
+    def sampling(self) -> "tuple[Any, ...]":
+        """What the channel's source is built around."""
+        return self.name, self.bits, self.scale.get("adc"), self.scale.get("offset", 0)
 
 
 class Config:
@@ -95,7 +118,7 @@ class Config:
 
     def must_sample_like(self, running: "Config") -> None:
         """Refuse a change that the device's own sources would have to follow."""
-        if [(c.name, c.bits) for c in self.channels] != [(c.name, c.bits) for c in running.channels]:
-            raise ValueError("its channels or converters differ; give the device the new plant file")
+        if [c.sampling() for c in self.channels] != [c.sampling() for c in running.channels]:
+            raise ValueError("its channels, converters or scan differ; give the device the new plant file")
         if self.period != running.period:
             raise ValueError("its rate differs; give the device the new plant file")

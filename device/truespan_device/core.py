@@ -4,8 +4,9 @@ import struct
 from array import array
 
 from . import frames
-from .config import ALARMS
+from .config import ALARMS, SENSOR
 from .limits import Limit
+from .stuck import Stuck
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _WORTH_A_SUMMARY = 32  # a shorter window is hardly larger than its summary would be
 _EVENTS_PER_FRAME = 128
+_STUCK = 1  # in a window's status byte
 
 
 class Even:
@@ -38,6 +40,8 @@ class _Track:
         self.window: Any = memoryview(array(config.typecode, bytearray(size)))
         self.octaves = kernel.Octaves(config.octaves, channel.bits)
         self.limits = [Limit(alarm, kernel) for alarm in channel.alarms]
+        self.stuck = Stuck(channel, kernel)
+        self.status = 0
 
     def good_runs(self, samples: "Any", start: int, stop: int) -> "list[tuple[int, int]]":
         find, (low, high) = self.kernel.find, self.channel.valid
@@ -51,12 +55,32 @@ class _Track:
 
     def check(self, samples: "Any", times: "Any", start: int, stop: int) -> "list[tuple[int, int, int]]":
         """The block's alarm changes, as (index, alarm, what)."""
-        return [
-            (index, limit.alarm.number, what)
-            for first, end in (self.good_runs(samples, start, stop) if self.limits else ())
-            for limit in self.limits
-            for index, what in limit.check(samples, times, first, end)
-        ]
+        if not self.limits:
+            return []
+        good = self.good_runs(samples, start, stop)
+        changes = []
+        for limit in self.limits:
+            if limit.alarm.number == SENSOR:
+                found = self._check_sensor(limit, samples, times, start, stop)
+            else:
+                found = []
+                for first, end in good:
+                    found += limit.check(samples, times, first, end)
+            for index, what in found:
+                changes.append((index, limit.alarm.number, what))
+        return changes
+
+    def _check_sensor(
+        self, limit: Limit, samples: "Any", times: "Any", start: int, stop: int
+    ) -> "list[tuple[int, int]]":
+        """Unlike a limit of the process, this alarm sees bad samples too."""
+        changes = []
+        for first, end in self.stuck.stretches(samples, start, stop):
+            self.status |= _STUCK
+            changes += limit.check(samples, times, start, first)
+            changes += limit.check(samples, times, first, end, True)
+            start = end
+        return changes + limit.check(samples, times, start, stop)
 
     def close(self, count: int, summarise: bool) -> bytes:
         """Pass the window through the Allan sums, and give its summary if that is wanted."""
@@ -99,7 +123,9 @@ class Core:
             for track in old.tracks
             for limit in track.limits
         }
+        runs = {track.channel.name: (track.stuck.value, track.stuck.count) for track in old.tracks}
         for track in self.tracks:
+            track.stuck.value, track.stuck.count = runs.get(track.channel.name, (None, 0))
             for limit in track.limits:
                 limit.active, limit.told = states.get(
                     (track.channel.name, limit.alarm.number), (False, False)
@@ -152,7 +178,10 @@ class Core:
         summarise = config.summaries or count >= _WORTH_A_SUMMARY
         summaries = [track.close(count, summarise) for track in self.tracks]
         allan = [track.octaves.take() for track in self.tracks]
-        parts = frames.window_head(count, config.typecode, bytes(len(allan)), allan) + summaries
+        status = bytes(track.status for track in self.tracks)
+        for track in self.tracks:
+            track.status = 0
+        parts = frames.window_head(count, config.typecode, status, allan) + summaries
         flags = frames.HAS_SUMMARY if summarise else 0
         if not config.summaries:
             flags |= frames.HAS_SAMPLES

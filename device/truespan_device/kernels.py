@@ -1,5 +1,7 @@
 """`kernel` is the fastest kernel that this interpreter can run. All give the same results."""
 
+__all__ = ["kernel"]
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any

@@ -9,11 +9,15 @@ if TYPE_CHECKING:
     from .config import Alarm
 
 
+def _all_outside(samples: "Any", start: int, stop: int, low: float, high: float, inside: bool) -> int:
+    return stop if inside else start
+
+
 class Limit:
     """Follows samples and tells when the alarm changes.
 
     A delay runs on the samples' own times, from the first sample past the limit until one that is not.
-    Gaps and bad samples are never shown to it, so they neither change the alarm nor restart a delay.
+    What is not shown to it, such as a gap, neither changes the alarm nor restarts a delay.
     """
 
     def __init__(self, alarm: "Alarm", kernel: "Any") -> None:
@@ -23,9 +27,11 @@ class Limit:
         self.told = False  # the server may remember the alarm as raised from before a restart
         self.since: int | None = None
 
-    def check(self, samples: "Any", times: "Any", start: int, stop: int) -> "list[tuple[int, int]]":
-        """The changes in a block of samples, as (index, RAISED or CLEARED or NORMAL)."""
-        alarm, find = self.alarm, self.find
+    def check(
+        self, samples: "Any", times: "Any", start: int, stop: int, stuck: bool = False
+    ) -> "list[tuple[int, int]]":
+        """The changes in a block, as (index, RAISED or CLEARED or NORMAL). Stuck samples are in no band."""
+        alarm, find = self.alarm, _all_outside if stuck else self.find
         changes = []
         normal = stop if self.told else find(samples, start, stop, alarm.clear[0], alarm.clear[1], True)
         while start < stop:

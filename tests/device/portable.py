@@ -2,7 +2,7 @@
 
 Without pytest, with the repository and device/ on the module path:
 
-    micropython -c "from tests.device import portable; portable.run('kernel_plain')"
+    micropython -c "from tests.device.portable import run; from truespan_device.kernels import *; run(kernel)"
 """
 
 # MicroPython has no starred displays.
@@ -13,7 +13,7 @@ import math
 import struct
 from array import array
 
-from tests.device.reference import direct_allan, limit_events
+from tests.device.reference import direct_allan, limit_events, sensor_events, stuck_samples
 from tests.device.rig import (
     BAD,
     EPOCH,
@@ -25,6 +25,7 @@ from tests.device.rig import (
     good_runs,
     limit,
     raises,
+    sensor,
     table,
     unpacked,
 )
@@ -77,6 +78,45 @@ def limits_equal_the_reference(kernel):
             assert rig.changes(alarm) == limit_events(times, values, alarm, level, *timing), (seed, alarm)
             seen += len(rig.changes(alarm))
     assert seen > 500
+
+
+@check
+def sensor_faults_equal_the_reference(kernel):
+    seen = 0
+    for seed in range(60):
+        dice, values = Dice(seed), []
+        while len(values) < 300:
+            values += [dice.choice((BAD, 0, 2, 3, 4, 5, 6, 9))] * dice.choice((1, 1, 1, 2, 3, 7, 20))
+        enough, window = dice.choice((0, 2, 3, 7, 21)), dice.choice((3, 25, 64))
+        alarm = sensor(2, dice.choice((6, 1e38)), dice.below(2), dice.below(4), dice.below(4))
+        config = configure(channel("a", (0, 12, 24)[seed % 3], [alarm], enough), window=window)
+        times = Even(0, 1)
+        rig = Rig(kernel, config).play([values], times, dice.cuts(300), [dice.below(300), dice.below(300)])
+        stuck = stuck_samples(values, enough)
+        assert rig.changes("sensor") == sensor_events(times, values, stuck, alarm), seed
+        for frame in rig.frames(frames.WINDOW):
+            assert frames.Window(frame).status[0] == int(any(stuck[frame.start : frame.end + 1])), seed
+        seen += len(rig.changes("sensor"))
+    assert seen > 500
+
+
+@check
+def a_stuck_channel_needs_no_bands_and_outlives_a_new_configuration(kernel):
+    config = configure(channel("a", 12), channel("b", 12, stuck=3))
+    old = Rig(kernel, config).play([[7] * 4, [1, 7, 7, 7]], Even(0, 1))
+    assert old.changes("sensor", 1) == [(3, "raised")] and list(old.windows()[0].status) == [0, 1]
+    assert old.core.active(1, "sensor") and not old.core.active(0, "sensor") and not old.core.active(1, "hi")
+    new = Rig(kernel, config)
+    new.core.inherit(old.core)
+    assert new.play([[7, 7], [7, 8]], [4, 5]).changes("sensor", 1) == [(5, "cleared")]
+    assert not new.core.active(1, "sensor")
+
+
+@check
+def find_takes_bands_between_and_beyond_the_codes(kernel):
+    samples = memoryview(array("i", [9, 0] + [5] * 20 + [6, 1 << 24]))[1:]
+    for low, high, first in ((4.5, 5.5, 1), (5.1, 6, 21), (-1e38, -0.5, 23), (7, 1e38, 22), (1e30, 1e38, 23)):
+        assert kernel.find(samples, 0, 23, low, high, True) == first
 
 
 @check
@@ -239,9 +279,18 @@ def a_bad_configuration_raises_value_error(kernel):
             raises(ValueError, Config, json.dumps(table(**{key: value})).encode())
 
 
-def run(kernel_name):
+def specimen(kernel, text):
+    """The frames of a fixed stream with noise, stuck stretches, bad samples and gaps."""
+    rig, dice, rows = Rig(kernel, Config(text)), Dice(5), []
+    for each in rig.config.channels:
+        row = [dice.below(1 << each.bits) if each.bits else dice.below(4096) / 7 for _ in range(3000)]
+        row[100:140], row[300] = [row[100]] * 40, BAD
+        rows.append(row)
+    return rig.play(rows, EVEN, dice.cuts(3000), [500]).sent
+
+
+def run(kernel):
     """Run every check, and print the name of each that has passed."""
-    kernel = getattr(__import__("truespan_device." + kernel_name), kernel_name)
     for name in sorted(CHECKS):
         CHECKS[name](kernel)
         print(name)

@@ -38,3 +38,27 @@ def direct_allan(runs, m):
         for at in range(0, len(run) - 2 * m + 1, max(1, m // 4))
     ]
     return math.sqrt(sum(squares) / (2 * len(squares))) if squares else float("nan"), len(squares)
+
+
+def stuck_samples(values, enough):
+    """For each value, whether it ends a row of `enough` equal ones. NaN is a bad sample, and equals none."""
+    return [
+        0 < enough <= at + 1 and all(other == value for other in values[at + 1 - enough : at + 1])
+        for at, value in enumerate(values)
+    ]
+
+
+def sensor_events(times, values, stuck, alarm):
+    """As `limit_events`, for the configuration's table of a sensor alarm."""
+    events, active, since = [], False, None
+    for at, value in enumerate(values):
+        low, high = alarm["clear" if active else "normal"]
+        if (low <= value <= high and not stuck[at]) != active:
+            since = None
+            continue
+        if since is None:
+            since = times[at]
+        if times[at] - since >= alarm["off_delay" if active else "on_delay"]:
+            active, since = not active, None
+            events.append((times[at], "raised" if active else "cleared"))
+    return events

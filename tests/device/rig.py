@@ -54,8 +54,14 @@ def limit(alarm, level, deadband=0, on_delay=0, off_delay=0):
     }
 
 
-def channel(name="a", bits=0, alarms=()):
+def sensor(low, high, deadband=0, on_delay=0, off_delay=0):
+    bands = {"normal": [low, high], "clear": [low + deadband, high - deadband]}
+    return dict(bands, alarm="sensor", on_delay=on_delay, off_delay=off_delay)
+
+
+def channel(name="a", bits=0, alarms=(), stuck=0):
     return {
+        "stuck": stuck,
         "name": name,
         "bits": bits,
         "valid": [0, (1 << bits) - 1] if bits else [-1e38, 1e38],
@@ -113,7 +119,7 @@ class Rig:
         return self
 
     def frames(self, kind):
-        return [frame for frame in frames.decode(b"".join(self.sent)) if frame.kind == kind]
+        return [frame for sent in self.sent for frame in frames.decode(sent) if frame.kind == kind]
 
     def windows(self):
         return [frames.Window(frame) for frame in self.frames(frames.WINDOW)]

@@ -33,6 +33,10 @@ def with_alarm(**changes):
         (table(channel(bits=8) | {"scale": {"unit": "V", "adc": [1, 1]}}), "no range"),
         (table(channel() | {"valid": [0, float("inf")]}), "valid is"),
         (table(channel(alarms=[limit("hi", 5), limit("hi", 6)])), "an alarm twice"),
+        (table(channel(stuck=1)), "stuck is 1"),
+        (table(channel(stuck=2.5)), "stuck is 2.5"),
+        (table(channel() | {"scale": []}), "wrong type: scale"),
+        (table(channel() | {"scale": {"unit": "V", "offset": -1}}), "offset is -1"),
         (with_alarm(alarm="high"), "high is not an alarm"),
         (with_alarm(normal=[5, 1]), "normal is"),
         (with_alarm(normal=[float("nan"), 5]), "normal is"),
@@ -82,6 +86,8 @@ def test_a_running_device_takes_new_limits_but_no_other_sampling():
     for other in (
         configure(channel(bits=10)),
         configure(channel("b", 12)),
+        configure(channel(bits=12) | {"scale": {"unit": "V", "adc": [0, 5]}}),
+        configure(channel(bits=12) | {"scale": {"unit": "V", "adc": [0, 10], "offset": 50}}),
         configure(channel(bits=12), period=5),
     ):
         with pytest.raises(ValueError, match="give the device the new plant file"):
