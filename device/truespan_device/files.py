@@ -29,15 +29,19 @@ def read_whole(path: str) -> bytes:
         return file.read()
 
 
+def make_folder(path: str) -> None:
+    try:
+        os.mkdir(path)
+    except OSError:
+        pass  # it is there already, or its first use will fail with the real cause
+
+
 class Spool:
     """An outbox's parcels on disk or flash: one file each, named by its number and its grade."""
 
     def __init__(self, folder: str) -> None:
         self.folder = folder
-        try:
-            os.mkdir(folder)
-        except OSError:
-            pass  # it is there already, or `found` will fail with the real cause
+        make_folder(folder)
 
     def found(self) -> "list[tuple[int, int, int]]":
         """(number, grade, size) of what an earlier run left, oldest first."""

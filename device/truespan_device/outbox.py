@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 RAW, SUMMARIES, URGENT, GAPS = range(4)
 RESEND_AFTER = 10_000_000_000
-_SECTOR = 4096  # what the smallest file costs
+SECTOR = 4096  # a file costs a whole number of these
 _MOST_IN_FLIGHT = 64
 _STAND_IN = 1 << 62  # marks a gap's number: the server may have the frame, and would ignore a repeat
 
@@ -30,6 +30,10 @@ class _Parcel:
 class _Flight:
     def __init__(self, parcel: _Parcel, awaited: "list[tuple[int, int]]", sent: int) -> None:
         self.parcel, self.awaited, self.sent = parcel, awaited, sent
+
+
+def _cost(size: int) -> int:
+    return max(1, (size + SECTOR - 1) // SECTOR) * SECTOR
 
 
 def _whole_frames(data: bytes) -> "list[frames.Frame]":
@@ -75,19 +79,33 @@ class Outbox:
         self.loose_size = [0, 0, 0, 0]
         self.flights: list[_Flight] = []
         self.held: list[_Parcel] = []  # the parcels whose data are in memory
-        self.used = self.number = self.given_up = 0
+        self.used = self.number = self.given_up = self.overdue = 0
         for number, grade, size in spool.found() if spool else ():
             if grade <= GAPS:
                 self.waiting[grade].append(_Parcel(number, grade, size, None))
-                self.used += max(size, _SECTOR)
+                self.used += _cost(size)
                 self.number = number
 
     def backlog(self) -> int:
-        """Bytes that the server has not acknowledged, in whole sectors for small parcels."""
+        """Bytes that the server has not acknowledged, counting parcels in whole sectors."""
         return self.used + sum(self.loose_size)
+
+    def newest_time(self) -> int:
+        """The end of the newest frame that an earlier run left, or 0."""
+        newest = 0
+        for lane in self.waiting:
+            for parcel in reversed(lane):
+                end = max([0] + [frame.end for frame in _whole_frames(self._read(parcel))])
+                if end:
+                    newest = max(newest, end)
+                    break
+        return newest
 
     def add(self, frame: bytes) -> None:
         grade = URGENT if frame[3] in (frames.EVENTS, frames.CONFIG) else RAW
+        if self.loose_size[grade] + len(frame) > self.block:  # a few bytes over would cost a whole sector
+            self._pack(grade)
+            self._make_room(self.memory)
         self.loose[grade].append(frame)
         self.loose_size[grade] += len(frame)
         if self.loose_size[grade] >= self.block:
@@ -100,6 +118,27 @@ class Outbox:
         self._pack(RAW)
         self._make_room(0)
 
+    def save_urgent(self) -> None:
+        """Spill the alarm events and announcements that were already waiting at the call before this one."""
+        self._pack(URGENT)
+        overdue = [parcel for parcel in self.held if parcel.grade == URGENT and parcel.number <= self.overdue]
+        self.overdue = self.number
+        if not overdue:
+            return
+        # They join the parcel before them, even one in flight, or each event would cost a sector.
+        lane = [flight.parcel for flight in self.flights if flight.parcel.grade == URGENT] + self.waiting[
+            URGENT
+        ]
+        self.flights = [flight for flight in self.flights if flight.parcel.grade != URGENT]
+        self.waiting[URGENT] = lane
+        for parcel in overdue:
+            at = lane.index(parcel)
+            if at and self._join(lane[at - 1], parcel):
+                self._drop(lane.pop(at - 1))
+            elif parcel.data:
+                self._spill(parcel)
+        self._make_room(self.memory)
+
     def next_message(self, now: int) -> "bytes | None":
         """What to publish now: alarm events first, then the oldest of the rest while few are in flight."""
         if self.flights and now - self.flights[0].sent > RESEND_AFTER:
@@ -108,12 +147,19 @@ class Outbox:
             parcel = self._next_parcel()
             if parcel is None:
                 break
-            data = self._read(parcel)
-            awaited = [(frame.boot, frame.number) for frame in _whole_frames(data)]
+            try:
+                data = self._read(parcel)
+                awaited = [(frame.boot, frame.number) for frame in _whole_frames(data)]
+            except MemoryError:  # a board's heap may have room later
+                self.waiting[parcel.grade].insert(0, parcel)
+                return None
             if awaited:
                 self.flights.append(_Flight(parcel, awaited, now))
                 return data
             self._drop(parcel)
+            if data:  # damaged: the server will set it aside, where a person can see it
+                self.given_up += 1
+                return data
         return None
 
     def acknowledge(self, payload: bytes, now: int) -> None:
@@ -161,7 +207,7 @@ class Outbox:
         parcel = _Parcel(number, grade, len(data), data)
         self.waiting[grade].append(parcel)
         self.held.append(parcel)
-        self.used += max(parcel.size, _SECTOR)
+        self.used += _cost(parcel.size)
         return parcel
 
     def _read(self, parcel: _Parcel) -> bytes:
@@ -176,7 +222,7 @@ class Outbox:
             return b""
 
     def _drop(self, parcel: _Parcel) -> None:
-        self.used -= max(parcel.size, _SECTOR)
+        self.used -= _cost(parcel.size)
         if parcel.data is not None:
             self.held.remove(parcel)
         elif self.spool:
@@ -194,6 +240,22 @@ class Outbox:
             return False
         parcel.data = None
         self.held.remove(parcel)
+        return True
+
+    def _join(self, before: _Parcel, parcel: _Parcel) -> bool:
+        """Spill `parcel` with the frames of `before` at its head, if they fit in one block."""
+        alone = parcel.data
+        if not alone or before.size + parcel.size > self.block:
+            return False
+        head = self._read(before)
+        if sum(len(frame.encode([frame.body])) for frame in _whole_frames(head)) != before.size:
+            return False  # damage would hide whatever came after it
+        parcel.data = head + alone
+        if not self._spill(parcel):
+            parcel.data = alone
+            return False
+        self.used += _cost(parcel.size + before.size) - _cost(parcel.size)
+        parcel.size += before.size
         return True
 
     def _make_room(self, memory: int) -> None:

@@ -179,7 +179,7 @@ def test_a_slow_link_that_moves_gets_nothing_twice():
 @pytest.mark.parametrize(
     ("windows", "expected"),
     [
-        (5, ["whole"]),
+        (3, ["whole"]),  # each takes two sectors
         (20, ["summary", "whole"]),
         (200, ["given_up", "summary"]),
     ],
@@ -222,6 +222,33 @@ def test_a_restart_sends_what_was_not_acknowledged(tmp_path):
     assert not os.listdir(tmp_path)
 
 
+def test_events_that_cannot_leave_reach_one_file_and_those_that_can_reach_none():
+    for heard in (False, True):
+        flash = Flash()
+        outbox = filled([], flash, memory=ROOMY)
+        for number in range(1, 21):
+            outbox.add(made(EVENTS, number))
+            outbox.save_urgent()
+            drain(outbox) if heard else outbox.next_message(0)
+        outbox.save_urgent()
+        assert len(flash.files) == (not heard) and outbox.backlog() == (not heard) * BLOCK
+        assert [frame.number for frame in drain(filled([], flash))] == ([] if heard else list(range(1, 21)))
+
+
+def test_short_frames_fill_a_block_without_spilling_over_it():
+    flash = Flash()
+    filled([GAP] * 200, flash)
+    assert [BLOCK - 69 < len(data) <= BLOCK for data in flash.files.values()] == [True] * 3
+
+
+def test_a_restart_finds_the_newest_time_behind_a_damaged_file():
+    flash = Flash()
+    filled([WINDOW, EVENTS, WINDOW, WINDOW], flash).save()
+    assert filled([], flash).newest_time() == 4
+    flash.files[max(name for name in flash.files if name[1] == 0)] = b"torn"
+    assert filled([], flash).newest_time() == 3 and filled([]).newest_time() == 0
+
+
 def test_a_torn_file_costs_only_its_own_broken_frames(tmp_path):
     (tmp_path / "1.0").write_bytes(made(WINDOW, 1) + made(WINDOW, 2)[:-9])
     (tmp_path / "2.0").write_bytes(b"")
@@ -233,6 +260,7 @@ def test_a_torn_file_costs_only_its_own_broken_frames(tmp_path):
     # The broken end goes too, so that the server sets it aside and someone hears of it.
     assert outbox.next_message(0) == made(WINDOW, 1) + made(WINDOW, 2)[:-9]
     outbox.acknowledge(frames.pack_ack([(1, 1, 1)]), 0)
+    assert outbox.next_message(0) == b"\xff" * BLOCK and outbox.given_up == 1
     assert [frame.number for frame in drain(outbox)] == [4]
     assert os.listdir(tmp_path) == ["notes.txt"]
 

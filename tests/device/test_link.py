@@ -1,0 +1,67 @@
+"""The link on MicroPython, with a clock that runs twenty times too fast."""
+
+import socket
+
+
+from tests.device.test_portable import micropython
+from truespan_device.link import pause
+
+SOURCE = """
+import asyncio, os, sys, time
+from truespan_device.link import Link
+from truespan_device.outbox import Outbox
+
+class Board:
+    largest_config, outbox = 1000, Outbox(None, 1 << 20, 0, 4096, 4096)
+    class core:
+        announcement = b"announcement"
+    def now():
+        return time.time_ns() * 20
+    def health():
+        return {}
+
+async def until(condition):
+    while not condition():
+        await asyncio.sleep(0.01)
+
+wifi = None
+settings = {"prefix": "p", "device": "d", "mqtt": {"host": "127.0.0.1", "port": PORT, "username": None, "password": None}}
+SCRIPT
+link = Link(settings, Board, wifi, None)
+asyncio.create_task(link.run())
+asyncio.run(asyncio.wait_for(script(), 20))
+"""
+
+
+def follow(port, script):
+    """What the link says while the coroutine `script` runs."""
+    return " ".join(micropython(SOURCE.replace("PORT", str(port)).replace("SCRIPT", script)))
+
+
+def test_pauses_double_up_to_half_a_minute_and_differ():
+    for failures, longest in [(0, 0.5), (1, 1), (4, 8), (6, 30), (10**6, 30)]:
+        pauses = {pause(failures) / 1e9 for _ in range(100)}
+        assert longest / 2 <= min(pauses) < max(pauses) <= longest
+
+
+def test_a_peer_that_accepts_and_says_nothing_is_left_each_time():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        said = follow(silent.getsockname()[1], "async def script(): await until(lambda: link.failures == 2)")
+        assert said == "link: connecting to 127.0.0.1: no answer in time"
+        for _ in range(2):
+            with silent.accept()[0] as peer:
+                assert b"MQTT" in peer.recv(999) and peer.recv(999) == b""
+
+
+def test_an_idle_link_stays_up_and_a_frozen_broker_is_noticed(mosquitto):
+    script = f"""
+async def script():
+    await asyncio.sleep(2)
+    os.system("kill -STOP {mosquitto.process.pid}")
+    print("frozen")
+    await until(lambda: link.failures)
+    os.system("kill -CONT {mosquitto.process.pid}")
+    await until(lambda: link.said == "connected")
+"""
+    said = follow(mosquitto.port, script)
+    assert said == "link: connected frozen link: connected: no answer in time link: connected"
