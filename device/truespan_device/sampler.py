@@ -50,7 +50,8 @@ class Sampler:
         self.period = self.scanner.period * self.scanner.unit  # the timer's own, so that times stay true
         self.every = max(1, min(50, scans * self.period // 4_000_000))
         self.overruns = 0
-        self._time = self._first = started  # the time at `_tick`, and that of scan 0
+        self._time: int = started  # at `_tick`
+        self._first = started  # the time of scan 0
         self._tick = self.scanner.ticks()
         self._next = self._fed = 0  # the scan that the core expects, and how many it has had
 

@@ -1,5 +1,7 @@
 """What calls the scanner: a board's timers, or a thread on the unix port, which has none."""
 
+import _thread
+
 from . import scanner as scanning
 
 TYPE_CHECKING = False
@@ -54,16 +56,12 @@ class Thread:
     """With `catch_up`, a late scan is still taken: a simulated signal is the same whenever it is read."""
 
     def __init__(self, scanner: "Scanner", catch_up: bool) -> None:
-        import _thread
-
         self.scanner = scanner
         self.scan = scanner.scan if catch_up else scanner.tick
         self.alive = _thread.allocate_lock()
 
     def start(self) -> int:
         """Begin, and give the tick at which the first scan is due."""
-        import _thread
-
         first = self.scanner.due = self.scanner.ticks()
         self.scanner.running = True
         self.alive.acquire()

@@ -146,7 +146,8 @@ class Timer:
         us = int(1e6 / freq) if freq else _word(period) * 1_000_000 // _word(tick_hz)
         if us < 1 and board.port == "esp32":
             raise ValueError("Timer period is too short for this timer")
-        self.mode, self.period, self.callback, self.hard = mode, max(1, us), callback, hard
+        self.mode, self.callback, self.hard = mode, callback, hard
+        self.period = max(1, us)
         self.due = board.us + self.period
 
     def deinit(self):
