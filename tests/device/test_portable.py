@@ -65,6 +65,13 @@ def test_every_check_passes_on_micropython(port, module):
     assert port(with_kernel(module, "portable.run(kernel)")) == sorted(portable.CHECKS)
 
 
+def test_every_check_passes_on_ulab_with_the_limbs_that_a_board_uses():
+    source = with_kernel(
+        "kernel_array", "assert not kernel.SINGLE; kernel.SINGLE = True; portable.run(kernel)"
+    )
+    assert webassembly(source) == sorted(portable.CHECKS)
+
+
 def test_each_interpreter_chooses_its_fastest_kernel():
     source = "from truespan_device.kernels import kernel; print(kernel.NAME)"
     assert cpython(source) + micropython(source) == ["numpy", "viper"]
