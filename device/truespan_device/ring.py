@@ -25,9 +25,9 @@ class Ring:
 
     def __init__(self, typecode: str, channels: int, scans: int) -> None:
         self.rows = scans + 1
-        size = struct.calcsize(typecode) * self.rows
-        self.columns: list[Any] = [memoryview(array(typecode, bytearray(size))) for _ in range(channels)]
-        self.numbers = array("i", bytearray(struct.calcsize("i") * self.rows))
+        filler = range(self.rows)  # a bytearray of zeros would leave a hole in the heap beside each column
+        self.columns: list[Any] = [memoryview(array(typecode, filler)) for _ in range(channels)]
+        self.numbers = array("i", filler)
         self.head = self.tail = 0
 
     def commit(self, number: int) -> None:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 _SECOND = 1_000_000_000
 _LONGEST_PERIOD = 86_400 * _SECOND
 _RING_TIME = 8 * _SECOND  # the main loop cannot be away for longer: the watchdog would bite
-_RING_BYTES = {"rp2": 16_384, "esp32": 16_384, "unix": 40_960}
+_RING_BYTES = {"rp2": 16_384, "esp32": 16_384, "unix": 32_768}
 _FEWEST_SCANS = 4
 
 
@@ -66,7 +66,8 @@ class Sampler:
     def now(self) -> int:
         """The present time, by the clock that times the scans."""
         tick = self.scanner.ticks()
-        self._time += scanning.clock.ticks_diff(tick, self._tick) * self.scanner.unit
+        ticks: int = scanning.clock.ticks_diff(tick, self._tick)
+        self._time += ticks * self.scanner.unit
         self._tick = tick
         return self._time
 

@@ -28,7 +28,8 @@ class Scanner:
 
     def __init__(self, ring: "Ring", inputs: "list[Any]", period: int, turns: "list[int]", slot: int) -> None:
         self.ring = ring
-        self.unit, self.ticks = (1000, clock.ticks_us) if period < _LONG else (1_000_000, clock.ticks_ms)
+        self.unit: int = 1000 if period < _LONG else 1_000_000  # ns in a tick
+        self.ticks = clock.ticks_us if period < _LONG else clock.ticks_ms
         self.period = (period + self.unit // 2) // self.unit  # in ticks, like `tolerance` and `due`
         self.tolerance = min(period // 4, _MOST_LATE) // self.unit
         pairs = list(zip(inputs, ring.columns))
