@@ -16,7 +16,7 @@ Problems = Iterator[tuple[str, str]]  # a key's path; the cause and the mend
 
 _DAY = 86_400 * 10**9
 _WINDOW_COPIES = 5  # at the worst moment: itself, a frame's parts, the frame, one held, one being sent
-_PER_CHANNEL = 2048  # bytes of a channel's alarms and Allan sums
+_PER_CHANNEL = 4096  # bytes of a channel's alarms and Allan sums
 
 
 def problems(plant: Plant, device: Device, config: Config, port: Port) -> Problems:

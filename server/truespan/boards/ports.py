@@ -11,7 +11,7 @@ class Port:
     arch: str | None  # as mpy-cross names it; None where it cannot make machine code
     spool: int  # bytes, unless the plant file says
     hardware: bool = True
-    heap: int = 0  # bytes left for samples once the firmware and the network are up
+    heap: int = 0  # an estimate of the bytes left for channels once the firmware and the network are up
     pins: Collection[int] = ()  # that can be driven
     adc: Collection[int] = ()
     adc_without_wifi: Collection[int] = ()
@@ -28,7 +28,7 @@ PORTS = {
             "esp32",
             "xtensawin",
             512 << 10,
-            heap=80 << 10,
+            heap=64 << 10,
             pins=(0, 2, 4, 5, *range(12, 20), 21, 22, 23, 25, 26, 27, 32, 33),
             adc=range(32, 40),
             adc_without_wifi=(0, 2, 4, 12, 13, 14, 15, 25, 26, 27),

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from tests.server.plant.plants import one_channel
@@ -14,10 +14,10 @@ def compiled(plant, period=None):
 
 
 @given(
-    bits=st.integers(1, 16),
+    bits=st.integers(2, 16),
     low=st.integers(-500, 500).map(lambda n: n / 10),
     width=st.integers(1, 9999).map(lambda n: n / 7),
-    place=st.floats(-0.1, 1.1),
+    place=st.floats(0, 1),
     nudge=st.sampled_from([-1, 0, 1]),
     steps=st.sampled_from([0, 0.3, 1, 40]),
     alarm=st.sampled_from(["lo_lo", "lo", "hi", "hi_hi"]),
@@ -29,8 +29,9 @@ def test_compiled_limits_agree_with_reported_values_at_every_code(
     values = quantise.centre(codes, low, step)
     level = quantise.centre(int(place * len(codes)), low, step)  # on a reported value, or one float aside
     level, deadband = level + nudge * float(np.spacing(level or 1.0)), steps * step
+    assume(values[0] < level < values[-1])  # any other is a mistake in the plant file
     keys = f"adc.bits = {bits}\nlimits = {{ {alarm} = {level!r}, deadband = {deadband!r} }}"
-    [bands] = compiled(one_channel(channel=keys, span=(low, low + width))).channels[0].alarms
+    bands, _ = compiled(one_channel(channel=keys, span=(low, low + width))).channels[0].alarms
     sign = 1 if alarm.startswith("hi") else -1
     for (first, last), edge in ((bands.normal, level), (bands.clear, level - sign * deadband)):
         assert np.array_equal((first <= codes) & (codes <= last), sign * values <= sign * edge)

@@ -1,0 +1,21 @@
+import shlex
+import subprocess
+
+from tests.commands import EXAMPLES, report, truespan
+from tests.servers import program
+
+BUILD = ("device", "build", EXAMPLES / "board.toml", "--device", "skid")
+
+
+def test_the_install_line_names_the_whole_build_and_nothing_else(tmp_path, monkeypatch):
+    monkeypatch.setenv("WIFI_PASSWORD", "correct horse")
+    folder = tmp_path / "my board"
+    words = shlex.split(report(*BUILD, "--board", "rp2", "--out", folder)["command"])
+    assert words == ["mpremote", "cp", "-r", *sorted(map(str, folder.iterdir())), ":", "+", "reset"]
+
+
+def test_micropython_loads_a_unix_build(tmp_path):
+    assert f"micropython {tmp_path}/main.py" in truespan(*BUILD, "--board", "unix", "--out", tmp_path).stdout
+    source = "from truespan_device import firmware; print(firmware.__file__)"
+    printed = subprocess.check_output([program("micropython"), "-c", source], cwd=tmp_path, text=True)
+    assert printed.strip().endswith("firmware.mpy")
