@@ -130,7 +130,7 @@ def _check_alarms(channel: Channel, table: Table) -> None:
     levels = channel.limits.levels if channel.limits else {}
     for alarm, level in levels.items():
         if not (reach[0] <= level < reach[1] if alarm.startswith("hi") else reach[0] < level <= reach[1]):
-            cause = "readings lie from {:.7g} to {:.7g} {}".format(*reach, channel.unit)
+            cause = f"readings lie from {reach[0]:.7g} to {reach[1]:.7g} {channel.unit}"
             mend = "move the limit" + ", or widen adc.range" * bool(channel.adc)
             table.table("limits").complain(alarm, f"{level:g} can never be passed: {cause}; {mend}")
     for output, row in zip(channel.outputs, table.rows("outputs"), strict=True):
