@@ -16,6 +16,7 @@ Problems = Iterator[tuple[str, str]]  # a key's path; the cause and the mend
 
 _DAY = 86_400 * 10**9
 _WINDOW_COPIES = 5  # at the worst moment: itself, a frame's parts, the frame, one held, one being sent
+_LONGEST_FRAME = 8192  # a board sends a longer window of samples in parts
 _PER_CHANNEL = 4096  # bytes of a channel's alarms and Allan sums
 
 
@@ -62,11 +63,11 @@ def _timing(device: Device, config: Config) -> Problems:
 
 def _memory(device: Device, config: Config, port: Port) -> Problems:
     count, place = len(config.channels), f"devices.{device.name}"
-    copies = 1 if config.summaries else _WINDOW_COPIES
-    scans = (port.heap - count * _PER_CHANNEL) // (copies * count * struct.calcsize(config.typecode))
+    room = (port.heap - count * _PER_CHANNEL) // (1 if config.summaries else _WINDOW_COPIES)
+    scans = room // (count * struct.calcsize(config.typecode))
     if scans < 1:
         yield place, f"the heap of an {port.name} has no room for {count} channels; split the device"
-    elif config.window > scans:
+    elif config.window > scans and (config.summaries or room < _LONGEST_FRAME):
         cause = f"the heap of an {port.name} has room for {scans} scans, not {config.window}"
         yield f"{place}.window", f'{cause}; shorten it to "{scans * config.period // 10**6} ms" or less'
 

@@ -55,6 +55,10 @@ def test_the_wifi_password_is_only_in_the_settings_and_only_a_build_needs_it(bui
         build("rp2")
 
 
+def test_a_long_window_of_samples_is_left_for_the_board_to_divide(build):
+    assert json.loads(build("rp2", ("rate =", 'window = "5 min"\nrate ='))["config.json"])["window"] == 30_000
+
+
 def test_on_unix_the_inputs_are_signals_in_codes(build):
     settings = json.loads(build("unix")["settings.json"])
     assert [source["kind"] for source in settings["inputs"]] == ["simulated"] * 2
@@ -94,7 +98,7 @@ def test_the_one_authority_is_converted_for_the_board(build, tmp_path):
         ("esp32", "pin = 26", "pin = 25", "source.pin: .*ADC2"),
         ("rp2", "bits = 12", "bits = 16", "bearing_temp.adc: .*12 bits"),
         ("rp2", "100 Hz", "500 Hz", "skid.rate: a scan takes"),
-        ("rp2", "rate =", 'window = "5 min"\nrate =', "skid.window: .*shorten it"),
+        ("rp2", "rate =", 'window = "5 min"\nsummaries = true\nrate =', "skid.window: .*shorten it"),
         ("rp2", "sda = 4", "sda = 6", "i2c.sda: bus 0 has no SDA"),
         ("rp2", "pin = 15", "pin = 5", r"outputs\[0\].pin: GPIO 5 is already SCL"),
         ("rp2", "pin = 15", "pin = 25", r"outputs\[0\].pin: .*cannot be driven"),
