@@ -1,4 +1,4 @@
-"""What a board does with or without a network: samples to alarms, pins and the outbox, under a configuration."""
+"""What a board does with or without a network: from samples to alarms, pins and the outbox."""
 
 import gc
 import os
@@ -19,12 +19,27 @@ if TYPE_CHECKING:
 
 _IN_FLIGHT = 32768
 _SAVE_EVENTS_EVERY = 2_500_000_000
-_COPIES = 5  # of a window at the worst moment: itself, a frame's parts, the frame, one held, one being sent
+_FRAME = 2 * SECTOR
+_COPIES = 4  # of a frame at the worst moment: its parts, itself, one held and one being sent
 
 
-def _frame_size(config: Config) -> int:
-    samples = 0 if config.summaries else config.window * struct.calcsize(config.typecode)
-    return len(config.channels) * (samples + 12 * config.octaves + 40) + 64
+def _fitted(text: bytes) -> Config:
+    """The configuration, with its window in equal parts if a frame would be longer than `_FRAME`.
+
+    The heap is never compacted, so it soon has no long stretch free, however much is free in all.
+    """
+    config = Config(text)
+    if not config.summaries:
+        scan = len(config.channels) * struct.calcsize(config.typecode)
+        most = max(1, max(_FRAME - _head_size(config), SECTOR) // scan)
+        parts = (config.window + most - 1) // most
+        config.window = (config.window + parts - 1) // parts
+    return config
+
+
+def _head_size(config: Config) -> int:
+    """At most this much of a window's frame is not samples."""
+    return 64 + len(config.channels) * (12 * config.octaves + 37)
 
 
 def _free_heap() -> int:
@@ -39,7 +54,7 @@ class Board:
         self.refused: str | None = None
         self.outbox = Outbox(Spool(folder + "/state/spool"), settings["spool"], 0, SECTOR, _IN_FLIGHT)
         self.started = self.saved = self.outbox.newest_time()
-        config = Config(read_whole(folder + "/config.json"))
+        config = _fitted(read_whole(folder + "/config.json"))
         self.largest_config = max(16384, 2 * len(config.text))
         # A configuration that was received belongs to one installation, and the next one overrules it.
         self.installation = f"{settings['built']} {config.id}\n".encode()
@@ -77,7 +92,7 @@ class Board:
             if text is None:
                 raise MemoryError
             if text != self.core.config.text:
-                self._change_to(Config(text))
+                self._change_to(_fitted(text))
                 print(f"configuration: took {self.core.config.id:08x}")
         except MemoryError:
             self.refused = "it is too large for this board's memory"
@@ -111,7 +126,7 @@ class Board:
         kept = read_whole(self.kept)
         if not kept.startswith(self.installation):
             return flashed
-        config = Config(kept[len(self.installation) :])
+        config = _fitted(kept[len(self.installation) :])
         config.must_sample_like(flashed)
         return config
 
@@ -120,16 +135,15 @@ class Board:
         config.must_sample_like(old.config)
         old.flush()
         self.outbox.save()  # for a moment the heap must hold both cores
-        size = _frame_size(config)
-        if size > _frame_size(old.config):
-            # Better to run out now than at the end of the first window, and again after each restart.
-            [bytearray(size) for _ in range(_COPIES)]
         core = Core(config, kernel, old.writer, self._emit)
+        if config.window > old.config.window or config.octaves > old.config.octaves:
+            # Better to run out now than at the end of the first window, and again after each restart.
+            [bytearray(_FRAME) for _ in range(_COPIES)]
         core.inherit(old)
         write_whole(self.kept, self.installation + config.text)
         self.core = core
         self._share_heap()
 
     def _share_heap(self) -> None:
-        """Let the outbox hold at least a frame until it is acknowledged, so a sound link wears no flash."""
-        self.outbox.memory = max(_free_heap() // 6, _frame_size(self.core.config) + SECTOR)
+        # Frames wait in memory for their acknowledgement, so that a sound link wears no flash.
+        self.outbox.memory = max(_free_heap() // 4, _head_size(self.core.config) + _FRAME)

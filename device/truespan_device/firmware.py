@@ -1,6 +1,7 @@
 """A board's main program: drain the samples, feed the watchdog, and let the link have the time between."""
 
 import asyncio
+import gc
 import json
 import sys
 import time
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _WATCHDOG = 8000  # ms; an RP2 allows little more
 _GRACE = 60_000
+_GARBAGE = 8192  # bytes allocated between collections
 
 
 class Watchdog:
@@ -54,6 +56,8 @@ async def _work(board: Board, link: Link, watchdog: "Watchdog | None") -> None:
 
 
 def _run(folder: str, settings: "Any") -> None:
+    # Collecting early packs what lives long at one end of the heap, and leaves the rest whole for frames.
+    gc.threshold(_GARBAGE)  # type: ignore[attr-defined]
     wifi = None
     if settings["wifi"]:
         from .wifi import WiFi

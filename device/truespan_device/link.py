@@ -84,7 +84,7 @@ class Link:
             try:
                 await job
             except Exception as error:  # whatever the network does, sampling goes on
-                self.fault = f"{type(error).__name__}: {error}".strip()
+                self.fault = " ".join(str(error).split()) or type(error).__name__
 
         self.tasks.append(asyncio.create_task(guarded()))
 

@@ -2,7 +2,6 @@
 
 import socket
 
-
 from tests.device.test_portable import micropython
 from truespan_device.link import pause
 
@@ -25,7 +24,8 @@ async def until(condition):
         await asyncio.sleep(0.01)
 
 wifi = None
-settings = {"prefix": "p", "device": "d", "mqtt": {"host": "127.0.0.1", "port": PORT, "username": None, "password": None}}
+broker = {"host": "127.0.0.1", "port": PORT, "username": None, "password": None}
+settings = {"prefix": "p", "device": "d", "mqtt": broker}
 SCRIPT
 link = Link(settings, Board, wifi, None)
 asyncio.create_task(link.run())
