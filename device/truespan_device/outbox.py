@@ -12,6 +12,8 @@ from . import frames
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from .files import Spool
 
 RAW, SUMMARIES, URGENT, GAPS = range(4)
@@ -34,6 +36,15 @@ class _Flight:
 
 def _cost(size: int) -> int:
     return max(1, (size + SECTOR - 1) // SECTOR) * SECTOR
+
+
+def _ticket(parcel: _Parcel) -> "_Parcel | int":
+    """A spilled RAW parcel waits as one integer: hundreds of objects would fill a board's heap."""
+    return parcel.number << 12 | _cost(parcel.size) // SECTOR if parcel.grade == RAW else parcel
+
+
+def _redeem(entry: "_Parcel | int") -> _Parcel:
+    return _Parcel(entry >> 12, RAW, (entry & 4095) * SECTOR, None) if isinstance(entry, int) else entry
 
 
 def _whole_frames(data: bytes) -> "list[frames.Frame]":
@@ -74,7 +85,7 @@ class Outbox:
     def __init__(self, spool: "Spool | None", capacity: int, memory: int, block: int, in_flight: int) -> None:
         self.spool, self.capacity, self.memory = spool, capacity, memory
         self.block, self.in_flight = block, in_flight
-        self.waiting: list[list[_Parcel]] = [[], [], [], []]  # by grade, oldest first
+        self.waiting: list[list[Any]] = [[], [], [], []]  # parcels and tickets by grade, oldest first
         self.loose: list[list[bytes]] = [[], [], [], []]  # frames not yet packed, likewise
         self.loose_size = [0, 0, 0, 0]
         self.flights: list[_Flight] = []
@@ -82,7 +93,7 @@ class Outbox:
         self.used = self.number = self.given_up = self.overdue = 0
         for number, grade, size in spool.found() if spool else ():
             if grade <= GAPS:
-                self.waiting[grade].append(_Parcel(number, grade, size, None))
+                self.waiting[grade].append(_ticket(_Parcel(number, grade, size, None)))
                 self.used += _cost(size)
                 self.number = number
 
@@ -94,7 +105,8 @@ class Outbox:
         """The end of the newest frame that an earlier run left, or 0."""
         newest = 0
         for lane in self.waiting:
-            for parcel in reversed(lane):
+            for entry in reversed(lane):
+                parcel = _redeem(entry)
                 end = max([0] + [frame.end for frame in _whole_frames(self._read(parcel))])
                 if end:
                     newest = max(newest, end)
@@ -185,7 +197,7 @@ class Outbox:
         if not self.waiting[URGENT]:
             self._pack(URGENT)
         if self.waiting[URGENT]:
-            return self.waiting[URGENT].pop(0)
+            return _redeem(self.waiting[URGENT].pop(0))
         busy = [flight.parcel.size for flight in self.flights if flight.parcel.grade != URGENT]
         if sum(busy) >= self.in_flight or 2 * len(busy) >= _MOST_IN_FLIGHT:
             return None
@@ -193,7 +205,7 @@ class Outbox:
             self._pack(RAW)
         for grade in (GAPS, SUMMARIES, RAW):  # thinning starts with the oldest, so this is the order of age
             if self.waiting[grade]:
-                return self.waiting[grade].pop(0)
+                return _redeem(self.waiting[grade].pop(0))
         return None
 
     def _pack(self, grade: int) -> None:
@@ -240,6 +252,9 @@ class Outbox:
             return False
         parcel.data = None
         self.held.remove(parcel)
+        lane = self.waiting[parcel.grade]
+        if parcel in lane:
+            lane[lane.index(parcel)] = _ticket(parcel)
         return True
 
     def _join(self, before: _Parcel, parcel: _Parcel) -> bool:
@@ -277,7 +292,7 @@ class Outbox:
                 break
         else:
             return False
-        sources = [self.waiting[grade].pop(0)]
+        sources = [_redeem(self.waiting[grade].pop(0))]
         data = self._read(sources[0])
         grade = SUMMARIES if grade == RAW else GAPS
         if grade == SUMMARIES:
