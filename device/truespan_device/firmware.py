@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import json
+import os
 import sys
 import time
 
@@ -43,7 +44,16 @@ class Watchdog:
             self.timer.feed()
 
 
-async def _work(board: Board, link: Link, watchdog: "Watchdog | None") -> None:
+def _stop_if_asked(folder: str) -> None:
+    """The unix port raises Ctrl-C at once, even inside its collector, and can hang. This file cannot."""
+    try:
+        os.remove(folder + "/state/stop")
+    except OSError:
+        return
+    raise KeyboardInterrupt
+
+
+async def _work(folder: str, board: Board, link: Link, watchdog: "Watchdog | None") -> None:
     rest = board.sampler.every
     board.sampler.start()
     linking = asyncio.create_task(link.run())
@@ -52,6 +62,8 @@ async def _work(board: Board, link: Link, watchdog: "Watchdog | None") -> None:
         samples = board.drain()
         if watchdog:
             watchdog.drained(samples, rest)
+        else:
+            _stop_if_asked(folder)
     await linking  # raises what ended it
 
 
@@ -67,7 +79,7 @@ def _run(folder: str, settings: "Any") -> None:
     board = Board(folder, settings)
     watchdog = None if settings["board"] == "unix" else Watchdog(board.core.config.period // 1_000_000)
     try:
-        asyncio.run(_work(board, Link(settings, board, wifi, tls), watchdog))
+        asyncio.run(_work(folder, board, Link(settings, board, wifi, tls), watchdog))
     finally:
         board.stop()
 

@@ -57,9 +57,13 @@ class Skid:
     def build(self):
         truespan("device", "build", self.plant, "--device", "skid", "--board", "unix", "--out", self.built)
 
+    @contextlib.contextmanager
     def running(self):
         command = [program("micropython"), "-X", "heapsize=256K"]
-        return started(self.built / "main.py", log=self.log, command=command)
+        with started(self.built / "main.py", log=self.log, command=command) as process:
+            yield
+            (self.built / "state/stop").touch()
+            assert process.wait(30) == 0, self.log.read_text()
 
     def served(self):
         return started("serve", self.plant, "--data", self.data, log=self.log.with_name("serve.log"))
