@@ -87,7 +87,8 @@ def test_the_pin_follows_the_signal_without_a_broker_and_all_arrives_once_afterw
             skid.watch(60 if SOAK else 2)
             with socket.create_server(("127.0.0.1", mosquitto.port)) as silent:
                 silent.settimeout(40)
-                peer, _ = silent.accept()
+                while b"online" not in (peer := silent.accept()[0]).recv(999):  # the board's will
+                    peer.close()
                 skid.watch(12 if SOAK else 3)
             with peer:  # stays open: the board must leave it of its own accord
                 mosquitto.start()
