@@ -28,7 +28,7 @@ class LogSender:
         self, plant: Plant, speed: float | None, stop: threading.Event, progress: Callable[[int], None]
     ) -> bool:
         """True once all of it is acknowledged; False if stopped before."""
-        config = compile_config(self.device, self.survey.period)
+        config = compile_config(self.device, self.survey.period or 10**9)
         runs = split_at_gaps(self._log.read(self._columns), config.period)
         with Link(plant.mqtt.broker, plant.mqtt.prefix, self.device.name) as link:
             return Gateway(config, link, stop).send_log(runs, self.survey.digest, speed, progress)
