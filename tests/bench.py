@@ -54,6 +54,17 @@ class Bench:
     def readings(self, channel):
         return Readings.join(list(self.history(channel).readings()))
 
+    def all_readings(self):
+        """Of every channel, by name, in the order of their arrival. Much quicker than asking for each."""
+        rows = self.store.db.execute("SELECT windows, readings FROM block ORDER BY id").fetchall()
+        windows = Windows.join([Windows.unpack(packed) for packed, _ in rows])
+        readings = Readings.join([Readings.unpack(packed) for _, packed in rows])
+        series = windows.series.repeat(windows.count)
+        order = np.argsort(series, kind="stable")
+        known = self.store.series()
+        pieces = np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
+        return {known[series[piece[0]]].channel: readings[piece] for piece in pieces}
+
     def windows(self, channel):
         return Windows.join(list(self.history(channel).windows()))
 

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..metrology import Budget, Term, combine
-from ..metrology._arrays import Floats, Integers
+from ..metrology._arrays import Flags, Floats, Integers
 from ..metrology._combine import half_widths
 from ..plant.schema import Channel, Condition, Site
 from .parts import Part, Points
-from .terms import conditions_of, recipes
+from .terms import MEASURED, conditions_of, measured_recipes, recipes
 
 MEAN, SD, LIMIT = range(3)
 
@@ -37,9 +37,16 @@ class _Layer(NamedTuple):
 class Model:
     """Channels are numbered as given. Each has its terms in the order of its `recipes`, padded with zeros."""
 
-    def __init__(self, channels: Sequence[Channel], conditions: Mapping[str, Condition], site: Site) -> None:
+    def __init__(
+        self,
+        channels: Sequence[Channel],
+        conditions: Mapping[str, Condition],
+        site: Site,
+        *,
+        live: bool = False,
+    ) -> None:
         self.channels, self.site = channels, site
-        self.recipes = [recipes(channel) for channel in channels]
+        self.recipes = [recipes(each) + (measured_recipes(each) if live else []) for each in channels]
         self.conditions = [[conditions[name] for name in conditions_of(channel)] for channel in channels]
         self.uniform = np.zeros((len(channels), max(1, *map(len, self.recipes))), bool)
         self._declared = np.zeros((len(channels), max(map(len, self.conditions)), 2))
@@ -56,8 +63,16 @@ class Model:
         self._layers = [_Layer.stack(kind, members, len(channels)) for (kind, _), members in layers.items()]
 
     def points(self, channel: Integers, reading: Floats, time: Floats) -> Points:
-        """Points with every condition anywhere in its declared range."""
-        return Points(channel, reading, time, self._declared[channel, :, 0], self._declared[channel, :, 1])
+        """Points with every condition as it is declared, and nothing measured."""
+        low, high = self._declared[channel, :, 0], self._declared[channel, :, 1]
+        return Points(channel, reading, time, low, high, np.zeros((len(channel), len(MEASURED))))
+
+    def named(self, *names: str) -> Flags:
+        """Which terms of each channel have one of these names."""
+        chosen = np.zeros_like(self.uniform)
+        for row, terms in zip(chosen, self.recipes, strict=True):
+            row[: len(terms)] = [recipe.name in names for recipe in terms]
+        return chosen
 
     def terms(self, at: Points) -> Floats:
         """Indexed by MEAN, SD or LIMIT, then by point, then by term."""
@@ -84,7 +99,7 @@ class Model:
         at = self.points(np.array([channel]), np.array([reading]), np.array([time]))
         for column, condition in enumerate(self.conditions[channel]):
             if condition.name in known:
-                at.condition_low[0, column] = at.condition_high[0, column] = known[condition.name]
+                at.know(0, column, known[condition.name], known[condition.name])
         terms = [
             Term(name=recipe.name, source=recipe.source, shape=recipe.shape, mean=mean, sd=sd, limit=limit)
             for recipe, (mean, sd, limit) in zip(

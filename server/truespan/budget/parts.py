@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..metrology._arrays import Floats, Integers
-from ..metrology._combine import UNIFORM_LIMIT
+from ..metrology._combine import NORMAL_LIMIT, UNIFORM_LIMIT
 
 
 class Points(NamedTuple):
@@ -20,9 +20,14 @@ class Points(NamedTuple):
     time: Floats  # seconds since 1970
     condition_low: Floats
     condition_high: Floats
+    measured: Floats  # the sd of each measured term
 
     def take(self, rows: Any) -> "Points":
         return Points(*(column[rows] for column in self))
+
+    def know(self, rows: Any, column: int, low: Any, high: Any) -> None:
+        """Put the range in which a condition is known to lie in place of what is declared of it."""
+        self.condition_low[rows, column], self.condition_high[rows, column] = low, high
 
     def size(self, amount: Any) -> Any:
         """An `Amount` at each point's reading."""
@@ -88,4 +93,14 @@ class InfluenceFunction(NamedTuple):
         return _uniform(np.abs(slope) * (high - low) / 2, at.size(self.offset) + slope * (low + high) / 2)
 
 
-Part = Stated | Drift | InfluenceLimit | InfluenceFunction
+class Measured(NamedTuple):
+    """One of the points' measured terms."""
+
+    chosen: Any  # 1 for that one, and 0 for the others
+
+    def errors(self, at: Points) -> Errors:
+        sd = np.einsum("ij,ij->i", at.measured, self.chosen)
+        return 0.0, sd, NORMAL_LIMIT * sd
+
+
+Part = Stated | Drift | InfluenceLimit | InfluenceFunction | Measured

@@ -7,9 +7,10 @@ from typing import Literal, NamedTuple
 from ..metrology._combine import NORMAL_LIMIT, UNIFORM_LIMIT
 from ..metrology._dynamics import dynamic_share, extrapolation_share
 from ..plant.schema import Amount, Channel, Instrument
-from .parts import Drift, InfluenceFunction, InfluenceLimit, Part, Stated
+from .parts import Drift, InfluenceFunction, InfluenceLimit, Measured, Part, Stated
 
 NOTHING = Amount()
+MEASURED = ("noise", "extrapolation", "dynamic")
 
 
 class Recipe(NamedTuple):
@@ -32,6 +33,20 @@ def recipes(channel: Channel) -> list[Recipe]:
         *(recipe for each in channel.chain for recipe in _of_instrument(each, channel, conditions)),
         *_of_coefficients(channel, conditions),
         *_of_sampling(channel),
+    ]
+
+
+def lag_of(channel: Channel) -> float:
+    """How many seconds a reading falls behind a ramp."""
+    return sum(instrument.time_constant or 0 for instrument in channel.chain)
+
+
+def measured_recipes(channel: Channel) -> list[Recipe]:
+    """The terms that only a live budget has."""
+    return [
+        Recipe(name, "measured", "normal", (Measured([float(name == each) for each in MEASURED]),))
+        for name in MEASURED
+        if name != "dynamic" or lag_of(channel)
     ]
 
 

@@ -51,6 +51,8 @@ def _senders(plant: Plant, log: Log) -> list[LogSender]:
     """For each device with a column in the log. If there is none, the first says what it misses."""
     devices = list(plant.devices.values())
     present = [device for device in devices if any(log.has(channel.column) for channel in device.channels)]
+    sources = {plant.channels[each.channel].device for each in plant.conditions.values() if each.channel}
+    present.sort(key=lambda device: device.name not in sources)  # the others' budgets need their readings
     senders = [LogSender(device, log) for device in present or devices[:1]]
     if len(present) < len(devices):
         absent = ", ".join(device.name for device in devices if device not in present)

@@ -1,174 +1,110 @@
-"""Window frames to a block: values, quality and error bounds, on arrays across all their channels."""
-
-from collections.abc import Sequence
-from typing import Any
+"""Gathered windows to a block: each reading's live budget."""
 
 import numpy as np
 
 from ..budget.intervals import reading_bounds
+from ..budget.measured import Curves
+from ..budget.parts import Points
 from ..metrology._arrays import Floats, Integers
 from ..storage.blocks import Block, Quality, Readings, Windows
-from .arrivals import SUMMARY, Arrival
+from .conditions import Conditions, Hulls
+from .gather import Gathered
 from .layouts import Catalogue
 
-STUCK = 1  # in a window's status byte
+
+def assemble(groups: list[Gathered], conditions: Conditions) -> list[Block]:
+    """A block for each group. Channels that measure a condition come first, since the others rest on them."""
+    followed = [
+        (
+            each,
+            each.catalogue.meter.follow(
+                each.channel, each.samples, each.allan_sums, each.allan_counts, each.held
+            ),
+        )
+        for each in groups
+    ]
+    for gathered, curves in followed:
+        _record_conditions(gathered, curves, conditions)
+    return [_block(gathered, curves, conditions) for gathered, curves in followed]
 
 
-def _joined(arrivals: Sequence[Arrival], section: str, dtype: Any) -> Any:
-    return np.frombuffer(b"".join([getattr(arrival.window, section) for arrival in arrivals]), dtype)
+def _last_readings(gathered: Gathered) -> Points:
+    reading = np.nan_to_num(gathered.value[gathered.last])
+    return gathered.catalogue.model.points(gathered.channel, reading, gathered.end / 1e9)
 
 
-def _counting(counts: Integers) -> Integers:
-    """0, 1, ... up to each count in turn."""
-    starts: Integers = (counts.cumsum() - counts).repeat(counts)
-    return np.arange(len(starts)) - starts
+def _live_terms(catalogue: Catalogue, at: Points, curves: Curves) -> Floats:
+    """The terms, with the measured ones, which are also noted in the points."""
+    terms = catalogue.model.terms(at)
+    at.measured[:] = catalogue.meter.sds(at.channel, curves, terms)
+    if len(rows := np.flatnonzero(at.measured.any(axis=1))):
+        terms[:, rows] = catalogue.model.terms(at.take(rows))
+    return terms
 
 
-def assemble(catalogue: Catalogue, arrivals: Sequence[Arrival]) -> Block:
-    """One block of arrivals that share a catalogue and a kind of sample, their channels in turn.
+def _by_value(keys: Integers) -> list[Integers]:
+    """The indices of each key that is not negative."""
+    rows = np.flatnonzero(keys >= 0)
+    rows = rows[np.argsort(keys[rows], kind="stable")]
+    return np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1) if len(rows) else []
 
-    A window that came without its samples has one reading: its last.
-    """
-    shapes = np.array(
-        [
-            (a.window.channels, a.layout.first, a.window.count, a.window.octaves, a.start, a.end, a.uncertain)
-            for a in arrivals
-        ]
+
+def _record_conditions(gathered: Gathered, curves: Curves, conditions: Conditions) -> None:
+    """Here a channel's own conditions have their declared ranges, so no chain of them can be a circle."""
+    catalogue, model = gathered.catalogue, gathered.catalogue.model
+    if not len(rows := np.flatnonzero(catalogue.is_condition[gathered.channel])):
+        return
+    at = _last_readings(gathered).take(rows)
+    lower, upper = model.bounds(at.channel, _live_terms(catalogue, at, curves.take(rows)))
+    least, greatest = np.where(gathered.worst[rows] < Quality.OUT_OF_RANGE, gathered.extent[:, rows], np.nan)
+    hulls = Hulls(gathered.start[rows], gathered.end[rows], least - upper, greatest - lower)
+    for own in _by_value(at.channel):
+        conditions.record(model.channels[at.channel[own[0]]], hulls[own])
+
+
+def _block(gathered: Gathered, curves: Curves, conditions: Conditions) -> Block:
+    catalogue, model, value, last = (
+        gathered.catalogue,
+        gathered.catalogue.model,
+        gathered.value,
+        gathered.last,
     )
-    first, count, octaves, start, end, uncertain = shapes[:, 1:].repeat(shapes[:, 0], axis=0).T
-    channel = first + _counting(shapes[:, 0])
-    start, end = start + catalogue.offset[channel], end + catalogue.offset[channel]
-    if len(arrivals[0].window.samples):
-        summary, samples = None, _joined(arrivals, "samples", "<" + arrivals[0].window.typecode).astype(float)
-        times = _times(arrivals, start, end, count)
-    else:
-        summary, count = _joined(arrivals, "summary", SUMMARY), np.ones_like(count)
-        samples, times = np.where(summary["good"], summary["last"], np.nan), end
-    offsets = count.cumsum() - count
+    at = _last_readings(gathered)
+    for column, which in enumerate(catalogue.live_conditions[at.channel].T):
+        for rows in _by_value(which):
+            condition = model.conditions[at.channel[rows[0]]][column]
+            low, high = conditions.ranges(condition, gathered.start[rows], gathered.end[rows])
+            known = np.isfinite(high - low)
+            at.know(rows[known], column, low[known], high[known])
+    terms = _live_terms(catalogue, at, curves)
 
-    value = catalogue.values(channel, count, samples)
-    stuck = _joined(arrivals, "status", np.uint8) & STUCK
-    marks = [Quality.STUCK, Quality.TIME_UNCERTAIN], Quality.GOOD if summary is None else Quality.SUMMARY
-    quality = np.select([stuck > 0, uncertain > 0], *marks).astype(np.uint8).repeat(count)
-    open_ends = _judge(catalogue, channel, count, offsets, samples, value, quality)
-    worst = np.maximum.reduceat(quality, offsets)
-    good, mean, last = _statistics(value, count, offsets, worst)
-    extent = np.stack((np.fmin.reduceat(value, offsets), np.fmax.reduceat(value, offsets)))
+    extent = np.stack((at.reading, at.reading)) if gathered.held else gathered.extent
+    at_last = np.stack(model.bounds(at.channel, terms))
+    lower, upper = reading_bounds(model, at, at_last, extent, gathered.readings, value)
+    if gathered.worst.any():
+        upper[gathered.open_ends[0]], lower[gathered.open_ends[1]] = np.inf, -np.inf
+        lower[gathered.quality == Quality.BAD] = upper[gathered.quality == Quality.BAD] = np.nan
 
-    model = catalogue.model
-    at = model.points(channel, np.nan_to_num(value[last]), end / 1e9)
-    terms = model.terms(at)
-    lower, upper = reading_bounds(model, at, np.stack(model.bounds(channel, terms)), extent, count, value)
-    if worst.any():
-        lower[open_ends[1]], upper[open_ends[0]] = -np.inf, np.inf
-        lower[quality == Quality.BAD] = upper[quality == Quality.BAD] = np.nan
-
-    sums, counts = _allan(arrivals, octaves)
+    offsets = gathered.readings.cumsum() - gathered.readings
+    least, greatest = gathered.extent if gathered.held else (value, value)
     windows = Windows(
-        series=catalogue.series[channel],
-        start=start,
-        end=end,
-        count=count,
-        good=good,
-        quality=worst,
-        least=extent[0],
-        greatest=extent[1],
-        mean=mean,
-        floor=np.fmin.reduceat(value - upper, offsets),
-        ceiling=np.fmax.reduceat(value - lower, offsets),
+        series=catalogue.series[at.channel],
+        start=gathered.start,
+        end=gathered.end,
+        count=gathered.readings,
+        good=gathered.good,
+        quality=gathered.worst,
+        least=gathered.extent[0],
+        greatest=gathered.extent[1],
+        mean=gathered.mean,
+        floor=np.fmin.reduceat(least - upper, offsets),
+        ceiling=np.fmax.reduceat(greatest - lower, offsets),
         widest=np.fmax(-np.fmin.reduceat(lower, offsets), np.fmax.reduceat(upper, offsets)),
         last=value[last],
         lower=lower[last],
         upper=upper[last],
         terms=terms.transpose(1, 0, 2).astype(np.float32, order="C"),
-        allan_sums=sums * catalogue.step[channel, None] ** 2,
-        allan_counts=counts,
+        allan_sums=gathered.allan_sums,
+        allan_counts=gathered.allan_counts,
     )
-    if summary is not None:
-        _widen(windows, summary, catalogue, channel)
-    return Block(windows, Readings(times, value, lower, upper, quality))
-
-
-def _widen(windows: Windows, summary: Any, catalogue: Catalogue, channel: Integers) -> None:
-    """From the one reading of each window to all that its summary tells."""
-    windows.good = summary["good"] * windows.good
-    ends = [
-        catalogue.values(channel, 1, np.where(windows.good, summary[name], np.nan))
-        for name in ("least", "greatest", "mean")
-    ]
-    windows.least, windows.greatest, windows.mean = np.minimum(*ends[:2]), np.maximum(*ends[:2]), ends[2]
-    windows.floor, windows.ceiling = windows.least - windows.upper, windows.greatest - windows.lower
-
-
-def _times(arrivals: Sequence[Arrival], start: Integers, end: Integers, count: Integers) -> Integers:
-    steps = (end - start) / np.maximum(count - 1, 1)
-    times: Integers = start.repeat(count) + np.rint(_counting(count) * steps.repeat(count)).astype(np.int64)
-    offset = row = 0
-    for arrival in arrivals:
-        channels = arrival.window.channels
-        size = arrival.window.count * channels
-        if arrival.times is not None:
-            own = times[offset : offset + size].reshape(channels, -1)
-            own[:] = start[row : row + channels, None] + (arrival.times - arrival.start)
-        offset, row = offset + size, row + channels
-    return times
-
-
-def _judge(
-    catalogue: Catalogue,
-    channel: Integers,
-    count: Integers,
-    offsets: Integers,
-    samples: Floats,
-    value: Floats,
-    quality: Any,
-) -> tuple[Integers, Integers]:
-    """Worsen `quality`, and make bad values NaN. Returns the readings open below, and those open above."""
-    top, coded, described = catalogue.top[channel], catalogue.coded[channel], catalogue.described[channel]
-    valid, rated = catalogue.valid[channel].T, catalogue.rated[channel].T
-    least, greatest = np.minimum.reduceat(samples, offsets), np.maximum.reduceat(samples, offsets)
-    plain = (
-        described
-        & (valid[0] <= least)
-        & (greatest <= valid[1])
-        & ~(coded & ((least == 0) | (greatest == top)))
-    )
-    plain &= (rated[0] <= np.minimum.reduceat(value, offsets)) & (
-        np.maximum.reduceat(value, offsets) <= rated[1]
-    )
-
-    # Only the samples of windows in which something is amiss are looked at one by one.
-    window = np.flatnonzero(~plain).repeat(count[~plain])
-    index = offsets[window] + _counting(count[~plain])
-    sample, reading = samples[index], value[index]
-    bad = ~((valid[0, window] <= sample) & (sample <= valid[1, window]))
-    bottomed, topped = coded[window] & (sample == 0), coded[window] & (sample == top[window])
-    unknown = ~described[window]
-    found = np.select(
-        [bad, bottomed | topped, unknown, (reading < rated[0, window]) | (reading > rated[1, window])],
-        [Quality.BAD, Quality.CLIPPED, Quality.NO_BUDGET, Quality.OUT_OF_RANGE],
-    )
-    quality[index] = np.maximum(quality[index], found)
-    value[index[bad]] = np.nan
-    return index[bottomed | unknown], index[topped | unknown]
-
-
-def _statistics(
-    value: Floats, count: Integers, offsets: Integers, worst: Any
-) -> tuple[Integers, Floats, Integers]:
-    """Of each window: how many readings are not bad, their mean, and the index of the last."""
-    if worst.max() < Quality.BAD:
-        return count, np.add.reduceat(value, offsets) / count, offsets + count - 1
-    usable = ~np.isnan(value)
-    good = np.add.reduceat(usable.astype(np.int64), offsets)
-    mean = np.add.reduceat(np.where(usable, value, 0), offsets) / np.where(good, good, np.nan)
-    return good, mean, np.maximum(offsets, np.maximum.reduceat(np.arange(len(value)) * usable, offsets))
-
-
-def _allan(arrivals: Sequence[Arrival], octaves: Integers) -> tuple[Floats, Integers]:
-    sent = np.arange(max(1, octaves.max())) < octaves[:, None]
-    sums, counts = np.zeros(sent.shape), np.zeros(sent.shape, np.int64)
-    sums[sent], counts[sent] = _joined(arrivals, "sums", "<f8"), _joined(arrivals, "counts", "<u4")
-    unusable = ~(np.isfinite(sums) & (sums >= 0))
-    sums[unusable] = counts[unusable] = 0
-    return sums, counts
+    return Block(windows, Readings(gathered.time, value, lower, upper, gathered.quality))

@@ -8,6 +8,7 @@ import numpy as np
 from truespan_device import quantise
 from truespan_device.config import Config
 
+from ..budget.measured import Meter
 from ..budget.model import Model
 from ..metrology._arrays import Floats, Integers
 from ..plant import Plant
@@ -25,7 +26,15 @@ class Catalogue:
     def __init__(self, configs: Sequence[tuple[str, Config]], plant: Plant, store: Store) -> None:
         channels = [c for device, config in configs for c in channels_of(config, device, plant.channels)]
         sampled = [channel for _, config in configs for channel in config.channels]
-        self.model = Model(channels, plant.conditions, plant.site)
+        self.model = Model(channels, plant.conditions, plant.site, live=True)
+        windows = np.array([(c.window, c.summaries) for _, c in configs for _ in c.channels])
+        self.meter = Meter(self.model, *windows.T)
+        live = {name: n for n, (name, condition) in enumerate(plant.conditions.items()) if condition.channel}
+        self.live_conditions = np.full((len(channels), max(map(len, self.model.conditions))), -1)
+        for row, conditions in zip(self.live_conditions, self.model.conditions, strict=True):
+            row[: len(conditions)] = [live.get(condition.name, -1) for condition in conditions]
+        sources = {condition.channel for condition in plant.conditions.values()}
+        self.is_condition = np.array([channel.described and channel.name in sources for channel in channels])
         self.series = np.array([store.series_id(self._series(number)) for number in range(len(channels))])
         self.valid = np.array([channel.valid for channel in sampled], float)
         self.described = np.array([channel.described for channel in channels])
@@ -51,6 +60,10 @@ class Catalogue:
             tolerance=channel.tolerance and (channel.tolerance.fixed, channel.tolerance.relative),
             terms=tuple(TermName(each.name, each.source, each.shape) for each in self.model.recipes[number]),
         )
+
+    def gain(self, channel: Integers, reading: Floats) -> Floats:
+        """How far a reading moves when its sample moves by one."""
+        return self.step[channel]
 
     def values(self, channel: Integers, counts: Integers | int, samples: Floats) -> Floats:
         """The readings of samples, `counts` for each channel in turn. Only codes are changed."""

@@ -16,7 +16,9 @@ from ..storage.store import Store
 from .arrivals import Arrival, Change, Dated, changes_of, gap_of, window_of
 from .assemble import assemble
 from .clock import SECOND
+from .conditions import Conditions
 from .devices import Devices, Report
+from .gather import gather
 from .layouts import Layout, Layouts
 from .received import Received
 
@@ -50,7 +52,7 @@ class Pipeline:
     def _load(self) -> None:
         with self._store.transaction():
             self.layouts = Layouts(self._plant, self._store)
-        self.devices = Devices(self._store)
+        self.devices, self._conditions = Devices(self._store), Conditions(self._plant, self._store)
         self._stale = False
 
     def take(
@@ -179,9 +181,9 @@ class Pipeline:
             return id(arrival.layout.catalogue), window.typecode if len(window.samples) else "summary"
 
         batch.arrivals.sort(key=lambda arrival: (kind(arrival), arrival.layout.device))
-        for _, group in itertools.groupby(batch.arrivals, kind):
-            arrivals = list(group)
-            whole = assemble(arrivals[0].layout.catalogue, arrivals)
+        groups = [list(group) for _, group in itertools.groupby(batch.arrivals, kind)]
+        gathered = [gather(arrivals[0].layout.catalogue, arrivals) for arrivals in groups]
+        for arrivals, whole in zip(groups, assemble(gathered, self._conditions), strict=True):
             self.counts["samples"] += len(whole.readings)
             window = reading = 0
             for device, own in itertools.groupby(arrivals, lambda arrival: arrival.layout.device):

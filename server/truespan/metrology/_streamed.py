@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ._arrays import Floats
+
 ONE_SIGMA = 0.683
 
 
@@ -31,6 +33,10 @@ def _redundancy(m: int) -> float:
         correlation = np.correlate(weights, weights, "full")[len(weights) - 1 :: max(1, m // 4)]
         sums.append(2 * float(np.sum((correlation / correlation[0]) ** 2)) - 1)
     return max(sums)
+
+
+def redundancies(octaves: int) -> Floats:
+    return np.array([_redundancy(1 << octave) for octave in range(octaves)])
 
 
 def freedom(octave: int, terms: float) -> float:

@@ -1,6 +1,5 @@
 """From a file to a `Plant`, or to one message with every mistake in it."""
 
-import functools
 import re
 import tomllib
 from pathlib import Path
@@ -9,13 +8,14 @@ from typing import Any
 from truespan_edge.text import open_text
 
 from ..errors import BadInput
-from . import services, units
+from . import services
 from .amounts import UNKNOWN_SCALE, Scale
 from .channels import ChannelReader
+from .conditions import check_condition_units, read_condition
 from .devices import read_device, with_channels
 from .instruments import read_instrument
-from .schema import Channel, Condition, Instrument, Plant
-from .table import Table, interval, list_of, one_of, text
+from .schema import Condition, Instrument, Plant
+from .table import Table, list_of, text
 
 _LARGEST_FILE = 1 << 26
 _MOST_SHOWN = 100
@@ -87,7 +87,7 @@ def _read(root: Table) -> Plant | None:
 
     channel_tables = dict(root.table("channels").tables())
     conditions = {
-        n: _condition(n, t, own_units, channel_tables) for n, t in root.table("conditions").tables()
+        n: read_condition(n, t, own_units, channel_tables) for n, t in root.table("conditions").tables()
     }
     device_tables = dict(root.table("devices").tables())
     if "devices" not in root:  # naming them is enough where none has anything to declare
@@ -103,7 +103,7 @@ def _read(root: Table) -> Plant | None:
             return None
         channels[name] = reader.read(name, table)
         services.check_name(name, table)
-    _check_condition_units(root.table("conditions"), conditions, channels)
+    check_condition_units(root.table("conditions"), conditions, channels)
 
     plant = Plant(
         site=site,
@@ -138,22 +138,3 @@ class _Datasheets:
             for place, problem in here.problems.items():
                 table.problems.setdefault(place, f"{problem} (in the chain of {channel_path})")
         return self._read[name, scale]
-
-
-def _condition(name: str, table: Table, own_units: tuple[str, ...], channels: dict[str, Any]) -> Condition:
-    unit = table.need("unit", functools.partial(units.unit, own=own_units), '"degC"') or ""
-    span = table.need("range", interval(functools.partial(units.value_in, unit)), "[5, 45]")
-    condition = Condition(name, unit, span or (0, 1), table.get("channel", one_of(channels, "channel")))
-    table.finish()
-    return condition
-
-
-def _check_condition_units(
-    tables: Table, conditions: dict[str, Condition], channels: dict[str, Channel]
-) -> None:
-    for name, condition in conditions.items():
-        if condition.channel and condition.unit and channels[condition.channel].unit:
-            try:
-                units.conversion(channels[condition.channel].unit, condition.unit)
-            except ValueError as error:
-                tables.table(name).complain("channel", f"it measures something else: {error}")

@@ -117,10 +117,8 @@ def _sorted(pieces: list[T], column: str) -> T:
 
 def histories(store: Store) -> dict[str, History]:
     """Of every channel that the store knows, by name."""
-    numbers: dict[str, list[int]] = {}
-    for number, series in store.series().items():
-        numbers.setdefault(series.channel, []).append(number)
-    return {channel: History(store, series) for channel, series in numbers.items()}
+    names = dict.fromkeys(series.channel for series in store.series().values())
+    return {name: History(store, store.series_of(name)) for name in names}
 
 
 def events(store: Store, channel: str, span: Span = ALWAYS) -> Iterator[Event]:

@@ -35,6 +35,7 @@ class Store:
         except sqlite3.Error as error:
             raise Failure(f"{path}: the store cannot be opened: {error}") from None
         self._series: dict[int, Series] = {}
+        self._of_channel: dict[str, list[int]] = {}
 
     def _prepare(self) -> None:
         [version] = self.db.execute("PRAGMA user_version").fetchone()
@@ -69,13 +70,20 @@ class Store:
             if self.db.in_transaction:
                 self.db.execute("ROLLBACK")
                 self._series.clear()
+                self._of_channel.clear()
 
     def series(self) -> dict[int, Series]:
         """Every series by its id."""
         newest = next(reversed(self._series), 0)
         for number, description in self.db.execute("SELECT * FROM series WHERE id > ? ORDER BY id", [newest]):
             self._series[number] = msgspec.json.decode(description, type=Series)
+            self._of_channel.setdefault(self._series[number].channel, []).append(number)
         return self._series
+
+    def series_of(self, channel: str) -> list[int]:
+        """The ids of a channel's series, oldest first."""
+        self.series()
+        return self._of_channel.get(channel, [])
 
     def series_id(self, series: Series) -> int:
         description = [msgspec.json.encode(series).decode()]

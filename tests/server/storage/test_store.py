@@ -67,7 +67,8 @@ def test_merged_windows_sum_up_their_readings(bench):
     merged, halves = plant.windows("=1+1").merged(10 * SECOND), values.reshape(2, 100)
     assert merged.good.tolist() == [98, 99]
     assert merged.mean == pytest.approx(np.nanmean(halves, axis=1))
-    assert merged.ceiling == pytest.approx(np.nanmax(halves, axis=1) + 0.475, abs=1e-3)
+    rows = plant.readings("=1+1")
+    assert merged.ceiling.tolist() == np.nanmax((rows.value - rows.lower).reshape(2, 100), axis=1).tolist()
     assert merged.last.tolist() == [values[98], values[199]]
 
 
