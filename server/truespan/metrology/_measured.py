@@ -45,7 +45,8 @@ def _at(process: Floats, samples: Floats) -> Floats:
     below = np.clip(np.log2(np.maximum(samples, 1)).astype(np.int64), 0, process.shape[1] - 2)
     rows, ratio = np.arange(len(samples)), samples / 2.0**below
     low, high = process[rows, below], process[rows, below + 1]
-    return np.where(ratio > 2, high * ratio**2 / 4, low + (high - low) * (ratio - 1))
+    variance: Floats = np.where(ratio > 2, high * ratio**2 / 4, low + (high - low) * (ratio - 1))
+    return variance
 
 
 def lag_variance(process: Floats, lag: Floats, hold: Floats) -> Floats:
