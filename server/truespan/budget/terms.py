@@ -81,7 +81,8 @@ def _of_instrument(instrument: Instrument, channel: Channel, conditions: list[st
     if instrument.accuracy:
         yield _uniform("accuracy", source, instrument.accuracy)
     if instrument.bias:
-        yield _normal("bias", source, instrument.bias[1], mean=instrument.bias[0])
+        mean, sd, t = instrument.bias
+        yield _normal("bias", source, sd, mean, sd.times(t or NORMAL_LIMIT))
     if instrument.noise:
         yield _normal("noise", source, instrument.noise)
     if instrument.hysteresis:

@@ -6,7 +6,7 @@ from typing import Any
 from . import units
 from .amounts import Scale
 from .schema import Amount, Condition, Influence, Instrument, Interval
-from .table import Table, interval, positive, suggest
+from .table import Table, interval, number, positive, suggest
 
 
 def read_instrument(name: str, table: Table, scale: Scale, conditions: dict[str, Condition]) -> Instrument:
@@ -25,8 +25,9 @@ def read_instrument(name: str, table: Table, scale: Scale, conditions: dict[str,
     return instrument
 
 
-def _bias(table: Table, scale: Scale) -> tuple[Amount, Amount]:
-    bias = table.get("mean", scale.signed, Amount()), table.get("sd", scale.amount, Amount())
+def _bias(table: Table, scale: Scale) -> tuple[Amount, Amount, float | None]:
+    mean, sd = table.get("mean", scale.signed, Amount()), table.get("sd", scale.amount, Amount())
+    bias = mean, sd, table.get("t", positive(number))
     table.finish()
     return bias
 

@@ -89,7 +89,7 @@ class Instrument:
 
     name: str
     accuracy: Amount | None
-    bias: tuple[Amount, Amount] | None  # mean and sd
+    bias: tuple[Amount, Amount, float | None] | None  # mean, sd, and the limit in sds
     noise: Amount | None
     hysteresis: Amount | None
     resolution: Amount | None
