@@ -6,6 +6,7 @@
 """
 
 from ._combine import Bounds, Budget, Term, combine
+from ._conformance import probabilities_outside, probability_outside
 from ._rounding import rounded
 
-__all__ = ["Bounds", "Budget", "Term", "combine", "rounded"]
+__all__ = ["Bounds", "Budget", "Term", "combine", "probabilities_outside", "probability_outside", "rounded"]
