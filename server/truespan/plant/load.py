@@ -12,6 +12,7 @@ from . import services
 from .amounts import UNKNOWN_SCALE, Scale
 from .channels import ChannelReader
 from .conditions import check_condition_units, read_condition
+from .derived import read_derived
 from .devices import read_device, with_channels
 from .instruments import read_instrument
 from .schema import Condition, Instrument, Plant
@@ -86,12 +87,14 @@ def _read(root: Table) -> Plant | None:
     site_table.finish()
 
     channel_tables = dict(root.table("channels").tables())
+    formulas = {name: table for name, table in channel_tables.items() if "formula" in table}
+    sampled_tables = {name: table for name, table in channel_tables.items() if name not in formulas}
     conditions = {
-        n: read_condition(n, t, own_units, channel_tables) for n, t in root.table("conditions").tables()
+        n: read_condition(n, t, own_units, sampled_tables) for n, t in root.table("conditions").tables()
     }
     device_tables = dict(root.table("devices").tables())
     if "devices" not in root:  # naming them is enough where none has anything to declare
-        named = (table.data.get("device") for table in channel_tables.values())
+        named = (table.data.get("device") for table in sampled_tables.values())
         device_tables = {n: root.table("devices").table(n) for n in named if isinstance(n, str)}
     devices = {name: read_device(name, table) for name, table in device_tables.items()}
 
@@ -101,9 +104,11 @@ def _read(root: Table) -> Plant | None:
     for name, table in channel_tables.items():
         if len(root.problems) > _MOST_SHOWN:
             return None
-        channels[name] = reader.read(name, table)
+        if name in sampled_tables:
+            channels[name] = reader.read(name, table)
         services.check_name(name, table)
     check_condition_units(root.table("conditions"), conditions, channels)
+    every = channels | read_derived(root, formulas, channels, own_units)
 
     plant = Plant(
         site=site,
@@ -112,7 +117,7 @@ def _read(root: Table) -> Plant | None:
         web=services.read_web(root.table("web")),
         conditions=conditions,
         devices=with_channels(devices, device_tables, channels),
-        channels=channels,
+        channels={name: every[name] for name in channel_tables if name in every},
     )
     root.finish()
     if not channels and not root.problems:
