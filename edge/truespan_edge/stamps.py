@@ -1,4 +1,4 @@
-"""A log's ISO 8601 stamps as ns since 1970."""
+"""A log's stamps as ns since 1970."""
 
 import re
 
@@ -10,7 +10,9 @@ from .runs import Times
 DATE = r"\d{4}-\d\d?-\d\d?"
 CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?"
 _ZONE = r" ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)"
-STAMP = rf"{DATE}|(?:{DATE}[T ]{CLOCK}|\d{{8}}T\d{{6}}(?:[.,]\d+)?)(?:{_ZONE})?"
+_ISO = rf"{DATE}|(?:{DATE}[T ]{CLOCK}|\d{{8}}T\d{{6}}(?:[.,]\d+)?)(?:{_ZONE})?"
+_YEAR_LAST = r"(\d\d?)[/.](\d\d?)[/.](\d{4})[ -]"
+STAMP = rf"{_ISO}|{_YEAR_LAST}{CLOCK}"
 NO_TIME = -1
 
 _FORMS = (
@@ -33,10 +35,15 @@ class Stamps:
         if named and named[1]:
             self._offset = int(f"{named[1]}1") * (int(named[2]) * 3600 + int(named[3] or 0) * 60) * 10**9
         self._before = np.full(2, NO_TIME)
+        self._reordered: str | None = None  # how a date with its year last becomes ISO 8601
 
     def read(self, text: pl.Series) -> Times:
         """Negative for a stamp that is no time from 1970 to 2199."""
-        unread = text.str.contains(f"^(?:{STAMP})$") & text.str.contains(r"^(?:19[7-9]|2[01]\d)")
+        if self._reordered is None:
+            self._reordered = _date_order(text)
+        if self._reordered:
+            text = text.str.replace(f"^{_YEAR_LAST}", self._reordered)
+        unread = text.str.contains(f"^(?:{_ISO})$") & text.str.contains(r"^(?:19[7-9]|2[01]\d)")
         text = text.str.replace(r" (\d)", "T$1").str.replace_many([" ", ",", "UTC"], ["", ".", "Z"])
         early, late = np.full((2, len(text)), NO_TIME)
         for form in _FORMS:
@@ -69,6 +76,15 @@ class Stamps:
                 times[row + 2] = late[row]
         self._before = times[-2:]
         return times[2:]
+
+
+def _date_order(text: pl.Series) -> str:
+    """Day and month are told apart by a number over 12, and never guessed."""
+    fields = text.head(1).str.contains(f"^{_YEAR_LAST}").any() and text.str.extract_groups(f"^{_YEAR_LAST}")
+    if not isinstance(fields, pl.Series):
+        return ""
+    first, second = ((fields.struct[index].cast(pl.Int8) > 12).any() for index in range(2))
+    return "${3}-${2}-${1} " if first else "${3}-${1}-${2} " if second else ""
 
 
 def _ns(times: pl.Series) -> Times:
