@@ -35,10 +35,12 @@ def replay(plant_path: Path, log_path: Path, folder: Path, as_json: bool) -> Non
     server = run_async(_send(privately(plant), senders, folder, stop))
     with Store(folder) as store:
         known = histories(store)
+        sent = {sender.device.name for sender in senders} | {""}
+        names = [name for name, channel in plant.channels.items() if channel.device in sent and name in known]
         report = {
-            channel.name: _summary(store, channel.name, known[channel.name], Span(*sender.survey.span))
-            for sender in senders
-            for channel in sender.device.channels
+            name: row
+            for name in names
+            if (row := _summary(store, name, known[name], Span(*senders[0].survey.span)))
         }
         if as_json:
             print_json({"channels": report})
@@ -97,7 +99,9 @@ def _finish_feeding(server: Server, store: Store, stop: threading.Event) -> None
 
 
 def _summary(store: Store, name: str, history: History, span: Span) -> dict[str, Any]:
-    totals = Windows.join([windows.merged(1 << 62) for windows in history.windows(span)])
+    if not (pieces := [windows.merged(1 << 62) for windows in history.windows(span)]):
+        return {}
+    totals = Windows.join(pieces)
     last = int(np.argmax(totals.end * (totals.good > 0)))
     series = store.series()[int(totals.series[last])]
     return {

@@ -89,10 +89,7 @@ class Feed:
                 "SELECT windows, readings FROM block WHERE id > ? AND id <= ? ORDER BY id",
                 [cursors["readings"], until],
             ).fetchall()
-            block = Block(
-                Windows.join([Windows.unpack(w) for w, _ in rows]),
-                Readings.join([Readings.unpack(r) for _, r in rows]),
-            )
+            block = Block.join([Block(Windows.unpack(w), Readings.unpack(r)) for w, r in rows])
             self._send(store, lines.readings(block, store.series()))
             advance(readings=until)
 

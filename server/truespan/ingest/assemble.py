@@ -63,12 +63,7 @@ def _record_conditions(gathered: Gathered, curves: Curves, conditions: Condition
 
 
 def _block(gathered: Gathered, curves: Curves, conditions: Conditions) -> Block:
-    catalogue, model, value, last = (
-        gathered.catalogue,
-        gathered.catalogue.model,
-        gathered.value,
-        gathered.last,
-    )
+    catalogue, model, value = gathered.catalogue, gathered.catalogue.model, gathered.value
     at = _last_readings(gathered)
     for column, which in enumerate(catalogue.live_conditions[at.channel].T):
         for rows in _by_value(which):
@@ -85,26 +80,22 @@ def _block(gathered: Gathered, curves: Curves, conditions: Conditions) -> Block:
         upper[gathered.open_ends[0]], lower[gathered.open_ends[1]] = np.inf, -np.inf
         lower[gathered.quality == Quality.BAD] = upper[gathered.quality == Quality.BAD] = np.nan
 
-    offsets = gathered.readings.cumsum() - gathered.readings
-    least, greatest = gathered.extent if gathered.held else (value, value)
-    windows = Windows(
+    readings = Readings(gathered.time, value, lower, upper, gathered.quality)
+    windows = Windows.over(
+        readings,
+        gathered.readings,
+        gathered.last,
+        terms,
         series=catalogue.series[at.channel],
         start=gathered.start,
         end=gathered.end,
-        count=gathered.readings,
         good=gathered.good,
-        quality=gathered.worst,
         least=gathered.extent[0],
         greatest=gathered.extent[1],
         mean=gathered.mean,
-        floor=np.fmin.reduceat(least - upper, offsets),
-        ceiling=np.fmax.reduceat(greatest - lower, offsets),
-        widest=np.fmax(-np.fmin.reduceat(lower, offsets), np.fmax.reduceat(upper, offsets)),
-        last=value[last],
-        lower=lower[last],
-        upper=upper[last],
-        terms=terms.transpose(1, 0, 2).astype(np.float32, order="C"),
         allan_sums=gathered.allan_sums,
         allan_counts=gathered.allan_counts,
     )
-    return Block(windows, Readings(gathered.time, value, lower, upper, gathered.quality))
+    if gathered.held:
+        windows.floor, windows.ceiling = windows.least - upper, windows.greatest - lower
+    return Block(windows, readings)

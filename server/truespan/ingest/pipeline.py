@@ -10,13 +10,16 @@ from truespan_device import frames
 from truespan_device.frames import Frame, FrameError
 
 from ..plant import Plant
+from ..plant.derived import Derived
 from ..storage.blocks import Block
+from ..storage.history import Span
 from ..storage.records import Event, Gap
 from ..storage.store import Store
 from .arrivals import Arrival, Change, Dated, changes_of, gap_of, window_of
 from .assemble import assemble
 from .clock import SECOND
 from .conditions import Conditions
+from .derived import Deriver
 from .devices import Devices, Report
 from .gather import gather
 from .layouts import Layout, Layouts
@@ -53,7 +56,15 @@ class Pipeline:
         with self._store.transaction():
             self.layouts = Layouts(self._plant, self._store)
         self.devices, self._conditions = Devices(self._store), Conditions(self._plant, self._store)
+        self._derivers = [
+            Deriver(each, self._plant, self._store, self._active)
+            for each in self._plant.channels.values()
+            if isinstance(each, Derived)
+        ]
         self._stale = False
+
+    def _active(self, alarm: str, channel: str) -> bool:
+        return bool(self._store.state("active", f"{alarm}/{channel}", [False])[-1])
 
     def take(
         self, messages: Sequence[tuple[str, bytes]], now: int, reports: Sequence[Report] = ()
@@ -152,7 +163,7 @@ class Pipeline:
         device, config = dated.layout.device, dated.layout.config
         if dated.frame.kind == frames.EVENTS:
             for change in changes_of(dated):
-                self._journal(batch, device, dated.frame, change)
+                self._journal(batch, device, (dated.frame.boot, dated.frame.number), change)
         elif dated.frame.kind == frames.GAP:
             batch.gaps.append(gap_of(dated))
         else:
@@ -163,17 +174,29 @@ class Pipeline:
                     gap = batch.gaps.pop()._replace(end=gap.end)
                 batch.gaps.append(gap)
 
-    def _journal(self, batch: _Batch, device: str, frame: Frame, change: Change) -> None:
+    def _journal(self, batch: _Batch, device: str, order: tuple[int, int], change: Change) -> None:
         # Frames may come in any order. A boot's numbers order them even if its clock jumped.
         time, channel, alarm, what, value = change
         boot, number, then, active = self._store.state("active", f"{alarm}/{channel}", (None, 0, 0, False))
-        later = frame.number >= number if frame.boot == boot else time >= then
+        later = order[1] >= number if order[0] == boot else time >= then
         if later:
-            state = frame.boot, frame.number, time, what == frames.RAISED
+            state = *order, time, what == frames.RAISED
             self._store.set_state("active", f"{alarm}/{channel}", state)
         if what != frames.NORMAL or (later and active):
             word = "raised" if what == frames.RAISED else "cleared"
             batch.events.append(Event(time, self._plant.site.name, device, channel, alarm, word, value))
+
+    def _derive(self, batch: _Batch) -> None:
+        spans = collections.defaultdict[str, list[Span]](list)
+        for arrival in batch.arrivals if self._derivers else ():
+            spans[arrival.layout.device].append(Span(arrival.start, arrival.end))
+        for deriver in self._derivers:
+            for block, changes in deriver.derive(
+                [span for device in deriver.devices for span in spans[device]]
+            ):
+                self._store.add_block(f"/{deriver.channel.name}", block, batch.now)
+                for change in changes:
+                    self._journal(batch, "", (-1, change.time), change)
 
     def _write(self, batch: _Batch) -> None:
         def kind(arrival: Arrival) -> tuple[int, str]:
@@ -190,6 +213,7 @@ class Pipeline:
                 windows = whole.windows[window : (window := window + sum(a.window.channels for a in own))]
                 readings = whole.readings[reading : (reading := reading + int(windows.count.sum()))]
                 self._store.add_block(device, Block(windows, readings), batch.now)
+        self._derive(batch)
         self._store.add_events(batch.events)
         self._store.add_gaps(batch.gaps)
         self._store.set_aside(batch.now, batch.rejects)

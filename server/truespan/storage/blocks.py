@@ -117,6 +117,25 @@ class Windows(Columns):
     allan_sums: Floats  # by octave
     allan_counts: Integers
 
+    @classmethod
+    def over(
+        cls, readings: Readings, count: Integers, last: Integers, terms: Floats, **rest: Any
+    ) -> "Windows":
+        """Windows of `count` readings each. `last` and its `terms` are of each one's last good reading."""
+        offsets, value, lower, upper = count.cumsum() - count, readings.value, readings.lower, readings.upper
+        return cls(
+            count=count,
+            quality=np.maximum.reduceat(readings.quality, offsets),
+            floor=np.fmin.reduceat(value - upper, offsets),
+            ceiling=np.fmax.reduceat(value - lower, offsets),
+            widest=np.fmax(-np.fmin.reduceat(lower, offsets), np.fmax.reduceat(upper, offsets)),
+            last=value[last],
+            lower=lower[last],
+            upper=upper[last],
+            terms=terms.transpose(1, 0, 2).astype(np.float32, order="C"),
+            **rest,
+        )
+
     def merged(self, span: int) -> "Windows":
         """One row for each series and each `span` ns of the clock, in that order."""
         rows = self[np.lexsort((self.end, self.series))]
@@ -145,6 +164,10 @@ class Block:
 
     windows: Windows
     readings: Readings
+
+    @classmethod
+    def join(cls, blocks: Sequence["Block"]) -> "Block":
+        return cls(Windows.join([b.windows for b in blocks]), Readings.join([b.readings for b in blocks]))
 
     def only(self, wanted: NDArray[np.bool_]) -> "Block":
         return Block(self.windows[wanted], self.readings[np.repeat(wanted, self.windows.count)])

@@ -33,7 +33,7 @@ class History:
 
     def __init__(self, store: Store, series: list[int]) -> None:
         self._store, self._series = store, series
-        self.devices = sorted({store.series()[number].device for number in series})
+        self.devices = sorted({store.series()[number].shelf for number in series})
 
     def _rows(self, columns: str, span: Span) -> Iterator[Any]:
         marks = ", ".join("?" * len(self.devices))
@@ -52,16 +52,21 @@ class History:
             else np.isin(windows.series, self._series)
         )
 
+    def _blocks(self, span: Span) -> Iterator[tuple[int, Block]]:
+        for start, windows, readings in self._rows("windows, readings", span):
+            block = Block(Windows.unpack(windows), Readings.unpack(readings))
+            touching = (block.windows.end >= span.start) & (block.windows.start <= span.end)
+            yield start, block.only(self._mine(block.windows) & touching)
+
+    def whole(self, span: Span) -> Block | None:
+        """The windows that touch a short span, with all their readings."""
+        blocks = [block for _, block in self._blocks(span) if len(block.windows)]
+        return Block.join(blocks) if blocks else None
+
     def readings(self, span: Span = ALWAYS) -> Iterator[Readings]:
         """In batches, ascending by time."""
-
-        def pieces() -> Iterator[tuple[int, Readings]]:
-            for start, windows, readings in self._rows("windows, readings", span):
-                block = Block(Windows.unpack(windows), Readings.unpack(readings))
-                mine = block.only(self._mine(block.windows)).readings
-                yield start, mine[span.holds(mine.time)]
-
-        return _ascending(pieces(), "time")
+        pieces = ((start, block.readings) for start, block in self._blocks(span))
+        return _ascending(((start, rows[span.holds(rows.time)]) for start, rows in pieces), "time")
 
     def windows(self, span: Span = ALWAYS) -> Iterator[Windows]:
         """Those that end in the span, in batches, ascending by their ends."""

@@ -1,8 +1,11 @@
 """What the store keeps besides blocks."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import msgspec
+
+from ..plant.schema import Channel, Site
 
 
 class TermName(msgspec.Struct, frozen=True, array_like=True):
@@ -27,6 +30,26 @@ class Series(msgspec.Struct, frozen=True):
     coverage: str | float
     tolerance: tuple[float, float] | None  # fixed, and relative to the reading
     terms: tuple[TermName, ...]
+
+    @classmethod
+    def of(cls, site: Site, channel: Channel, period: float, terms: Iterable[TermName]) -> "Series":
+        return cls(
+            site=site.name,
+            device=channel.device,
+            channel=channel.name,
+            unit=channel.unit,
+            period=period,
+            method=site.method,
+            confidence=site.confidence,
+            coverage=site.coverage,
+            tolerance=channel.tolerance and (channel.tolerance.fixed, channel.tolerance.relative),
+            terms=tuple(terms),
+        )
+
+    @property
+    def shelf(self) -> str:
+        """What its blocks are filed under. A derived channel has no device, and no device has a slash."""
+        return self.device or f"/{self.channel}"
 
 
 class Event(NamedTuple):

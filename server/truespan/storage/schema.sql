@@ -6,7 +6,7 @@ CREATE TABLE series (id INTEGER PRIMARY KEY, description TEXT NOT NULL UNIQUE);
 
 CREATE TABLE block (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
-    device TEXT NOT NULL,
+    device TEXT NOT NULL, -- or "/" and the name of a derived channel
     start INTEGER NOT NULL,
     end INTEGER NOT NULL,
     arrived INTEGER NOT NULL,

@@ -99,10 +99,10 @@ class Store:
     def add_configuration(self, device: str, number: int, text: bytes) -> None:
         self.db.execute("INSERT OR IGNORE INTO configuration VALUES (?, ?, ?)", [device, number, text])
 
-    def add_block(self, device: str, block: Block, arrived: int, number: int | None = None) -> None:
+    def add_block(self, shelf: str, block: Block, arrived: int, number: int | None = None) -> None:
         windows, readings = block.windows, block.readings
         span = int(windows.start.min()), int(windows.end.max())
-        row = number, device, *span, arrived, len(readings), windows.pack(), readings.pack()
+        row = number, shelf, *span, arrived, len(readings), windows.pack(), readings.pack()
         self.db.execute("INSERT INTO block VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
 
     def add_events(self, events: Iterable[Event]) -> None:
