@@ -18,7 +18,7 @@ def _draws(uniform: tuple[bool, ...], trials: int) -> Floats:
     from scipy.stats import qmc
 
     shares = qmc.Sobol(len(uniform), seed=101).random(trials).T + 2.0**-31
-    return np.where(np.array(uniform)[:, None], (2 * shares - 1) * UNIFORM_LIMIT, ndtri(shares))
+    return np.asarray(np.where(np.array(uniform)[:, None], (2 * shares - 1) * UNIFORM_LIMIT, ndtri(shares)))
 
 
 def simulate(

@@ -13,7 +13,9 @@ Powers = dict[str, float]  # of units, named as the plant file names them
 _RADIAN: Powers = {"rad": 1}
 _SHIFTED = ("degC", "degF")  # their zero is not nothing
 _ALIKE = ("+", "-", "min", "max", "hypot", "atan2")
-_WHICH = "it is unclear whether this is a temperature or a difference; write 20 [degC] for one, 5 [K] for the other"
+_WHICH = (
+    "is this a temperature or a difference? Write constants as 20 [degC] for the one, 5 [K] for the other"
+)
 
 
 class Quantity(NamedTuple):
@@ -68,11 +70,8 @@ def _roots(name: str) -> tuple[float, Powers]:
 def _conversion(source: Powers, target: Powers) -> tuple[float, float]:
     if source == target:
         return 1.0, 0.0
-    names = {_single(source), _single(target)}
-    if names & units._GAUGE and names & units._ABSOLUTE:
-        raise ValueError("gauge and absolute pressures differ by the air's; give both channels one kind")
     with contextlib.suppress(ValueError, ArithmeticError):
-        if "" not in names:
+        if _single(source) and _single(target):
             return units.conversion(_single(source), _single(target))
         scale, left = 1.0, Powers()
         for name, power in _product(source, target, -1).items():
@@ -148,6 +147,8 @@ class Compiler:
         """All go into the unit of the first that has one, which a bare number is taken to be in."""
         lead = next((each for each in operands if self._bare(each) is None), operands[0])
         powers = lead.powers
+        if units.spelling(_single(powers)) in ("%", "ppm") and 1 in map(self._bare, operands):
+            raise ValueError("is this 1 the whole? Write 100 [%] if so, and otherwise 1 with its unit")
         if len(powers) > 1:
             with contextlib.suppress(ValueError):  # the 1 of 1 - kW / W is a pure number
                 powers = self._to(lead, {}).powers
