@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -14,7 +15,8 @@ _RADIAN: Powers = {"rad": 1}
 _SHIFTED = ("degC", "degF")  # their zero is not nothing
 _ALIKE = ("+", "-", "min", "max", "hypot", "atan2")
 _WHICH = (
-    "is this a temperature or a difference? Write constants as 20 [degC] for the one, 5 [K] for the other"
+    "is this a temperature or a difference? Write constants as 20 [degC] for the one, 5 [K] for the other, "
+    "and wrap a product that is a temperature in kelvin()"
 )
 
 
@@ -95,6 +97,9 @@ class Compiler:
         self._steps.finish(result.step)
         if not result.powers and units.spelling(unit) == "rad":
             result = result._replace(powers=_RADIAN)
+        in_kelvins = any(re.search(r"\bK\b", name) for name in result.powers)
+        if units.spelling(unit) in _SHIFTED and in_kelvins and not _single(result.powers):
+            raise ValueError('wrap it in kelvin() if it is a temperature; for a difference, set unit = "K"')
         try:
             result = self._to(result, _powers(unit))
         except ValueError as error:
@@ -125,7 +130,7 @@ class Compiler:
             step = self._steps.include(formula) if formula else self._steps.name(node.text)
             return Quantity(step, _powers(unit), zeros)
         if node.text == "kelvin":
-            if len(operands) != 1 or round(operands[0].zeros, 9) != 1:
+            if len(operands) != 1 or (_shifted(operands[0]) and round(operands[0].zeros, 9) != 1):
                 raise ValueError("kelvin takes one temperature")
             return self._to(operands[0], {"K": 1})._replace(zeros=1.0)
         check_call(node.text, len(operands))
@@ -144,8 +149,9 @@ class Compiler:
         return None if quantity.powers else self._steps.constant(quantity.step)
 
     def _alike(self, operation: str, operands: list[Quantity]) -> Quantity:
-        """All go into the unit of the first that has one, which a bare number is taken to be in."""
-        lead = next((each for each in operands if self._bare(each) is None), operands[0])
+        """All go into the unit of one of them, which a bare number is taken to be in."""
+        # A single unit comes before a product of units, which has no zero to convert to.
+        lead = min(operands, key=lambda each: (self._bare(each) is not None, not _single(each.powers)))
         powers = lead.powers
         if units.spelling(_single(powers)) in ("%", "ppm") and 1 in map(self._bare, operands):
             raise ValueError("is this 1 the whole? Write 100 [%] if so, and otherwise 1 with its unit")

@@ -60,6 +60,7 @@ def value(*tables):
         ("flow * (100 [%] - level)", "kg/h", 2700),
         ("flow * (1 + 0.001 [1/K] * (hot - 20 [degC]))", "kg/h", 3816),
         ("dp * 2 [degC/mbar] + cold", "degF", 158),
+        ("kelvin(room * 80 * dp / 'PT-1 a')", "degC", 20),
         ("gas * 2 [min]", "Nm3", 2),
     ],
 )
@@ -106,6 +107,7 @@ def pair(a, b, r):
         (derived("ln(dp)", "1"), "divide it by a constant"),
         (derived("sin(dp)", "1"), "mbar does not convert"),
         (derived("flow * (1 - level)", "kg/h"), "is this 1 the whole"),
+        (derived("room * dp / 'PT-1 a'"), "wrap it in kelvin"),
         (derived("2 * pi"), "constant"),
         (derived("z") + derived("y + hot", name="z"), "y -> z -> y"),
         (derived("hot") + 'device = "d"', "y.device: .* not sampled"),
