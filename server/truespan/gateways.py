@@ -13,6 +13,7 @@ from truespan_edge.simulated import Wave, simulate
 from .errors import BadInput
 from .plant import Device, Plant
 from .plant.device_config import compile_config
+from .plant.sources import signal_of
 from .storage.store import sole_use
 
 
@@ -44,7 +45,7 @@ def follow_sources(plant: Plant, device: Device, folder: Path, stop: threading.E
                 'give one that a gateway can read, such as { kind = "simulated" }, or send a log with --log'
             )
             raise BadInput(f"channels.{channel.name}.source: {cause}; {mend}")
-        waves.append(channel.source)
+        waves.append(signal_of(channel.source, channel.curve))
     config, own = compile_config(device), folder / f"edge-{device.name}"
     with sole_use(own, "gateway"), Link(plant.mqtt.broker, plant.mqtt.prefix, device.name) as link:
         Gateway(config, link, stop).follow(simulate(waves, config.period), own)

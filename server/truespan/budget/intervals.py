@@ -24,6 +24,7 @@ def reading_bounds(
     `last` is each window at its last reading, and `extent` its least and greatest. Within a window only
     the reading varies, and the bounds are convex in it and nearly straight. So the chord between the ends
     is used, which errs on the wide side, unless it misses the middle: then each value gets its own budget.
+    So it does behind a bent sensor curve, whose slope can do anything between three points.
     """
     bounds = np.repeat(last_bounds, counts, axis=1)
     least, greatest = extent
@@ -32,7 +33,7 @@ def reading_bounds(
         return bounds
     curved = np.zeros(len(counts), bool)
     curved[moving] = True
-    if len(long := moving[counts[moving] > _SHORT]):
+    if len(long := moving[(counts[moving] > _SHORT) & ~model.curves.bent[last.channel[moving]]]):
         knots = np.concatenate((least[long], (least[long] + greatest[long]) / 2, greatest[long]))
         at = last.take(np.tile(long, 3))._replace(reading=knots)
         low, middle, high = np.split(_bounds(model, at), 3, axis=1)

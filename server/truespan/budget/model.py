@@ -7,8 +7,9 @@ import numpy as np
 
 from ..metrology import Budget, Term, combine
 from ..metrology._arrays import Flags, Floats, Integers
-from ..metrology._combine import half_widths
+from ..metrology._combine import METHODS, half_widths
 from ..plant.schema import Channel, Condition, Site
+from .curves import SensorCurves
 from .parts import Part, Points
 from .terms import MEASURED, conditions_of, measured_recipes, recipes
 
@@ -46,10 +47,14 @@ class Model:
         live: bool = False,
     ) -> None:
         self.channels, self.site = channels, site
-        self.recipes = [recipes(each) + (measured_recipes(each) if live else []) for each in channels]
+        self.recipes = [
+            recipes(each, conditions) + (measured_recipes(each) if live else []) for each in channels
+        ]
         self.conditions = [[conditions[name] for name in conditions_of(channel)] for channel in channels]
         self.uniform = np.zeros((len(channels), max(1, *map(len, self.recipes))), bool)
         self._declared = np.zeros((len(channels), max(map(len, self.conditions)), 2))
+        self._normal = np.zeros(self._declared.shape[:2], bool)
+        self.curves = SensorCurves([channel.curve for channel in channels])
         layers: dict[tuple[type[Part], int], dict[int, tuple[int, Part]]] = {}
         for number, terms in enumerate(self.recipes):
             depth: dict[type[Part], int] = {}
@@ -60,12 +65,14 @@ class Model:
                     layers.setdefault((type(part), depth[type(part)]), {})[number] = term, part
             for column, condition in enumerate(self.conditions[number]):
                 self._declared[number, column] = condition.range
+                self._normal[number, column] = condition.normal
         self._layers = [_Layer.stack(kind, members, len(channels)) for (kind, _), members in layers.items()]
 
     def points(self, channel: Integers, reading: Floats, time: Floats) -> Points:
         """Points with every condition as it is declared, and nothing measured."""
         low, high = self._declared[channel, :, 0], self._declared[channel, :, 1]
-        return Points(channel, reading, time, low, high, np.zeros((len(channel), len(MEASURED))))
+        measured, weights = np.zeros((len(channel), len(MEASURED))), np.zeros((len(channel), 0))
+        return Points(channel, reading, time, low, high, self._normal[channel], measured, weights)
 
     def named(self, *names: str) -> Flags:
         """Which terms of each channel have one of these names."""
@@ -76,6 +83,22 @@ class Model:
 
     def terms(self, at: Points) -> Floats:
         """Indexed by MEAN, SD or LIMIT, then by point, then by term."""
+        weights = np.ones((len(at.channel), 3))
+        weights[:, 1], weights[:, 2] = np.abs(at.reading), self.curves.gain[at.channel]
+        if len(rows := np.flatnonzero(self.curves.bent[at.channel])):
+            bent = at.take(rows)
+            weights[rows, 2] = self.curves.slopes(bent.channel, bent.reading, self._signal_bounds(bent))
+        return self._weighed(at._replace(weights=weights))
+
+    def _signal_bounds(self, at: Points) -> Floats:
+        """How far off the signal may be, by each method. A slope that holds over these serves all three."""
+        weights, site = np.tile([0.0, 0.0, 1.0], (len(at.channel), 1)), self.site
+        mean, sd, limit = self._weighed(at._replace(weights=weights, measured=np.zeros_like(at.measured)))
+        uniform = self.uniform[at.channel]
+        widths = [half_widths(each, sd, limit, uniform, site.confidence, site.coverage) for each in METHODS]
+        return np.asarray(np.abs(mean.sum(axis=1)) + widths)
+
+    def _weighed(self, at: Points) -> Floats:
         terms = np.zeros((3, len(at.channel) * self.uniform.shape[1]))
         first = np.arange(len(at.channel)) * self.uniform.shape[1]
         for layer in self._layers:

@@ -1,14 +1,16 @@
 """Which terms a channel's budget has, and what each is made of."""
 
+import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from ..metrology._combine import NORMAL_LIMIT, UNIFORM_LIMIT
-from ..metrology._dynamics import dynamic_share, extrapolation_share
-from ..plant.schema import Amount, Channel, Instrument
-from .parts import Drift, InfluenceFunction, InfluenceLimit, Measured, Part, Stated
+from ..metrology._dynamics import Response, band_share, dynamic_share, extrapolation_share, worst_delay
+from ..plant.schema import HIGHEST_POWER, Amount, Channel, Condition, Instrument
+from .parts import Drift, InfluenceFunction, InfluenceLimit, InfluencePolynomial, Measured, Part, Stated
 
+Shape = Literal["uniform", "normal"]
 NOTHING = Amount()
 MEASURED = ("noise", "extrapolation", "dynamic")
 
@@ -18,8 +20,11 @@ class Recipe(NamedTuple):
 
     name: str
     source: str
-    shape: Literal["uniform", "normal"]
+    shape: Shape
     parts: tuple[Part, ...]
+
+    def plus(self, parts: Iterable[Part]) -> "Recipe":
+        return self._replace(parts=(*self.parts, *parts))
 
 
 def conditions_of(channel: Channel) -> list[str]:
@@ -27,18 +32,27 @@ def conditions_of(channel: Channel) -> list[str]:
     return list(dict.fromkeys(i.condition for instrument in channel.chain for i in instrument.influences))
 
 
-def recipes(channel: Channel) -> list[Recipe]:
-    conditions = conditions_of(channel)
+def recipes(channel: Channel, conditions: Mapping[str, Condition]) -> list[Recipe]:
+    names = conditions_of(channel)
     return [
-        *(recipe for each in channel.chain for recipe in _of_instrument(each, channel, conditions)),
-        *_of_coefficients(channel, conditions),
+        *(recipe for each in channel.chain for recipe in _of_instrument(each, channel, names)),
+        *(
+            recipe
+            for n, name in enumerate(names)
+            for recipe in _of_coefficients(channel, conditions[name], n)
+        ),
+        *([_normal("correction", "calibration", channel.correction_sd)] if channel.correction_sd else []),
         *_of_sampling(channel),
     ]
 
 
+def _response_of(channel: Channel) -> Response:
+    return functools.reduce(Response.then, (each.response for each in channel.chain), Response())
+
+
 def lag_of(channel: Channel) -> float:
-    """How many seconds a reading falls behind a ramp."""
-    return sum(instrument.time_constant or 0 for instrument in channel.chain)
+    """How many seconds a reading falls behind a ramp, or runs ahead of it."""
+    return abs(_response_of(channel).delay)
 
 
 def measured_recipes(channel: Channel) -> list[Recipe]:
@@ -59,6 +73,9 @@ def remarks(channel: Channel) -> list[str]:
         notes.append("No `signal` is declared: the dynamic and extrapolation errors will be measured.")
     elif channel.period is None:
         notes.append("The device declares no rate: the extrapolation error will follow from the log's.")
+    signal = channel.signal
+    if signal and signal.band and signal.max_rate is None and _response_of(channel).lags:
+        notes.append("The dynamic limit from `band` leaves out phase lag; `max_rate` would count it.")
     if channel.calibrated is None and any(instrument.drift for instrument in channel.chain):
         notes.append("No `calibrated` date is given: drift is taken over one whole stated period.")
     return notes
@@ -83,10 +100,13 @@ def _of_instrument(instrument: Instrument, channel: Channel, conditions: list[st
     if instrument.bias:
         mean, sd, t = instrument.bias
         yield _normal("bias", source, sd, mean, sd.times(t or NORMAL_LIMIT))
-    if instrument.noise:
-        yield _normal("noise", source, instrument.noise)
-    if instrument.hysteresis:
-        yield _uniform("hysteresis", source, instrument.hysteresis.times(0.5))
+    noise = _growth(instrument, "noise", conditions, NORMAL_LIMIT, 1 / NORMAL_LIMIT)
+    if instrument.noise or noise:
+        yield _normal("noise", source, instrument.noise or NOTHING).plus(noise.values())
+    hysteresis = _growth(instrument, "hysteresis", conditions, 0.5, 1 / UNIFORM_LIMIT)
+    if instrument.hysteresis or hysteresis:
+        half = (instrument.hysteresis or NOTHING).times(0.5)
+        yield _uniform("hysteresis", source, half).plus(hysteresis.values())
     if instrument.resolution:
         yield _uniform("resolution", source, instrument.resolution.times(0.5))
     if instrument.drift:
@@ -97,42 +117,62 @@ def _of_instrument(instrument: Instrument, channel: Channel, conditions: list[st
             )
         else:
             yield _uniform("drift", source, limit)
-    for influence in instrument.influences:
-        if influence.limit:
-            per_unit = influence.limit.times(1 / influence.per) if influence.per else NOTHING
-            step = NOTHING if influence.per else influence.limit
-            part = InfluenceLimit(per_unit, step, conditions.index(influence.condition), influence.reference)
-            yield Recipe(f"influence of {influence.condition}", source, "uniform", (part,))
+    for condition, part in _growth(instrument, "limit", conditions, 1, 1 / UNIFORM_LIMIT).items():
+        yield Recipe(f"influence of {condition}", source, "uniform", (part,))
 
 
-def _of_coefficients(channel: Channel, conditions: list[str]) -> Iterator[Recipe]:
+def _growth(
+    instrument: Instrument, key: str, conditions: list[str], to_limit: float, sd_share: float
+) -> dict[str, Part]:
+    """What each condition adds to a term by straying from its reference."""
+    parts: dict[str, Part] = {}
+    for each in instrument.influences:
+        if key in each.growth:
+            limit, column = each.growth[key].times(to_limit), conditions.index(each.condition)
+            per_unit, step = (limit.times(1 / each.per), NOTHING) if each.per else (NOTHING, limit)
+            parts[each.condition] = InfluenceLimit(per_unit, step, column, each.reference, sd_share)
+    return parts
+
+
+def _of_coefficients(channel: Channel, condition: Condition, column: int) -> Iterator[Recipe]:
     """One condition moves every instrument at once, so their coefficients add, with their signs."""
-    for column, condition in enumerate(conditions):
-        offset, slope, sources = NOTHING, NOTHING, []
-        for instrument in channel.chain:
-            for influence in instrument.influences:
-                if influence.condition == condition and influence.coefficient:
-                    slope = slope.plus(influence.coefficient)
-                    offset = offset.plus(influence.coefficient.times(-influence.reference[0]))
-                    sources.append(instrument.name)
-        if sources:
-            part = InfluenceFunction(offset, slope, column)
-            yield Recipe(f"response to {condition}", " + ".join(sources), "uniform", (part,))
+    acting = [
+        (instrument.name, each)
+        for instrument in channel.chain
+        for each in instrument.influences
+        if each.condition == condition.name and each.coefficients
+    ]
+    if not acting:
+        return
+    bends = any(len(each.coefficients) > 1 for _, each in acting)
+    centre = sum(condition.range) / 2 if bends else 0.0
+    sums = [NOTHING] * (HIGHEST_POWER + 1)
+    for _, each in acting:
+        for power, coefficient in enumerate(each.coefficients, 1):
+            for k in range(power + 1):  # the binomial theorem moves it from its reference to the centre
+                share = math.comb(power, k) * (centre - each.reference[0]) ** (power - k)
+                sums[k] = sums[k].plus(coefficient.times(share))
+    part = InfluencePolynomial(sums, centre, column) if bends else InfluenceFunction(sums[0], sums[1], column)
+    # A bent response has a long tail on one side, which a uniform shape would cut off.
+    shape: Shape = "normal" if bends or condition.normal else "uniform"
+    yield Recipe(f"response to {condition.name}", " + ".join(name for name, _ in acting), shape, (part,))
 
 
 def _of_sampling(channel: Channel) -> Iterator[Recipe]:
-    if channel.adc:
-        yield _uniform("quantisation", f"{channel.adc.bits}-bit converter", Amount(channel.adc.step / 2))
-    signal = channel.signal
+    if adc := channel.adc:
+        yield _uniform("quantisation", f"{adc.bits}-bit converter", Amount(signal=adc.step / 2))
+    signal, response = channel.signal, _response_of(channel)
     if signal is None:
         return
-
-    def moving(name: str, source: str, share: float, delay: float) -> Recipe:
-        limit = None if signal.max_rate is None else Amount(signal.max_rate * delay)
-        return _normal(name, source, Amount(signal.sd * math.sqrt(share)), limit=limit)
-
-    if lags := tuple(each.time_constant for each in channel.chain if each.time_constant):
-        yield moving("dynamic", "lag of the chain", dynamic_share(lags, signal.correlation_time), sum(lags))
+    if response.lags:
+        limit = None
+        if signal.max_rate is not None:
+            limit = Amount(signal.max_rate * worst_delay(response))
+        elif signal.band:
+            limit = Amount(relative=band_share(response, signal.band))
+        sd = signal.sd * math.sqrt(dynamic_share(response, signal.correlation_time))
+        yield _normal("dynamic", "lag of the chain", Amount(sd), limit=limit)
     if channel.period:
-        share = extrapolation_share(channel.period, signal.correlation_time)
-        yield moving("extrapolation", "hold between samples", share, channel.period)
+        limit = None if signal.max_rate is None else Amount(signal.max_rate * channel.period)
+        sd = signal.sd * math.sqrt(extrapolation_share(channel.period, signal.correlation_time))
+        yield _normal("extrapolation", "hold between samples", Amount(sd), limit=limit)

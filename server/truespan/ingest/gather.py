@@ -86,7 +86,8 @@ def gather(catalogue: Catalogue, arrivals: Sequence[Arrival]) -> Gathered:
     else:
         extent = np.stack((np.fmin.reduceat(value, offsets), np.fmax.reduceat(value, offsets)))
     sums, terms = _allan(arrivals, octaves)
-    sums *= catalogue.gain(channel, mean)[:, None] ** 2
+    spread = np.sqrt((sums / np.maximum(2 * terms, 1)).max(axis=1))
+    sums *= catalogue.gain(channel, mean, spread)[:, None] ** 2
     windows = channel, start, end, taken, count, good, worst, extent, mean, last, sums, terms
     return Gathered(catalogue, held, *windows, times, value, quality, open_ends)
 
@@ -141,7 +142,9 @@ def _judge(
     )
     quality[index] = np.maximum(quality[index], found)
     value[index[bad]] = np.nan
-    return index[bottomed | unknown], index[topped | unknown]
+    falling = catalogue.model.curves.falling[channel[window]]
+    no_floor, no_ceiling = np.where(falling, (topped, bottomed), (bottomed, topped)) | unknown
+    return index[no_floor], index[no_ceiling]
 
 
 def _statistics(

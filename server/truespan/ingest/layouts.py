@@ -61,12 +61,24 @@ class Catalogue:
             terms=tuple(TermName(each.name, each.source, each.shape) for each in self.model.recipes[number]),
         )
 
-    def gain(self, channel: Integers, reading: Floats) -> Floats:
-        """How far a reading moves when its sample moves by one."""
-        return self.step[channel]
+    def gain(self, channel: Integers, reading: Floats, spread: Floats | float = 0.0) -> Floats:
+        """How far a reading moves when its sample moves by one, for samples that scatter by `spread`."""
+        curves, step = self.model.curves, self.step[channel]
+        gain: Floats = step * curves.gain[channel]
+        if len(rows := np.flatnonzero(curves.bent[channel] & ~np.isnan(reading))):
+            reach = np.maximum(spread, 0.5 * self.coded[channel]) * step
+            gain[rows] *= curves.slopes(channel[rows], reading[rows], reach[None, rows])
+        return gain
 
     def values(self, channel: Integers, counts: Integers | int, samples: Floats) -> Floats:
-        """The readings of samples, `counts` for each channel in turn. Only codes are changed."""
+        """The readings of samples, `counts` for each channel in turn."""
+        values = self._signals(channel, counts, samples)
+        if self.model.curves.present[channel].any():
+            self.model.curves.apply(channel.repeat(counts), values)
+        return values
+
+    def _signals(self, channel: Integers, counts: Integers | int, samples: Floats) -> Floats:
+        """Only codes are changed."""
         coded = self.coded[channel]
         if not coded.any():
             return samples.copy()

@@ -1,9 +1,11 @@
 """Amounts in the words of a datasheet: "0.15 K + 0.2 % reading", "2 counts", "20 ppm full_scale"."""
 
+import contextlib
 import re
 from dataclasses import dataclass
 from typing import Any
 
+from ..metrology._curves import Curve
 from . import units
 from .schema import Amount, Interval
 from .table import shown, suggest
@@ -27,11 +29,14 @@ class Scale:
 
     unit: str
     range: Interval
-    step: float | None
+    step: float | None  # in the signal's unit
+    curve: Curve | None = None
 
     @staticmethod
-    def of(unit: str | None, span: Interval | None, step: float | None) -> "Scale":
-        return UNKNOWN_SCALE if unit is None or span is None else Scale(unit, span, step)
+    def of(
+        unit: str | None, span: Interval | None, step: float | None, curve: Curve | None = None
+    ) -> "Scale":
+        return UNKNOWN_SCALE if unit is None or span is None else Scale(unit, span, step, curve)
 
     def point(self, value: Any) -> float:
         """A place on the scale, such as a limit."""
@@ -39,6 +44,10 @@ class Scale:
 
     def signed(self, value: Any) -> Amount:
         """An amount that may be negative, such as a bias or a coefficient."""
+        amount = self._sum(value)
+        return amount._replace(signal=-amount.signal) if self.curve and self.curve.falling else amount
+
+    def _sum(self, value: Any) -> Amount:
         if not isinstance(value, str):
             return self._part(*units.split(value, ""))
         if len(value) > _LONGEST:
@@ -53,14 +62,23 @@ class Scale:
         return total
 
     def amount(self, value: Any) -> Amount:
-        amount = self.signed(value)
+        amount = self._sum(value)
         if min(amount) < 0:
             raise ValueError(f"{shown(value)} is negative; give its size")
         return amount
 
+    def plain(self, value: Any) -> Amount:
+        """An amount that needs no slope of a curve to be worked out."""
+        fixed, relative, signal = self.amount(value)
+        if self.curve and signal:
+            if self.curve.gain is None:
+                raise ValueError(f"{shown(value)} changes along the curve; give it in {self.unit}")
+            fixed += signal * self.curve.gain
+        return Amount(fixed, relative)
+
     def fixed(self, value: Any) -> float:
         """An amount that may not depend on the reading."""
-        amount = self.amount(value)
+        amount = self.plain(value)
         if amount.relative:
             raise ValueError(f"{shown(value)} depends on the reading; give a fixed amount")
         return amount.fixed
@@ -80,10 +98,10 @@ class Scale:
         if name.casefold() in _COUNTS:
             if self.step is None:
                 raise ValueError("counts need a converter; give the channel `adc = { bits = 12 }`")
-            return Amount(size * self.step)
+            return Amount(signal=size * self.step) if self.curve else Amount(size * self.step)
         share = re.fullmatch(r"(%|ppm\b)\s*(?:of\s+)?(.*)", name)
         if not share:
-            return Amount(size * units.conversion(name, self.unit)[0])
+            return self._in_unit(size, name)
         if not share[2]:
             raise ValueError(f'"{size:g} {name}" of what? Add span, reading or full_scale')
         base = _BASES.get(share[2].casefold())
@@ -95,6 +113,16 @@ class Scale:
         if base == "reading":
             return Amount(relative=size)
         return Amount(size * (high - low if base == "span" else max(abs(low), abs(high))))
+
+    def _in_unit(self, size: float, name: str) -> Amount:
+        try:
+            return Amount(size * units.conversion(name, self.unit)[0])
+        except ValueError as error:
+            if self.curve is None or self.curve.unit == self.unit:
+                raise
+            with contextlib.suppress(ValueError):
+                return Amount(signal=size * units.conversion(name, self.curve.unit)[0])
+            raise ValueError(f"{error} (the signal is in {self.curve.unit})") from None
 
 
 class _UnknownScale(Scale):

@@ -10,14 +10,15 @@ from zoneinfo import ZoneInfo
 
 from truespan_device.config import ALARMS, MAX_BITS
 
+from ..metrology._curves import Curve
 from . import codes, units
-from .amounts import Scale
+from .amounts import UNKNOWN_SCALE, Scale
+from .curves import read_correction, read_sensor
 from .schema import Adc, Ads1115, Amount, Channel, Device, Instrument, Interval, Limits, Output, Pin, Signal
 from .sources import gpio, read_source
 from .table import Table, flag, interval, list_of, one_of, positive, shown, text, whole
 
 LEVELS = ("lo_lo", "lo", "hi", "hi_hi")
-_FAILURE_LEVELS = ("3.6 mA", "21 mA")  # NAMUR NE 43
 _LONGEST_CHAIN = 32
 _LONGEST_DELAY = 366 * 86400
 
@@ -56,11 +57,23 @@ class ChannelReader:
         unit = table.need("unit", self._unit, '"degC"')
         point: Callable[[Any], float] = functools.partial(units.value_in, unit or "")
         span = table.need("range", interval(point), "[0, 100]")
-        if loop := "curve" in table:
-            table.get("curve", one_of(("4-20 mA",), "curve"))
-            point = functools.partial(_on_loop, span or (0, 1))
-        adc = _adc(table.table("adc"), span or (0, 1), point) if "adc" in table else None
-        scale = Scale.of(unit, span, adc.step if adc else None)
+        curve = live = None
+        correction = table.table("correction")
+        if "curve" in table and unit is not None and span:
+            if sensor := read_sensor(table, unit, span, self._unit):
+                curve, live = Curve(sensor.unit, (sensor.stage,)), sensor.live
+                point = functools.partial(_on_signal, sensor.unit)
+            else:
+                unit = None  # what its amounts mean cannot be told
+        signals = _signals(curve, span or (0, 1))
+        if "curve" in table and curve is None:
+            point = UNKNOWN_SCALE.point
+        adc = _adc(table.table("adc"), signals, point) if "adc" in table else None
+        if "correction" in table and (stage := read_correction(correction, unit or "", span or (0, 1))):
+            curve = Curve(curve.unit, (*curve.stages, stage)) if curve else Curve(unit or "", (stage,))
+        scale = Scale.of(unit, span, adc.step if adc else None, curve)
+        correction_sd = correction.get("uncertainty", scale.plain)
+        correction.finish()
         chain = table.need("chain", self._chain, '["transmitter"]') or ()
         if len(chain) > _LONGEST_CHAIN:
             table.complain("chain", f"a chain has at most {_LONGEST_CHAIN} instruments")
@@ -73,13 +86,15 @@ class ChannelReader:
             unit=scale.unit,
             range=scale.range,
             adc=adc,
+            curve=curve,
+            correction_sd=correction_sd,
             chain=tuple(self._instrument_on(each, scale, table.path) for each in chain[:_LONGEST_CHAIN]),
             period=self._devices[device].period if device else None,
             calibrated=table.get("calibrated", self._moment),
-            tolerance=table.get("tolerance", scale.amount),
+            tolerance=table.get("tolerance", scale.plain),
             signal=_signal(table.table("signal"), scale) if "signal" in table else None,
             limits=_limits(table.table("limits"), scale) if "limits" in table else None,
-            live=(point(_FAILURE_LEVELS[0]), point(_FAILURE_LEVELS[1])) if loop else None,
+            live=live,
             stuck=table.get("stuck", positive(delay)),
             outputs=tuple(map(_output, table.rows("outputs"))),
         )
@@ -90,11 +105,17 @@ class ChannelReader:
         return channel
 
 
-def _on_loop(span: Interval, value: Any) -> float:
-    """The value that a loop current stands for."""
-    if not units.split(value, '"20 mA"')[1]:
-        raise ValueError('with this curve the converter sees a current; write it as ["0 mA", "24 mA"]')
-    return span[0] + (units.value_in("mA", value) - 4) / 16 * (span[1] - span[0])
+def _signals(curve: Curve | None, span: Interval) -> Interval:
+    """The signals that a range of values makes."""
+    low, high = sorted(curve.signal(span).tolist()) if curve else span
+    return low, high
+
+
+def _on_signal(unit: str, value: Any) -> float:
+    """A bare number is refused, since it could as well be meant in the channel's unit."""
+    if not units.split(value, f'"20 {unit}"')[1] and unit != "1":
+        raise ValueError(f'with a curve the converter sees the signal; write it as ["0 {unit}", "24 {unit}"]')
+    return units.value_in(unit, value)
 
 
 def _output(table: Table) -> Output:
@@ -136,7 +157,7 @@ def _check_alarms(channel: Channel, table: Table) -> None:
     for output, row in zip(channel.outputs, table.rows("outputs"), strict=True):
         for alarm in output.alarms:
             if alarm not in levels and not (alarm == "sensor" and codes.healthy(channel)):
-                mend = "an `adc`, a `curve` or `stuck`" if alarm == "sensor" else f"limits.{alarm}"
+                mend = "an `adc`, a 4-20 mA `curve` or `stuck`" if alarm == "sensor" else f"limits.{alarm}"
                 row.complain("alarms", f"the channel has no {alarm} alarm; give it {mend}")
     if channel.stuck and channel.period and channel.stuck < 2 * channel.period:
         table.complain("stuck", f"that is under two samples; give at least {2 * channel.period:g} s")
@@ -152,8 +173,9 @@ def _signal(table: Table, scale: Scale) -> Signal | None:
     sd = table.need("sd", scale.fixed, "1.5")
     correlation_time = table.need("correlation_time", positive(units.duration), '"600 s"')
     max_rate = table.get("max_rate", scale.rate)
+    band = table.get("band", positive(units.frequency))
     table.finish()
-    return Signal(sd, correlation_time, max_rate) if sd is not None and correlation_time else None
+    return Signal(sd, correlation_time, max_rate, band) if sd is not None and correlation_time else None
 
 
 def delay(value: Any) -> float:
@@ -166,7 +188,7 @@ def _limits(table: Table, scale: Scale) -> Limits:
     given = {alarm: table.get(alarm, scale.point) for alarm in LEVELS}
     limits = Limits(
         levels={alarm: level for alarm, level in given.items() if level is not None},
-        deadband=table.get("deadband", scale.amount, Amount()),
+        deadband=table.get("deadband", scale.plain, Amount()),
         on_delay=table.get("on_delay", delay, 0.0),
         off_delay=table.get("off_delay", delay, 0.0),
     )

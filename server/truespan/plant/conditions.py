@@ -3,17 +3,26 @@
 import functools
 from typing import Any
 
+from ..metrology._combine import NORMAL_LIMIT
 from . import units
 from .schema import Channel, Condition
-from .table import Table, interval, one_of
+from .table import Table, interval, one_of, positive
 
 
 def read_condition(
     name: str, table: Table, own_units: tuple[str, ...], channels: dict[str, Any]
 ) -> Condition:
     unit = table.need("unit", functools.partial(units.unit, own=own_units), '"degC"') or ""
-    span = table.need("range", interval(functools.partial(units.value_in, unit)), "[5, 45]")
-    condition = Condition(name, unit, span or (0, 1), table.get("channel", one_of(channels, "channel")))
+    point = functools.partial(units.value_in, unit)
+    if normal := "mean" in table or "sd" in table:
+        mean = table.need("mean", point, "20") or 0
+        sd = table.need("sd", positive(functools.partial(units.difference_in, unit)), "3") or 1
+        span = mean - NORMAL_LIMIT * sd, mean + NORMAL_LIMIT * sd
+        if "range" in table:
+            table.complain("range", "give either `range`, or `mean` and `sd`")
+    else:
+        span = table.need("range", interval(point), "[5, 45]") or (0, 1)
+    condition = Condition(name, unit, span, table.get("channel", one_of(channels, "channel")), normal)
     table.finish()
     return condition
 

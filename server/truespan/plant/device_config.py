@@ -8,12 +8,22 @@ import msgspec
 
 from truespan_device.config import MAX_STUCK, MAX_WINDOW_SAMPLES, Config
 
+from ..metrology._curves import Curve, Stage
 from . import codes, wiring
 from .codes import ENDLESS
-from .schema import Adc, Channel, Device, Limits
+from .schema import Adc, Amount, Channel, Device, Limits
 from .services import label
 
 _RECOVERY = 1_000_000_000  # ns that a sensor must stay healthy, so that one on the edge does not chatter
+
+
+_Size = Annotated[float, msgspec.Meta(ge=0, le=ENDLESS)]
+
+
+class _Curve(msgspec.Struct, omit_defaults=True):
+    unit: str
+    stages: Annotated[tuple[Stage, ...], msgspec.Meta(min_length=1, max_length=2)]
+    sd: tuple[_Size, _Size] | None = None  # of the correction: fixed, and relative
 
 
 class _Scale(msgspec.Struct):
@@ -22,6 +32,7 @@ class _Scale(msgspec.Struct):
     unit: str
     adc: tuple[float, float] = (0, 0)
     offset: Annotated[int, msgspec.Meta(ge=0, le=10**17)] = 0
+    curve: _Curve | None = None
 
 
 def compile_config(device: Device, period: int | None = None) -> Config:
@@ -55,6 +66,9 @@ def _channel(channel: Channel, period: int, offset: int) -> dict[str, Any]:
         "alarms": alarms,
         "scale": {"unit": channel.unit} | ({"adc": adc.range} if adc else {}),
     }
+    if curve := channel.curve:
+        sd = channel.correction_sd and channel.correction_sd[:2]
+        table["scale"]["curve"] = msgspec.to_builtins(_Curve(curve.unit, curve.stages, sd))
     if offset:
         table["scale"]["offset"] = offset
     if channel.stuck:
@@ -78,19 +92,37 @@ def _alarm(channel: Channel, limits: Limits, alarm: str) -> dict[str, Any]:
 def channels_of(config: Config, device: str, current: dict[str, Channel]) -> list[Channel]:
     """The channels as a configuration sampled them, with today's datasheets.
 
-    A channel that has left the plant, or changed its unit, is marked as not described.
+    A channel that has left the plant, or changed its unit or its kind of signal, is marked as not described.
     """
     channels = []
     for sampled in config.channels:
         scale = msgspec.convert(sampled.scale, _Scale)
         channel, unit = current.get(label(sampled.name)), scale.unit
-        if channel is None or channel.unit != unit:
+        curve = Curve(scale.curve.unit, scale.curve.stages) if scale.curve else None
+        if channel is None or channel.unit != unit or not _same_signal(channel, curve):
             channel = Channel(
                 name=sampled.name, device=device, unit=unit, range=(0, 1), chain=(), described=False
             )
         if sampled.bits and not -ENDLESS < scale.adc[0] < scale.adc[1] < ENDLESS:
             raise ValueError(f"{sampled.name} has a converter with no range")
         adc = Adc(sampled.bits, scale.adc) if sampled.bits else None
-        period, offset = config.period / 1e9, scale.offset / 1e9
-        channels.append(dataclasses.replace(channel, device=device, adc=adc, period=period, offset=offset))
+        channels.append(
+            dataclasses.replace(
+                channel,
+                device=device,
+                adc=adc,
+                curve=curve,
+                correction_sd=Amount(*scale.curve.sd) if scale.curve and scale.curve.sd else None,
+                period=config.period / 1e9,
+                offset=scale.offset / 1e9,
+            )
+        )
     return channels
+
+
+def _same_signal(channel: Channel, then: Curve | None) -> bool:
+    """Whether today's amounts in the signal's unit still mean something behind an older curve."""
+    now = channel.curve
+    return now is None or (now.unit, now.falling) == (
+        (then.unit, then.falling) if then else (channel.unit, False)
+    )

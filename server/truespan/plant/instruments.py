@@ -3,10 +3,14 @@
 import functools
 from typing import Any
 
+from ..metrology._dynamics import Response
 from . import units
 from .amounts import Scale
-from .schema import Amount, Condition, Influence, Instrument, Interval
-from .table import Table, interval, number, positive, suggest
+from .schema import HIGHEST_POWER, Amount, Condition, Influence, Instrument, Interval
+from .table import Table, interval, list_of, number, positive, suggest
+
+_HIGHEST_ORDER = 8
+_GROWING = ("limit", "noise", "hysteresis")
 
 
 def read_instrument(name: str, table: Table, scale: Scale, conditions: dict[str, Condition]) -> Instrument:
@@ -18,7 +22,7 @@ def read_instrument(name: str, table: Table, scale: Scale, conditions: dict[str,
         hysteresis=table.get("hysteresis", scale.amount),
         resolution=table.get("resolution", scale.amount),
         drift=_drift(table.table("drift"), scale) if "drift" in table else None,
-        time_constant=table.get("time_constant", units.duration),
+        response=_response(table),
         influences=tuple(_influences(table.table("influence"), scale, conditions)),
     )
     table.finish()
@@ -39,6 +43,36 @@ def _drift(table: Table, scale: Scale) -> tuple[Amount, float] | None:
     return (limit, per) if limit is not None and per else None
 
 
+def _powers_of_s(value: Any) -> tuple[float, ...]:
+    if not 1 <= len(coefficients := list_of(number)(value)) <= _HIGHEST_ORDER + 1:
+        raise ValueError(f"give 1 to {_HIGHEST_ORDER + 1} coefficients: those of 1, s, s², ...")
+    return coefficients
+
+
+def _response(instrument: Table) -> Response:
+    lag = instrument.get("time_constant", units.duration)
+    response = Response((lag,) if lag else ())
+    if "transfer" in instrument:
+        table = instrument.table("transfer")
+        numerator = table.get("numerator", _powers_of_s) or (1.0,)
+        denominator = table.need("denominator", _powers_of_s, "[1, 0.5, 0.04]")
+        table.finish()
+        try:
+            return response.then(Response.of(numerator, denominator)) if denominator else response
+        except ValueError as error:
+            table.complain(None, str(error))
+    return response
+
+
+def _coefficients(scale: Scale, per: float, value: Any) -> tuple[Amount, ...]:
+    given = list_of(scale.signed)(value) if isinstance(value, list) else (scale.signed(value),)
+    if not 1 <= len(given) <= HIGHEST_POWER:
+        raise ValueError(f"give 1 to {HIGHEST_POWER} coefficients: those of the first power, the second, ...")
+    if len(given) > 1 and not 1e-7 < per < 1e7:
+        raise ValueError("with several, `per` must be from 1e-7 to 1e7; give the condition another unit")
+    return tuple(each.times(per**-power) for power, each in enumerate(given, 1))
+
+
 def _reference(unit: str, value: Any) -> Interval:
     point = functools.partial(units.value_in, unit)
     return interval(point)(value) if isinstance(value, list) else (point(value), point(value))
@@ -52,15 +86,14 @@ def _influences(tables: Table, scale: Scale, conditions: dict[str, Condition]) -
             continue
         unit = conditions[name].unit
         reference = table.need("reference", functools.partial(_reference, unit), "20")
-        limit, coefficient = table.get("limit", scale.amount), table.get("coefficient", scale.signed)
         per = table.get("per", positive(functools.partial(units.difference_in, unit)))
+        growth = {key: table.get(key, scale.amount, Amount()) for key in _GROWING if key in table}
+        coefficients = table.get("coefficient", functools.partial(_coefficients, scale, per or 1)) or ()
         table.finish()
-        if ("limit" in table) == ("coefficient" in table):
-            table.complain(None, "give either `limit` or `coefficient`")
-        elif reference and coefficient is not None and reference[0] != reference[1]:
+        if "limit" in table if "coefficient" in table else not growth:
+            table.complain(None, "give either `limit` or `coefficient`; `noise` and `hysteresis` go with any")
+        elif reference and coefficients and reference[0] != reference[1]:
             table.complain("reference", "a coefficient needs one reference value, not an interval")
-        elif reference and coefficient is not None:
-            influences.append(Influence(name, reference, coefficient=coefficient.times(1 / (per or 1))))
-        elif reference and limit is not None:
-            influences.append(Influence(name, reference, limit=limit, per=per))
+        elif reference:
+            influences.append(Influence(name, reference, per, growth, coefficients))
     return influences

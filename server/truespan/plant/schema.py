@@ -8,14 +8,19 @@ from truespan_device import quantise
 from truespan_edge.link import Broker
 from truespan_edge.simulated import Wave
 
+from ..metrology._curves import Curve
+from ..metrology._dynamics import Response
+
 Interval = tuple[float, float]
+HIGHEST_POWER = 4  # of a polynomial influence
 
 
 class Amount(NamedTuple):
-    """fixed + relative × |reading|."""
+    """fixed + relative × |reading| + signal × the slope of the channel's curve."""
 
     fixed: float = 0.0
     relative: float = 0.0
+    signal: float = 0.0
 
     def times(self, factor: float) -> "Amount":
         return Amount(*(part * factor for part in self))
@@ -24,6 +29,7 @@ class Amount(NamedTuple):
         return Amount(*(a + b for a, b in zip(self, other, strict=True)))
 
     def at(self, reading: float) -> float:
+        """The size of one that has no part in the signal's unit, as a tolerance or a deadband has not."""
         return self.fixed + self.relative * abs(reading)
 
 
@@ -70,17 +76,18 @@ class Condition:
     unit: str
     range: Interval
     channel: str | None
+    normal: bool = False  # given by its mean and sd, and the range is three sds to each side
 
 
 @dataclass(frozen=True)
 class Influence:
-    """What a condition does to an instrument: a `limit` on the error, or a signed `coefficient`."""
+    """What a condition does to an instrument."""
 
     condition: str
     reference: Interval
-    limit: Amount | None = None
-    per: float | None = None
-    coefficient: Amount | None = None
+    per: float | None
+    growth: dict[str, Amount]  # of "limit", "noise" or "hysteresis", for each `per` from the reference
+    coefficients: tuple[Amount, ...]  # signed, of (condition - reference) to the powers 1, 2, ...
 
 
 @dataclass(frozen=True)
@@ -94,14 +101,14 @@ class Instrument:
     hysteresis: Amount | None
     resolution: Amount | None
     drift: tuple[Amount, float] | None  # the limit, and the time in which it is reached
-    time_constant: float | None
+    response: Response
     influences: tuple[Influence, ...]
 
 
 @dataclass(frozen=True)
 class Adc:
     bits: int
-    range: Interval
+    range: Interval  # of the signal
 
     @property
     def step(self) -> float:
@@ -113,6 +120,7 @@ class Signal:
     sd: float
     correlation_time: float
     max_rate: float | None
+    band: float | None = None  # its highest frequency, in Hz
 
 
 @dataclass(frozen=True)
@@ -177,12 +185,14 @@ class Channel:
     source: Source | None = None
     column: str = ""
     adc: Adc | None = None
+    curve: Curve | None = None  # with the correction; without one, the signal is the reading
+    correction_sd: Amount | None = None
     period: float | None = None
     calibrated: datetime | None = None
     tolerance: Amount | None = None
     signal: Signal | None = None
     limits: Limits | None = None
-    live: Interval | None = None  # at or beyond these values the transmitter is signalling its own failure
+    live: Interval | None = None  # at or beyond these signals the transmitter is signalling its own failure
     stuck: float | None = None
     outputs: tuple[Output, ...] = ()
     offset: float = 0.0  # how long after its scan's time it is read

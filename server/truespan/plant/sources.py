@@ -5,6 +5,7 @@ from typing import Any
 
 from truespan_edge.simulated import Wave
 
+from ..metrology._curves import Curve
 from . import units
 from .amounts import Scale
 from .schema import Ads1115, Function, Interval, Pin, Source
@@ -65,6 +66,15 @@ def _function(table: Table, scale: Scale) -> Function | None:
 def default_wave(span: Interval) -> Wave:
     low, high = span
     return Wave(mean=(low + high) / 2, amplitude=(high - low) / 20, period=60.0, noise=(high - low) / 5000)
+
+
+def signal_of(wave: Wave, curve: Curve | None) -> Wave:
+    """The sine in a sensor's signal whose readings swing as far as a simulated source's are to."""
+    if curve is None:
+        return wave
+    low, high = curve.signal([wave.mean - wave.amplitude, wave.mean + wave.amplitude]).tolist()
+    less, more = curve.signal([wave.mean - wave.noise, wave.mean + wave.noise]).tolist()
+    return Wave((low + high) / 2, (high - low) / 2, wave.period, abs(more - less) / 2)
 
 
 def _simulated(table: Table, scale: Scale) -> Wave:

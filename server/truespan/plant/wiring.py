@@ -9,7 +9,7 @@ from truespan_device import scan
 from truespan_edge.simulated import Wave
 
 from .schema import Ads1115, Channel, Device, Function, Pin
-from .sources import default_wave
+from .sources import default_wave, signal_of
 
 
 def wiring(device: Device, simulated: bool = False) -> dict[str, Any]:
@@ -33,7 +33,7 @@ def _input(channel: Channel, simulated: bool) -> dict[str, Any]:
             return {"kind": "adc" if isinstance(source, Pin) else "ads1115", **dataclasses.asdict(source)}
         case Function(file, function):
             return {"kind": "function", "module": PurePosixPath(file).stem, "function": function}
-    wave = source if isinstance(source, Wave) else default_wave(channel.range)
+    wave = signal_of(source if isinstance(source, Wave) else default_wave(channel.range), channel.curve)
     low, step = (channel.adc.range[0], channel.adc.step) if channel.adc else (0, 1)
     return {
         "kind": "simulated",

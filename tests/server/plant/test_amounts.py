@@ -30,7 +30,8 @@ parts = st.tuples(st.floats(1e-9, 1e20), st.sampled_from(list(PARTS)))
 )
 def test_an_amount_is_the_sum_of_its_parts(written, plus, wrapping):
     amount = BAR.amount(wrapping.format(plus.join(f"{size!r} {name}" for size, name in written)))
-    assert amount == pytest.approx([sum(size * PARTS[name][i] for size, name in written) for i in (0, 1)])
+    sums = [sum(size * PARTS[name][i] for size, name in written) for i in (0, 1)]
+    assert amount == pytest.approx([*sums, 0])
 
 
 @given(st.lists(st.sampled_from([*PARTS, *"+-−±()e.,/^*% 019", "degC", "dB", "1e29", "nan"]), max_size=8))

@@ -14,8 +14,8 @@ def compiled(channel="", device=""):
     return compile_config(one_channel(channel=channel, rest=f"[devices.box]\n{device}").devices["box"])
 
 
-def test_a_loops_converter_range_is_resolved_to_the_channels_unit():
-    assert one_channel(channel=LOOP, span=(10, 26)).channels["x"].adc.range == (6, 30)
+def test_a_loops_converter_range_is_in_milliamps():
+    assert one_channel(channel=LOOP, span=(10, 26)).channels["x"].adc.range == (0, 24)
 
 
 def test_a_loop_is_valid_and_healthy_strictly_between_the_failure_levels():
@@ -25,8 +25,8 @@ def test_a_loop_is_valid_and_healthy_strictly_between_the_failure_levels():
     assert channel.valid == channel.alarms[0].normal == (live[0], live[-1])
 
 
-def test_a_loop_with_no_converter_has_the_failure_levels_as_values():
-    assert compiled('curve = "4-20 mA"').channels[0].valid == pytest.approx((-2.5, 106.25))
+def test_a_loop_with_no_converter_has_the_failure_levels_as_currents():
+    assert compiled('curve = "4-20 mA"').channels[0].valid == pytest.approx((3.6, 21))
 
 
 @pytest.mark.parametrize("curve", ["", 'curve = "4-20 mA"'])

@@ -29,6 +29,17 @@ EVERY_TABLE = boiler_with(
     '[influxdb]\nurl = "http://127.0.0.1:8086"\nbucket = "b"\norg = "o"\ntoken = "t"\n'
     '[web]\nlisten = "[::1]:80"\n'
 )
+BENT = """
+[instruments.damper]
+transfer.denominator = [1, 1, 1]
+[channels.level]
+device = "skid"
+unit = "m"
+range = [0, 2]
+chain = ["damper"]
+curve = { unit = "V", polynomial = [0, 1, 1], range = [0, 1] }
+correction = { table = [[0, 0.01], [2, -0.01]], uncertainty = "1 mm" }
+"""
 MISTAKES = [
     ('accuracy = "0.25', 'acuracy = "0.25', "instruments.pressure_transmitter.acuracy", '"accuracy"?'),
     ('"1 mbar"', '"1 mV"', "instruments.pressure_transmitter.resolution", "give it in bar"),
@@ -137,7 +148,9 @@ def test_every_key_that_the_reader_asks_for_is_in_the_reference(monkeypatch):
 
     monkeypatch.setattr(Table, "__contains__", recording)
     parse_plant(EVERY_TABLE)
-    first_cells = re.findall(r"^\| (`.*?) \|", (ROOT / "docs" / "plant.md").read_text(), re.MULTILINE)
+    parse_plant(EVERY_TABLE + BENT)
+    pages = "\n".join((ROOT / "docs" / page).read_text() for page in ("plant.md", "derived.md"))
+    first_cells = re.findall(r"^\| (`.*?) \|", pages, re.MULTILINE)
     assert {"site", "max_rate", "pin", "amplitude", "coefficient", "token"} <= asked
     assert asked <= set(re.findall(r"\w+", " ".join(first_cells)))
 
