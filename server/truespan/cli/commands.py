@@ -16,6 +16,12 @@ app = Typer(
 PlantFile = Annotated[Path, Argument(metavar="PLANT", help="The plant file.")]
 Data = Annotated[Path, Option("--data", metavar="DIR", help="The data folder.")]
 Json = Annotated[bool, Option("--json", help="Print JSON and nothing else.")]
+At = Annotated[
+    list[str] | None,
+    Option(metavar="[NAME=]READING", help="A sampled channel's reading. [default: the worst in its range]"),
+]
+Known = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A condition known exactly.")]
+On = Annotated[str | None, Option(metavar="DATE", help="The date, for drift. [default: now]")]
 DATA = Path("truespan-data")
 
 
@@ -109,16 +115,29 @@ def export(
 def budget(
     plant: PlantFile,
     channel: Annotated[str | None, Argument(help="[default: every channel]")] = None,
-    at: Annotated[
-        str | None, Option(metavar="READING", help="[default: the end of the range with the wider bound]")
-    ] = None,
-    condition: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="A condition known exactly.")
-    ] = None,
-    on: Annotated[str | None, Option(metavar="DATE", help="The date, for drift. [default: now]")] = None,
+    at: At = None,
+    condition: Known = None,
+    on: On = None,
+    monte_carlo: Annotated[bool, Option("--monte-carlo", help="Check the bounds by simulation.")] = False,
+    html: Annotated[Path | None, Option(metavar="FILE", help="Also write a report to hand in.")] = None,
     json: Json = False,
 ) -> None:
-    """Print error budgets, term by term, by all three methods."""
+    """Print error budgets by all three methods. Exits 1 if one is unfit."""
     from .budget import budget
 
-    budget(plant, channel, at, condition or [], on, json)
+    budget(plant, channel, at or [], condition or [], on, json, simulate=monte_carlo, html=html)
+
+
+@app.command()
+def require(
+    plant: PlantFile,
+    channel: Annotated[str, Argument(help="A channel with a tolerance.")],
+    at: At = None,
+    condition: Known = None,
+    on: On = None,
+    json: Json = False,
+) -> None:
+    """Print what each input must achieve for a tolerance to hold."""
+    from .require import require
+
+    require(plant, channel, at or [], condition or [], on, json)

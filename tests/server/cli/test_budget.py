@@ -3,10 +3,10 @@ import re
 
 import pytest
 
-from tests.commands import report
+from tests.commands import EXAMPLES, report
 from tests.server.plant.plants import BOILER, boiler_with
 from truespan.cli.budget import budget
-from truespan.errors import BadInput
+from truespan.errors import BadInput, Failure
 
 DAY = "2026-12-01"
 # Channel, reading, ambient; mean, sd, K; then how far the statistical, worst-case and rss bounds reach up.
@@ -27,13 +27,14 @@ def test_budgets_are_those_worked_out_independently(
     def bounds(upper):
         return {"lower": 2 * mean - upper, "upper": upper}
 
-    budget(BOILER, name, str(at), [f"ambient={ambient}"] if ambient else [], DAY, True)
+    budget(BOILER, name, [str(at)], [f"ambient={ambient}"] if ambient else [], DAY, True)
     found = json.loads(capsys.readouterr().out)["channels"][name]
     statistical = found["statistical"]
     assert (statistical.pop("mean"), statistical.pop("sd")) == pytest.approx((mean, sd), rel=1e-5)
     assert statistical == pytest.approx({"k": k, **bounds(upper)}, rel=5e-3)
     assert found["worst_case"] == pytest.approx(bounds(worst), rel=1e-5)
     assert found["rss"] == pytest.approx(bounds(rss), rel=1e-5)
+    assert found["verdict"] == (None if name == "cabinet_temp" else "fit")
     assert sum(term["share"] for term in found["terms"]) == pytest.approx(1)
 
 
@@ -44,7 +45,7 @@ def test_the_command_budgets_every_channel_at_its_worse_end():
 
 
 def test_the_table_states_the_terms_the_conditions_and_the_result(capsys):
-    budget(BOILER, "steam_temp", "150", [], DAY, False)
+    budget(BOILER, "steam_temp", ["150"], [], DAY, False)
     lines = [re.sub(" {2,}", " | ", line) for line in capsys.readouterr().out.splitlines()]
     assert {
         "Reading 150 degC, on 2026-12-01",
@@ -56,23 +57,22 @@ def test_the_table_states_the_terms_the_conditions_and_the_result(capsys):
         "statistical | method 1: P = 0.95, K = 1.901 (exact) | -0.626 | +0.682",
         "worst_case | method 2: sum of the limits | -1.404 | +1.460",
         "True value: 149.31 to 150.63 degC (statistical)",
-        "Tolerance 1.5 degC: met",
+        "Verdict: fit: an error of up to 0.6824 degC is within the tolerance of 1.5 degC",
     } <= set(lines)
 
 
 @pytest.mark.parametrize(
     ("change", "at", "line"),
     [
-        (('"1.5 K"', '"0.5 K"'), "150", "Tolerance 0.5 degC: NOT met"),
         (('"exact"', "2"), "150", "method 1: K = 2 (stated)"),
         (('"statistical"', "2"), "150", "True value: 148.5 to 151.5 degC (worst_case)"),
-        (("[0, 200]", "[0, 100]"), "150", "outside the channel's range"),
+        (("[0, 200]", "[0, 190]"), "195", "outside the channel's range"),
         (('["cabinet_sensor"]', "[]"), None, "The chain is empty"),
     ],
 )
 def test_the_table_says_what_a_reader_must_not_miss(capsys, tmp_path, change, at, line):
     (tmp_path / "plant.toml").write_text(boiler_with(change))
-    budget(tmp_path / "plant.toml", None, at, [], DAY, False)
+    budget(tmp_path / "plant.toml", "steam_temp" if at else None, [at] if at else [], [], DAY, False)
     assert line in capsys.readouterr().out
 
 
@@ -81,6 +81,9 @@ def test_the_table_says_what_a_reader_must_not_miss(capsys, tmp_path, change, at
     [
         ("steam_tmp", None, [], DAY, 'did you mean "steam_temp"'),
         (None, "nan", [], DAY, "--at"),
+        (None, "1;2", [], DAY, "NAME=READING"),
+        (None, "steam_temp=1;steam_temp=2", [], DAY, "twice"),
+        ("steam_temp", "cabinet_temp=1", [], DAY, "no sampled input"),
         (None, "", [], DAY, "--at"),
         (None, "150 degC", [], DAY, "--at, for steam_pressure: degC does not convert to bar"),
         (None, None, ["ambient"], DAY, "NAME=VALUE"),
@@ -91,5 +94,34 @@ def test_the_table_says_what_a_reader_must_not_miss(capsys, tmp_path, change, at
 )
 def test_a_wrong_argument_is_refused_before_anything_is_printed(capsys, name, at, conditions, on, message):
     with pytest.raises(BadInput, match=message):
-        budget(BOILER, name, at, conditions, on, False)
+        budget(BOILER, name, [] if at is None else at.split(";"), conditions, on, False)
     assert not capsys.readouterr().out
+
+
+def test_an_unfit_channel_exits_1_with_its_whole_budget():
+    found = report("budget", EXAMPLES / "ship_fix.toml", "--at", "angle=55", status=1)["channels"]["northing"]
+    assert (found["verdict"], found["tolerance"], found["at"]["angle"]) == ("unfit", 100, 55)
+
+
+def test_a_tolerance_of_the_reading_is_judged_where_it_is_tightest(capsys, tmp_path):
+    (tmp_path / "plant.toml").write_text(boiler_with(('"1.5 K"', '"0.1 K + 1 % reading"')))
+    with pytest.raises(Failure, match="unfit: steam_temp;"):
+        budget(tmp_path / "plant.toml", None, [], [], DAY, False)
+    assert "Reading 0 degC" in capsys.readouterr().out
+
+
+def test_monte_carlo_agrees_with_the_exact_coverage_factor(capsys):
+    budget(BOILER, "steam_temp", ["150"], [], DAY, True, simulate=True)
+    found = json.loads(capsys.readouterr().out)["channels"]["steam_temp"]
+    for key in ("mean", "sd", "lower", "upper"):
+        assert found["monte_carlo"][key] == pytest.approx(found["statistical"][key], abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("at", "message"), [("5", "--at steam_pressure=READING"), ("steam_pressure=0", "undefined")]
+)
+def test_a_derived_channel_needs_readings_at_which_it_is_defined(tmp_path, at, message):
+    derived = '\n[channels.ratio]\nformula = "1 / steam_pressure"\nunit = "1/bar"\nrange = [0, 1]'
+    (tmp_path / "plant.toml").write_text(boiler_with() + derived)
+    with pytest.raises(BadInput, match=message):
+        budget(tmp_path / "plant.toml", "ratio", [at], [], DAY, False)

@@ -1,0 +1,1 @@
+"""Reports: their wording and tables, and self-contained HTML pages of them."""
