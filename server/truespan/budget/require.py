@@ -27,6 +27,7 @@ _PERIODS = (1e-6, 366 * 86400.0)
 _INTERVALS = (1.0, 1200 * MONTH)
 
 Change = Callable[[float], list[Channel]]
+Judge = Callable[[Case, float], tuple[Case, bool]]  # where a size is tightest, and whether it fits there
 
 
 def _largest(fits: Callable[[float], bool], least: float, most: float) -> float | None:
@@ -47,11 +48,29 @@ def _changed(plant: Plant, channel: Channel, case: Case, inputs: list[Channel]) 
     return worst_sheet(plant, channels.get(channel.name, channel), case)
 
 
-def _allowed(sheet: Sheet, case: Case, change: Change, least: float, most: float) -> float | None:
-    def fits(size: float) -> bool:
-        return _changed(sheet.plant, sheet.channel, case, change(size)).verdict == "fit"
+def _everywhere(judge: Judge, case: Case, tightest: Case, least: float, most: float) -> float | None:
+    """The largest size that fits at all the readings that `case` leaves open.
 
-    return _largest(fits, least, most)
+    Trying them all is slow, so it is sought at the tightest known, and again if that turns out to be another.
+    """
+
+    def fits(size: float) -> bool:
+        return judge(tightest, size)[1]
+
+    while (size := _largest(fits, least, most)) is not None:
+        most = min(size, most)
+        tightest, fit = judge(case, most)
+        if fit:
+            break
+    return size
+
+
+def _allowed(sheet: Sheet, case: Case, change: Change, least: float, most: float) -> float | None:
+    def judge(where: Case, size: float) -> tuple[Case, bool]:
+        changed = _changed(sheet.plant, sheet.channel, where, change(size))
+        return changed.case, changed.verdict == "fit"
+
+    return _everywhere(judge, case, sheet.case, least, most)
 
 
 def term_allowed(sheet: Sheet, term: Term) -> float | None:
@@ -138,18 +157,18 @@ class Intervals(NamedTuple):
 def calibration_intervals(sheet: Sheet, case: Case) -> Intervals:
     plant, channel = sheet.plant, sheet.channel
 
-    def after(seconds: float) -> Sheet:
+    def aged(seconds: float) -> list[Channel]:
         then = case.date - timedelta(seconds=seconds)
-        return _changed(plant, channel, case, [replace(i, calibrated=then) for i in drifting(plant, channel)])
+        return [replace(each, calibrated=then) for each in drifting(plant, channel)]
 
-    def fits_added(seconds: float) -> bool:
-        aged = after(seconds)
-        fresh = _changed(plant, channel, aged.case, [replace(i, calibrated=case.date) for i in aged.inputs])
-        drift = sum(t.limit for t in aged.budget.terms) - sum(t.limit for t in fresh.budget.terms)
-        return fresh.widest + drift <= (fresh.tolerance or 0)
+    def judge_added(where: Case, seconds: float) -> tuple[Case, bool]:
+        old = _changed(plant, channel, where, aged(seconds))
+        fresh = _changed(plant, channel, old.case, aged(0))
+        drift = sum(t.limit for t in old.budget.terms) - sum(t.limit for t in fresh.budget.terms)
+        return old.case, fresh.widest + drift <= (fresh.tolerance or 0)
 
-    by_method = _largest(lambda seconds: after(seconds).verdict == "fit", *_INTERVALS)
-    return Intervals(by_method, _largest(fits_added, *_INTERVALS))
+    by_method = _allowed(sheet, case, aged, *_INTERVALS)
+    return Intervals(by_method, _everywhere(judge_added, case, sheet.case, *_INTERVALS))
 
 
 def calibration_due(plant: Plant, channel: Channel, case: Case | None = None) -> datetime | None:
@@ -163,10 +182,11 @@ def calibration_due(plant: Plant, channel: Channel, case: Case | None = None) ->
     if not (dates and channel.tolerance):
         return None
     last = max(dates).astimezone(UTC)
+    case = replace(case or Case(last), date=last)
 
-    def fits(seconds: float) -> bool:
-        then = replace(case or Case(last), date=last + timedelta(seconds=seconds))
-        return worst_sheet(plant, channel, then).verdict == "fit"
+    def judge(where: Case, seconds: float) -> tuple[Case, bool]:
+        sheet = worst_sheet(plant, channel, replace(where, date=last + timedelta(seconds=seconds)))
+        return sheet.case, sheet.verdict == "fit"
 
-    seconds = _largest(fits, *_INTERVALS) or 0
+    seconds = _everywhere(judge, case, judge(case, 0)[0], *_INTERVALS) or 0
     return None if seconds == math.inf else last + timedelta(seconds=int(seconds))
