@@ -11,9 +11,11 @@ from typing import TYPE_CHECKING, Any
 
 from truespan_edge.link import Broker
 
+from . import outlets
 from .ingest.link import Link
 from .ingest.pipeline import Pipeline
 from .plant import Plant
+from .present import Present
 from .storage.store import Store, sole_use
 
 if TYPE_CHECKING:
@@ -27,6 +29,11 @@ class Server:
     pipeline: Pipeline
     link: Link
     feed: "Feed | None"
+    closing: bool = False
+
+    @property
+    def present(self) -> Present:
+        return self.pipeline.present
 
     def health(self) -> dict[str, Any]:
         troubles = {"broker": self.link.broker_trouble, "store": self.link.store_trouble}
@@ -61,6 +68,8 @@ async def running(plant: Plant, folder: Path, *, live: bool = True) -> AsyncIter
         stack.callback(tasks.create_task(server.link.listen()).cancel)
         tasks.create_task(server.link.work())
         stack.callback(server.link.finish)
+        if live:
+            outlets.start(server, stack, tasks)
         yield server
 
 

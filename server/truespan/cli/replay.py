@@ -4,6 +4,7 @@ import asyncio
 import logging
 import sys
 import threading
+import time
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -75,6 +76,10 @@ async def _send(plant: Plant, senders: list[LogSender], folder: Path, stop: thre
             except asyncio.CancelledError:
                 stop.set()
                 raise
+        while not stop.is_set() and await server.link.in_turn(
+            lambda: server.pipeline.upkeep.step(time.time_ns())
+        ):
+            pass
     if not server.pipeline.counts["samples"]:
         print(f"{folder} holds this log already; give another --data to budget it afresh.", file=sys.stderr)
     return server

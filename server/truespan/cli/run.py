@@ -26,7 +26,7 @@ def serve(path: Path, folder: Path) -> None:
     async def work() -> None:
         async with (
             running(plant, folder) as server,
-            listening(application(server.health), plant.web.listen) as address,
+            listening(application(server), plant.web.listen) as address,
         ):
             log.info(
                 "serving %s at http://%s, with data in %s",
@@ -35,6 +35,7 @@ def serve(path: Path, folder: Path) -> None:
                 folder,
             )
             await until(stop)
+            server.closing = True
 
     run_async(work())
     log.info("stopped")
@@ -55,7 +56,7 @@ def demo(listen: str | None) -> None:
     start_logging(logging.WARNING)
 
     async def work(plant: Plant, folder: Path) -> None:
-        async with running(plant, folder) as server, listening(application(server.health), wanted) as address:
+        async with running(plant, folder) as server, listening(application(server), wanted) as address:
             print(
                 f"The demo is at http://{address}/health and its data are in {folder}. Ctrl-C stops it.",
                 flush=True,
@@ -67,6 +68,7 @@ def demo(listen: str | None) -> None:
                 )
             finally:
                 stop.set()
+                server.closing = True
 
     with tempfile.TemporaryDirectory(prefix="truespan-demo-") as folder:
         run_async(work(plant, Path(folder)))

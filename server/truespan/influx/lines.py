@@ -107,11 +107,12 @@ def _term_keys(series: Series) -> list[str]:
 
 
 def events(rows: Iterable[Event]) -> list[str]:
-    return [
-        f"alarm{_tags(site=e.site, device=e.device, channel=e.channel, alarm=e.alarm, event=e.event)} "
-        f"{_fields({'count': 1, 'value': e.value, 'detail': e.detail, 'who': e.who})} {e.time}"
-        for e in rows
-    ]
+    lines = []
+    for e in rows:
+        tags = _tags(site=e.site, device=e.device, channel=e.channel, alarm=e.alarm, event=e.event)
+        fields = {"value": e.value, "probability": e.probability, "detail": e.detail, "who": e.who}
+        lines.append(f"alarm{tags} {_fields({'count': 1, **fields})} {e.time}")
+    return lines
 
 
 def gaps(rows: Iterable[Gap], site: str) -> list[str]:

@@ -9,6 +9,7 @@ from truespan_device import frames
 from truespan_device.config import ALARMS
 from truespan_device.frames import Frame, FrameError
 
+from ..alarms.book import Finding
 from ..metrology._arrays import Integers
 from ..storage.records import Gap
 from .layouts import Layout
@@ -36,16 +37,6 @@ class Arrival(NamedTuple):
     uncertain: bool
 
 
-class Change(NamedTuple):
-    """An alarm event as a device reports it."""
-
-    time: int
-    channel: str
-    alarm: str
-    what: int
-    value: float
-
-
 def window_of(dated: Dated) -> Arrival:
     frame, config = dated.frame, dated.layout.config
     window, times = frames.Window(frame), None
@@ -68,8 +59,16 @@ def window_of(dated: Dated) -> Arrival:
     return Arrival(dated.layout, window, dated.start, dated.end, times, dated.uncertain)
 
 
-def changes_of(dated: Dated) -> list[Change]:
-    frame, layout, changes = dated.frame, dated.layout, []
+def finding(
+    time: int, channel: str, alarm: int, what: int, value: float, order: tuple[int, int] | None = None
+) -> Finding:
+    """From an event as the signal core gives it."""
+    raised, normal = what == frames.RAISED, what == frames.NORMAL
+    return Finding(time, ALARMS[alarm], channel, raised, value, order=order, if_active=normal)
+
+
+def findings_of(dated: Dated) -> list[Finding]:
+    frame, layout, findings = dated.frame, dated.layout, []
     for time, channel, alarm, what, sample in frames.unpack_events(frame):
         known = channel < len(layout.config.channels) and alarm < len(ALARMS) and what <= frames.NORMAL
         if not (known and frame.start <= time <= frame.end):
@@ -78,8 +77,8 @@ def changes_of(dated: Dated) -> list[Change]:
         failed = sample == sampled.failed
         [value] = layout.catalogue.values(number, 1, np.array([np.nan if failed else sample]))
         time = dated.utc(time) + int(layout.catalogue.offset[number][0])
-        changes.append(Change(time, sampled.name, ALARMS[alarm], what, float(value)))
-    return changes
+        findings.append(finding(time, sampled.name, alarm, what, float(value), (frame.boot, frame.number)))
+    return findings
 
 
 def gap_of(dated: Dated) -> Gap:

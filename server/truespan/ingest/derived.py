@@ -15,6 +15,7 @@ from truespan_device import kernel_array
 from truespan_device.config import ALARMS
 from truespan_device.limits import Limit
 
+from ..alarms.book import Finding
 from ..budget.derived import Propagation
 from ..budget.model import SD
 from ..metrology._arrays import Floats, Integers
@@ -26,8 +27,8 @@ from ..storage.blocks import Block, Quality, Readings, Windows
 from ..storage.history import History, Span
 from ..storage.records import Series, TermName
 from ..storage.store import Store
-from .arrivals import Change
-from .gather import _statistics as statistics
+from .arrivals import finding
+from .gather import statistics
 
 _OCTAVES = 16
 _AT_ONCE = 1 << 14  # readings, each of which has its own table of terms
@@ -78,7 +79,7 @@ class Deriver:
         self._budgets: dict[tuple[int, ...], tuple[Propagation, int]] = {}
         self._newest = 0
 
-    def derive(self, arrived: list[Span]) -> Iterator[tuple[Block, list[Change]]]:
+    def derive(self, arrived: list[Span]) -> Iterator[tuple[Block, list[Finding]]]:
         """What can be derived now that inputs have come for these spans. Store each block as it comes."""
         reach = round(1.5 * max(map(self._longest_hold, range(len(self._inputs))))) if arrived else 0
         spans: list[Span] = []
@@ -89,7 +90,7 @@ class Deriver:
                 spans.append(Span(start - reach, end + reach))
         return filter(None, (self._derive(span, reach) for span in spans))
 
-    def _derive(self, span: Span, reach: int) -> tuple[Block, list[Change]] | None:
+    def _derive(self, span: Span, reach: int) -> tuple[Block, list[Finding]] | None:
         inputs = []
         for number in range(len(self._inputs)):
             if not (found := self._load(number, Span(span.start - reach, span.end))):
@@ -199,11 +200,11 @@ class Deriver:
         )
         return Block(windows, readings)
 
-    def _follow(self, block: Block, period: float) -> list[Change]:
+    def _follow(self, block: Block, period: float) -> list[Finding]:
         """Allan sums and limits, as a device works them out. Readings that fill an old hole are left out."""
         windows, times, samples = block.windows, block.readings.time.tolist(), block.readings.value.data
         bad: Any = np.isnan(block.readings.value)
-        changes, stop = [], 0
+        findings, stop = [], 0
         for row, count in enumerate(windows.count.tolist()):
             start, stop = stop, stop + count
             if times[start] <= self._newest:
@@ -216,13 +217,11 @@ class Deriver:
                 self._octaves.feed(samples, first, end)
                 for limit in self._limits:
                     for at, what in limit.check(samples, times, first, end):
-                        changes.append(
-                            Change(
-                                times[at], self.channel.name, ALARMS[limit.alarm.number], what, samples[at]
-                            )
+                        findings.append(
+                            finding(times[at], self.channel.name, limit.alarm.number, what, samples[at])
                         )
                 if end < stop:
                     self._octaves.restart()
             windows.allan_sums[row], windows.allan_counts[row] = self._octaves.take()
         windows.allan_sums /= 4.0 ** np.arange(_OCTAVES)
-        return changes
+        return findings

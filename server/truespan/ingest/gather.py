@@ -75,7 +75,7 @@ def gather(catalogue: Catalogue, arrivals: Sequence[Arrival]) -> Gathered:
     quality = np.select([stuck > 0, uncertain > 0], *marks).astype(np.uint8).repeat(count)
     open_ends = _judge(catalogue, channel, count, offsets, samples, value, quality)
     worst = np.maximum.reduceat(quality, offsets)
-    good, mean, last = _statistics(value, count, offsets, worst)
+    good, mean, last = statistics(value, count, offsets, worst)
     if held:
         good = good * summary["good"]
         *ends, mean = (
@@ -147,7 +147,7 @@ def _judge(
     return index[no_floor], index[no_ceiling]
 
 
-def _statistics(
+def statistics(
     value: Floats, count: Integers, offsets: Integers, worst: Any
 ) -> tuple[Integers, Floats, Integers]:
     """Of each window: how many readings are not bad, their mean, and the index of the last."""

@@ -47,19 +47,9 @@ class Catalogue:
         self.rated = ranges + np.diff(ranges) * [-_OVER_RANGE, _OVER_RANGE]
 
     def _series(self, number: int) -> Series:
-        site, channel = self.model.site, self.model.channels[number]
-        return Series(
-            site=site.name,
-            device=channel.device,
-            channel=channel.name,
-            unit=channel.unit,
-            period=channel.period or 0.0,
-            method=site.method,
-            confidence=site.confidence,
-            coverage=site.coverage,
-            tolerance=channel.tolerance and (channel.tolerance.fixed, channel.tolerance.relative),
-            terms=tuple(TermName(each.name, each.source, each.shape) for each in self.model.recipes[number]),
-        )
+        channel, recipes = self.model.channels[number], self.model.recipes[number]
+        terms = (TermName(each.name, each.source, each.shape) for each in recipes)
+        return Series.of(self.model.site, channel, channel.period or 0.0, terms)
 
     def gain(self, channel: Integers, reading: Floats, spread: Floats | float = 0.0) -> Floats:
         """How far a reading moves when its sample moves by one, for samples that scatter by `spread`."""

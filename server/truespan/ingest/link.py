@@ -3,10 +3,13 @@
 import asyncio
 import collections
 import contextlib
+import functools
 import logging
 import secrets
 import sqlite3
 import time
+from collections.abc import Callable
+from typing import TypeVar
 
 import aiomqtt
 
@@ -16,6 +19,7 @@ from ..plant.schema import Mqtt
 from .devices import Report
 from .pipeline import Pipeline
 
+T = TypeVar("T")
 QUEUE_BYTES = 1 << 26
 _BATCH_BYTES = 1 << 20
 _LINGER = 0.1  # how long a small batch waits for company, unless it holds an alarm event
@@ -37,7 +41,8 @@ class Link:
         self._reports: collections.deque[Report] = collections.deque(maxlen=_MOST_REPORTS)
         self._finishing = False
         self._filled, self._urgent = asyncio.Event(), asyncio.Event()
-        self.connected = asyncio.Event()
+        self._turn = asyncio.Lock()
+        self.connected, self.next_commit = asyncio.Event(), asyncio.Event()
         self.broker_trouble: str | None = "not connected yet"
         self.store_trouble: str | None = None
 
@@ -75,7 +80,7 @@ class Link:
         await client.subscribe(
             [(self._topic("+", leaf), 0) for leaf in (topics.FRAMES, topics.HEALTH, topics.STATUS)]
         )
-        for device, config in self._pipeline.layouts.configs.items():
+        for device, config in self._pipeline.intake.layouts.configs.items():
             await client.publish(self._topic(device, topics.CONFIG), config.text, retain=True)
             await client.publish(self._topic(device, topics.ACK), b"")  # "send again what is in flight"
         log.info("connected to the broker at %s", self._mqtt.broker)
@@ -105,16 +110,31 @@ class Link:
         self._filled.set()
         self._urgent.set()
 
+    async def in_turn(self, commit: Callable[[], T]) -> T:
+        """Use the pipeline, off the event loop and alone. It is seen through even if the caller goes away."""
+
+        async def alone() -> T:
+            async with self._turn:
+                result = await asyncio.to_thread(commit)
+            self.next_commit.set()
+            self.next_commit = asyncio.Event()
+            return result
+
+        return await asyncio.shield(alone())
+
     async def work(self) -> None:
-        """Commit batches, off the event loop."""
+        """Commit batches, and acknowledge them."""
         while not self._finishing:
-            await self._filled.wait()
             with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._filled.wait(), 1)
                 await asyncio.wait_for(self._urgent.wait(), _LINGER)
             batch, reports = self._next_batch(), list(self._reports)
             self._reports.clear()
+            take = functools.partial(
+                self._pipeline.take, batch, time.time_ns(), reports, self.connected.is_set()
+            )
             try:
-                acks = await asyncio.to_thread(self._pipeline.take, batch, time.time_ns(), reports)
+                acks = await self.in_turn(take)
             except sqlite3.OperationalError as error:
                 if not self.store_trouble:
                     log.error(
@@ -130,6 +150,14 @@ class Link:
                 for device, ack in acks.items():
                     if self._client:
                         await self._client.publish(self._topic(device, topics.ACK), ack)
+            await self._keep_up()
+
+    async def _keep_up(self) -> None:
+        """One step of the store's upkeep after each batch, and more while no batch is waiting."""
+        with contextlib.suppress(sqlite3.OperationalError):  # the next batch will say what is wrong
+            while await self.in_turn(lambda: self._pipeline.upkeep.step(time.time_ns())):
+                if self._filled.is_set():
+                    break
 
     def _next_batch(self) -> list[tuple[str, bytes]]:
         size = count = 0

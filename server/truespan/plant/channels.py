@@ -93,7 +93,7 @@ class ChannelReader:
             calibrated=table.get("calibrated", self._moment),
             tolerance=table.get("tolerance", scale.plain),
             signal=_signal(table.table("signal"), scale) if "signal" in table else None,
-            limits=_limits(table.table("limits"), scale) if "limits" in table else None,
+            limits=read_limits(table.table("limits"), scale) if "limits" in table else None,
             live=live,
             stuck=table.get("stuck", positive(delay)),
             outputs=tuple(map(_output, table.rows("outputs"))),
@@ -184,7 +184,7 @@ def delay(value: Any) -> float:
     return seconds
 
 
-def _limits(table: Table, scale: Scale) -> Limits:
+def read_limits(table: Table, scale: Scale) -> Limits:
     given = {alarm: table.get(alarm, scale.point) for alarm in LEVELS}
     limits = Limits(
         levels={alarm: level for alarm, level in given.items() if level is not None},

@@ -15,7 +15,7 @@ from ..metrology._law import correlation_root
 from ..metrology._syntax import FormulaError, parse
 from . import units
 from .amounts import Scale
-from .channels import _limits
+from .channels import read_limits
 from .derived_units import Compiler, Operand
 from .schema import Channel, Interval
 from .table import Table, interval, list_of, one_of, shown, suggest, text, within
@@ -69,7 +69,7 @@ def read_derived(
             span = _reach(formula, sampled)
         scale = Scale.of(unit, span, None)
         description, tolerance = table.get("description", text, ""), table.get("tolerance", scale.amount)
-        limits = _limits(table.table("limits"), scale) if "limits" in table else None
+        limits = read_limits(table.table("limits"), scale) if "limits" in table else None
         for key in table.data.keys() & _ONLY_SAMPLED:
             table.complain(key, "a channel with a `formula` is not sampled; remove one of the two keys")
         table.finish()

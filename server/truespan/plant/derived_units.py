@@ -61,9 +61,9 @@ def _shifted(quantity: Quantity) -> bool:
 def _roots(name: str) -> tuple[float, Powers]:
     """The size of a unit's step, in root units."""
     own, _, per = name.partition("/")
-    if not units._stands_alone(name):
+    if not units.stands_alone(name):
         with contextlib.suppress(ValueError, TypeError, ArithmeticError):
-            factor, root = units._registry().get_root_units(units._parsed(name), check_nonmult=False)
+            factor, root = units.registry().get_root_units(units.parsed(name), check_nonmult=False)
             return float(factor), dict(root._units)
     factor, root = _roots(per) if per else (1.0, {})
     return 1 / factor, _product({own: 1}, root, -1)

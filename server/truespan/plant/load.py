@@ -15,6 +15,7 @@ from .conditions import check_condition_units, read_condition
 from .derived import read_derived
 from .devices import read_device, with_channels
 from .instruments import read_instrument
+from .outlets import read_outlets
 from .schema import Condition, Instrument, Plant
 from .table import Table, list_of, text
 
@@ -41,7 +42,7 @@ def load_plant(path: Path) -> Plant:
 def parse_plant(source: str, origin: str = "the plant file") -> Plant:
     problems: dict[str, str] = {}
     try:
-        plant = _read(Table(_toml(source, origin), "", problems))
+        plant = read_plant(Table(_toml(source, origin), "", problems))
     except RecursionError:
         raise BadInput(f"{origin}: tables or lists are nested too deeply") from None
     if plant is None or problems:
@@ -79,7 +80,7 @@ def _likely_slip(source: str, error: str) -> str:
     return ""
 
 
-def _read(root: Table) -> Plant | None:
+def read_plant(root: Table) -> Plant | None:
     """The plant, or None if it was given up for having more mistakes than will be shown."""
     site_table = root.table("site")
     site = services.read_site(site_table)
@@ -115,6 +116,7 @@ def _read(root: Table) -> Plant | None:
         mqtt=services.read_mqtt(root.table("mqtt"), site),
         influx=services.read_influx(root.table("influxdb")) if "influxdb" in root else None,
         web=services.read_web(root.table("web")),
+        outlets=read_outlets(root),
         conditions=conditions,
         devices=with_channels(devices, device_tables, channels),
         channels={name: every[name] for name in channel_tables if name in every},

@@ -10,6 +10,7 @@ from truespan_edge.simulated import Wave
 
 from ..metrology._curves import Curve
 from ..metrology._dynamics import Response
+from .outlets import Outlets
 
 Interval = tuple[float, float]
 HIGHEST_POWER = 4  # of a polynomial influence
@@ -195,6 +196,7 @@ class Channel:
     live: Interval | None = None  # at or beyond these signals the transmitter is signalling its own failure
     stuck: float | None = None
     outputs: tuple[Output, ...] = ()
+    priorities: dict[str, str] = field(default_factory=dict)  # by alarm, where it is not the usual one
     offset: float = 0.0  # how long after its scan's time it is read
 
 
@@ -241,6 +243,7 @@ class Plant:
     mqtt: Mqtt
     influx: Influx | None
     web: Web
+    outlets: Outlets
     conditions: dict[str, Condition]
     devices: dict[str, Device]
     channels: dict[str, Channel]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from truespan_edge.text import open_text
 
-from .load import _read
+from .load import read_plant
 from .schema import Channel
 from .table import Table
 
@@ -16,6 +16,6 @@ def with_bits(path: Path, name: str, bits: int) -> Channel:
         document = tomllib.loads(file.read())
     document["channels"][name]["adc"]["bits"] = bits
     # That its source or its alarm limits do not suit this converter is no concern of its budget.
-    plant = _read(Table(document, "", {}))
+    plant = read_plant(Table(document, "", {}))
     assert plant
     return plant.channels[name]

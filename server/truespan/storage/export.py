@@ -1,5 +1,6 @@
 """The store as CSV."""
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -26,10 +27,19 @@ def export(store: Store, what: str, channels: dict[str, History], span: Span = A
     for name, history in channels.items():
         for columns in _TABLES[what](store, name, history, span):
             yield as_csv(what, name, columns)
+    if what == "alarms":  # a device's own alarms stand under its name
+        devices = {device for history in channels.values() for device in history.devices}
+        rows = sorted(
+            (row for row in events(store, "", span) if row.device in devices), key=lambda row: row.device
+        )
+        for device, own in itertools.groupby(rows, lambda row: row.device):
+            yield from (as_csv(what, device, columns) for columns in _transposed(list(own)))
 
 
 def as_csv(what: str, channel: str, columns: dict[str, Any]) -> str:
-    table = pl.DataFrame(columns, nan_to_null=True).with_columns(channel=pl.lit(_inert(channel)))
+    table = pl.DataFrame(columns, nan_to_null=True, strict=False).with_columns(
+        channel=pl.lit(_inert(channel))
+    )
     stamps = pl.col(name for name in ("time", "start", "end") if name in columns)
     text = table.with_columns(stamps.cast(pl.Datetime("ns")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ"))
     return text.select(HEADERS[what].split(",")).write_csv(include_header=False)

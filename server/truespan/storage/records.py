@@ -1,7 +1,7 @@
 """What the store keeps besides blocks."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import msgspec
 
@@ -11,7 +11,7 @@ from ..plant.schema import Channel, Site
 class TermName(msgspec.Struct, frozen=True, array_like=True):
     name: str
     source: str
-    shape: str
+    shape: Literal["uniform", "normal"]
 
     def __str__(self) -> str:
         return f"{self.name} ({self.source})"
@@ -64,6 +64,8 @@ class Event(NamedTuple):
     value: float | None = None
     detail: str = ""
     who: str = ""
+    probability: float | None = None  # that the true value was past the limit
+    hidden: bool = False  # shelved or out of service, so nobody is to be called
 
 
 class Gap(NamedTuple):

@@ -26,7 +26,9 @@ CREATE TABLE event (
     event TEXT NOT NULL,
     value REAL,
     detail TEXT NOT NULL,
-    who TEXT NOT NULL
+    who TEXT NOT NULL,
+    probability REAL,
+    hidden INTEGER NOT NULL
 );
 CREATE INDEX event_by_channel ON event (channel, time);
 

@@ -10,7 +10,7 @@ from typing import Any, Self
 import msgspec
 
 from ..errors import BadInput, Failure
-from .blocks import Block
+from .blocks import Block, Windows
 from .records import Event, Gap, Series
 
 FILE = "truespan.db"
@@ -105,8 +105,14 @@ class Store:
         row = number, shelf, *span, arrived, len(readings), windows.pack(), readings.pack()
         self.db.execute("INSERT INTO block VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
 
+    def newest_windows(self) -> Iterator[Windows]:
+        """Those of each shelf's latest block."""
+        for shelf in {series.shelf for series in self.series().values()}:
+            query = "SELECT windows FROM block WHERE device = ? ORDER BY end DESC LIMIT 1"
+            yield from (Windows.unpack(packed) for (packed,) in self.db.execute(query, [shelf]).fetchall())
+
     def add_events(self, events: Iterable[Event]) -> None:
-        self.db.executemany("INSERT INTO event VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", events)
+        self.db.executemany("INSERT INTO event VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", events)
 
     def add_gaps(self, gaps: Iterable[Gap]) -> None:
         self.db.executemany("INSERT INTO gap VALUES (NULL, ?, ?, ?, ?)", gaps)

@@ -1,19 +1,35 @@
-"""The routes."""
+"""The application: the API, the page, and /health."""
 
-from collections.abc import Callable
-from typing import Any
+from importlib import metadata
 
 from fastapi import FastAPI
+from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import JSONResponse
 
+from ..server import Server
+from . import alarms, channels, history, page, stream
 
-def application(health: Callable[[], dict[str, Any]]) -> FastAPI:
-    app = FastAPI(title="Truespan", docs_url=None, redoc_url=None)
+
+def application(server: Server) -> FastAPI:
+    # The interactive documentation is off because its pages load from the internet.
+    app = FastAPI(
+        title="Truespan",
+        version=metadata.version("truespan"),
+        description="Times are seconds since 1970 UTC. What is missing or not finite is null.",
+        openapi_url="/api/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+    )
+    app.state.server = server
+    app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=1)
+    for routes in (channels, history, alarms, stream):
+        app.include_router(routes.router, prefix="/api")
 
     @app.get("/health")
-    def get_health() -> JSONResponse:
+    async def health() -> JSONResponse:
         """200 while data can be taken in, 503 when the broker or the store is in the way."""
-        report = health()
+        report = server.health()
         return JSONResponse(report, 503 if report["status"] == "failing" else 200)
 
+    page.mount(app)
     return app

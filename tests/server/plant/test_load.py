@@ -149,7 +149,7 @@ def test_every_key_that_the_reader_asks_for_is_in_the_reference(monkeypatch):
     monkeypatch.setattr(Table, "__contains__", recording)
     parse_plant(EVERY_TABLE)
     parse_plant(EVERY_TABLE + BENT)
-    pages = "\n".join((ROOT / "docs" / page).read_text() for page in ("plant.md", "derived.md"))
+    pages = "\n".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
     first_cells = re.findall(r"^\| (`.*?) \|", pages, re.MULTILINE)
     assert {"site", "max_rate", "pin", "amplitude", "coefficient", "token"} <= asked
     assert asked <= set(re.findall(r"\w+", " ".join(first_cells)))

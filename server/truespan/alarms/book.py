@@ -1,0 +1,149 @@
+"""Every alarm's state, and the journal of how it came to be. Use it inside a transaction."""
+
+import collections
+import math
+from typing import NamedTuple
+
+import msgspec
+
+from ..plant import Plant
+from ..storage.records import Event
+from ..storage.store import Store
+from .states import ACTIONS, SECOND, Alarm
+
+FLOOD = 10, 600 * SECOND  # more than so many raisings within so long
+OF_CHANNELS = ("sensor", "accuracy", "noise", "drift")
+
+
+class Finding(NamedTuple):
+    """That an alarm's condition has begun or ended. `order` is its frame's boot and number."""
+
+    time: int
+    alarm: str
+    subject: str
+    active: bool
+    value: float | None = None
+    detail: str = ""
+    probability: float | None = None
+    order: tuple[int, int] | None = None
+    if_active: bool = False  # a device that starts does not know whether the alarm was
+
+
+class Page(NamedTuple):
+    """The book as of a commit, for other threads to read."""
+
+    alarms: dict[tuple[str, str], Alarm]  # those that are not normal, or chatter, by alarm and subject
+    raisings: tuple[int, ...]  # the latest times at which an operator was called
+
+    def flood(self, now: int) -> bool:
+        return sum(now - time < FLOOD[1] for time in self.raisings) > FLOOD[0]
+
+
+class Book:
+    def __init__(self, plant: Plant, store: Store) -> None:
+        self._plant, self._store = plant, store
+        stored = msgspec.convert(list(store.states("alarm").values()), list[Alarm])
+        self._alarms = {(each.alarm, each.subject): each for each in stored}
+        self._raisings = collections.deque[int](store.state("flood", "", ()), FLOOD[0] + 1)
+        self._page: Page | None = None
+        self._looked = 0
+
+    def page(self, now: int) -> Page:
+        """The same object, until something has changed."""
+        if self._page is None:
+            shown = {
+                k: each for k, each in self._alarms.items() if each.state != "normal" or each.chattering(now)
+            }
+            self._page = Page(shown, tuple(self._raisings))
+        return self._page
+
+    def active(self, alarm: str, subject: str) -> bool:
+        return (alarm, subject) in self._alarms and self._alarms[alarm, subject].active
+
+    def exists(self, alarm: str, subject: str) -> bool:
+        """Whether the plant file has such an alarm."""
+        if alarm == "offline":
+            return subject in self._plant.devices
+        channel = self._plant.channels.get(subject)
+        return channel is not None and (
+            alarm in OF_CHANNELS or alarm in (channel.limits.levels if channel.limits else ())
+        )
+
+    def report(self, finding: Finding) -> None:
+        """A late finding is journalled in its place, and leaves the state as a newer one made it."""
+        time, order = finding.time, finding.order or (-1, finding.time)
+        before = self._alarms.get((finding.alarm, finding.subject)) or Alarm(finding.alarm, finding.subject)
+        # A boot's numbers order its frames even if its clock has jumped. The server's own come in order.
+        boot, number, then = before.heard
+        newest = finding.order is None or (order[1] >= number if order[0] == boot else time >= then)
+        if finding.if_active and not (newest and before.active):
+            return
+        value = finding.value if finding.value is not None and math.isfinite(finding.value) else None
+        self._journal(
+            before,
+            time,
+            "raised" if finding.active else "cleared",
+            value,
+            finding.detail,
+            "",
+            finding.probability,
+        )
+        if not newest:
+            return
+        after = (
+            before.raised(time, value, finding.probability, finding.detail)
+            if finding.active
+            else before.cleared()
+        )
+        self._keep(msgspec.structs.replace(after, heard=(*order, time)))
+        if finding.active and not after.hidden:
+            self._raisings.append(time)
+            self._store.set_state("flood", "", list(self._raisings))
+
+    def act(
+        self, action: str, alarm: str, subject: str, who: str, now: int, note: str = "", lasting: int = 0
+    ) -> bool:
+        """False if the alarm's state leaves nothing to do, as when someone else was quicker."""
+        before = self._alarms.get((alarm, subject)) or Alarm(alarm, subject)
+        if after := before.after(action, who, now + lasting):
+            self._journal(after, now, ACTIONS[action][0], None, note, who)
+            self._keep(after)
+        return after is not None
+
+    def tick(self, now: int) -> None:
+        """End the shelvings that have run out, and the alarms that the plant file no longer has."""
+        if now - self._looked < SECOND:
+            return
+        self._looked = now
+        for key, each in list(self.page(now).alarms.items()):
+            if each.shelved_until is not None and each.shelved_until <= now:
+                self.act("unshelve", *key, "", now, "its time ran out")
+            if each.active and not self.exists(*key):
+                self.report(
+                    Finding(now, *key, active=False, detail="the plant file no longer has this alarm")
+                )
+            if each.state == "normal" and not each.chattering(now):
+                self._page = None
+
+    def _keep(self, alarm: Alarm) -> None:
+        self._alarms[alarm.alarm, alarm.subject], self._page = alarm, None
+        self._store.set_state("alarm", f"{alarm.alarm}/{alarm.subject}", alarm)
+
+    def _journal(
+        self,
+        of: Alarm,
+        time: int,
+        event: str,
+        value: float | None,
+        detail: str,
+        who: str,
+        probability: float | None = None,
+    ) -> None:
+        channel = self._plant.channels.get(of.subject)
+        device, name = (
+            (of.subject, "") if of.alarm == "offline" else (channel.device if channel else "", of.subject)
+        )
+        site = self._plant.site.name
+        self._store.add_events(
+            [Event(time, site, device, name, of.alarm, event, value, detail, who, probability, of.hidden)]
+        )

@@ -1,0 +1,5 @@
+"""Routes for a channel's past."""
+
+from fastapi import APIRouter
+
+router = APIRouter(tags=["history"])
