@@ -63,7 +63,7 @@ def _roots(name: str) -> tuple[float, Powers]:
     own, _, per = name.partition("/")
     if not units.stands_alone(name):
         with contextlib.suppress(ValueError, TypeError, ArithmeticError):
-            factor, root = units.registry().get_root_units(units.parsed(name), check_nonmult=False)
+            factor, root = units.pint_registry().get_root_units(units.pint_unit(name), check_nonmult=False)
             return float(factor), dict(root._units)
     factor, root = _roots(per) if per else (1.0, {})
     return 1 / factor, _product({own: 1}, root, -1)

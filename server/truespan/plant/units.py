@@ -46,7 +46,7 @@ _SPELLINGS = {
 
 
 @functools.cache
-def registry() -> Any:
+def pint_registry() -> Any:
     import pint
 
     return pint.UnitRegistry()
@@ -62,13 +62,13 @@ def stands_alone(name: str) -> bool:
 
 
 @functools.lru_cache(maxsize=1024)
-def parsed(name: str) -> Any:
+def pint_unit(name: str) -> Any:
     spelt = re.sub(r"\b([cdkm]?m|ft|in|s)([23])\b", r"\1^\2", spelling(name))
     # pint evaluates arithmetic, so it gets only words, with one small power each.
     word = r"(?:1|[^\W\d]\w*|°[CF]?|%)(?:(?:\^|\*\*)-?\d|[²³])?"
     if len(spelt) <= 40 and re.fullmatch(rf"{word}(?: ?[*/· ] ?{word})*", spelt):
         try:
-            return registry().Unit("dimensionless" if spelt == "1" else spelt)
+            return pint_registry().Unit("dimensionless" if spelt == "1" else spelt)
         except Exception:  # pint raises many kinds for text that it cannot read
             pass
     raise ValueError(f"{shown(name)} is not a unit; {suggest(name, _USUAL)}")
@@ -79,7 +79,7 @@ def unit(value: Any, own: tuple[str, ...] = ()) -> str:
     name = text(value).strip()
     if spelling(name) not in _USUAL and name not in own and not stands_alone(name):
         try:
-            parsed(name)
+            pint_unit(name)
         except ValueError as error:
             raise ValueError(f"{error} (a unit of your own goes in site.units)") from None
     return name
@@ -94,16 +94,16 @@ def conversion(source: str, target: str) -> tuple[float, float]:
     if set(names) == {"K", "degC"}:
         return 1.0, 273.15 if target == "K" else -273.15
     if not (stands_alone(source) or stands_alone(target)):
-        given = parsed(source)
+        given = pint_unit(source)
         with contextlib.suppress(ValueError, TypeError, ArithmeticError):
-            return _linear(given, parsed(target))
+            return _linear(given, pint_unit(target))
     bare = next((name for name in names if name in ("C", "F")), None)
     mend = f'degrees are "deg{bare}"' if bare else f"give it in {target or 'bare numbers'}"
     raise ValueError(f"{source} does not convert to {target or 'a bare number'}; {mend}")
 
 
 def _linear(given: Any, wanted: Any) -> tuple[float, float]:
-    registry = registry()
+    registry = pint_registry()
     # pint takes an angle for a pure number, and so would make 60 rpm 6.28 Hz. Root units keep the radian.
     if registry.get_root_units(given)[1] != registry.get_root_units(wanted)[1]:
         raise ValueError("they measure different things")
