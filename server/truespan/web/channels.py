@@ -1,11 +1,13 @@
 """Routes for the plant, its channels and its devices, as they are now."""
 
+import functools
 import time
 from dataclasses import dataclass
 
 from fastapi import APIRouter
 
 from ..budget.require import calibration_due
+from ..errors import BadInput
 from ..ingest.devices import Health, Standing
 from ..metrology import Budget, Term, combine
 from ..plant import Channel, Plant
@@ -130,14 +132,23 @@ def detail(server: Running, channel: Named) -> Detail:
     [latest] = server.present.readings(names=[channel.name])[1]
     with reading(server) as store:
         budget = _latest_budget(store, channel, latest.time or time.time())
-    due = calibration_due(server.plant, channel)
     return Detail(
         reading=latest,
         budget=budget,
         tolerance=channel.tolerance.at(latest.value or 0) if channel.tolerance else None,
         calibrated=channel.calibrated.timestamp() if channel.calibrated else None,
-        calibration_due=due.timestamp() if due else None,
+        calibration_due=_calibration_due(server.present, channel.name),
     )
+
+
+@functools.lru_cache(maxsize=1024)
+def _calibration_due(present: Present, channel: str) -> float | None:
+    """The search can take seconds, and its answer changes only with the plant file."""
+    try:
+        due = calibration_due(present.plant, present.plant.channels[channel])
+    except BadInput:  # a formula that is undefined wherever it was tried
+        return None
+    return due.timestamp() if due else None
 
 
 def _latest_budget(store: Store, channel: Channel, at: float) -> Budget | None:
