@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -11,6 +12,10 @@ from truespan_device import frames
 from .runs import Run, Times, Values
 
 _LONGEST_CATCH_UP = 10_000_000_000
+
+
+class Signal(Protocol):
+    def at(self, times: Times, random: np.random.Generator) -> Values: ...
 
 
 @dataclass(frozen=True)
@@ -30,10 +35,12 @@ class Wave:
         )
 
 
-def simulate(waves: Sequence[Wave], period: int, seed: int | None = None) -> Iterator[Run]:
+def simulate(
+    waves: Sequence[Signal], period: int, seed: int | None = None, start: int | None = None
+) -> Iterator[Run]:
     """Each time it is asked, the samples that have fallen due by the wall clock, which may be none."""
     random = np.random.default_rng(seed)
-    due = -(-time.time_ns() // period) * period
+    due = -(-(start or time.time_ns()) // period) * period
     gap = None
     while True:
         now = time.time_ns()

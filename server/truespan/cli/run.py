@@ -4,13 +4,17 @@ import asyncio
 import logging
 import socket
 import tempfile
-from importlib import resources
+import threading
+import time
 from pathlib import Path
 
-from ..gateways import follow_sources
-from ..plant import Plant, load_plant, parse_plant, services
+from ..alarms.states import SECOND
+from ..demo import Simulation, demo_plant
+from ..outlets import journal, wording
+from ..plant import load_plant, services
 from ..plant.schema import Address
-from ..server import privately, running
+from ..server import Server, privately, running
+from ..storage.store import Store
 from ..web.app import application
 from ..web.listener import listening
 from .terminal import count, parsed, run_async, start_logging, stop_on_signals, until
@@ -51,24 +55,43 @@ def _or_a_free_port(address: Address) -> Address:
 
 def demo(listen: str | None) -> None:
     stop = stop_on_signals()
-    plant = privately(parse_plant(resources.files("truespan.demo").joinpath("plant.toml").read_text()))
+    start = int(time.time()) * SECOND
+    plant = privately(demo_plant(start))
     wanted = parsed("--listen", services.address, listen) if listen else _or_a_free_port(plant.web.listen)
     start_logging(logging.WARNING)
 
-    async def work(plant: Plant, folder: Path) -> None:
+    async def work(folder: Path) -> None:
         async with running(plant, folder) as server, listening(application(server), wanted) as address:
-            print(
-                f"The demo is at http://{address}/health and its data are in {folder}. Ctrl-C stops it.",
-                flush=True,
-            )
+            caught_up = [threading.Event() for _ in plant.devices]
             try:
-                devices = plant.devices.values()
                 await asyncio.gather(
-                    *(asyncio.to_thread(follow_sources, server.plant, d, folder, stop) for d in devices)
+                    _narrate(server, address, caught_up, stop),
+                    *(
+                        asyncio.to_thread(Simulation(device, start).run, server.plant, folder, stop, done.set)
+                        for device, done in zip(plant.devices.values(), caught_up, strict=True)
+                    ),
                 )
             finally:
                 stop.set()
                 server.closing = True
 
     with tempfile.TemporaryDirectory(prefix="truespan-demo-") as folder:
-        run_async(work(plant, Path(folder)))
+        run_async(work(Path(folder)))
+
+
+async def _narrate(
+    server: Server, address: Address, ready: list[threading.Event], stop: threading.Event
+) -> None:
+    """Print the page's address once the history is in, and then alarms as they come."""
+    while not (stop.is_set() or all(each.is_set() for each in ready)):
+        await asyncio.sleep(0.1)
+    print(f"The demo is at http://{address}/ and its data are in {server.folder}", flush=True)
+    print("Faults begin within half a minute, and come and go. Ctrl-C stops it.\n", flush=True)
+    with Store(server.folder) as store:
+        cursor = 0
+        while not stop.is_set():
+            cursor, events = journal.after(store, cursor)
+            for event in events:
+                if line := wording.of_event(server.plant, server.present.page, event):
+                    print(line.text, flush=True)
+            await asyncio.sleep(0.2)

@@ -111,12 +111,14 @@ def read_plant(root: Table) -> Plant | None:
     check_condition_units(root.table("conditions"), conditions, channels)
     every = channels | read_derived(root, formulas, channels, own_units)
 
+    mqtt = root.table("mqtt")
+    outlets = read_outlets(root.table("notify"), mqtt)
     plant = Plant(
         site=site,
-        mqtt=services.read_mqtt(root.table("mqtt"), site),
+        mqtt=services.read_mqtt(mqtt, site),
         influx=services.read_influx(root.table("influxdb")) if "influxdb" in root else None,
         web=services.read_web(root.table("web")),
-        outlets=read_outlets(root),
+        outlets=outlets,
         conditions=conditions,
         devices=with_channels(devices, device_tables, channels),
         channels={name: every[name] for name in channel_tables if name in every},
