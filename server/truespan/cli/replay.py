@@ -21,6 +21,7 @@ from ..plant import Plant, load_plant
 from ..server import Server, privately, running
 from ..storage.blocks import Windows
 from ..storage.history import History, Span, events, histories
+from ..storage.regroup import in_turn
 from ..storage.store import Store
 from .terminal import count, print_json, print_table, progress, run_async, start_logging, stop_on_signals
 
@@ -38,11 +39,9 @@ def replay(plant_path: Path, log_path: Path, folder: Path, as_json: bool) -> Non
         known = histories(store)
         sent = {sender.device.name for sender in senders} | {""}
         names = [name for name, channel in plant.channels.items() if channel.device in sent and name in known]
-        report = {
-            name: row
-            for name in names
-            if (row := _summary(store, name, known[name], Span(*senders[0].survey.span)))
-        }
+        span = Span(*senders[0].survey.span)
+        turns = in_turn(store, {name: known[name] for name in names}, span, readings=False)
+        report = {name: row for name, history in turns if (row := _summary(store, name, history, span))}
         if as_json:
             print_json({"channels": report})
         else:

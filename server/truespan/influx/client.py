@@ -1,5 +1,6 @@
-"""Writing to InfluxDB: influxdb-client from 1.8 on, and `/write` before that."""
+"""InfluxDB over HTTP. Writes go through influxdb-client from 1.8 on, and to `/write` before that."""
 
+import json
 import re
 from typing import Any
 from urllib.parse import urlencode
@@ -12,7 +13,7 @@ _TIMEOUT = urllib3.Timeout(connect=5, read=30)
 
 
 class Unavailable(Exception):
-    """Nothing is wrong with the lines: try them again later."""
+    """Nothing is wrong with what was sent: try it again later."""
 
 
 class Refused(Exception):
@@ -22,7 +23,7 @@ class Refused(Exception):
 class Client:
     def __init__(self, influx: Influx) -> None:
         self._influx = influx
-        self._http = urllib3.PoolManager(timeout=_TIMEOUT, retries=False)
+        self._http = urllib3.PoolManager(retries=False)
         self._version: tuple[int, ...] | None = None
         self._api: Any = None
 
@@ -42,8 +43,36 @@ class Client:
         if not 200 <= status < 300:
             raise Unavailable(f"it answers {status} {reply}")
 
+    def query(self, text: str, values: dict[str, str], seconds: float) -> list[dict[str, Any]]:
+        """The rows of one InfluxQL statement, with their tags. `values` are bound to its $names."""
+        asked = {"db": self._influx.bucket, "q": text, "params": json.dumps(values), "epoch": "ns"}
+        try:
+            response = self._request("GET", "/query", None, urllib3.Timeout(total=seconds), **asked)
+        except (urllib3.exceptions.HTTPError, OSError) as error:
+            raise Unavailable(f"it does not answer ({type(error).__name__})") from None
+        try:
+            [result] = response.json()["results"]
+            if "error" in result and "database not found" not in result["error"]:
+                raise Unavailable(f"it answers {result['error']}")
+            if any(series.get("partial") for series in result.get("series", ())):
+                raise Unavailable("it cuts its answer short; raise its max-row-limit")
+            return [
+                series.get("tags", {}) | dict(zip(series["columns"], row, strict=True))
+                for series in result.get("series", ())
+                for row in series.get("values", ())
+            ]
+        except (ValueError, KeyError, TypeError):
+            reply = response.data[:500].decode(errors="replace").strip()
+            raise Unavailable(f"it answers {response.status} {reply}") from None
+
     def _request(
-        self, method: str, path: str, body: bytes | None = None, **query: str
+        self,
+        method: str,
+        path: str,
+        body: bytes | None = None,
+        wait: urllib3.Timeout = _TIMEOUT,
+        /,
+        **query: str,
     ) -> urllib3.BaseHTTPResponse:
         token = self._influx.token
         if token and ":" in token and not self._modern:
@@ -51,7 +80,7 @@ class Client:
         else:
             headers = {"Authorization": f"Token {token}"} if token else {}
         return self._http.request(
-            method, f"{self._influx.url}{path}?{urlencode(query)}", body=body, headers=headers
+            method, f"{self._influx.url}{path}?{urlencode(query)}", body=body, headers=headers, timeout=wait
         )
 
     @property

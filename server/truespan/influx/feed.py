@@ -31,8 +31,7 @@ log = logging.getLogger("truespan")
 class Feed:
     def __init__(self, influx: Influx, folder: Path, site: str) -> None:
         self._folder, self._site, self.url = folder, site, influx.url
-        self._client = Client(influx)
-        self._target = f"{influx.url}/{influx.bucket}"  # a new target starts from the beginning
+        self._influx, self._client = influx, Client(influx)
         self._summarised = -_SUMMARY_PAUSE
         self.trouble: str | None = None
         self.refused = 0
@@ -57,21 +56,16 @@ class Feed:
     def behind(self, store: Store) -> int:
         """How many readings InfluxDB has yet to take."""
         query = "SELECT total(count) FROM block WHERE id > ?"
-        return int(store.db.execute(query, [self._cursors(store)["readings"]]).fetchone()[0])
-
-    def _cursors(self, store: Store) -> dict[str, int]:
-        fresh = dict.fromkeys(("readings", "summaries", "summaries_until", "event", "gap"), 0)
-        cursors: dict[str, int] = store.state("influx", self._target, fresh)
-        return cursors
+        return int(store.db.execute(query, [store.fed(self._influx)["readings"]]).fetchone()[0])
 
     def step(self, store: Store, *, finish: bool = False) -> bool:
         """Write the next piece, and tell whether there was any. `finish` holds nothing back for later."""
-        cursors = self._cursors(store)
+        cursors = store.fed(self._influx)
         before = dict(cursors)
 
         def advance(**moved: int) -> None:
             cursors.update(moved)
-            store.set_state("influx", self._target, cursors)
+            store.set_fed(self._influx, cursors)
 
         if rows := store.db.execute(
             "SELECT * FROM event WHERE id > ? ORDER BY id LIMIT ?", [cursors["event"], _LINES]

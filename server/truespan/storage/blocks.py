@@ -51,6 +51,10 @@ class Columns:
     def __getitem__(self, rows: Any) -> Self:
         return type(self)(*(column[rows] for column in vars(self).values()))
 
+    @property
+    def nbytes(self) -> int:
+        return sum(column.nbytes for column in vars(self).values())
+
     @classmethod
     def join(cls, tables: Sequence[Self]) -> Self:
         if len(tables) == 1:
@@ -73,7 +77,7 @@ _decoder = msgspec.msgpack.Decoder(dict[str, tuple[str, tuple[int, ...], memoryv
 
 def _padded_join(columns: Sequence[NDArray[Any]]) -> NDArray[Any]:
     """End to end, with the last axis of a table of terms or octaves padded to the widest."""
-    if columns[0].ndim == 1:
+    if columns[0].ndim == 1 or len({column.shape[-1] for column in columns}) == 1:
         return np.concatenate(columns)
     shape = (sum(map(len, columns)), *columns[0].shape[1:-1], max(column.shape[-1] for column in columns))
     joined, row = np.zeros(shape, columns[0].dtype), 0

@@ -10,6 +10,7 @@ import polars as pl
 from ..budget.model import MEAN, SD
 from .blocks import QUALITY_NAMES, Readings
 from .history import ALWAYS, History, Span, events
+from .regroup import in_turn
 from .store import Store
 
 HEADERS = {
@@ -24,7 +25,9 @@ HEADERS = {
 def export(store: Store, what: str, channels: dict[str, History], span: Span = ALWAYS) -> Iterator[str]:
     """The CSV in pieces, a channel after another."""
     yield HEADERS[what] + "\n"
-    for name, history in channels.items():
+    in_blocks = what in ("readings", "accuracy", "allan")
+    turns = in_turn(store, channels, span, readings=what == "readings") if in_blocks else channels.items()
+    for name, history in turns:
         for columns in _TABLES[what](store, name, history, span):
             yield as_csv(what, name, columns)
     if what == "alarms":  # a device's own alarms stand under its name

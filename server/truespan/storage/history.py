@@ -1,5 +1,6 @@
 """Reading a channel's past out of the store."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeVar
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from ..metrology._arrays import Integers
 from ..metrology._streamed import Deviation, streamed_curve
+from . import rollups
 from .blocks import Block, Readings, Windows
 from .records import Event, Gap
 from .store import Store
 
 T = TypeVar("T", Readings, Windows)
 _BATCH = 1 << 16
+_PICKED = 256
 
 
 class Span(NamedTuple):
@@ -28,28 +31,34 @@ class Span(NamedTuple):
 ALWAYS = Span()
 
 
+def shelved(store: Store, shelf: str, span: Span, after: int = 0) -> list[tuple[int, int]]:
+    """The start and id of each block that touches the span, ascending. The index alone answers this."""
+    [longest] = store.db.execute("SELECT longest FROM shelf WHERE name = ?", [shelf]).fetchone() or [0]
+    query = "SELECT start, id FROM block WHERE device = ? AND end BETWEEN ? AND ? AND start <= ? AND +id > ?"
+    last = min(span.end + longest, ALWAYS.end)
+    return sorted(store.db.execute(query, [shelf, span.start, last, span.end, after]))
+
+
 class History:
     """One channel, through every series and on every device that it has had."""
 
     def __init__(self, store: Store, series: list[int]) -> None:
-        self._store, self._series = store, series
+        self._store, self.series = store, series
         self.devices = sorted({store.series()[number].shelf for number in series})
 
-    def _rows(self, columns: str, span: Span) -> Iterator[Any]:
-        marks = ", ".join("?" * len(self.devices))
-        where = f"device IN ({marks}) AND end >= ? AND start <= ?"
-        db = self._store.db
-        # Only ids are sorted, so that the blobs are not copied into the sorter.
-        for number, start in db.execute(
-            f"SELECT id, start FROM block WHERE {where} ORDER BY start, id", [*self.devices, *span]
-        ):
-            yield start, *db.execute(f"SELECT {columns} FROM block WHERE id = ?", [number]).fetchone()
+    def _rows(self, columns: str, span: Span, rolled: bool = True) -> Iterator[Any]:
+        """The start and `columns` of each block in the span. Those that are `rolled` up can be left out."""
+        store, found = self._store, []
+        for shelf in self.devices:
+            found += shelved(store, shelf, span, 0 if rolled else store.state("rolled", shelf, 0))
+        for start, number in sorted(found):
+            yield start, *store.db.execute(f"SELECT {columns} FROM block WHERE id = ?", [number]).fetchone()
 
     def _mine(self, windows: Windows) -> Any:
         return (
-            windows.series == self._series[0]
-            if len(self._series) == 1
-            else np.isin(windows.series, self._series)
+            windows.series == self.series[0]
+            if len(self.series) == 1
+            else np.isin(windows.series, self.series)
         )
 
     def _blocks(self, span: Span) -> Iterator[tuple[int, Block]]:
@@ -72,6 +81,37 @@ class History:
         """Those that end in the span, in batches, ascending by their ends."""
         unpacked = ((start, Windows.unpack(windows)) for start, windows in self._rows("windows", span))
         return _ascending(((s, w[self._mine(w) & span.holds(w.end)]) for s, w in unpacked), "end")
+
+    def coarse(self, span: Span, step: int) -> Windows | None:
+        """The windows that touch the span, in no order, some merged over lengths that divide `step`.
+
+        Read within one transaction, or a block may be rolled up between the two halves of this.
+        """
+        level = max((level for level in rollups.LEVELS if step % level == 0), default=0)
+        tables = itertools.chain(
+            rollups.pages(self._store, self.series, level, *span) if level else (),
+            (Windows.unpack(packed) for _, packed in self._rows("windows", span, rolled=not level)),
+        )
+        # Picking rows costs by the call, so small tables are joined first.
+        pieces, held, size = [], [], 0
+        for table in tables:
+            held.append(table)
+            if (size := size + len(table)) >= _PICKED:
+                pieces.append(self._touching(Windows.join(held), span))
+                held, size = [], 0
+        if held:
+            pieces.append(self._touching(Windows.join(held), span))
+        return Windows.join(pieces) if any(map(len, pieces)) else None
+
+    def _touching(self, windows: Windows, span: Span) -> Windows:
+        return windows[
+            np.flatnonzero(self._mine(windows) & (windows.end >= span.start) & (windows.start <= span.end))
+        ]
+
+    def extent(self, span: Span) -> Span | None:
+        """From the start of its record to the end, as far as that touches the span."""
+        windows = self.coarse(span, rollups.LEVELS[-1])
+        return Span(int(windows.start.min()), int(windows.end.max())) if windows else None
 
     def gaps(self, span: Span = ALWAYS) -> list[Gap]:
         query = "SELECT device, start, end, cause FROM gap WHERE device = ? AND end >= ? AND start <= ?"

@@ -16,6 +16,18 @@ CREATE TABLE block (
 );
 CREATE INDEX block_by_time ON block (device, end, start);
 
+-- The longest that a block of each `device` has been, which tells a search by time where to stop.
+CREATE TABLE shelf (name TEXT PRIMARY KEY, longest INTEGER NOT NULL) WITHOUT ROWID;
+
+CREATE TABLE rollup (
+    level INTEGER NOT NULL, -- the length of a bucket
+    band INTEGER NOT NULL, -- of series ids
+    page INTEGER NOT NULL, -- of time
+    arrived INTEGER NOT NULL, -- of the last block merged into it
+    windows BLOB NOT NULL,
+    PRIMARY KEY (level, band, page)
+);
+
 CREATE TABLE event (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     time INTEGER NOT NULL,

@@ -10,6 +10,7 @@ from typing import Any, Self
 import msgspec
 
 from ..errors import BadInput, Failure
+from ..plant.schema import Influx
 from .blocks import Block, Windows
 from .records import Event, Gap, Series
 
@@ -104,6 +105,11 @@ class Store:
         span = int(windows.start.min()), int(windows.end.max())
         row = number, shelf, *span, arrived, len(readings), windows.pack(), readings.pack()
         self.db.execute("INSERT INTO block VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+        self.db.execute(
+            "INSERT INTO shelf VALUES (:name, :span) ON CONFLICT (name) "
+            "DO UPDATE SET longest = :span WHERE longest < :span",
+            {"name": shelf, "span": span[1] - span[0]},
+        )
 
     def newest_windows(self) -> Iterator[Windows]:
         """Those of each shelf's latest block."""
@@ -136,6 +142,15 @@ class Store:
         self.db.execute(
             "INSERT OR REPLACE INTO state VALUES (?, ?, ?)", [kind, key, msgspec.json.encode(value).decode()]
         )
+
+    def fed(self, influx: Influx) -> dict[str, int]:
+        """The ids up to which this InfluxDB has things. A new one starts from the beginning."""
+        fresh = dict.fromkeys(("readings", "summaries", "summaries_until", "event", "gap"), 0)
+        cursors: dict[str, int] = self.state("influx", f"{influx.url}/{influx.bucket}", fresh)
+        return cursors
+
+    def set_fed(self, influx: Influx, cursors: dict[str, int]) -> None:
+        self.set_state("influx", f"{influx.url}/{influx.bucket}", cursors)
 
 
 @contextlib.contextmanager
