@@ -11,6 +11,7 @@ from pathlib import Path
 from ..alarms.states import SECOND
 from ..demo import Simulation, demo_plant
 from ..outlets import journal, wording
+from ..outlets.notify import senders
 from ..plant import load_plant, services
 from ..plant.schema import Address
 from ..server import Server, privately, running
@@ -25,6 +26,7 @@ log = logging.getLogger("truespan")
 def serve(path: Path, folder: Path) -> None:
     stop = stop_on_signals()
     plant = load_plant(path)
+    senders(plant)  # a bad URL is refused before anything starts
     start_logging()
 
     async def work() -> None:

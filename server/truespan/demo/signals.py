@@ -30,7 +30,8 @@ class Sensor(NamedTuple):
 
 def _episode(t: Floats, begins: float, full: float, fades: float, ends: float) -> Floats:
     """From 0 smoothly up to 1, and back."""
-    return (1 - np.cos(np.pi * np.interp(t, [begins, full, fades, ends], [0, 1, 1, 0]))) / 2
+    ramp: Floats = np.interp(t, [begins, full, fades, ends], [0, 1, 1, 0])
+    return ramp**2 * (3 - 2 * ramp)
 
 
 def _fault(size: float, *times: float) -> Course:
