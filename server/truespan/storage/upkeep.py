@@ -26,7 +26,7 @@ class _Entry(NamedTuple):
 
 
 class _Sweep:
-    """Gives each block to `work` once, in runs of one shelf. Each shelf has a cursor over ids, under `kind`."""
+    """Gives each block to `work` once, in runs of one shelf. Each shelf has its own cursor over ids."""
 
     def __init__(self, store: Store, kind: str, work: Callable[[str, list[_Entry]], None]) -> None:
         self._store, self._kind, self._work = store, kind, work
@@ -42,13 +42,15 @@ class _Sweep:
 
     def step(self, now: int, ceiling: int, deadline: float) -> bool:
         behind = self._look_ahead(ceiling)
-        # Old blocks are due at once, so while catching up only full runs are, or runs would be cut short.
+        # The wait is counted up to the first block not yet seen, or old ones would each make a run alone.
+        unseen = "SELECT arrived FROM block WHERE id > ? ORDER BY id LIMIT 1"
+        [now] = self._store.db.execute(unseen, [self._seen]).fetchone() or [now]
         due = [
             shelf
             for shelf, entries in self._waiting.items()
             if len(entries) >= _RUN_BLOCKS
             or self._sizes[shelf] >= _RUN_BYTES
-            or (not behind and abs(now - entries[0].arrived) >= _WAIT)
+            or abs(now - entries[0].arrived) >= _WAIT
         ]
         if due:
             with self._store.transaction():

@@ -1,0 +1,65 @@
+"""A 30-day trend of a 10 Hz channel against a 1-hour trend, from the store to the JSON.
+
+python -m benchmarks.trend [CHANNELS OF ITS DEVICE]
+
+Two hours go through the real core and pipeline. The month before them is the first hour again and again,
+added straight to the roll-ups with no raw blocks, which a trend that long never reads.
+"""
+
+import dataclasses
+import sys
+import tempfile
+import timeit
+from pathlib import Path
+
+import numpy as np
+from pydantic import TypeAdapter
+
+from tests.bench import SECOND, START, Bench
+from truespan.storage import rollups
+from truespan.storage.blocks import Windows
+from truespan.storage.history import Span
+from truespan.storage.store import Store
+from truespan.web.history import Record, record
+
+HOUR = 3600 * SECOND
+CHANNEL = '{ device = "d", unit = "V", range = [0, 10], chain = ["meter"] }'
+
+
+def fill(plant, channels):
+    noise = np.random.default_rng(1)
+    # The last 200 seconds come one at a time, and wait for their roll-up, as on a live plant.
+    for seconds in [200] * 35 + [1] * 200:
+        plant.feed(*noise.normal(5, 0.01, (channels, 10 * seconds)))
+        while plant.pipeline.upkeep.step(plant.devices["d"].time):
+            pass
+    first = plant.store.db.execute("SELECT windows FROM block WHERE start < ?", [START + HOUR])
+    hour = Windows.join([Windows.unpack(packed) for (packed,) in first]).merged(rollups.LEVELS[0])
+    with plant.store.transaction():
+        for back in range(HOUR, 30 * 24 * HOUR, HOUR):
+            rollups.add(
+                plant.store, dataclasses.replace(hour, start=hour.start - back, end=hour.end - back), 0
+            )
+
+
+def seconds(plant, hours):
+    end, encode = plant.devices["d"].time, TypeAdapter(Record).dump_json
+
+    def trend():
+        with Store(plant.store.folder) as store, store.transaction("DEFERRED"):
+            answer = record(
+                plant.plant, store, plant.plant.channels["c0"], Span(end - hours * HOUR, end), 1000
+            )
+        assert len(answer.trend.time) >= 720
+        return encode(answer)
+
+    return min(timeit.repeat(trend, number=1, repeat=9))
+
+
+channels = int(sys.argv[1]) if sys.argv[1:] else 1
+text = 'instruments.meter = { accuracy = 0.1, noise = 0.01 }\ndevices.d.rate = "10 Hz"\n'
+text += "".join(f"channels.c{number} = {CHANNEL}\n" for number in range(channels))
+with tempfile.TemporaryDirectory() as folder, (plant := Bench(text, Path(folder))).store:
+    fill(plant, channels)
+    short, long = seconds(plant, 1), seconds(plant, 30 * 24)
+print(f"30 days take {long / short:.2f} times as long as an hour, which takes {short * 1000:.0f} ms")

@@ -1,0 +1,7 @@
+apiVersion: 1
+providers:
+  - name: Truespan
+    folder: Truespan
+    type: file
+    options:
+      path: $TRUESPAN_DASHBOARDS
