@@ -14,11 +14,13 @@ from ..metrology._curves import Curve
 from . import codes, units
 from .amounts import UNKNOWN_SCALE, Scale
 from .curves import read_correction, read_sensor
+from .references import read_reference
 from .schema import Adc, Ads1115, Amount, Channel, Device, Instrument, Interval, Limits, Output, Pin, Signal
 from .sources import gpio, read_source
 from .table import Table, flag, interval, list_of, one_of, positive, shown, text, whole
 
 LEVELS = ("lo_lo", "lo", "hi", "hi_hi")
+_PRIORITY = one_of(("low", "medium", "high"), "priority")
 _LONGEST_CHAIN = 32
 _LONGEST_DELAY = 366 * 86400
 
@@ -97,6 +99,8 @@ class ChannelReader:
             live=live,
             stuck=table.get("stuck", positive(delay)),
             outputs=tuple(map(_output, table.rows("outputs"))),
+            reference=read_reference(table, scale),
+            priorities=read_priorities(table, (*LEVELS, "sensor", "accuracy", "noise", "drift")),
         )
         table.finish()
         if device and len(table.problems) == known:  # stand-ins would only give false complaints
@@ -148,7 +152,7 @@ def _check_alarms(channel: Channel, table: Table) -> None:
     if not (reach := codes.reach(channel)):
         table.complain("adc", "none of its codes lies between 3.6 and 21 mA; mend its range")
         return
-    levels = channel.limits.levels if channel.limits else {}
+    levels = {alarm: channel.limits.trip(alarm) for alarm in channel.limits.levels} if channel.limits else {}
     for alarm, level in levels.items():
         if not (reach[0] <= level < reach[1] if alarm.startswith("hi") else reach[0] < level <= reach[1]):
             cause = f"readings lie from {reach[0]:.7g} to {reach[1]:.7g} {channel.unit}"
@@ -191,6 +195,7 @@ def read_limits(table: Table, scale: Scale) -> Limits:
         deadband=table.get("deadband", scale.plain, Amount()),
         on_delay=table.get("on_delay", delay, 0.0),
         off_delay=table.get("off_delay", delay, 0.0),
+        guard=table.get("guard", scale.plain, Amount()),
     )
     table.finish()
     for (lower, below), (upper, above) in itertools.pairwise(limits.levels.items()):
@@ -198,4 +203,20 @@ def read_limits(table: Table, scale: Scale) -> Limits:
             table.complain(
                 upper, f"{above:g} is not above {lower} = {below:g}; the order is {' < '.join(LEVELS)}"
             )
+    lows, highs = (
+        [limits.trip(alarm) for alarm in limits.levels if alarm[:2] == end] for end in ("lo", "hi")
+    )
+    if any(limits.guard) and lows and highs and max(lows) >= min(highs):
+        table.complain("guard", "it leaves no reading between the low and the high limits; narrow it")
     return limits
+
+
+def read_priorities(channel: Table, alarms: tuple[str, ...]) -> dict[str, str]:
+    """One word for all of a channel's alarms, or a table with a word for some."""
+    if not isinstance(channel.data.get("priority"), dict):
+        word = channel.get("priority", _PRIORITY)
+        return dict.fromkeys(alarms, word) if word else {}
+    table = channel.table("priority")
+    priorities = {alarm: word for alarm in alarms if (word := table.get(alarm, _PRIORITY))}
+    table.finish()
+    return priorities

@@ -15,8 +15,9 @@ from ..metrology._law import correlation_root
 from ..metrology._syntax import FormulaError, parse
 from . import units
 from .amounts import Scale
-from .channels import read_limits
+from .channels import LEVELS, read_limits, read_priorities
 from .derived_units import Compiler, Operand
+from .references import check_references, read_reference
 from .schema import Channel, Interval
 from .table import Table, interval, list_of, one_of, shown, suggest, text, within
 
@@ -70,6 +71,8 @@ def read_derived(
         scale = Scale.of(unit, span, None)
         description, tolerance = table.get("description", text, ""), table.get("tolerance", scale.amount)
         limits = read_limits(table.table("limits"), scale) if "limits" in table else None
+        reference = read_reference(table, scale)
+        priorities = read_priorities(table, (*LEVELS, "accuracy", "drift"))
         for key in table.data.keys() & _ONLY_SAMPLED:
             table.complain(key, "a channel with a `formula` is not sampled; remove one of the two keys")
         table.finish()
@@ -84,10 +87,13 @@ def read_derived(
                 description=description,
                 tolerance=tolerance,
                 limits=limits,
+                reference=reference,
+                priorities=priorities,
                 text=table.data["formula"],
                 formula=formula,
                 correlations=tuple(each for each in correlations.items() if inputs.issuperset(each[0])),
             )
+    check_references(root.table("channels"), sampled | derived)
     return derived
 
 

@@ -77,7 +77,7 @@ def _channel(channel: Channel, period: int, offset: int) -> dict[str, Any]:
 
 
 def _alarm(channel: Channel, limits: Limits, alarm: str) -> dict[str, Any]:
-    level = limits.levels[alarm]
+    level = limits.trip(alarm)
     deadband = limits.deadband.at(level)
     high = alarm.startswith("hi")
     return {

@@ -130,6 +130,20 @@ class Limits:
     deadband: Amount
     on_delay: float
     off_delay: float
+    guard: Amount = field(default_factory=Amount)
+
+    def trip(self, alarm: str) -> float:
+        """The reading past which the alarm is raised: its limit, brought in by the guard band."""
+        level = self.levels[alarm]
+        return level + self.guard.at(level) * (-1 if alarm.startswith("hi") else 1)
+
+
+class Reference(NamedTuple):
+    """What drift is judged against: just one of these."""
+
+    value: float | None = None
+    channel: str | None = None
+    group: str | None = None  # of redundant channels
 
 
 @dataclass(frozen=True)
@@ -196,6 +210,7 @@ class Channel:
     live: Interval | None = None  # at or beyond these signals the transmitter is signalling its own failure
     stuck: float | None = None
     outputs: tuple[Output, ...] = ()
+    reference: Reference | None = None
     priorities: dict[str, str] = field(default_factory=dict)  # by alarm, where it is not the usual one
     offset: float = 0.0  # how long after its scan's time it is read
 

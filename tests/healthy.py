@@ -1,0 +1,54 @@
+"""A plant in which nothing is wrong: every instrument errs, but within its datasheet."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+from truespan.budget.design_time import budget_of
+from truespan.plant import parse_plant
+
+
+class Healthy:
+    """100 channels at 1 Hz on two devices. Of each five, three are redundant and one refers to the last."""
+
+    def __init__(self, window, seed):
+        self._random = random = np.random.default_rng(seed)
+        accuracy, bits = random.choice([0.05, 0.2, 0.5], 100), random.choice([0, 10, 12, 16], 100)
+        self._noise = accuracy * random.choice([0.05, 0.2, 0.5], 100)
+        # A third of the instruments sit at the very edge of their accuracy.
+        self._offset = accuracy * np.clip(random.uniform(-1.5, 1.5, 100), -1, 1)
+        self._sd, self._theta = random.choice([0.1, 1, 4], 20), random.choice([20, 300, 5000], 20)
+        self._state = self._sd * random.normal(size=20)
+        lines = [f"devices.{name} = {{ rate = 1, window = {window} }}" for name in "ab"]
+        for n in range(100):
+            key = f"channels.c{n}"
+            lines += [
+                f"instruments.i{n}.accuracy = {accuracy[n]}",
+                f'{key}.device = "{"ab"[n % 2]}"\n{key}.unit = "K"\n{key}.range = [0, 100]',
+                f'{key}.chain = ["i{n}"]',
+                f"{key}.adc.bits = {bits[n]}" * bool(bits[n]),
+                f'{key}.reference.group = "g{n // 5}"' * (n % 5 < 3),
+                f'{key}.reference.channel = "c{n + 1}"' * (n % 5 == 3),
+            ]
+        signals = [
+            f"channels.c{n}.signal = {{ sd = {self._sd[n // 5]}, correlation_time = {self._theta[n // 5]} }}"
+            for n in range(100)
+        ]
+        noises = [f"instruments.i{n}.noise = {self._noise[n]}" for n in range(100)]
+        # Tolerances are 1.2 to 2 times the true bound. The plant file then leaves half the processes, and a
+        # third of the noises, to be measured.
+        whole = parse_plant("\n".join(lines + signals + noises))
+        for name, channel in whole.channels.items():
+            bound = budget_of(whole, channel, {}, 0, {}).statistical.upper
+            lines.append(f"channels.{name}.tolerance = {bound * random.choice([1.2, 1.5, 2])}")
+        self.text = "\n".join(lines + signals[::2] + noises[1::3] + noises[2::3])
+
+    def run(self, plant, seconds):
+        for _ in range(seconds // 1800):
+            truth = np.empty((20, 1800))
+            for n, keep in enumerate(np.exp(-1 / self._theta)):
+                kicks = self._random.normal(0, self._sd[n] * np.sqrt(1 - keep**2), 1800)
+                truth[n] = lfilter([1], [1, -keep], kicks, zi=[keep * self._state[n]])[0]
+            self._state = truth[:, -1]
+            errors = self._offset[:, None] + self._noise[:, None] * self._random.normal(size=(100, 1800))
+            values = 50 + truth.repeat(5, axis=0) + errors
+            plant.take(plant.devices["a"].sample(*values[::2]) + plant.devices["b"].sample(*values[1::2]))
