@@ -70,7 +70,7 @@ SENSORS = {
     "gas_pressure": Sensor(lambda t: 250 - 9 * _load(t - 20), 0.04, 0.1),
     "cabinet_temp": Sensor(_cabinet_temp, 0.03, 0.1),
     "steam_temp_a": Sensor(_steam_temp, 0.02, 0.12),
-    "steam_temp_b": Sensor(_steam_temp, 0.02, 0.05, drift=_fault(4, 10, 70, 140, 200)),
+    "steam_temp_b": Sensor(_steam_temp, 0.02, 0.05, drift=_fault(5, 5, 36, 140, 200)),
     "steam_temp_c": Sensor(_steam_temp, 0.02, -0.1),
     "feed_temp": Sensor(lambda t: 103 + 0.7 * _swing(t, 1700, 430), 0.02, -0.08),
     "flue_temp": Sensor(lambda t: 158 + 9 * _load(t - 90), 0.07, 0.6),

@@ -1,0 +1,95 @@
+"""The demo by simulated time: its signals through the real core and pipeline."""
+
+import numpy as np
+import pytest
+
+from tests.bench import SECOND, START
+from truespan.demo import Simulation, demo_plant
+from truespan.demo.signals import CYCLE, HISTORY, SENSORS
+from truespan.ingest.pipeline import Pipeline
+from truespan.storage.history import events
+from truespan.storage.store import Store
+from truespan_device import frames, kernel_array
+from truespan_device.core import Core
+from truespan_edge.gateway import as_samples
+
+FAULTS = [
+    ("drum_pressure", "hi"),
+    ("feed_pressure", "noise"),
+    ("gas_pressure", "accuracy"),
+    ("steam_temp_b", "drift"),
+]
+
+
+class Boot:
+    def __init__(self, name, config, number):
+        self.name, self.config, self.made = name, config, []
+        self.core = Core(config, kernel_array, frames.Writer(number), self.made.append)
+
+    def messages(self, *runs):
+        for run in runs:
+            times = run.times.tolist()
+            if run.gap is not None:
+                self.core.gap(self.core.end, times[0], run.gap)
+            self.core.feed(as_samples(run.values, self.config), times, 0, len(times))
+        self.core.flush()
+        made, self.made[:] = list(self.made), []
+        return [(self.name, frame) for frame in made]
+
+
+@pytest.fixture(scope="module")
+def story(tmp_path_factory):
+    """The journal as (seconds, channel, alarm, event), and the readings at some moments."""
+    plant, moments = demo_plant(START), {}
+    with Store(tmp_path_factory.mktemp("demo"), create=True) as store:
+        pipeline = Pipeline(plant, store)
+        simulations = {name: Simulation(device, START) for name, device in plant.devices.items()}
+        for name, simulation in simulations.items():
+            config, runs = simulation.past()
+            pipeline.take(Boot(name, config, 1).messages(*runs), START)
+        boots = {Boot(name, each.config, 2): each for name, each in simulations.items()}
+        for second in range(5, CYCLE, 5):
+            messages = [
+                m for boot, each in boots.items() for m in boot.messages(each.between(second - 5, second))
+            ]
+            pipeline.take(messages, START + second * SECOND)
+            moments[second] = {each.channel: each for each in pipeline.present.readings()[1]}
+        journal = [
+            ((each.time - START) / SECOND, name, each.alarm, each.event)
+            for name in plant.channels
+            for each in events(store, name)
+        ]
+    return journal, moments
+
+
+def test_it_opens_calm_with_an_earlier_alarm(story):
+    journal, moments = story
+    assert [each[1:] for each in journal if each[0] < 10] == [(*FAULTS[0], "raised"), (*FAULTS[0], "cleared")]
+    assert all(each.status == "good" and each.tolerance_used < 0.9 for each in moments[5].values())
+
+
+def test_four_faults_show_within_a_minute_and_are_gone_before_they_come_again(story):
+    journal, _ = story
+    assert sorted(each[1:] for each in journal if 0 < each[0] < 60) == [(*each, "raised") for each in FAULTS]
+    assert sorted(each[1:] for each in journal if each[0] >= 60) == [(*each, "cleared") for each in FAULTS]
+
+
+def test_the_warming_cabinet_widens_an_interval(story):
+    _, moments = story
+    cool, warm = (moments[second]["gas_pressure"] for second in (5, 55))
+    assert warm.true_high - warm.true_low > 2 * (cool.true_high - cool.true_low)
+
+
+def test_the_intervals_hold_the_truth_while_no_sensor_is_at_fault(story):
+    _, moments = story
+    for name, sensor in SENSORS.items():
+        reading = moments[5][name]
+        [truth] = sensor.truth(np.array([reading.time - START / SECOND]))
+        assert reading.true_low < truth < reading.true_high, name
+
+
+def test_the_past_is_an_hour_with_one_gap_and_runs_up_to_the_start():
+    pasts = [Simulation(device, START).past() for device in demo_plant(START).devices.values()]
+    assert sum(run.gap is not None for _, runs in pasts for run in runs) == 1
+    spans = {(runs[0].times[0], runs[-1].times[-1] + config.period) for config, runs in pasts}
+    assert spans == {(START - HISTORY * SECOND, START)}
