@@ -71,6 +71,18 @@ class Columns:
         stored = (columns[field.name] for field in dataclasses.fields(cls))
         return cls(*(np.frombuffer(data, dtype).reshape(shape) for dtype, shape, data in stored))
 
+    @classmethod
+    def unpack_joined(cls, packed: Sequence[bytes]) -> Self:
+        """Making arrays is most of the cost of a small table, so alike ones are joined as bytes."""
+        tables, columns = [_decoder.decode(_codecs.decompress(each)) for each in packed], []
+        for field in dataclasses.fields(cls):
+            dtypes, shapes, data = zip(*(table[field.name] for table in tables), strict=True)
+            if len(set(dtypes)) > 1 or len({shape[1:] for shape in set(shapes)}) > 1:
+                return cls.join([cls.unpack(each) for each in packed])
+            rows = sum(shape[0] for shape in shapes)
+            columns.append(np.frombuffer(b"".join(data), dtypes[0]).reshape(rows, *shapes[0][1:]))
+        return cls(*columns)
+
 
 _decoder = msgspec.msgpack.Decoder(dict[str, tuple[str, tuple[int, ...], memoryview]])
 

@@ -113,7 +113,7 @@ class Upkeep:
         return [packed for (packed,) in self._store.db.execute(query, [entry.id for entry in run])]
 
     def _windows(self, run: list[_Entry]) -> Windows:
-        return Windows.join([Windows.unpack(packed) for packed in self._column("windows", run)])
+        return Windows.unpack_joined(self._column("windows", run))
 
     def _roll(self, shelf: str, run: list[_Entry]) -> None:
         rollups.add(self._store, self._windows(run), run[-1].arrived)
@@ -121,7 +121,7 @@ class Upkeep:
     def _join(self, shelf: str, run: list[_Entry]) -> None:
         for parts in _neighbours(run):
             if len(parts) > 1:
-                readings = Readings.join([Readings.unpack(each) for each in self._column("readings", parts)])
+                readings = Readings.unpack_joined(self._column("readings", parts))
                 block = Block(self._windows(parts), readings)
                 self._store.db.executemany("DELETE FROM block WHERE id = ?", [(part.id,) for part in parts])
                 self._store.add_block(shelf, block, parts[-1].arrived, parts[-1].id)

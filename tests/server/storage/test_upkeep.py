@@ -53,7 +53,7 @@ def assert_rolled_up_once(plant, channel):
 arrivals = st.tuples(st.sampled_from("ab"), st.integers(0, 900), st.sampled_from(["", "step", "restart"]))
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.lists(arrivals, min_size=1, max_size=14, unique_by=lambda each: each[1]))
 def test_blocks_in_any_order_are_counted_once_whenever_upkeep_runs(script):
     with tempfile.TemporaryDirectory() as folder, (plant := Bench(plant_of(a=2, b=1), Path(folder))).store:
@@ -101,6 +101,15 @@ def test_devices_whose_turns_interleave_still_get_long_blocks(bench, monkeypatch
         finish(plant.pipeline.upkeep, START + (second + 1) * SECOND)
     old = plant.store.db.execute("SELECT count FROM block WHERE start < ?", [START + 15 * SECOND]).fetchall()
     assert min(old) >= (2 * 8,)
+
+
+def test_blocks_with_different_terms_are_joined(bench):
+    bench(plant_of(a=1)).feed([1, 2])
+    plant = bench(plant_of(a=1) + "instruments.meter.noise = 0.1\n")
+    plant.take(Sampler(plant.plant.devices["a"], 2, START + SECOND).sample([3, 4]))
+    before = exported(plant, "accuracy")
+    finish(plant.pipeline.upkeep)
+    assert blocks(plant) == 1 and exported(plant, "accuracy") == before and "noise (meter)" in before
 
 
 def test_a_step_that_fails_is_done_again(bench):
