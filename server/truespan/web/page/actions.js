@@ -18,7 +18,7 @@ export const LABELS = {
 
 export function operatorField() {
   const oninput = ({ target }) => localStorage.setItem("operator", target.value.trim());
-  return el("label", "Operator", el("input", { value: localStorage.getItem("operator"), maxlength: 80, placeholder: "Your name, for the journal", oninput }));
+  return el("label", "Operator", el("input", { value: localStorage.getItem("operator"), maxlength: 80, placeholder: "Your name", oninput }));
 }
 
 export async function act(action, alarms, extras = {}) {

@@ -10,7 +10,7 @@ const DARKEST = 4; // times the usual deviation
 const log = (value) => (value > 0 ? Math.log10(value) : null);
 const decades = (label, options) =>
   valueAxis(label, { incrs: [1, 2, 5], space: 28, values: (_, ticks) => ticks.map((tick) => plain(10 ** tick)), ...options });
-const wholeDecades = (_, least, most) => [Math.floor(least - 0.01), Math.ceil(most + 0.01)];
+const wholeDecades = (_, least, most) => [Math.floor(least), Math.floor(most) + 1];
 
 export function allanChart({ unit }, signal) {
   let curve;
@@ -61,15 +61,17 @@ export function allanMap({ unit }, signal, zoom) {
     return deviation != null && `${moment(map.time[index])} · τ = ${duration(map.tau[octave])} · ${withUnit(small(deviation), unit)}`;
   };
   const half = log(2) / 2;
-  const paint = painter((pen, { x, y, width }) => {
-    const step = Math.min(width / 8, ...map.time.slice(1).map((time, index) => x(time) - x(map.time[index])));
+  const paint = painter((pen, { x, y }) => {
+    const spacing = median(map.time.map((time, index) => time - map.time[index - 1])) ?? 1;
     pen.fillStyle = colour("trace");
-    map.time.forEach((time, index) => {
-      map.deviation[index].forEach((deviation, octave) => {
-        if (deviation == null) return;
+    map.tau.forEach((tau, octave) => {
+      const known = map.time.map((time, index) => [time, map.deviation[index][octave]]).filter(([, each]) => each != null);
+      const [top, bottom] = [half, -half].map((offset) => Math.round(y(log(tau) + offset)));
+      const reach = Math.max(2 * spacing, tau / 4); // cells meet half way, but do not bridge a gap
+      known.forEach(([time, deviation], index) => {
+        const border = (side) => side * Math.min(reach, Math.abs((known[index + side]?.[0] ?? time + spacing) - time) / 2);
+        const [left, right] = [-1, 1].map((side) => Math.round(x(time + border(side))));
         const excess = Math.log(deviation / usual[octave]) / Math.log(DARKEST) || 0;
-        const [left, right] = [x(time) - step / 2, x(time) + step / 2].map(Math.round);
-        const [top, bottom] = [half, -half].map((offset) => Math.round(y(log(map.tau[octave]) + offset)));
         pen.globalAlpha = Math.min(1, Math.max(0.06, 0.2 + 0.8 * excess));
         pen.fillRect(left, top, right - left, bottom - top);
       });

@@ -52,7 +52,7 @@ export function budgetChart({ unit }, signal, zoom) {
     const figures = traces.filter(({ sd }) => sd[index] != null).map(({ name, sd }) => `${name} ${withUnit(small(sd[index]), unit)}`);
     return [moment(times[index]), ...figures].join(" · ");
   };
-  const figure = chart({ label: "Error budget over time", height: 230, signal, read, zoom });
+  const figure = chart({ label: "Error budget over time", height: 270, signal, read, zoom });
 
   function draw({ budget, start, end }) {
     if (!budget.bound.some(Boolean)) return figure.clear("No budget in this time.");

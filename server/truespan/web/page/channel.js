@@ -24,7 +24,7 @@ function summary(own, { tolerance, calibration_due: due }) {
     el(
       "dl",
       fact("Status", channelStatus(own, reading)),
-      fact(tolerance ? `Tolerance used, of ±\u00a0${withUnit(plain(tolerance, 3), own.unit)}` : "Tolerance used", used == null ? NOTHING : meter(used, used > 1)),
+      fact(tolerance ? `Used of tolerance ±\u00a0${withUnit(plain(tolerance, 3), own.unit)}` : "Tolerance used", used == null ? NOTHING : meter(used, used > 1)),
       fact("Calibration due", due == null ? NOTHING : due < now() ? status("maintenance_required", `Since ${day(due)}`) : day(due)),
       fact("Read at", moment(reading.time), reading.quality && reading.quality !== "good" && ` · ${words(reading.quality)}`),
       fact("Range", withUnit(own.range.map((end) => plain(end)).join(" to "), own.unit)),

@@ -1,8 +1,11 @@
 // uPlot in the page's own manner: its colours, its time zone, a key, and a line that reads out the cursor.
 
 import { el, patch } from "./dom.js";
-import { clock, day, plain } from "./format.js";
+import { clock, day, fixed, placesOf, typeset } from "./format.js";
 import { live } from "./live.js";
+
+// Steps between ticks that need only one digit.
+const STEPS = Array.from({ length: 90 }, (_, index) => Number(`${[1, 2, 5][index % 3]}e${Math.floor(index / 3) - 14}`));
 
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
@@ -30,8 +33,9 @@ export function timeAxis() {
 
 export const valueAxis = (label, options) =>
   axis({
-    label,
-    values: (_, ticks) => ticks.map((tick) => plain(tick, 12)),
+    label: typeset(label),
+    incrs: STEPS,
+    values: (_, ticks, _axis, _space, step) => ticks.map((tick) => fixed(tick, placesOf(step) - 1)),
     size: (_, labels) => 14 + 7.5 * Math.max(3, ...(labels ?? []).map((text) => text.length)),
     ...options,
   });

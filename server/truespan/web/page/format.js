@@ -11,9 +11,13 @@ export function fixed(value, places) {
   return rounded.toFixed(clamp(places)).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
 }
 
+/** "degC" as "°C", and "m3/h" as "m³/h". */
+export const typeset = (unit) =>
+  unit.replace(/\bdeg([CF])\b/g, "°$1").replace(/(?<=m)(?:\^|\*\*)?([23])\b/g, (_, power) => "²³"[power - 2]);
+
 export const plain = (value, digits = 7) => String(Number(value.toPrecision(digits))).replace(/^-/, "−");
 export const small = (value) => (value ? fixed(value, placesOf(Math.abs(value))) : "0");
-export const withUnit = (text, unit) => (unit && unit !== "1" ? `${text}\u00a0${unit}` : text);
+export const withUnit = (text, unit) => (unit && unit !== "1" ? `${text}\u00a0${typeset(unit)}` : text);
 export const percent = (share) => `${fixed(100 * share, 0)}\u00a0%`;
 export const count = (number, noun) => `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");

@@ -41,7 +41,7 @@ const TAKE = {
 export function connect(changed) {
   const stream = new EventSource(address("stream"));
   let watchdog = setTimeout(lose, SILENCE);
-  let over = false;
+  let [over, filled] = [false, false];
 
   function lose() {
     if (over) return;
@@ -66,7 +66,8 @@ export function connect(changed) {
       clearTimeout(watchdog);
       watchdog = setTimeout(lose, SILENCE);
       take(JSON.parse(data));
-      changed(name);
+      changed(name === "readings" && !filled ? "connection" : name);
+      filled ||= name === "readings";
     });
   }
 }

@@ -1,7 +1,7 @@
 // Every channel, the worst first.
 
 import { el, empty, patch } from "./dom.js";
-import { count, NOTHING, percent, words } from "./format.js";
+import { count, NOTHING, plain, words } from "./format.js";
 import { link } from "./links.js";
 import { live } from "./live.js";
 import { drawVisible, inUse, steady } from "./rows.js";
@@ -68,7 +68,7 @@ export function overview({ q = "", order = "" }, signal) {
     const seen = symbols.SEVERITY.filter((name) => groups.has(name)).reverse();
     patch(tally, seen.map((name) => symbols.status(name, `${groups.get(name).length.toLocaleString("en")} ${words(name).toLowerCase()}`)));
     const { method, confidence } = live.site;
-    const basis = method === "statistical" ? `with ${confidence * 1e4 % 100 ? `${+(confidence * 100).toFixed(3)}\u00a0%` : percent(confidence)} probability` : `by the ${method.replace("_", "-")} method`;
+    const basis = method === "statistical" ? `with ${plain(100 * confidence)}\u00a0% probability` : `by the ${method.replace("_", "-")} method`;
     const held = inUse(list) && !sorting.value ? " The order is held while you are in the list." : "";
     patch(notes, shown.length ? el("p.note", `${count(shown.length, "channel")}. Each bound holds the true value ${basis}.${held}`) : empty("No channel matches."));
     draw();

@@ -15,7 +15,7 @@ const STATUSES = {
   failure: [DISC, "M5 5l6 6M11 5l-6 6"],
 };
 const PRIORITIES = { high: "M1 1h14v14H1z", medium: "M8 .5l8 14.5H0z", low: "M8 0l8 8-8 8-8-8z" };
-const LIMITS = { lo_lo: "Low-low", lo: "Low", hi: "High", hi_hi: "High-high" };
+const LIMITS = { lo_lo: "LO LO", lo: "LO", hi: "HI", hi_hi: "HI HI" }; // "High" would read as a priority
 
 export const SEVERITY = Object.keys(STATUSES);
 export const urgency = (alarm) => 3 - Object.keys(PRIORITIES).indexOf(alarm.priority);
@@ -45,7 +45,8 @@ export function channelStatus(channel, reading) {
 /** Filled while it waits for an operator, and outlined afterwards. */
 export function badge(alarm) {
   const title = `${words(alarm.priority)} priority, ${words(alarm.state).toLowerCase()}`;
-  return el(`span.badge.${alarm.priority}.${alarm.state}`, { title }, icon(PRIORITIES[alarm.priority], ""), alarmName(alarm.alarm));
+  const label = alarmName(alarm.alarm) + (alarm.state === "returned" ? " cleared" : "");
+  return el(`span.badge.${alarm.priority}.${alarm.state}`, { title }, icon(PRIORITIES[alarm.priority], ""), label);
 }
 
 export function value(channel, reading) {
