@@ -57,14 +57,15 @@ class Accuracy:
             yield Finding(int(windows.end[row]), "accuracy", own.name, active, float(bound[row]), detail)
 
     def _doubt(self, windows: Windows, degrees: Floats) -> Floats:
-        """How much of each bound may be the chance fluctuation of its measured terms."""
+        """How much of each bound may be due to chance, or to a converter's flicker, in its measured terms."""
         roster, site = self._roster, self._roster.plant.site
         measured, uniform = roster.measured[windows.series], roster.uniform[windows.series]
         sd, limit = np.abs(windows.terms[:, SD:].astype(float)).transpose(1, 0, 2)
         excess = (sd**2 * measured).sum(axis=1)
         # Chance acts on all that the device sees, of which the measured terms are only the excess.
         seen = (sd**2 * (measured | roster.sampling[windows.series])).sum(axis=1)
-        sure = np.maximum(excess - seen * (1 - 1 / chance_ratio(degrees, _DEVIATES)), 0)
+        chance = seen * (1 - 1 / chance_ratio(degrees, _DEVIATES))
+        sure = np.maximum(excess - chance - roster.flicker(windows), 0)
         kept = np.where(measured, np.sqrt(sure / np.where(excess, excess, 1))[:, None], 1)
         whole, least = (
             half_widths(site.method, sd * share, limit * share, uniform, site.confidence, site.coverage)

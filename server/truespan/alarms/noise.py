@@ -20,7 +20,7 @@ _OCTAVES = 3
 class Noise:
     def __init__(self, roster: Roster, latch: Latch) -> None:
         self._roster, self._latch = roster, latch
-        self._recent = Recent(np.full(len(roster.channels), _BUCKET), 2 * _OCTAVES + 2)
+        self._recent = Recent(np.full(len(roster.channels), _BUCKET), 2 * _OCTAVES + 3)
 
     def judge(self, seen: Seen) -> Iterator[Finding]:
         channel, windows = seen
@@ -31,17 +31,18 @@ class Noise:
         if not len(rows) or windows.allan_sums.shape[1] < _OCTAVES:
             return
         channel, expected = channel[rows], expected[rows]
+        allowed = np.maximum(_ALLOWED**2 * expected, expected + self._roster.flicker(windows)[rows])
         sums, counts = windows.allan_sums[rows, :_OCTAVES] / 2, windows.allan_counts[rows, :_OCTAVES]
         terms = counts[:, 0]
-        loud = sums[:, 0] > _ALLOWED**2 * expected * terms
+        loud = sums[:, 0] > allowed * terms
         # A window that is longer than a bucket counts as one, so that the memory is never of it alone.
-        new = np.column_stack((sums, counts, expected * terms, loud * terms))
+        new = np.column_stack((sums, counts, expected * terms, allowed * terms, loud * terms))
         recent = self._recent.add(channel, np.minimum(terms, _BUCKET), new)
 
-        variances = recent[:, :_OCTAVES] / np.maximum(recent[:, _OCTAVES:-2], 1)
-        expected, loud_share = recent[:, -2:].T / np.maximum(recent[:, _OCTAVES], 1)
+        variances = recent[:, :_OCTAVES] / np.maximum(recent[:, _OCTAVES:-3], 1)
+        expected, allowed, loud_share = recent[:, -3:].T / np.maximum(recent[:, _OCTAVES], 1)
         fewest = recent[:, 2 * _OCTAVES - 1]  # terms, which the slowest octave has
-        white, beyond, within = judge_white(variances, fewest, _ALLOWED**2 * expected)
+        white, beyond, within = judge_white(variances, fewest, allowed)
         beyond &= loud_share > _LOUD
         within &= fewest >= _BUCKET
         for row, active in self._latch.changes(channel, beyond, within):

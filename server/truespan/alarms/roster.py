@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..budget.model import SD
 from ..budget.terms import lag_of
 from ..metrology._arrays import Flags, Floats, Integers
 from ..plant import Channel, Plant
@@ -36,6 +37,7 @@ class Roster:
         self.width = max([1, *(len(each.terms) for each in self.series.values())])
         self.channel = np.full(count, -1)
         self.step, self.lag = np.zeros((2, count))  # seconds between readings; samples that they fall behind
+        self.quantising = np.zeros((count, self.width), bool)
         self.uniform, self.measured, self.noise, self.sampling, self.expected = np.zeros(
             (5, count, self.width), bool
         )
@@ -59,6 +61,7 @@ class Roster:
             at, measured = (number, column), term.source.endswith("measured")
             self.uniform[at], self.measured[at] = term.shape == "uniform", measured
             self.noise[at] = term.name == "noise"
+            self.quantising[at] = term.name in ("quantisation", "resolution")
             self.sampling[at] = term.name in (
                 "noise",
                 "quantisation",
@@ -80,6 +83,11 @@ class Roster:
         terms, width = np.zeros((len(windows), 3, self.width)), min(self.width, windows.terms.shape[2])
         terms[:, :, :width] = windows.terms[:, :, :width]
         return terms
+
+    def flicker(self, windows: Windows) -> Floats:
+        """The variance that a value on the edge of two codes shows beyond its budget: q²/4, less q²/12."""
+        variances = windows.terms[:, SD].astype(float) ** 2
+        return np.asarray(2 * (variances * self.quantising[windows.series]).sum(axis=1))
 
     def see(self, windows: Windows) -> Seen:
         """Windows that fill an old hole are left out, but a clock that was set back is then followed."""

@@ -104,6 +104,13 @@ def test_a_measured_bound_that_hovers_at_the_tolerance_does_not_chatter(bench):
     assert len(journal(plant, "accuracy")) <= 4
 
 
+def test_a_value_that_flickers_between_two_codes_raises_nothing(bench):
+    plant = bench(text("noise = 0.001", x="adc.bits = 10, tolerance = 0.12"))
+    plant.feed(noise(0.001, 36000))
+    assert np.median(plant.windows("x").widest) > 0.12
+    assert journal(plant) == []
+
+
 GROUP = 'reference.group = "drum"'
 
 
@@ -129,6 +136,15 @@ def test_drift_names_the_one_of_three_that_is_off_across_devices_and_rates(bench
     assert (event.channel, event.alarm) == (off, "drift")
     assert 120 < seconds(event) < 190
     assert event.detail.startswith(f"{off} reads") and "above the median" in event.detail
+
+
+def test_a_device_that_sends_only_summaries_is_judged_too(bench):
+    source = text(x=GROUP, y=GROUP, z=GROUP) + "\ndevices.d.summaries = true\ndevices.d.window = 2"
+    plant = bench(source)
+    drifting(plant, "xyz", "y")
+    assert story(plant) == [("y", "raised")]
+    plant.feed(noise(0.05, 600), noise(0.01, 600), device="d")
+    assert story(plant, "noise") == [("x", "raised")]
 
 
 def test_of_two_it_cannot_tell(bench):
