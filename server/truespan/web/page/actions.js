@@ -18,7 +18,16 @@ export const LABELS = {
 
 export function operatorField() {
   const oninput = ({ target }) => localStorage.setItem("operator", target.value.trim());
-  return el("label", "Operator", el("input", { value: localStorage.getItem("operator"), maxlength: 80, placeholder: "Your name", oninput }));
+  return el(
+    "label",
+    "Operator",
+    el("input", {
+      value: localStorage.getItem("operator"),
+      maxlength: 80,
+      placeholder: "Your name",
+      oninput,
+    }),
+  );
 }
 
 export async function act(action, alarms, extras = {}) {
@@ -29,7 +38,11 @@ export async function act(action, alarms, extras = {}) {
   try {
     while (which.length) await post(`alarms/${action}`, { alarms: which.splice(0, MOST), who, ...extras });
   } catch (error) {
-    patch(refusal, el("span", el("b", `${LABELS[action]} failed: `), error.message), el("button", { onclick: () => patch(refusal) }, "Dismiss"));
+    patch(
+      refusal,
+      el("span", el("b", `${LABELS[action]} failed: `), error.message),
+      el("button", { onclick: () => patch(refusal) }, "Dismiss"),
+    );
   }
 }
 
@@ -37,7 +50,10 @@ export async function act(action, alarms, extras = {}) {
 export function confirmHiding(action, alarm) {
   const shelving = action === "shelve";
   const note = el("input", { maxlength: 500 });
-  const seconds = el("select", SHELVINGS.map((value) => el("option", { value, selected: value === 3600 }, duration(value))));
+  const seconds = el(
+    "select",
+    SHELVINGS.map((value) => el("option", { value, selected: value === 3600 }, duration(value))),
+  );
   const onsubmit = (event) => {
     event.preventDefault();
     dialog.close();
@@ -47,10 +63,17 @@ export function confirmHiding(action, alarm) {
     "form",
     { onsubmit },
     el("h2", `${alarm.subject}: ${alarmName(alarm.alarm)}`),
-    el("p.note", `It will call nobody until ${shelving ? "the time is up" : "it is returned to service"}. The journal still records it.`),
+    el(
+      "p.note",
+      `It will call nobody until ${shelving ? "the time is up" : "it is returned to service"}. The journal still records it.`,
+    ),
     shelving && el("label", "For", seconds),
     el("label", "Reason", note),
-    el("div.tools", el("button.primary", LABELS[action]), el("button", { type: "button", onclick: () => dialog.close() }, "Cancel")),
+    el(
+      "div.tools",
+      el("button.primary", LABELS[action]),
+      el("button", { type: "button", onclick: () => dialog.close() }, "Cancel"),
+    ),
   );
   const dialog = el("dialog", { "aria-label": LABELS[action], onclose: () => dialog.remove() }, form);
   document.body.append(dialog);

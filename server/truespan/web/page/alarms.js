@@ -10,7 +10,7 @@ import { steady } from "./rows.js";
 import { account, badge, byUrgency, isHidden, isWaiting } from "./symbols.js";
 
 const MOST = 200; // rows in a table
-const HEADINGS = ["Alarm", "Where", "Raised", "Finding", "State", ""];
+const HEADINGS = ["Alarm", "Where", "Raised", "Finding at that time", "State", ""];
 const keyOf = ({ alarm, subject }) => `${alarm}/${subject}`;
 
 function buttons(alarm) {
@@ -35,11 +35,16 @@ function row(alarm) {
   ];
   const contents = cells(
     [badge(alarm), el("small", `${alarm.priority} priority`)],
-    alarm.alarm === "offline" ? el("a", { href: link("devices") }, alarm.subject) : channelLink(alarm.subject),
+    alarm.alarm === "offline"
+      ? el("a", { href: link("devices") }, alarm.subject)
+      : channelLink(alarm.subject),
     el("time", moment(alarm.raised)),
     account(alarm),
     [
-      el(isWaiting(alarm) ? "b" : "span", alarm.state === "returned" ? "Cleared, unacknowledged" : words(alarm.state)),
+      el(
+        isWaiting(alarm) ? "b" : "span",
+        alarm.state === "returned" ? "Cleared, unacknowledged" : words(alarm.state),
+      ),
       el("small", remarks.filter(Boolean).join(" · ")),
     ],
     el("div.actions", buttons(alarm)),
@@ -54,7 +59,11 @@ export function alarmTable(belongs, whenEmpty) {
   function update() {
     const all = hold(live.alarms.filter(belongs).sort(byUrgency));
     const more = all.length > MOST && el("p.note", `And ${count(all.length - MOST, "less urgent alarm")}.`);
-    patch(node, all.length ? table(HEADINGS, all.slice(0, MOST).map(row)) : whenEmpty && empty(whenEmpty), more);
+    patch(
+      node,
+      all.length ? table(HEADINGS, all.slice(0, MOST).map(row)) : whenEmpty && empty(whenEmpty),
+      more,
+    );
   }
   return { node, update };
 }

@@ -9,7 +9,12 @@ const DARKEST = 4; // times the usual deviation
 // Logarithms go on linear scales, where a zero is simply a missing point.
 const log = (value) => (value > 0 ? Math.log10(value) : null);
 const decades = (label, options) =>
-  valueAxis(label, { incrs: [1, 2, 5], space: 28, values: (_, ticks) => ticks.map((tick) => plain(10 ** tick)), ...options });
+  valueAxis(label, {
+    incrs: [1, 2, 5],
+    space: 28,
+    values: (_, ticks) => ticks.map((tick) => plain(10 ** tick)),
+    ...options,
+  });
 const wholeDecades = (_, least, most) => [Math.floor(least), Math.floor(most) + 1];
 
 export function allanChart({ unit }, signal) {
@@ -34,7 +39,13 @@ export function allanChart({ unit }, signal) {
         series: [{}, edge(), edge(), line("text", 1, [6, 4]), { ...line("trace"), points }],
         bands: [{ series: [1, 2], fill: colour("band") }],
       },
-      [column("tau"), column("high"), column("low"), curve.map(({ tau }) => log(declared.get(tau))), column("deviation")],
+      [
+        column("tau"),
+        column("high"),
+        column("low"),
+        curve.map(({ tau }) => log(declared.get(tau))),
+        column("deviation"),
+      ],
       [
         keyItem("Measured, process included", "trace"),
         keyItem("68\u00a0% limits", "band", 10),
@@ -58,18 +69,24 @@ export function allanMap({ unit }, signal, zoom) {
     const distances = map.tau.map((tau) => Math.abs(log(tau) - plot.posToVal(plot.cursor.top, "y")));
     const octave = distances.indexOf(Math.min(...distances));
     const deviation = map.deviation[index][octave];
-    return deviation != null && `${moment(map.time[index])} · τ = ${duration(map.tau[octave])} · ${withUnit(small(deviation), unit)}`;
+    return (
+      deviation != null &&
+      `${moment(map.time[index])} · τ = ${duration(map.tau[octave])} · ${withUnit(small(deviation), unit)}`
+    );
   };
   const half = log(2) / 2;
   const paint = painter((pen, { x, y }) => {
     const spacing = median(map.time.map((time, index) => time - map.time[index - 1])) ?? 1;
     pen.fillStyle = colour("trace");
     map.tau.forEach((tau, octave) => {
-      const known = map.time.map((time, index) => [time, map.deviation[index][octave]]).filter(([, each]) => each != null);
+      const known = map.time
+        .map((time, index) => [time, map.deviation[index][octave]])
+        .filter(([, each]) => each != null);
       const [top, bottom] = [half, -half].map((offset) => Math.round(y(log(tau) + offset)));
       const reach = Math.max(2 * spacing, tau / 4); // cells meet half way, but do not bridge a gap
       known.forEach(([time, deviation], index) => {
-        const border = (side) => side * Math.min(reach, Math.abs((known[index + side]?.[0] ?? time + spacing) - time) / 2);
+        const border = (side) =>
+          side * Math.min(reach, Math.abs((known[index + side]?.[0] ?? time + spacing) - time) / 2);
         const [left, right] = [-1, 1].map((side) => Math.round(x(time + border(side))));
         const excess = Math.log(deviation / usual[octave]) / Math.log(DARKEST) || 0;
         pen.globalAlpha = Math.min(1, Math.max(0.06, 0.2 + 0.8 * excess));
@@ -83,10 +100,16 @@ export function allanMap({ unit }, signal, zoom) {
     map = allan.map;
     if (!map.time.length || !map.tau.length) return figure.clear(TOO_FEW);
     usual = map.tau.map((_, octave) => median(map.deviation.map((row) => row[octave])));
-    const octaves = { splits: () => map.tau.filter((_, index) => index % 2 === 0).map(log), values: (_, ticks) => ticks.map((tick) => duration(10 ** tick)) };
+    const octaves = {
+      splits: () => map.tau.filter((_, index) => index % 2 === 0).map(log),
+      values: (_, ticks) => ticks.map((tick) => duration(10 ** tick)),
+    };
     figure.draw(
       {
-        scales: { x: { range: () => [start, end] }, y: { range: () => [log(map.tau[0]) - half, log(map.tau.at(-1)) + half] } },
+        scales: {
+          x: { range: () => [start, end] },
+          y: { range: () => [log(map.tau[0]) - half, log(map.tau.at(-1)) + half] },
+        },
         axes: [timeAxis(), valueAxis("Averaging time τ", { ...octaves, grid: { show: false } })],
         series: [{}, edge()],
         hooks: { draw: [paint] },

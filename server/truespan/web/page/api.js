@@ -8,7 +8,11 @@ export function query(parameters = {}) {
 export const address = (route, parameters) => `api/${route}${query(parameters)}`;
 export const get = (route, parameters) => ask(address(route, parameters));
 export const post = (route, body) =>
-  ask(address(route), { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+  ask(address(route), {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(body),
+  });
 
 /** The answer, or an Error whose message is fit to show. */
 async function ask(url, options) {
@@ -19,6 +23,8 @@ async function ask(url, options) {
   });
   if (reply.ok) return reply.json();
   const { detail } = await reply.json().catch(() => ({}));
-  const reason = Array.isArray(detail) ? detail.map((each) => `${each.loc.at(-1)}: ${each.msg}`).join("; ") : detail;
+  const reason = Array.isArray(detail)
+    ? detail.map((each) => `${each.loc.at(-1)}: ${each.msg}`).join("; ")
+    : detail;
   throw new Error(reason || `the server answered ${reply.status} ${reply.statusText}`);
 }

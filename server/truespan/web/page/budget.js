@@ -7,7 +7,13 @@ import { live } from "./live.js";
 import { meter } from "./symbols.js";
 
 const METHODS = { statistical: "Statistical", rss: "Root sum of squares", worst_case: "Worst case" };
-const PENS = [["trace", 1.5], ["second", 1.5, [7, 3]], ["third", 1.5, [2, 2]], ["muted", 1], ["muted", 1, [9, 3, 2, 3]]];
+const PENS = [
+  ["trace", 1.5],
+  ["second", 1.5, [7, 3]],
+  ["third", 1.5, [2, 2]],
+  ["muted", 1],
+  ["muted", 1, [9, 3, 2, 3]],
+];
 const termName = ({ name, source }) => words(name) + (source ? ` (${source})` : "");
 
 export function termsTable({ terms, sd }, unit) {
@@ -49,18 +55,25 @@ export function methods(budget, unit) {
 export function budgetChart({ unit }, signal, zoom) {
   let times, traces;
   const read = (index) => {
-    const figures = traces.filter(({ sd }) => sd[index] != null).map(({ name, sd }) => `${name} ${withUnit(small(sd[index]), unit)}`);
+    const figures = traces
+      .filter(({ sd }) => sd[index] != null)
+      .map((term) => `${termName(term)} ${withUnit(small(term.sd[index]), unit)}`);
     return [moment(times[index]), ...figures].join(" · ");
   };
   const figure = chart({ label: "Error budget over time", height: 270, signal, read, zoom });
 
   function draw({ budget, start, end }) {
     if (!budget.bound.some(Boolean)) return figure.clear("No budget in this time.");
-    const largest = budget.terms.toSorted((a, b) => Math.max(...b.sd) - Math.max(...a.sd)).slice(0, PENS.length);
+    const largest = budget.terms
+      .toSorted((a, b) => Math.max(...b.sd) - Math.max(...a.sd))
+      .slice(0, PENS.length);
     [times, traces] = [budget.time, [{ name: "bound", sd: budget.bound }, ...largest]];
     figure.draw(
       {
-        scales: { x: { range: () => [start, end] }, y: { range: (_, _least, most) => [0, 1.15 * most || 1] } },
+        scales: {
+          x: { range: () => [start, end] },
+          y: { range: (_, _least, most) => [0, 1.15 * most || 1] },
+        },
         axes: [timeAxis(), valueAxis(unit)],
         series: [{}, line("text", 2), ...largest.map((_, index) => line(...PENS[index]))],
       },

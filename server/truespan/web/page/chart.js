@@ -5,9 +5,12 @@ import { clock, day, fixed, placesOf, typeset } from "./format.js";
 import { live } from "./live.js";
 
 // Steps between ticks that need only one digit.
-const STEPS = Array.from({ length: 90 }, (_, index) => Number(`${[1, 2, 5][index % 3]}e${Math.floor(index / 3) - 14}`));
+const STEPS = Array.from({ length: 90 }, (_, index) =>
+  Number(`${[1, 2, 5][index % 3]}e${Math.floor(index / 3) - 14}`),
+);
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 export const axis = (options) => ({
   stroke: colour("muted"),
@@ -25,7 +28,8 @@ export function timeAxis() {
     if (step < 1) return clock(time) + (time % 1).toFixed(3).slice(1);
     return clock(time).slice(0, step < 60 ? 8 : 5);
   }
-  const dated = (times, index, step) => step < 86400 && (!index || day(times[index]) !== day(times[index - 1]));
+  const dated = (times, index, step) =>
+    step < 86400 && (!index || day(times[index]) !== day(times[index - 1]));
   const values = (_, times, _axis, _space, step) =>
     times.map((time, index) => label(time, step) + (dated(times, index, step) ? `\n${day(time)}` : ""));
   return axis({ space: 90, size: 42, values });
@@ -51,13 +55,22 @@ export const line = (stroke, width = 1.5, dash = []) => ({
 export const edge = () => ({ stroke: "transparent", points: { show: false } });
 
 export function keyItem(label, stroke, width = 1.5, dash = []) {
-  const path = el("path", { d: "M0 6h24", stroke: colour(stroke), "stroke-width": width, "stroke-dasharray": dash.join(" ") });
+  const path = el("path", {
+    d: "M0 6h24",
+    stroke: colour(stroke),
+    "stroke-width": width,
+    "stroke-dasharray": dash.join(" "),
+  });
   return el("span", el("svg", { width: 24, height: 12, "aria-hidden": true }, path), label);
 }
 
 /** `read(index, plot)` words what is under the cursor, and `zoom(start, end)` takes a span that is dragged over. */
 export function chart({ label, height, signal, read, zoom }) {
-  const [canvas, key, readout] = [el("div.plot", { role: "img", "aria-label": label }), el("div.key"), el("div.readout")];
+  const [canvas, key, readout] = [
+    el("div.plot", { role: "img", "aria-label": label }),
+    el("div.key"),
+    el("div.readout"),
+  ];
   canvas.style.height = `${height}px`;
   let plot, dragging;
   const size = () => ({ width: canvas.clientWidth, height });
@@ -68,8 +81,13 @@ export function chart({ label, height, signal, read, zoom }) {
   signal.addEventListener("abort", () => (watcher.disconnect(), plot?.destroy()));
 
   const hooks = {
-    setCursor: [({ cursor }) => patch(readout, cursor.idx != null && cursor.left >= 0 && read(cursor.idx, plot))],
-    setSelect: [({ select: { left, width } }) => width > 4 && zoom(plot.posToVal(left, "x"), plot.posToVal(left + width, "x"))],
+    setCursor: [
+      ({ cursor }) => patch(readout, cursor.idx != null && cursor.left >= 0 && read(cursor.idx, plot)),
+    ],
+    setSelect: [
+      ({ select: { left, width } }) =>
+        width > 4 && zoom(plot.posToVal(left, "x"), plot.posToVal(left + width, "x")),
+    ],
   };
 
   function clear(words) {
@@ -83,7 +101,12 @@ export function chart({ label, height, signal, read, zoom }) {
     if (dragging && plot?.select.width) return;
     const { left = -10, top = -10 } = plot?.cursor ?? {};
     clear();
-    const cursor = { y: false, points: { show: false }, drag: { x: !!zoom, y: false, setScale: false }, bind: { dblclick: () => null } };
+    const cursor = {
+      y: false,
+      points: { show: false },
+      drag: { x: !!zoom, y: false, setScale: false },
+      bind: { dblclick: () => null },
+    };
     const tzDate = (time) => uPlot.tzDate(new Date(time * 1000), live.site.timezone);
     const own = { ...size(), cursor, tzDate, legend: { show: false }, padding: [10, 24, 0, 0] };
     plot = new uPlot({ ...own, ...options, hooks: { ...hooks, ...options.hooks } }, data, canvas);

@@ -6,14 +6,27 @@ import { link } from "./links.js";
 import { live, now } from "./live.js";
 import { status } from "./symbols.js";
 
-const HEADINGS = ["Device", "Link", "Channels#", "Reported#", "Backlog#", "Given up#", "Overruns#", "Free memory#", "Clock error#", "Kernel"];
+const HEADINGS = [
+  "Device",
+  "Link",
+  "Channels#",
+  "Reported#",
+  "Backlog#",
+  "Given up#",
+  "Overruns#",
+  "Free memory#",
+  "Clock error#",
+  "Kernel",
+];
 const known = (figure, shown) => (figure == null ? NOTHING : shown(figure));
 const loss = (noun) => (number) => (number ? status("out_of_specification", count(number, noun)) : "none");
 
 function standing({ online, refused }) {
   if (live.lost || online == null) return status("stale", live.lost ? "Unknown" : "Not heard yet");
   if (!online) return status("failure", "Offline");
-  return refused ? status("maintenance_required", `Configuration refused: ${refused}`) : status("good", "Online");
+  return refused
+    ? status("maintenance_required", `Configuration refused: ${refused}`)
+    : status("good", "Online");
 }
 
 function row(each) {
@@ -35,6 +48,7 @@ function row(each) {
 export function devices() {
   const body = el("div");
   const concern = (each) => (each.online ? Number(!!each.refused) : 2);
-  const update = () => patch(body, table(HEADINGS, live.devices.toSorted((a, b) => concern(b) - concern(a)).map(row)));
+  const update = () =>
+    patch(body, table(HEADINGS, live.devices.toSorted((a, b) => concern(b) - concern(a)).map(row)));
   return { title: "Devices", nodes: [panel("Devices", null, body)], update };
 }

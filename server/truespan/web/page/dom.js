@@ -6,7 +6,9 @@ const present = (children) => children.flat(Infinity).filter((child) => child ||
 /** `el("td.number", { title }, "text", child)`. The attributes are optional, and falsy children are left out. */
 export function el(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
-  const node = SVG.has(tag) ? document.createElementNS("http://www.w3.org/2000/svg", tag) : document.createElement(tag);
+  const node = SVG.has(tag)
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag);
   if (classes.length) node.classList.add(...classes.filter(Boolean));
   for (const [name, value] of Object.entries(children[0]?.constructor === Object ? children.shift() : {})) {
     if (name.startsWith("on")) node[name] = value;
@@ -17,7 +19,8 @@ export function el(selector, ...children) {
 }
 
 function set(node, name, value) {
-  if (name === "style") node.style.cssText = value; // the page's security policy refuses the attribute
+  if (name === "style")
+    node.style.cssText = value; // the page's security policy refuses the attribute
   else node.setAttribute(name, value);
 }
 
@@ -68,4 +71,5 @@ export function table(headings, rows) {
 
 export const cells = (...contents) => contents.map((content) => el("td", [content]));
 export const empty = (words) => el("p.empty", words);
-export const panel = (title, aside, ...body) => el("section.panel", el("div.heading", el("h2", title), aside), body);
+export const panel = (title, aside, ...body) =>
+  el("section.panel", el("div.heading", el("h2", title), aside), body);

@@ -8,7 +8,10 @@ export const placesOf = (uncertainty) => 1 - Number(uncertainty.toExponential(1)
 
 export function fixed(value, places) {
   const rounded = places < 0 ? Math.round(value / 10 ** -places) * 10 ** -places : value;
-  return rounded.toFixed(clamp(places)).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+  return rounded
+    .toFixed(clamp(places))
+    .replace(/^-(?=[0.]*$)/, "")
+    .replace("-", "−");
 }
 
 /** "degC" as "°C", and "m3/h" as "m³/h". */
@@ -47,7 +50,12 @@ export function measured(reading) {
 }
 
 export function duration(seconds) {
-  const units = [[2 * 86400, 86400, "d"], [3600, 3600, "h"], [60, 60, "min"], [1, 1, "s"]];
+  const units = [
+    [2 * 86400, 86400, "d"],
+    [3600, 3600, "h"],
+    [60, 60, "min"],
+    [1, 1, "s"],
+  ];
   const [, size, unit] = units.find(([from]) => seconds >= from) ?? [0, 1e-3, "ms"];
   return withUnit(plain(seconds / size, seconds / size < 100 ? 2 : 3), unit);
 }

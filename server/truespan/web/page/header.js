@@ -1,13 +1,15 @@
 // What is on the screen in every view: the time, the connection, and the most urgent alarm.
 
 import { el, patch } from "./dom.js";
-import { clock, count, moment } from "./format.js";
+import { clock, count, day, moment } from "./format.js";
 import { link } from "./links.js";
 import { live, now } from "./live.js";
 import { account, badge, byUrgency, isHidden, isWaiting } from "./symbols.js";
 
 const PARTS = { broker: "MQTT broker", store: "Store", influxdb: "InfluxDB" };
 const part = (id) => document.getElementById(id);
+
+const when = (time) => (day(time) === day(now()) ? clock(time) : moment(time));
 
 function troubles() {
   if (live.lost) {
@@ -31,8 +33,14 @@ function annunciation() {
     { href: link("alarms") },
     live.flood && el("b.flood", { title: "More than 10 alarms in 10 minutes" }, "Flood"),
     first && [badge(first), el("b.subject", first.subject)],
-    el("span.account", first ? account(first) : live.lost ? "Alarms unknown" : "No alarms"),
-    el("span.counts", counts.filter(([number]) => number).map(([number, word]) => el("span", `${number} ${word}`))),
+    el(
+      "span.account",
+      first ? `raised ${when(first.raised)} · ${account(first)}` : live.lost ? "Alarms unknown" : "No alarms",
+    ),
+    el(
+      "span.counts",
+      counts.filter(([number]) => number).map(([number, word]) => el("span", `${number} ${word}`)),
+    ),
   );
 }
 

@@ -12,4 +12,8 @@ export function place() {
 }
 
 export const download = (what, parameters, label = "CSV") =>
-  el("a.download", { href: address(`export/${what}`, parameters), download: "", title: `Download ${what} as CSV` }, label);
+  el(
+    "a.download",
+    { href: address(`export/${what}`, parameters), download: "", title: `Download ${what} as CSV` },
+    label,
+  );

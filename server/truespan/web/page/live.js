@@ -66,7 +66,7 @@ export function connect(changed) {
       clearTimeout(watchdog);
       watchdog = setTimeout(lose, SILENCE);
       take(JSON.parse(data));
-      changed(name === "readings" && !filled ? "connection" : name);
+      changed(name === "readings" && !filled ? "connection" : name); // the first are not kept waiting
       filled ||= name === "readings";
     });
   }

@@ -23,7 +23,8 @@ function open() {
   leaving = new AbortController();
   view = (VIEWS.get(name) ?? overview)(parameters, leaving.signal);
   main.replaceChildren(...view.nodes);
-  for (const tab of document.querySelectorAll("nav a")) tab.ariaCurrent = tab.hash === link(name) ? "page" : null;
+  for (const tab of document.querySelectorAll("nav a"))
+    tab.ariaCurrent = tab.hash === link(name) ? "page" : null;
   update();
 }
 

@@ -5,7 +5,8 @@ import { el, patch } from "./dom.js";
 const SPARE = 10; // rows beyond each edge of the screen, for Tab and quick scrolling to land on
 const canHover = matchMedia("(hover: hover)");
 
-export const inUse = (list) => (canHover.matches && list.matches(":hover")) || !!list.querySelector(":focus-visible");
+export const inUse = (list) =>
+  (canHover.matches && list.matches(":hover")) || !!list.querySelector(":focus-visible");
 
 /** Gives a function that passes items on, but in their former order while the pointer or keyboard is in `list`. */
 export function steady(list, keyOf) {

@@ -4,7 +4,15 @@ import { el } from "./dom.js";
 import { link } from "./links.js";
 import { now } from "./live.js";
 
-const CHOICES = [["1 min", 60], ["10 min", 600], ["1 h", 3600], ["8 h", 28800], ["24 h", 86400], ["7 d", 604800], ["All", "all"]];
+const CHOICES = [
+  ["1 min", 60],
+  ["10 min", 600],
+  ["1 h", 3600],
+  ["8 h", 28800],
+  ["24 h", 86400],
+  ["7 d", 604800],
+  ["All", "all"],
+];
 
 export function spanOf({ start, end, last }) {
   if (Number(start) < Number(end)) return { start: Number(start), end: Number(end) };
@@ -16,18 +24,30 @@ export function ends(span) {
   return span.last === "all" ? {} : { start: Math.max(0, now() - span.last), end: now() };
 }
 
-export const fixedSpan = (name, start, end) => link("channel", { name, start: Math.max(0, start).toFixed(3), end: end.toFixed(3) });
+export const fixedSpan = (name, start, end) =>
+  link("channel", { name, start: Math.max(0, start).toFixed(3), end: end.toFixed(3) });
 
 /** `shown` holds the ends of what is on the screen. */
 export function spanControls(name, span, shown) {
   const { start = now(), end = now() } = shown ?? {};
   const width = end - start;
-  const choice = ([label, last]) => el("a", { href: link("channel", { name, last }), "aria-current": span.last === last && "true" }, label);
+  const choice = ([label, last]) =>
+    el("a", { href: link("channel", { name, last }), "aria-current": span.last === last && "true" }, label);
   const step = (label, title, from, to) =>
-    el("a", { href: fixedSpan(name, start + from * width, start + to * width), title, "aria-label": title }, label);
+    el(
+      "a",
+      { href: fixedSpan(name, start + from * width, start + to * width), title, "aria-label": title },
+      label,
+    );
   return [
     el("span.note", span.last ? "Following" : "Paused"),
     el("span.segments", CHOICES.map(choice)),
-    el("span.segments", step("‹", "Earlier", -0.5, 0.5), step("−", "Zoom out", -0.5, 1.5), step("+", "Zoom in", 0.25, 0.75), step("›", "Later", 0.5, 1.5)),
+    el(
+      "span.segments",
+      step("‹", "Earlier", -0.5, 0.5),
+      step("−", "Zoom out", -0.5, 1.5),
+      step("+", "Zoom in", 0.25, 0.75),
+      step("›", "Later", 0.5, 1.5),
+    ),
   ];
 }

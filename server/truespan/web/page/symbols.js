@@ -28,42 +28,75 @@ export const byUrgency = (a, b) =>
   isWaiting(b) - isWaiting(a) || b.active - a.active || urgency(b) - urgency(a) || b.raised - a.raised;
 
 const icon = (outline, sign) =>
-  el("svg.icon", { viewBox: "0 0 16 16", "aria-hidden": true }, el("path", { d: outline }), el("path.sign", { d: sign }));
+  el(
+    "svg.icon",
+    { viewBox: "0 0 16 16", "aria-hidden": true },
+    el("path", { d: outline }),
+    el("path.sign", { d: sign }),
+  );
 
 export const status = (name, word = words(name)) => el(`span.status.${name}`, icon(...STATUSES[name]), word);
 
 /** An old reading says nothing of the channel now, unless the server knows that it has failed. */
 export const statusOf = (channel, reading) =>
-  isStale(channel, reading) && (live.lost || reading.status !== "failure") ? "stale" : (reading.status ?? "stale");
+  isStale(channel, reading) && (live.lost || reading.status !== "failure")
+    ? "stale"
+    : (reading.status ?? "stale");
 
 export function channelStatus(channel, reading) {
   if (reading.time == null) return status(statusOf(channel, reading), "No data yet");
   const name = statusOf(channel, reading);
-  return name === "stale" ? status(name, `Stale, ${duration(Math.max(1, Math.round(now() - reading.time)))} old`) : status(name);
+  return name === "stale"
+    ? status(name, `Stale, ${duration(Math.max(1, Math.round(now() - reading.time)))} old`)
+    : status(name);
 }
 
 /** Filled while it waits for an operator, and outlined afterwards. */
 export function badge(alarm) {
   const title = `${words(alarm.priority)} priority, ${words(alarm.state).toLowerCase()}`;
   const label = alarmName(alarm.alarm) + (alarm.state === "returned" ? " cleared" : "");
-  return el(`span.badge.${alarm.priority}.${alarm.state}`, { title }, icon(PRIORITIES[alarm.priority], ""), label);
+  return el(
+    `span.badge.${alarm.priority}.${alarm.state}`,
+    { title },
+    icon(PRIORITIES[alarm.priority], ""),
+    label,
+  );
 }
 
 export function value(channel, reading) {
   const [number, bound] = measured(reading);
   const doubted = reading.value != null && (isStale(channel, reading) || reading.status === "failure");
   const unit = reading.value == null ? "" : channel.unit;
-  return el(`span.reading.${doubted ? "doubted" : ""}`, el("b", number), " ", el("span", withUnit(bound, unit)));
+  return el(
+    `span.reading.${doubted ? "doubted" : ""}`,
+    el("b", number),
+    " ",
+    el("span", withUnit(bound, unit)),
+  );
 }
 
 export const meter = (share, over = false) =>
-  el(`span.meter.${over ? "over" : ""}`, el("i", el("i", { style: `width: ${Math.min(100, 100 * share)}%` })), el("span", percent(share)));
+  el(
+    `span.meter.${over ? "over" : ""}`,
+    el("i", el("i", { style: `width: ${Math.min(100, 100 * share)}%` })),
+    el("span", percent(share)),
+  );
 
 /** What is known of an alarm or a journal entry, as one line. */
 export function account(event) {
   const { subject, value, unit, probability, detail } = event;
-  const number = value != null && (isLimit(event) ? toBound(value, live.readings.get(subject)) : !detail && small(value));
-  const chance = probability > 0.99 ? `over ${percent(0.99)}` : probability < 0.01 ? `under ${percent(0.01)}` : percent(probability);
-  const parts = [number && withUnit(number, unit), probability != null && `${chance} likely past the limit`, detail];
+  const number =
+    value != null && (isLimit(event) ? toBound(value, live.readings.get(subject)) : !detail && small(value));
+  const chance =
+    probability > 0.99
+      ? `over ${percent(0.99)}`
+      : probability < 0.01
+        ? `under ${percent(0.01)}`
+        : percent(probability);
+  const parts = [
+    number && withUnit(number, unit),
+    probability != null && `${chance} likely past the limit`,
+    detail,
+  ];
   return parts.filter(Boolean).join(" · ");
 }

@@ -9,10 +9,14 @@ const SOUND = [null, "good", "summary"];
 
 /** The data, and the limits that are near enough to show without flattening them. */
 function extent(trend, limits) {
-  const values = [trend.least, trend.greatest, trend.true_low, trend.true_high].flat().filter((each) => each != null);
+  const values = [trend.least, trend.greatest, trend.true_low, trend.true_high]
+    .flat()
+    .filter((each) => each != null);
   const [least, greatest] = values.length ? [Math.min(...values), Math.max(...values)] : [0, 1];
   const span = greatest - least || Math.abs(least) / 100 || 1;
-  const near = Object.values(limits).filter((level) => level > least - span && level < greatest + span);
+  const near = Object.values(limits).filter(
+    (level) => level > least - span / 2 && level < greatest + span / 2,
+  );
   return [Math.min(least, ...near) - span / 8, Math.max(greatest, ...near) + span / 8];
 }
 
@@ -27,11 +31,18 @@ export function trendChart(channel, signal, zoom) {
     const gap = past.gaps.find(({ start, end }) => start <= at && at <= end);
     if (gap) return `Gap of ${duration(gap.end - gap.start)} from ${moment(gap.start)}: ${gap.cause}`;
     const reading = { value: mean[index], true_low: true_low[index], true_high: true_high[index] };
-    const between = (low, high) => withUnit([low, high].map((end) => (end == null ? "?" : toBound(end, reading))).join(" to "), unit);
+    const between = (low, high) =>
+      withUnit([low, high].map((end) => (end == null ? "?" : toBound(end, reading))).join(" to "), unit);
     const figures = past.step
       ? `read ${between(least[index], greatest[index])} · true ${between(reading.true_low, reading.true_high)}`
       : withUnit(measured(reading).join(" "), unit);
-    return [moment(time[index]), reading.value != null && figures, !SOUND.includes(quality[index]) && words(quality[index])].filter(Boolean).join(" · ");
+    return [
+      moment(time[index]),
+      reading.value != null && figures,
+      !SOUND.includes(quality[index]) && words(quality[index]),
+    ]
+      .filter(Boolean)
+      .join(" · ");
   }
 
   const paintGaps = painter((pen, { x, height }) => {
@@ -48,7 +59,12 @@ export function trendChart(channel, signal, zoom) {
       pen.fillStyle = colour("medium");
       if (!SOUND.includes(quality[index])) pen.fillRect(x(at) - 1, height - 5, 3, 5);
     });
-    Object.assign(pen, { font: `12px ${colour("font")}`, textAlign: "left", textBaseline: "bottom", lineWidth: 1 });
+    Object.assign(pen, {
+      font: `12px ${colour("font")}`,
+      textAlign: "left",
+      textBaseline: "bottom",
+      lineWidth: 1,
+    });
     pen.strokeStyle = pen.fillStyle = colour("text");
     pen.setLineDash([6, 4]);
     for (const [name, level] of Object.entries(limits)) {
@@ -69,7 +85,10 @@ export function trendChart(channel, signal, zoom) {
         scales: { x: { range: () => [start, end] }, y: { range: () => [low, high] } },
         axes: [timeAxis(), valueAxis(unit)],
         series: [{}, edge(), edge(), edge(), edge(), line("trace", 1.25)],
-        bands: [{ series: [1, 2], fill: colour("band") }, { series: [3, 4], fill: colour("peaks") }],
+        bands: [
+          { series: [1, 2], fill: colour("band") },
+          { series: [3, 4], fill: colour("peaks") },
+        ],
         hooks: { drawAxes: [paintGaps], draw: [paintMarks] },
       },
       [trend.time, trend.true_high, trend.true_low, trend.greatest, trend.least, trend.mean],
