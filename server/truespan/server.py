@@ -14,6 +14,7 @@ from truespan_edge.link import Broker
 from . import outlets
 from .ingest.link import Link
 from .ingest.pipeline import Pipeline
+from .outlets.journal import note_writer
 from .plant import Plant
 from .present import Present
 from .storage.store import Store, sole_use
@@ -50,7 +51,9 @@ async def running(plant: Plant, folder: Path, *, live: bool = True) -> AsyncIter
     """Broker (if embedded), ingest and the feed to InfluxDB. If one of them fails, the body is cancelled."""
     async with contextlib.AsyncExitStack() as stack:
         stack.enter_context(sole_use(folder, "server"))
-        pipeline = Pipeline(plant, stack.enter_context(Store(folder, create=True)), live=live)
+        store = stack.enter_context(Store(folder, create=True))
+        note_writer(store, live=live)
+        pipeline = Pipeline(plant, store, live=live)
         # The broker and the feed are slow to import, and many plants do without one or the other.
         if plant.mqtt.embedded:
             from .broker import embedded

@@ -79,14 +79,21 @@ class Case:
         assert [seconds(row["time"]) for row in rows] == self.times
         assert value.tolist() == self.values[name]
         assert {row["quality"] for row in rows} == {"good"}
-        bound = 0.95 * (0.005 * np.ptp(self.channels[name][1]) + 0.001 * abs(value))  # one uniform term
-        np.testing.assert_allclose([value - low, high - value], [bound, bound], rtol=2e-3)
+        # One uniform term, and a normal one that is measured over the last 200 to 300 samples.
+        limit, bound = 0.005 * np.ptp(self.channels[name][1]) + 0.001 * abs(value), high - value
+        assert value - low == pytest.approx(bound) and (bound > 0.948 * limit).all()
+        steps = np.diff(value[-250:])[np.diff(self.times[-250:]) == 1]
+        random = np.random.default_rng(0)
+        errors = random.uniform(-limit[-1], limit[-1], 10**5) + random.normal(
+            0, np.mean(steps**2 / 2) ** 0.5, 10**5
+        )
+        assert bound[-1] == pytest.approx(np.quantile(abs(errors), 0.95), rel=0.1)
 
         points = ask("SELECT * FROM reading {}")
         assert [point["time"] / 1e9 for point in points] == self.times
         assert [[point[key] for point in points] for key in columns] == stored.tolist()
         last = ask("SELECT * FROM accuracy {}")[-1]
-        assert (last["reading"], last["upper"]) == (value[-1], pytest.approx(bound[-1], rel=2e-3))
+        assert (last["reading"], last["upper"]) == (value[-1], pytest.approx(bound[-1]))
 
     def _check_alarms(self, name, rows, ask):
         _, _, levels, deadband = self.channels[name]
@@ -97,10 +104,11 @@ class Case:
                 self.times, self.values[name], alarm, level, deadband, ON_DELAY, OFF_DELAY
             )
         )
-        assert sorted((seconds(row["time"]), row["alarm"], row["event"]) for row in rows) == expected
+        journal = sorted((seconds(row["time"]), row["alarm"], row["event"]) for row in rows)
+        assert [entry for entry in journal if entry[1] != "noise"] == expected
         assert (
             sorted((p["time"] / 1e9, p["alarm"], p["event"]) for p in ask("SELECT * FROM alarm {}"))
-            == expected
+            == journal
         )
 
     def _check_allan(self, name, rows, ask):

@@ -8,7 +8,7 @@ import time
 from typing import TYPE_CHECKING
 
 from ..storage.store import Store
-from . import journal, wording
+from . import wording
 from .notify import Notifier, senders
 from .readable import Publisher
 
@@ -22,8 +22,6 @@ log = logging.getLogger("truespan")
 
 def start(server: "Server", stack: contextlib.AsyncExitStack, tasks: asyncio.TaskGroup) -> None:
     """Start them as tasks, and leave on the stack what stops them."""
-    with Store(server.folder) as store:
-        journal.note_writer(store, live=True)
     stop, threads = threading.Event(), list[threading.Thread]()
 
     async def finish() -> None:

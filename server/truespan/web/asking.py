@@ -23,7 +23,7 @@ async def _server(request: Request) -> Server:
 Running = Annotated[Server, Depends(_server)]
 
 
-async def _channel(server: Running, channel: Annotated[str, Query(max_length=120)]) -> Channel:
+async def channel_named(server: Running, channel: Annotated[str, Query(max_length=120)]) -> Channel:
     if channel not in server.plant.channels:
         raise HTTPException(
             404, f"there is no channel {shown(channel)}; {suggest(channel, server.plant.channels)}"
@@ -43,7 +43,7 @@ async def _span(start: Time = None, end: Time = None) -> Span:
     return span
 
 
-Named = Annotated[Channel, Depends(_channel)]
+Named = Annotated[Channel, Depends(channel_named)]
 Between = Annotated[Span, Depends(_span)]
 
 

@@ -15,7 +15,7 @@ from ..plant import Channel, Plant
 from ..storage.history import ALWAYS, History, Span, histories
 from ..storage.past import Past, Steps, recall
 from ..storage.store import Store
-from .asking import Between, Named, Running, _channel, reading
+from .asking import Between, Named, Running, channel_named, reading
 from .views import Allan, BudgetTrend, Trend
 
 router = APIRouter(tags=["history"])
@@ -134,7 +134,7 @@ async def export(
     channel: Annotated[str | None, Query(max_length=120)] = None,
 ) -> StreamingResponse:
     """What the store has, as the CSV of `truespan export`. Without `channel`, of every channel."""
-    name = channel and (await _channel(server, channel)).name
+    name = channel and (await channel_named(server, channel)).name
 
     def pieces() -> Iterator[str]:
         from ..storage import export as csv  # polars is slow to import
