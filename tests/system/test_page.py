@@ -11,6 +11,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.commands import started
 from tests.servers import eventually, free_port, open_url, program
+from truespan.metrology import rounded
 
 MARKUP = "<script>alert(1)</script><img src=x>"
 PLANT = """
@@ -158,6 +159,30 @@ def test_only_the_rows_on_the_screen_are_drawn(page, site):
     assert page.locator("a.row").count() < 50
     page.keyboard.press("End")
     expect(page.get_by_text("spare_299")).to_be_in_viewport()
+
+
+def test_rows_keep_their_order_while_the_pointer_is_on_them(page, site):
+    reorder = """async () => {
+        const hold = (await import("./page/rows.js")).steady(document.querySelector(".channels"), String);
+        hold([1, 2]);
+        return hold([3, 2, 1]);
+    }"""
+    page.goto(site.url)
+    page.locator("a.row").first.hover()
+    assert page.evaluate(reorder) == [1, 2, 3]
+    page.mouse.move(0, 0)
+    assert page.evaluate(reorder) == [3, 2, 1]
+
+
+def test_the_page_rounds_as_the_reports_do(page, site):
+    cases = [(724.2, 26.4), (-0.0004, 0.26), (101_327.0, 263.0), (1.00000474, 0.00000996), (-3.14159, 0.0998)]
+    measure = """async (cases) => {
+        const { measured } = await import("./page/format.js");
+        return cases.map(([value, u]) => measured({ value, true_low: value - u, true_high: value + u }));
+    }"""
+    page.goto(site.url)
+    shown = [" ".join(each).replace("−", "-") for each in page.evaluate(measure, list(map(list, cases)))]
+    assert shown == [rounded(*case) for case in cases]
 
 
 def test_a_channel_shows_its_budget_zooms_and_downloads_what_it_shows(page, site):
