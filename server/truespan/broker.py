@@ -10,11 +10,13 @@ from amqtt.broker import Broker as Amqtt
 from truespan_edge.link import Broker
 
 from .errors import Failure
+from .plant import Plant
 
 
 @contextlib.asynccontextmanager
-async def embedded(wanted: Broker) -> AsyncIterator[Broker]:
-    """Run a broker at this address, or on a free port if its port is 0."""
+async def embedded(plant: Plant) -> AsyncIterator[Broker]:
+    """Run a broker at the plant's address, or on a free port if its port is 0."""
+    wanted = plant.mqtt.broker
     try:
         with socket.create_server((wanted.host, wanted.port)) as probe:
             address = dataclasses.replace(wanted, port=probe.getsockname()[1])

@@ -31,16 +31,23 @@ class Server:
     link: Link
     feed: "Feed | None"
     closing: bool = False
+    file_trouble: str | None = None  # why the latest reload failed
 
     @property
     def present(self) -> Present:
         return self.pipeline.present
 
+    def troubles(self) -> dict[str, str | None]:
+        return {
+            "broker": self.link.broker_trouble,
+            "store": self.link.store_trouble,
+            "retention": self.pipeline.upkeep.trouble,
+            "plant_file": self.file_trouble,
+        } | ({"influxdb": self.feed.trouble} if self.feed else {})
+
     def health(self) -> dict[str, Any]:
-        troubles = {"broker": self.link.broker_trouble, "store": self.link.store_trouble}
-        failing = any(troubles.values())
-        if self.feed:
-            troubles["influxdb"] = self.feed.trouble
+        troubles = self.troubles()
+        failing = troubles["broker"] or troubles["store"]
         status = "failing" if failing else "degraded" if any(troubles.values()) else "ok"
         parts = {part: trouble or "ok" for part, trouble in troubles.items()}
         return {"status": status, **parts, "counts": dict(self.pipeline.counts)}
@@ -58,7 +65,7 @@ async def running(plant: Plant, folder: Path, *, live: bool = True) -> AsyncIter
         if plant.mqtt.embedded:
             from .broker import embedded
 
-            broker = await stack.enter_async_context(embedded(plant.mqtt.broker))
+            broker = await stack.enter_async_context(embedded(plant))
             plant = dataclasses.replace(plant, mqtt=dataclasses.replace(plant.mqtt, broker=broker))
         server = Server(plant, folder, pipeline, Link(plant.mqtt, pipeline), None)
         tasks = await stack.enter_async_context(asyncio.TaskGroup())

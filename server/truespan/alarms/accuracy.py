@@ -51,8 +51,8 @@ class Accuracy:
             own, detail = roster.channels[channel[row]], ""
             if active:
                 detail = (
-                    f"the error may reach {bound[row]:.3g} {own.unit}, and the tolerance is "
-                    f"{tolerance[row]:.3g}; the largest term is {self._largest(windows, row)}"
+                    f"the error's bound is over the tolerance of {tolerance[row]:.3g} {own.unit}; "
+                    f"the largest term is {self._largest(windows, row)}"
                 )
             yield Finding(int(windows.end[row]), "accuracy", own.name, active, float(bound[row]), detail)
 

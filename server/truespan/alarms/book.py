@@ -12,7 +12,7 @@ from ..storage.store import Store
 from .states import ACTIONS, SECOND, Alarm
 
 FLOOD = 10, 600 * SECOND  # more than so many raisings within so long
-OF_CHANNELS = ("sensor", "accuracy", "noise", "drift")
+OF_CHANNELS = ("sensor", "accuracy", "noise")
 
 
 class Finding(NamedTuple):
@@ -65,6 +65,8 @@ class Book:
         if alarm == "offline":
             return subject in self._plant.devices
         channel = self._plant.channels.get(subject)
+        if alarm == "drift":
+            return bool(channel and channel.reference)
         return channel is not None and (
             alarm in OF_CHANNELS or alarm in (channel.limits.levels if channel.limits else ())
         )

@@ -32,7 +32,7 @@ def demo(
     ] = None,
 ) -> None:
     """Run a simulated plant, with nothing to set up."""
-    from .run import demo
+    from .demo import demo
 
     demo(listen)
 
@@ -46,11 +46,32 @@ def check(plant: PlantFile, json: Json = False) -> None:
 
 
 @app.command()
-def serve(plant: PlantFile, data: Data = DATA) -> None:
-    """Run the server."""
-    from .run import serve
+def serve(
+    plant: PlantFile,
+    data: Data = DATA,
+    share: Annotated[str, Option(metavar="K/N", help="Be server K of N that divide the devices.")] = "1/1",
+    listen: Annotated[str | None, Option(metavar="HOST:PORT", help="In place of web.listen.")] = None,
+) -> None:
+    """Run the server. SIGHUP reloads the plant file."""
+    from .serve import serve
 
-    serve(plant, data)
+    serve(plant, data, share, listen)
+
+
+@app.command()
+def backup(target: Annotated[Path, Argument(metavar="DIR", help="A new folder.")], data: Data = DATA) -> None:
+    """Copy the store, also while the server runs."""
+    from .backup import backup
+
+    backup(data, target)
+
+
+@app.command()
+def acl(plant: PlantFile) -> None:
+    """Print a Mosquitto ACL under which a device can publish only as itself."""
+    from .acl import acl
+
+    acl(plant)
 
 
 @app.command()

@@ -106,11 +106,6 @@ def stop_on_signals() -> threading.Event:
     return stop
 
 
-async def until(stop: threading.Event) -> None:
-    while not stop.is_set():  # a signal handler cannot wake the loop through a threading.Event
-        await asyncio.sleep(0.1)
-
-
 def run_async(work: Coroutine[Any, Any, T]) -> T:
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:  # aiomqtt needs it on Windows
         return runner.run(work)

@@ -4,6 +4,7 @@ import asyncio
 import collections
 import contextlib
 import functools
+import itertools
 import logging
 import secrets
 import sqlite3
@@ -37,7 +38,7 @@ class Link:
         self._mqtt, self._pipeline = mqtt, pipeline
         self._client: aiomqtt.Client | None = None
         self._queue: list[tuple[str, bytes]] = []
-        self._queued = 0
+        self.queued = 0
         self._reports: collections.deque[Report] = collections.deque(maxlen=_MOST_REPORTS)
         self._finishing = False
         self._filled, self._urgent = asyncio.Event(), asyncio.Event()
@@ -77,9 +78,11 @@ class Link:
             backoff = min(2 * backoff, _LONGEST_BACKOFF)
 
     async def _converse(self, client: aiomqtt.Client) -> None:
-        await client.subscribe(
-            [(self._topic("+", leaf), 0) for leaf in (topics.FRAMES, topics.HEALTH, topics.STATUS)]
-        )
+        plant = self._pipeline.present.plant
+        devices = iter(["+"] if plant.share[1] == 1 else plant.devices)
+        while some := list(itertools.islice(devices, 100)):
+            leaves = topics.FRAMES, topics.HEALTH, topics.STATUS
+            await client.subscribe([(self._topic(device, leaf), 0) for device in some for leaf in leaves])
         for device, config in self._pipeline.intake.layouts.configs.items():
             await client.publish(self._topic(device, topics.CONFIG), config.text, retain=True)
             await client.publish(self._topic(device, topics.ACK), b"")  # "send again what is in flight"
@@ -95,13 +98,13 @@ class Link:
                 self._filled.set()
 
     def _enqueue(self, device: str, payload: bytes) -> None:
-        if self._queued + len(payload) > QUEUE_BYTES:
+        if self.queued + len(payload) > QUEUE_BYTES:
             self._pipeline.counts["dropped"] += 1
             return
         self._queue.append((device, payload))
-        self._queued += len(payload) + 256
+        self.queued += len(payload) + 256
         self._filled.set()
-        if self._queued >= _BATCH_BYTES or payload[3:4] == bytes([frames.EVENTS]) or len(payload) > 1 << 14:
+        if self.queued >= _BATCH_BYTES or payload[3:4] == bytes([frames.EVENTS]) or len(payload) > 1 << 14:
             self._urgent.set()
 
     def finish(self) -> None:
@@ -165,7 +168,7 @@ class Link:
             size += len(self._queue[count][1]) + 256
             count += 1
         batch, self._queue = self._queue[:count], self._queue[count:]
-        self._queued -= size
+        self.queued -= size
         if not self._queue:
             self._filled.clear()
             self._urgent.clear()

@@ -16,6 +16,7 @@ from .derived import read_derived
 from .devices import read_device, with_channels
 from .instruments import read_instrument
 from .outlets import read_outlets
+from .retention import read_retention
 from .schema import Condition, Instrument, Plant
 from .table import Table, list_of, text
 
@@ -118,6 +119,7 @@ def read_plant(root: Table) -> Plant | None:
         mqtt=services.read_mqtt(mqtt, site),
         influx=services.read_influx(root.table("influxdb")) if "influxdb" in root else None,
         web=services.read_web(root.table("web")),
+        retention=read_retention(root.table("store")),
         outlets=outlets,
         conditions=conditions,
         devices=with_channels(devices, device_tables, channels),

@@ -11,6 +11,7 @@ from truespan_edge.simulated import Wave
 from ..metrology._curves import Curve
 from ..metrology._dynamics import Response
 from .outlets import Outlets
+from .retention import Retention
 
 Interval = tuple[float, float]
 HIGHEST_POWER = 4  # of a polynomial influence
@@ -259,6 +260,8 @@ class Plant:
     influx: Influx | None
     web: Web
     outlets: Outlets
+    retention: Retention
     conditions: dict[str, Condition]
     devices: dict[str, Device]
     channels: dict[str, Channel]
+    share: tuple[int, int] = (1, 1)  # this is one server's part of a plant: which, and of how many

@@ -73,6 +73,14 @@ class Store:
                 self._series.clear()
                 self._of_channel.clear()
 
+    def size(self) -> int:
+        """In bytes."""
+        return int(
+            self.db.execute(
+                "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+            ).fetchone()[0]
+        )
+
     def series(self) -> dict[int, Series]:
         """Every series by its id."""
         newest = next(reversed(self._series), 0)

@@ -90,6 +90,7 @@ class _Sweep:
 class Upkeep:
     def __init__(self, plant: Plant, store: Store) -> None:
         self._influx, self._store = plant.influx, store
+        self.trouble: str | None = None
         self._sweeps: tuple[_Sweep, _Sweep] | None = None
 
     def step(self, now: int) -> bool:

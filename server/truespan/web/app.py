@@ -7,7 +7,7 @@ from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import JSONResponse
 
 from ..server import Server
-from . import alarms, channels, history, page, stream
+from . import alarms, channels, history, metrics, page, stream
 
 
 def application(server: Server) -> FastAPI:
@@ -24,6 +24,8 @@ def application(server: Server) -> FastAPI:
     app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=1)
     for routes in (channels, history, alarms, stream):
         app.include_router(routes.router, prefix="/api")
+
+    app.include_router(metrics.router)
 
     @app.get("/health")
     async def health() -> JSONResponse:

@@ -9,7 +9,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from ..errors import Failure
-from ..plant.schema import Address
+from ..plant.schema import Address, Web
 
 
 class _Quiet(uvicorn.Server):
@@ -19,8 +19,9 @@ class _Quiet(uvicorn.Server):
 
 
 @contextlib.asynccontextmanager
-async def listening(app: FastAPI, address: Address) -> AsyncIterator[Address]:
+async def listening(app: FastAPI, web: Web) -> AsyncIterator[Address]:
     """Serve the application, and give the address that it really has."""
+    address = web.listen
     try:
         family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         listener = socket.create_server(address, family=family)

@@ -1,6 +1,7 @@
-"""`truespan serve` and `truespan demo`."""
+"""`truespan demo`."""
 
 import asyncio
+import dataclasses
 import logging
 import socket
 import tempfile
@@ -11,40 +12,13 @@ from pathlib import Path
 from ..alarms.states import SECOND
 from ..demo import Simulation, demo_plant
 from ..outlets import journal, wording
-from ..outlets.notify import senders
-from ..plant import load_plant, services
+from ..plant import services
 from ..plant.schema import Address
 from ..server import Server, privately, running
 from ..storage.store import Store
 from ..web.app import application
 from ..web.listener import listening
-from .terminal import count, parsed, run_async, start_logging, stop_on_signals, until
-
-log = logging.getLogger("truespan")
-
-
-def serve(path: Path, folder: Path) -> None:
-    stop = stop_on_signals()
-    plant = load_plant(path)
-    senders(plant)  # a bad URL is refused before anything starts
-    start_logging()
-
-    async def work() -> None:
-        async with (
-            running(plant, folder) as server,
-            listening(application(server), plant.web.listen) as address,
-        ):
-            log.info(
-                "serving %s at http://%s, with data in %s",
-                count(len(plant.channels), "channel"),
-                address,
-                folder,
-            )
-            await until(stop)
-            server.closing = True
-
-    run_async(work())
-    log.info("stopped")
+from .terminal import parsed, run_async, start_logging, stop_on_signals
 
 
 def _or_a_free_port(address: Address) -> Address:
@@ -60,10 +34,11 @@ def demo(listen: str | None) -> None:
     start = int(time.time()) * SECOND
     plant = privately(demo_plant(start))
     wanted = parsed("--listen", services.address, listen) if listen else _or_a_free_port(plant.web.listen)
+    web = dataclasses.replace(plant.web, listen=wanted)
     start_logging(logging.WARNING)
 
     async def work(folder: Path) -> None:
-        async with running(plant, folder) as server, listening(application(server), wanted) as address:
+        async with running(plant, folder) as server, listening(application(server), web) as address:
             caught_up = [threading.Event() for _ in plant.devices]
             try:
                 await asyncio.gather(

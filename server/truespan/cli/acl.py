@@ -1,0 +1,7 @@
+"""`truespan acl`."""
+
+from pathlib import Path
+
+
+def acl(path: Path) -> None:
+    raise NotImplementedError

@@ -1,0 +1,7 @@
+"""`truespan backup`."""
+
+from pathlib import Path
+
+
+def backup(folder: Path, target: Path) -> None:
+    raise NotImplementedError
