@@ -1,0 +1,147 @@
+"""A real `truespan serve` behind Mosquitto, and stand-in devices that cost next to nothing to run."""
+
+import contextlib
+import json
+import os
+import tempfile
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+from paho.mqtt import client as mqtt
+
+from tests.bench import Sampler
+from tests.commands import started
+from tests.servers import Mosquitto, eventually, free_port, open_url
+from truespan.plant import parse_plant
+from truespan.plant.device_config import compile_config
+from truespan_device import frames
+
+# Eight terms with the converter's, one of them in proportion to the reading.
+DATASHEETS = """
+[conditions.ambient]
+unit = "degC"
+range = [5, 45]
+[instruments.sensor]
+accuracy = "0.1 + 0.1 % reading"
+noise = 0.03
+hysteresis = 0.02
+drift = { limit = "0.1 % span", per = "1 year" }
+influence.ambient = { limit = "0.02 % span", per = 10, reference = [18, 28] }
+[instruments.card]
+accuracy = "2 counts"
+influence.ambient = { coefficient = "20 ppm span", reference = 23 }
+"""
+CHANNEL = """unit = "bar", range = [0, 100], adc.bits = 12, chain = ["sensor", "card"], tolerance = 2,
+    calibrated = 2026-01-01, limits = { lo = 10, hi = 90 }""".replace("\n", "")
+
+
+def plant_text(devices, channels, rate, head=""):
+    """`channels` on each device."""
+    text = f"{head}\n{DATASHEETS}[devices]\n" + "".join(f"d{d}.rate = {rate}\n" for d in range(devices))
+    lines = (
+        f'c{d}_{c} = {{ device = "d{d}", {CHANNEL} }}\n' for d in range(devices) for c in range(channels)
+    )
+    return f"{text}[channels]\n{''.join(lines)}"
+
+
+def signal(channels, samples, rate):
+    """Slow waves, and noise as the datasheet has it."""
+    random, seconds = np.random.default_rng(0), np.arange(samples) / rate
+    waves = 50 + 5 * np.sin(seconds / 300 + random.uniform(0, 7, (channels, 1)))
+    return waves + random.normal(0, 0.03, waves.shape)
+
+
+class Devices:
+    """Every device sends the windows that the real core made for the first, under its own name and clock."""
+
+    def __init__(self, plant, port, seconds):
+        first = next(iter(plant.devices.values()))
+        rate = round(1 / first.period)
+        made = Sampler(first).sample(*signal(len(first.channels), seconds * rate, rate))
+        decoded = (next(frames.decode(frame)) for _, frame in made)
+        self._windows = [frame for frame in decoded if frame.kind == frames.WINDOW]
+        self._configs = {name: compile_config(device).id for name, device in plant.devices.items()}
+        self._prefix, self.sent = plant.mqtt.prefix, dict.fromkeys(plant.devices, 0)
+        self.acknowledged, self.progress = dict(self.sent), threading.Condition()
+        self._client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+        self._client.on_message = self._hear
+        self._client.connect("127.0.0.1", port)
+        self._client.subscribe(f"{self._prefix}/device/+/ack")
+        self._client.loop_start()
+
+    def _hear(self, _, __, message):
+        with self.progress:
+            for _, first, last in frames.unpack_ack(message.payload):
+                if first == 1:
+                    self.acknowledged[message.topic.split("/")[-2]] = last
+            self.progress.notify_all()
+
+    def publish(self, device, leaf, payload):
+        self._client.publish(f"{self._prefix}/device/{device}/{leaf}", payload)
+
+    def frame(self, device, kind, flags, start, end, parts):
+        self.sent[device] += 1
+        return frames.Frame(kind, 1, self.sent[device], self._configs[device], flags, start, end).encode(
+            parts
+        )
+
+    def window(self, device, second, start):
+        """The frame of a second, which begins at `start` ns."""
+        model = self._windows[second]
+        return self.frame(
+            device, model.kind, model.flags, start, start + model.end - model.start, [model.body]
+        )
+
+    def in_real_time(self, seconds, each_second=lambda second: None):
+        """The devices' windows are spread over each second, and their health reports over five."""
+        began = int(time.time()) + 1
+        for second in range(seconds):
+            each_second(second)
+            for number, device in enumerate(self.sent):
+                due = began + second + number / len(self.sent)
+                time.sleep(max(0, due - time.time()))
+                self.publish(device, "frames", self.window(device, second, round((due - 1) * 1e3) * 10**6))
+                if (second + number) % 5 == 0:
+                    self.publish(device, "health", json.dumps({"boot": 1, "backlog": 0}))
+        self.drain()
+
+    def drain(self):
+        with self.progress:
+            assert self.progress.wait_for(lambda: self.acknowledged == self.sent, 120), "frames were lost"
+
+    def close(self):
+        self._client.disconnect()
+        self._client.loop_stop()
+
+
+def cpu_seconds(pid):
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def megabytes(pid, which="VmRSS"):
+    """Resident now, or with "VmHWM" at the peak."""
+    return int(Path(f"/proc/{pid}/status").read_text().partition(f"{which}:")[2].split()[0]) * 1024 / 1e6
+
+
+class Served:
+    def __init__(self, pid, url, folder, devices):
+        self.pid, self.url, self.folder, self.devices = pid, url, folder, devices
+
+
+@contextlib.contextmanager
+def served(devices, channels, rate, seconds, head=""):
+    """A server that is ready, and devices that have `seconds` of windows to send."""
+    with tempfile.TemporaryDirectory() as name, Mosquitto(folder := Path(name)) as broker:
+        port = free_port()
+        head = f'mqtt.url = "{broker.url}"\nweb.listen = "127.0.0.1:{port}"\n{head}'
+        (folder / "plant.toml").write_text(text := plant_text(devices, channels, rate, head))
+        with (
+            contextlib.closing(Devices(parse_plant(text), broker.port, seconds)) as senders,
+            started("serve", folder / "plant.toml", "--data", folder, log=folder / "serve.log") as server,
+        ):
+            url = f"http://127.0.0.1:{port}"
+            eventually(lambda: open_url(f"{url}/health").status == 200, "the server")
+            yield Served(server.pid, url, folder, senders)
