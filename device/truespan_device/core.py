@@ -17,7 +17,6 @@ if TYPE_CHECKING:
 
 _WORTH_A_SUMMARY = 32  # a shorter window is hardly larger than its summary would be
 _EVENTS_PER_FRAME = 128
-_STUCK = 1  # in a window's status byte
 
 
 class Even:
@@ -76,7 +75,7 @@ class _Track:
         """Unlike a limit of the process, this alarm sees bad samples too."""
         changes = []
         for first, end in self.stuck.stretches(samples, start, stop):
-            self.status |= _STUCK
+            self.status |= frames.STUCK
             changes += limit.check(samples, times, start, first)
             changes += limit.check(samples, times, first, end, True)
             start = end

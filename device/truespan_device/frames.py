@@ -15,6 +15,7 @@ MAX_FRAME = 1 << 23
 WINDOW, EVENTS, GAP, CONFIG = 1, 2, 3, 4  # kinds
 UPTIME, HAS_SUMMARY, HAS_TIMES, HAS_SAMPLES = 1, 2, 4, 8  # flags
 CLEARED, RAISED, NORMAL = 0, 1, 2  # what an event says
+STUCK = 1  # in a window's status byte
 GAP_CAUSES = ("missing", "overrun", "clock", "given_up", "events_given_up")
 MISSING, OVERRUN, CLOCK_JUMP, GIVEN_UP, EVENTS_GIVEN_UP = range(len(GAP_CAUSES))
 

@@ -29,6 +29,16 @@ class Finding(NamedTuple):
     if_active: bool = False  # a device that starts does not know whether the alarm was
 
 
+class _Carried(NamedTuple):
+    """An alarm that was active, as last heard at `since`, when its device began this boot."""
+
+    boot: int
+    since: int
+    earliest: int | None = None  # of the boot's findings so far
+    withheld: bool = False  # that one is a raising, and was taken for a repeat
+    value: float | None = None
+
+
 class Page(NamedTuple):
     """The book as of a commit, for other threads to read."""
 
@@ -78,9 +88,14 @@ class Book:
         # A boot's numbers order its frames even if its clock has jumped. The server's own come in order.
         boot, number, then = before.heard
         newest = finding.order is None or (order[1] >= number if order[0] == boot else time >= then)
-        if finding.if_active and not (newest and before.active):
-            return
         value = finding.value if finding.value is not None and math.isfinite(finding.value) else None
+        carried = self._carries_over(before, finding, value, newest and order[0] != boot)
+        if carried and finding.active:
+            if newest:
+                self._keep(msgspec.structs.replace(before, heard=(*order, time)))
+            return
+        if finding.if_active and not (carried or (newest and before.active)):
+            return
         self._journal(
             before,
             time,
@@ -101,6 +116,28 @@ class Book:
         if finding.active and not after.hidden:
             self._raisings.append(time)
             self._store.set_state("flood", "", list(self._raisings))
+
+    def _carries_over(self, alarm: Alarm, finding: Finding, value: float | None, new_boot: bool) -> bool:
+        """Whether this is a boot's first word on an alarm that was active before it.
+
+        A raising is then only a repeat. If an earlier finding turns up it was not, and is journalled after all.
+        """
+        if finding.order is None:
+            return False
+        boot, key = finding.order[0], f"{alarm.alarm}/{alarm.subject}"
+        stored = [boot, alarm.heard[2]] if new_boot and alarm.active else self._store.state("carried", key)
+        if not stored:
+            return False
+        carried = _Carried(*stored)
+        if finding.time < carried.since or (
+            carried.earliest is not None and finding.time >= carried.earliest
+        ):
+            return False
+        if carried.withheld and carried.earliest is not None:
+            self._journal(alarm, carried.earliest, "raised", carried.value, "", "")
+        first = carried._replace(earliest=finding.time, withheld=finding.active, value=value)
+        self._store.set_state("carried", key, first if boot == carried.boot else None)
+        return boot == carried.boot
 
     def act(
         self, action: str, alarm: str, subject: str, who: str, now: int, note: str = "", lasting: int = 0

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from truespan_device.frames import STUCK
+
 from ..metrology._arrays import Floats, Integers
 from ..storage.blocks import Quality
 from .arrivals import SUMMARY, Arrival
 from .layouts import Catalogue
-
-STUCK = 1  # in a window's status byte
 
 
 class Gathered(NamedTuple):

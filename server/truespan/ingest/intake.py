@@ -14,6 +14,7 @@ from ..storage.store import Store
 from .arrivals import Arrival, Dated, findings_of, gap_of, window_of
 from .clock import SECOND
 from .devices import Devices, Report
+from .holes import Holes
 from .layouts import Layout, Layouts
 from .received import Received
 
@@ -27,6 +28,7 @@ log = logging.getLogger("truespan")
 @dataclass
 class Batch:
     now: int
+    fault: str
     arrivals: list[Arrival] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
@@ -49,11 +51,17 @@ class Intake:
     def __init__(self, plant: Plant, store: Store, live: bool) -> None:
         self._plant, self._store, self._live = plant, store, live
         self.layouts, self.devices = Layouts(plant, store), Devices(store)
+        self._holes = Holes(store)
         self._awaited: dict[tuple[str, str], int] = {}  # since when a device's frames have lacked what
 
-    def sort(self, messages: Sequence[tuple[str, bytes]], reports: Sequence[Report], now: int) -> Batch:
-        """The (device, payload) messages as a batch, whose frames are now noted as received."""
-        batch = Batch(now)
+    def sort(
+        self, messages: Sequence[tuple[str, bytes]], reports: Sequence[Report], now: int, fault: str = ""
+    ) -> Batch:
+        """The (device, payload) messages as a batch, whose frames are now noted as received.
+
+        With a `fault`, they have been tried before, and are set aside.
+        """
+        batch = Batch(now, fault)
         for report in reports:
             self._hear(batch, report)
         for device, payload in messages:
@@ -61,6 +69,7 @@ class Intake:
         self.devices.save()
         for device, boot in batch.numbers:
             self._store.set_state("received", f"{boot}/{device}", batch.received[device, boot].runs)
+        batch.gaps += self._holes.settle((name for name, online in batch.online.items() if online), now)
         return batch
 
     def _hear(self, batch: Batch, report: Report) -> None:
@@ -69,6 +78,8 @@ class Intake:
         before = self.devices.standing.get(report.device)
         refused = before and before.health and before.health.refused
         try:
+            if batch.fault:
+                raise FrameError("report", batch.fault)
             standing = self.devices.hear(report)
         except FrameError as error:
             batch.rejects.append((report.device, error.reason, str(error), report.payload))
@@ -97,6 +108,8 @@ class Intake:
     def _settle(self, batch: Batch, device: str, frame: Frame) -> bool:
         """Take a new frame, or set it aside for good. False leaves it with the device for now."""
         try:
+            if batch.fault:
+                raise FrameError("unusable", batch.fault)
             layout = self.layouts.find(device, frame.config)
             if frame.kind == frames.CONFIG:
                 layout = layout or self.layouts.learn(device, bytes(frame.body))
@@ -111,6 +124,7 @@ class Intake:
         except ValueError as error:
             reason = error.reason if isinstance(error, FrameError) else "corrupt"
             batch.rejects.append((device, reason, str(error), frame.encode([frame.body])))
+            self._holes.set_aside(device)
         return True
 
     def _wait(self, batch: Batch, device: str, lack: FrameError) -> bool:
@@ -136,7 +150,8 @@ class Intake:
         device, config = dated.layout.device, dated.layout.config
         if dated.frame.kind == frames.EVENTS:
             batch.findings += findings_of(dated)
-        elif dated.frame.kind == frames.GAP:
+            return
+        if dated.frame.kind == frames.GAP:
             batch.gaps.append(gap_of(dated))
         else:
             batch.arrivals.append(arrival := window_of(dated))
@@ -145,3 +160,4 @@ class Intake:
                 if last and last[0][::3] == gap[::3] and 0 < gap.start - last[0].end < 1.5 * config.period:
                     gap = batch.gaps.pop()._replace(end=gap.end)
                 batch.gaps.append(gap)
+        self._holes.cover(dated)

@@ -4,8 +4,11 @@ import collections
 import contextlib
 import itertools
 import logging
+import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
+
+from truespan_device import frames
 
 from ..alarms.book import Book
 from ..alarms.offline import Presence
@@ -28,6 +31,15 @@ from .intake import Batch, Intake
 T = TypeVar("T")
 
 log = logging.getLogger("truespan")
+
+
+def _frame_by_frame(device: str, payload: bytes) -> list[tuple[str, bytes]]:
+    pieces = []
+    with contextlib.suppress(frames.FrameError):
+        for frame in frames.decode(payload):
+            pieces.append(frame.encode([frame.body]))
+    rest = payload[sum(map(len, pieces)) :]
+    return [(device, piece) for piece in (*pieces, rest) if piece] or [(device, payload)]
 
 
 class Pipeline:
@@ -77,8 +89,35 @@ class Pipeline:
 
         Call it about once a second even with none, for the alarms that time itself raises and ends.
         """
+        try:
+            return self._take(messages, now, reports, listening)
+        except sqlite3.Error:
+            raise
+        except Exception as error:  # no check foresees all that a well-formed frame can hold
+            if not messages and not reports:
+                raise
+            fault = f"it cannot be worked on ({type(error).__name__}: {error})"[:300]
+        # Halve the batch until what is at fault stands alone.
+        if len(messages) == 1:
+            messages = _frame_by_frame(*messages[0])
+        if len(messages) + len(reports) == 1:
+            return self._take(messages, now, reports, listening, fault)
+        half = (len(messages) + len(reports)) // 2
+        cut = max(0, half - len(reports))
+        first = self.take(messages[:cut], now, reports[:half], listening)
+        second = self.take(messages[cut:], now, reports[half:], listening)
+        return {device: first.get(device, b"") + second.get(device, b"") for device in first | second}
+
+    def _take(
+        self,
+        messages: Sequence[tuple[str, bytes]],
+        now: int,
+        reports: Sequence[Report],
+        listening: bool,
+        fault: str = "",
+    ) -> dict[str, bytes]:
         with self._committing(now) as blocks:
-            batch = self.intake.sort(messages, reports, now)
+            batch = self.intake.sort(messages, reports, now, fault)
             blocks += self._store_windows(batch)
             blocks += self._derive(batch)
             self._store.add_gaps(batch.gaps)

@@ -3,6 +3,8 @@
 import bisect
 from collections.abc import Iterable, Sequence
 
+MOST_RUNS = 4096  # far more holes than a device has frames in flight
+
 
 class Received:
     """A set of frame numbers as ascending runs [first, last], which stays small as the holes fill."""
@@ -25,6 +27,8 @@ class Received:
             runs.insert(at, [number, number])
         if at + 1 < len(runs) and runs[at + 1][0] == runs[at][1] + 1:
             runs[at][1] = runs.pop(at + 1)[1]
+        if len(runs) > MOST_RUNS:  # the oldest hole is given up for lost
+            runs[0][1] = runs.pop(1)[1]
 
     def runs_with(self, numbers: Iterable[int]) -> list[list[int]]:
         """The runs that hold these numbers, all of which are in the set."""
