@@ -4,6 +4,8 @@ import json
 import logging
 import queue
 import ssl
+import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,7 +29,13 @@ class Broker:
     tls: bool = False
     ca_file: str | None = None
     username: str | None = None
-    password: str | None = field(default=None, repr=False)
+    secret: Callable[[], str] | None = field(
+        default=None, repr=False
+    )  # gives the password, when it is needed
+
+    @property
+    def password(self) -> str | None:
+        return self.secret() if self.secret else None
 
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"
@@ -51,10 +59,9 @@ class Link:
         client.will_set(self._topic(topics.STATUS), json.dumps({"online": False}), qos=1, retain=True)
         client.reconnect_delay_set(1, 8)
         client.on_connect = self._on_connect
-        client.on_connect_fail = lambda *_: self._complain("it cannot be reached")
-        client.on_message = lambda _, __, message: self._hear(
-            message.topic.rpartition("/")[2], bytes(message.payload)
-        )
+        client.on_connect_fail = self._on_connect_fail
+        for leaf in topics.ACK, topics.CONFIG:  # by the whole topic, whatever else a broker may send
+            client.message_callback_add(self._topic(leaf), self._on_message)
 
     def __enter__(self) -> "Link":
         self._client.connect_async(self._broker.host, self._broker.port, KEEPALIVE)
@@ -89,6 +96,16 @@ class Link:
     def _hear(self, leaf: str, payload: bytes) -> None:
         if not self._heard.full():  # a lost acknowledgement only makes the frame go again
             self._heard.put((leaf, payload))
+
+    def _on_message(self, _: Any, __: Any, message: mqtt.MQTTMessage) -> None:
+        self._hear(message.topic.rpartition("/")[2], bytes(message.payload))
+
+    def _on_connect_fail(self, *_: Any) -> None:
+        error = sys.exception()  # paho calls this while it handles the error, and does not pass it
+        if isinstance(error, ssl.SSLCertVerificationError):
+            self._complain(f"its certificate is not trusted ({error.verify_message}); check `mqtt.ca_file`")
+        else:
+            self._complain("it cannot be reached")
 
     def _on_connect(self, client: mqtt.Client, _: Any, __: Any, reason: Any, ___: Any) -> None:
         if reason.is_failure:

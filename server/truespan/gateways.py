@@ -12,9 +12,16 @@ from truespan_edge.simulated import Wave, simulate
 
 from .errors import BadInput
 from .plant import Device, Plant
+from .plant.access import broker_for, check_authority
 from .plant.device_config import compile_config
 from .plant.sources import signal_of
 from .storage.store import sole_use
+
+
+def _link(plant: Plant, device: Device) -> Link:
+    broker = broker_for(plant, device)
+    check_authority(broker)
+    return Link(broker, plant.mqtt.prefix, device.name)
 
 
 class LogSender:
@@ -31,7 +38,7 @@ class LogSender:
         """True once all of it is acknowledged; False if stopped before."""
         config = compile_config(self.device, self.survey.period or 10**9)
         runs = split_at_gaps(self._log.read(self._columns), config.period)
-        with Link(plant.mqtt.broker, plant.mqtt.prefix, self.device.name) as link:
+        with _link(plant, self.device) as link:
             return Gateway(config, link, stop).send_log(runs, self.survey.digest, speed, progress)
 
 
@@ -47,5 +54,5 @@ def follow_sources(plant: Plant, device: Device, folder: Path, stop: threading.E
             raise BadInput(f"channels.{channel.name}.source: {cause}; {mend}")
         waves.append(signal_of(channel.source, channel.curve))
     config, own = compile_config(device), folder / f"edge-{device.name}"
-    with sole_use(own, "gateway"), Link(plant.mqtt.broker, plant.mqtt.prefix, device.name) as link:
+    with sole_use(own, "gateway"), _link(plant, device) as link:
         Gateway(config, link, stop).follow(simulate(waves, config.period), own)

@@ -12,6 +12,7 @@ from truespan_edge.link import Broker
 from truespan_edge.text import open_text
 
 from ..plant import Device, Plant
+from ..plant.access import broker_for
 from ..plant.device_config import compile_config
 from ..plant.load import mistakes
 from ..plant.schema import Function
@@ -50,7 +51,7 @@ def contents(plant: Plant, origin: Path, device: Device, port: Port) -> dict[str
 
 
 def _settings(plant: Plant, device: Device, port: Port, problems: dict[str, str]) -> dict[str, Any]:
-    broker = plant.mqtt.broker
+    broker = broker_for(plant, device)
     return {
         "board": port.name,
         "device": device.name,

@@ -49,7 +49,8 @@ def _document(record: Reading | Annunciation, **more: Any) -> bytes:
 class Publisher:
     def __init__(self, server: "Server") -> None:
         self._server, self._prefix = server, server.plant.mqtt.prefix
-        self._status = f"{self._prefix}/server"
+        share, shares = server.plant.share
+        self._status = f"{self._prefix}/server" + f"/{share}" * (shares > 1)
 
     async def run(self) -> None:
         """Stay connected until cancelled."""

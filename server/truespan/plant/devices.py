@@ -9,6 +9,7 @@ from truespan_device.config import MAX_CHANNELS, MAX_OCTAVES, MAX_WINDOW_SAMPLES
 from . import units
 from .channels import delay
 from .schema import Channel, Device, I2c, Mux, Wifi
+from .secrets import read_secret, unquoted
 from .services import check_name
 from .sources import gpio
 from .table import Table, flag, list_of, positive, shown, text, whole
@@ -33,6 +34,7 @@ def read_device(name: str, table: Table) -> Device:
         window=table.get("window", positive(delay), 1.0),
         octaves=table.get("octaves", whole(3, MAX_OCTAVES), 16),
         summaries=table.get("summaries", flag, False),
+        password=read_secret(table, "password"),
         wifi=_wifi(table.table("wifi")) if "wifi" in table else None,
         ntp=table.get("ntp", _host),
         spool=table.get("spool", _size),
@@ -58,12 +60,6 @@ def _size(value: Any) -> int:
     return round(size * _BYTES[unit])
 
 
-def _secret(value: Any) -> str:
-    if not isinstance(value, str):
-        raise ValueError("this is not text; put it in quotes")
-    return value
-
-
 def _country(value: Any) -> str:
     if not re.fullmatch("[A-Za-z]{2}", text(value)):
         raise ValueError(f'{shown(value)} is not a country\'s two letters; write it like "DE"')
@@ -72,7 +68,7 @@ def _country(value: Any) -> str:
 
 def _wifi(table: Table) -> Wifi:
     ssid = table.need("ssid", text, '"works"') or ""
-    wifi = Wifi(ssid, table.get("password", _secret, ""), table.get("country", _country))
+    wifi = Wifi(ssid, table.get("password", unquoted, ""), table.get("country", _country))
     table.finish()
     return wifi
 

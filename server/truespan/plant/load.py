@@ -9,6 +9,7 @@ from truespan_edge.text import open_text
 
 from ..errors import BadInput
 from . import services
+from .access import check_accounts
 from .amounts import UNKNOWN_SCALE, Scale
 from .channels import ChannelReader
 from .conditions import check_condition_units, read_condition
@@ -19,6 +20,7 @@ from .outlets import read_outlets
 from .retention import read_retention
 from .schema import Condition, Instrument, Plant
 from .table import Table, list_of, text
+from .web import read_web
 
 _LARGEST_FILE = 1 << 26
 _MOST_SHOWN = 100
@@ -118,13 +120,14 @@ def read_plant(root: Table) -> Plant | None:
         site=site,
         mqtt=services.read_mqtt(mqtt, site),
         influx=services.read_influx(root.table("influxdb")) if "influxdb" in root else None,
-        web=services.read_web(root.table("web")),
+        web=read_web(root.table("web")),
         retention=read_retention(root.table("store")),
         outlets=outlets,
         conditions=conditions,
         devices=with_channels(devices, device_tables, channels),
         channels={name: every[name] for name in channel_tables if name in every},
     )
+    check_accounts(plant, mqtt, device_tables)
     root.finish()
     if not channels and not root.problems:
         root.complain("channels", "there are none; add [channels.NAME] with device, unit, range and chain")

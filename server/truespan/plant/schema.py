@@ -1,5 +1,6 @@
 """A checked plant. Amounts are in their channel's unit, and durations in seconds."""
 
+import ipaddress
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from ..metrology._curves import Curve
 from ..metrology._dynamics import Response
 from .outlets import Outlets
 from .retention import Retention
+from .secrets import Certificate, Secret
 
 Interval = tuple[float, float]
 HIGHEST_POWER = 4  # of a polynomial influence
@@ -48,6 +50,13 @@ class Address(NamedTuple):
     host: str
     port: int
 
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host.lower() == "localhost"
+
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
@@ -57,6 +66,16 @@ class Mqtt:
     broker: Broker
     prefix: str
     embedded: bool  # the server is to start the broker itself
+    certificate: Certificate | None = None
+    reader_password: Secret | None = None
+
+    @property
+    def listen(self) -> Address:
+        return Address(self.broker.host, self.broker.port)
+
+    @property
+    def password(self) -> Secret | None:
+        return self.broker.secret if isinstance(self.broker.secret, Secret) else None
 
 
 @dataclass(frozen=True)
@@ -64,12 +83,25 @@ class Influx:
     url: str
     bucket: str
     org: str | None
-    token: str | None = field(repr=False)
+    written_token: str | None = field(repr=False)
+
+    @property
+    def token(self) -> str | None:
+        return Secret("influxdb.token", self.written_token)() if self.written_token else None
+
+
+@dataclass(frozen=True)
+class User:
+    password: Secret
+    role: str
 
 
 @dataclass(frozen=True)
 class Web:
     listen: Address
+    users: dict[str, User] = field(default_factory=dict)
+    hosts: tuple[str, ...] = ()
+    certificate: Certificate | None = None
 
 
 @dataclass(frozen=True)
@@ -245,6 +277,7 @@ class Device:
     window: float
     octaves: int
     summaries: bool = False
+    password: Secret | None = None
     wifi: Wifi | None = None
     ntp: str | None = None
     spool: int | None = None  # bytes; None leaves it to the kind of board

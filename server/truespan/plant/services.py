@@ -1,4 +1,4 @@
-"""[site], [mqtt], [influxdb] and [web]: the plant's name, and where its parts find each other."""
+"""[site], [mqtt] and [influxdb]: the plant's name, and where its parts find each other."""
 
 import re
 import zoneinfo
@@ -9,7 +9,9 @@ from truespan_edge.link import Broker
 
 from ..metrology._combine import METHODS
 from ..metrology._coverage import CONFIDENCES
-from .schema import Address, Influx, Mqtt, Site, Web
+from .access import SERVER
+from .schema import Address, Influx, Mqtt, Site
+from .secrets import Secret, read_certificate, read_secret, unquoted
 from .table import Parser, Table, expanded, number, one_of, positive, shown, suggest, text, within
 
 _IN_WRITING = "\u00a0\u202f\u3000\u200c\u200d"  # spaces and joiners that ordinary text needs
@@ -71,7 +73,7 @@ def read_site(table: Table) -> Site:
 
 def _url(*schemes: str) -> Parser[SplitResult]:
     def checked(value: Any) -> SplitResult:
-        written = expanded(value)
+        written = expanded(unquoted(value))
         try:
             url = urlsplit(written)
             if url.scheme in schemes and url.hostname and url.port != 0:
@@ -100,23 +102,28 @@ def _prefix(value: Any) -> str:
 def read_mqtt(table: Table, site: Site) -> Mqtt:
     url = table.get("url", _url("mqtt", "mqtts"))
     listen = table.get("listen", address, Address("127.0.0.1", 1883))
-    if "url" in table and "listen" in table:
-        table.complain("listen", "`listen` is for the embedded broker and `url` for your own; keep one")
-    if "password" in table and "url" not in table:
-        table.complain("password", "the embedded broker asks for none; give the `url` of a broker that does")
-    tls = url is not None and url.scheme == "mqtts"
+    certificate = read_certificate(table)
+    for key in "listen", "cert_file", "reader_password":
+        if "url" in table and key in table:
+            table.complain(key, f"`{key}` is for the embedded broker and `url` for your own; keep one")
+    tls = url.scheme == "mqtts" if url else certificate is not None
     if "ca_file" in table and not tls and (url or "url" not in table):
         table.complain("ca_file", "it has no effect without TLS; give a `url` that starts with mqtts://")
+    username = table.get("username", expanded) or (unquote(url.username) if url and url.username else None)
+    password = read_secret(table, "password")
+    if url and url.password and not password:
+        password = Secret(table.place("url"), unquote(url.password))
     broker = Broker(
         host=url.hostname or "" if url else listen.host,
         port=url.port or (8883 if tls else 1883) if url else listen.port,
         tls=tls,
         ca_file=table.get("ca_file", expanded),
-        username=table.get("username", expanded) or (unquote(url.username) if url and url.username else None),
-        password=table.get("password", expanded) or (unquote(url.password) if url and url.password else None),
+        username=username or (SERVER if password else None),
+        secret=password,
     )
     slug = re.sub(r"\W+", "-", site.name.casefold()).strip("-") or "site"
-    mqtt = Mqtt(broker, table.get("prefix", _prefix, f"truespan/{slug}"), embedded="url" not in table)
+    prefix = table.get("prefix", _prefix, f"truespan/{slug}")
+    mqtt = Mqtt(broker, prefix, "url" not in table, certificate, read_secret(table, "reader_password"))
     table.finish()
     return mqtt
 
@@ -124,14 +131,8 @@ def read_mqtt(table: Table, site: Site) -> Mqtt:
 def read_influx(table: Table) -> Influx | None:
     url = table.need("url", _url("http", "https"), '"http://127.0.0.1:8086"')
     bucket = table.need("bucket", lambda value: label(expanded(value)), '"plant"')
-    org, token = table.get("org", expanded), table.get("token", expanded)
+    org, token = table.get("org", expanded), table.get("token", unquoted)
     table.finish()
     if url and url.username:
         table.complain("url", 'put the login in `token`, as "USER:PASSWORD"')
     return Influx(url.geturl().rstrip("/"), bucket, org, token) if url and bucket else None
-
-
-def read_web(table: Table) -> Web:
-    web = Web(table.get("listen", address, Address("127.0.0.1", 8080)))
-    table.finish()
-    return web

@@ -12,6 +12,7 @@ from ..alarms.book import Book
 from ..present import Annunciation, Present
 from ..storage.history import journal
 from .asking import Between, Running, reading
+from .guard import Asker
 
 LONGEST_SHELVING = 7 * 86400
 
@@ -52,7 +53,7 @@ class Which(BaseModel):
 
 class Order(BaseModel):
     alarms: list[Which] = Field(max_length=10_000)
-    who: str = Field("", max_length=80)
+    who: str = Field("", max_length=80, description="Ignored where there is a login, which is taken instead.")
     note: str = Field("", max_length=500)
     seconds: float = Field(3600, gt=0, le=LONGEST_SHELVING, description="How long to shelve for.")
 
@@ -70,7 +71,10 @@ async def alarms(server: Running) -> Alarms:
 
 @router.post("/alarms/{action}")
 async def act(
-    server: Running, action: Literal["acknowledge", "shelve", "unshelve", "remove", "restore"], order: Order
+    server: Running,
+    asker: Asker,
+    action: Literal["acknowledge", "shelve", "unshelve", "remove", "restore"],
+    order: Order,
 ) -> Outcome:
     """`remove` takes alarms out of service and `restore` puts them back. It answers after the commit."""
 
@@ -81,7 +85,8 @@ async def act(
     def apply(book: Book, now: int) -> int:
         lasting = round(order.seconds * 1e9)
         return sum(
-            book.act(action, a.alarm, a.subject, order.who, now, order.note, lasting) for a in order.alarms
+            book.act(action, a.alarm, a.subject, asker.name or order.who, now, order.note, lasting)
+            for a in order.alarms
         )
 
     try:

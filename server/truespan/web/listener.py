@@ -8,8 +8,11 @@ from collections.abc import AsyncIterator, Iterator
 import uvicorn
 from fastapi import FastAPI
 
-from ..errors import Failure
+from ..errors import BadInput, Failure
 from ..plant.schema import Address, Web
+from ..plant.web import exposure
+
+_MOST_CONNECTIONS = 900  # under the usual limit of 1,024 open files
 
 
 class _Quiet(uvicorn.Server):
@@ -21,15 +24,27 @@ class _Quiet(uvicorn.Server):
 @contextlib.asynccontextmanager
 async def listening(app: FastAPI, web: Web) -> AsyncIterator[Address]:
     """Serve the application, and give the address that it really has."""
-    address = web.listen
+    if problem := exposure(web):
+        raise BadInput(problem)
+    address, tls = web.listen, web.certificate.context() if web.certificate else None
     try:
         family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
         listener = socket.create_server(address, family=family)
     except OSError as error:
         raise Failure(f"cannot listen on {address}: {error.strerror}; set another `web.listen`") from None
     config = uvicorn.Config(
-        app, log_config=None, access_log=False, lifespan="off", ws="none", timeout_graceful_shutdown=2
+        app,
+        log_config=None,
+        access_log=False,
+        lifespan="off",
+        ws="none",
+        timeout_graceful_shutdown=2,
+        proxy_headers=False,
+        server_header=False,
+        limit_concurrency=_MOST_CONNECTIONS,
     )
+    config.load()
+    config.ssl = tls
     server = _Quiet(config)
     task = asyncio.create_task(server.serve([listener]))
     try:

@@ -29,6 +29,7 @@ def example(*changes):
 @pytest.fixture
 def build(tmp_path, monkeypatch):
     monkeypatch.setenv("WIFI_PASSWORD", SECRET)
+    monkeypatch.setenv("SKID_PASSWORD", "battery staple")
 
     def files(board, *changes):
         plant = example(*changes)
@@ -53,6 +54,11 @@ def test_the_wifi_password_is_only_in_the_settings_and_only_a_build_needs_it(bui
     assert served == files["config.json"] and b"WIFI" not in served and b"works" not in served
     with pytest.raises(BadInput, match=r"devices\.skid\.wifi\.password: .*no WIFI_PASSWORD"):
         build("rp2")
+
+
+def test_a_board_logs_in_as_itself_and_needs_no_other_secret(build):
+    login = json.loads(build("rp2")["settings.json"])["mqtt"]
+    assert (login["username"], login["password"]) == ("skid", "battery staple")
 
 
 def test_a_long_window_of_samples_is_left_for_the_board_to_divide(build):

@@ -9,6 +9,7 @@ BUILD = ("device", "build", EXAMPLES / "board.toml", "--device", "skid")
 
 def test_the_install_line_names_the_whole_build_and_nothing_else(tmp_path, monkeypatch):
     monkeypatch.setenv("WIFI_PASSWORD", "correct horse")
+    monkeypatch.setenv("SKID_PASSWORD", "battery staple")
     folder = tmp_path / "my board"
     words = shlex.split(report(*BUILD, "--board", "rp2", "--out", folder)["command"])
     assert words == ["mpremote", "cp", "-r", *sorted(map(str, folder.iterdir())), ":", "+", "reset"]

@@ -84,8 +84,7 @@ def test_all_mistakes_are_reported_at_once():
         ("a = " + "[" * 5000, "nested too deeply"),
         ("site.name" + ".a" * 1500 + " = 1", "nested too deeply|not text"),
         ('mqtt = { url = "mqtt://127.0.0.1", ca_file = "ca.pem" }', "mqtt.ca_file: .* mqtts://"),
-        ('mqtt.password = "p"', "mqtt.password: the embedded broker asks for none"),
-        ('influxdb.token = "${TRUESPAN_UNSET}"', "influxdb.token: the environment has no TRUESPAN_UNSET"),
+        ('influxdb.org = "${TRUESPAN_UNSET}"', "influxdb.org: the environment has no TRUESPAN_UNSET"),
     ],
     ids=lambda each: each[:20],
 )

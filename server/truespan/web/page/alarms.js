@@ -5,7 +5,7 @@ import { cells, el, empty, panel, patch, table } from "./dom.js";
 import { count, moment, words } from "./format.js";
 import { journal } from "./journal.js";
 import { channelLink, download, link } from "./links.js";
-import { live } from "./live.js";
+import { live, mayAct } from "./live.js";
 import { steady } from "./rows.js";
 import { account, badge, byUrgency, isHidden, isWaiting } from "./symbols.js";
 
@@ -15,7 +15,7 @@ const keyOf = ({ alarm, subject }) => `${alarm}/${subject}`;
 
 function buttons(alarm) {
   const button = (action, onclick, label = LABELS[action], disabled = false) =>
-    el("button", { "data-key": action, disabled: disabled || live.lost, onclick }, label);
+    el("button", { "data-key": action, disabled: disabled || !mayAct(), onclick }, label);
   const direct = (action, disabled) => button(action, () => act(action, [alarm]), LABELS[action], disabled);
   if (isHidden(alarm)) return direct(alarm.state === "shelved" ? "unshelve" : "restore");
   return [
@@ -76,7 +76,7 @@ export function alarms() {
 
   function update(what) {
     const waiting = live.alarms.filter(isWaiting).length;
-    all.disabled = !waiting || live.lost;
+    all.disabled = !waiting || !mayAct();
     patch(all, "Acknowledge all", waiting > 0 && ` (${waiting})`);
     standing.update();
     hidden.update();
@@ -84,7 +84,7 @@ export function alarms() {
   }
 
   const nodes = [
-    panel("Alarms", el("div.tools", operatorField(), all), standing.node),
+    panel("Alarms", el("div.tools", !live.login.name && operatorField(), all), standing.node),
     panel("Shelved and out of service", null, hidden.node),
     panel("Journal", download("alarms"), entries.node),
   ];

@@ -49,6 +49,7 @@ export function drawHeader(title) {
   if (!live.site) return;
   patch(part("site"), live.site.name);
   patch(part("clock"), live.lost ? "Not live" : `${clock(now())} ${live.site.timezone}`);
+  patch(part("login"), live.login.name && `${live.login.name} (${live.login.role})`);
   patch(part("annunciator"), annunciation());
   const waiting = live.alarms.filter(isWaiting).length;
   const call = live.lost ? "No connection" : waiting && count(waiting, "alarm");

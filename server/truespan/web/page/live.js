@@ -9,6 +9,7 @@ const READINGS_A_SECOND = 5000; // the server's pace, by which a large plant's r
 
 export const live = {
   site: null,
+  login: null, // { name, role }; the name is null where the plant has no users
   channels: new Map(),
   readings: new Map(),
   alarms: [],
@@ -21,6 +22,8 @@ export const live = {
 
 let ahead = 0; // of this computer's clock, which may be wrong
 export const now = () => Date.now() / 1000 + ahead;
+
+export const mayAct = () => !live.lost && live.login?.role === "operator";
 
 export function isStale(channel, { time }) {
   const patience = channel.stale_after + live.channels.size / READINGS_A_SECOND;
@@ -53,12 +56,13 @@ export function connect(changed) {
 
   stream.onerror = lose;
   stream.onopen = async () => {
-    const site = await get("site").catch(lose); // the plant file may have changed meanwhile
+    // The plant file may have changed meanwhile.
+    const [site, login] = await Promise.all(["site", "login"].map((route) => get(route).catch(lose)));
     if (over) return;
     live.lost = false;
-    if (JSON.stringify(site) === JSON.stringify(live.site)) return changed("connection");
+    if (JSON.stringify([site, login]) === JSON.stringify([live.site, live.login])) return changed("connection");
     useZone(site.timezone);
-    Object.assign(live, { site, channels: new Map(site.channels.map((each) => [each.name, each])) });
+    Object.assign(live, { site, login, channels: new Map(site.channels.map((each) => [each.name, each])) });
     changed("site");
   };
   for (const [name, take] of Object.entries(TAKE)) {

@@ -1,0 +1,53 @@
+"""[web]: where the page is served, and to whom."""
+
+import re
+from typing import Any
+
+from .schema import Address, User, Web
+from .secrets import Secret, read_certificate, read_secret, unquoted
+from .services import address, check_name
+from .table import Table, expanded, list_of, one_of, shown
+
+
+def exposure(web: Web) -> str | None:
+    """Why it must not listen where it is told to."""
+    if web.users or web.listen.is_loopback:
+        return None
+    return (
+        f"anyone who reaches {web.listen} could silence alarms; listen on 127.0.0.1, or give the plant file "
+        'a login, as in web.users.NAME = { password = "${WEB_PASSWORD}", role = "operator" }'
+    )
+
+
+def _host(value: Any) -> str:
+    if not re.fullmatch(r"[\w.-]{1,253}(:\d{1,5})?", name := expanded(value), re.ASCII):
+        raise ValueError(f'{shown(value)} is not NAME or NAME:PORT; write it like "plant.example.com"')
+    return name.lower()
+
+
+def _user(name: str, table: Table) -> User:
+    check_name(name, table)
+    if ":" in name or len(name) > 80:
+        table.complain(None, "a login has at most 80 characters, and no colon")
+    table.need("password", unquoted, '"${WEB_PASSWORD}"')
+    password = read_secret(table, "password") or Secret(table.path, "")
+    user = User(password, table.get("role", one_of(("viewer", "operator"), "role"), "viewer"))
+    table.finish()
+    return user
+
+
+def read_web(table: Table) -> Web:
+    users = table.table("users")
+    for name, value in users.data.items():
+        if not isinstance(value, dict):  # said here, because the usual message would quote a password
+            users.complain(name, 'this is not a table; write it as { password = "${WEB_PASSWORD}" }')
+    web = Web(
+        listen=table.get("listen", address, Address("127.0.0.1", 8080)),
+        users={name: _user(name, each) for name, each in users.tables()},
+        hosts=table.get("hosts", list_of(_host)) or (),
+        certificate=read_certificate(table),
+    )
+    if problem := exposure(web):
+        table.complain("listen", problem)
+    table.finish()
+    return web
