@@ -120,7 +120,7 @@ class Book:
     def _carries_over(self, alarm: Alarm, finding: Finding, value: float | None, new_boot: bool) -> bool:
         """Whether this is a boot's first word on an alarm that was active before it.
 
-        A raising is then only a repeat. If an earlier finding turns up it was not, and is journalled after all.
+        A raising is then only a repeat. If an earlier finding turns up, it is journalled after all.
         """
         if finding.order is None:
             return False

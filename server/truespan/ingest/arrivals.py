@@ -15,6 +15,7 @@ from ..storage.records import Gap
 from .layouts import Layout
 
 SUMMARY = np.dtype([("good", "<u4"), *((name, "<f8") for name in ("least", "greatest", "mean", "last"))])
+_MOST_EVENT_BYTES = 1024 * 20
 
 
 class Dated(NamedTuple):
@@ -69,6 +70,8 @@ def finding(
 
 def findings_of(dated: Dated) -> list[Finding]:
     frame, layout, findings = dated.frame, dated.layout, []
+    if len(frame.body) > _MOST_EVENT_BYTES:
+        raise FrameError("oversized", "the frame has over 1,024 events")
     for time, channel, alarm, what, sample in frames.unpack_events(frame):
         known = channel < len(layout.config.channels) and alarm < len(ALARMS) and what <= frames.NORMAL
         if not (known and frame.start <= time <= frame.end):

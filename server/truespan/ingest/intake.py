@@ -123,7 +123,7 @@ class Intake:
                 return self._wait(batch, device, FrameError("undated", "no health report dates its boot"))
         except ValueError as error:
             reason = error.reason if isinstance(error, FrameError) else "corrupt"
-            batch.rejects.append((device, reason, str(error), frame.encode([frame.body])))
+            batch.rejects.append((device, reason, str(error)[:300], frame.encode([frame.body])))
             self._holes.set_aside(device)
         return True
 

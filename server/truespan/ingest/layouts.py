@@ -17,7 +17,9 @@ from ..storage.records import Series, TermName
 from ..storage.store import Store
 
 _OVER_RANGE = 0.05  # of the span: instruments are linear a little past their ends, and zeros wander
-_MOST_KEPT = 256
+_MOST_KEPT = 1 << 22  # bytes of other configurations at hand, beyond as many as the present ones have
+_OVERHEAD = 1 << 14  # what a catalogue counts for, however short its text
+MOST_ANNOUNCED = 1 << 26  # bytes, from one device
 
 
 class Catalogue:
@@ -96,6 +98,7 @@ class Layouts:
         self.catalogue = Catalogue(list(self.configs.items()), plant, store)
         self._present: dict[tuple[str, int], Layout] = {}
         self._others: dict[tuple[str, int], Layout] = {}
+        self._room = self._most = _MOST_KEPT + sum(len(c.text) + _OVERHEAD for c in self.configs.values())
         first = 0
         for name, config in self.configs.items():
             store.add_configuration(name, config.id, config.text)
@@ -105,15 +108,24 @@ class Layouts:
     def find(self, device: str, number: int) -> Layout | None:
         layout = self._present.get((device, number)) or self._others.get((device, number))
         if layout is None and (text := self._store.configuration(device, number)):
-            return self.learn(device, text)
+            return self._lay_out(device, Config(text))
         return layout
 
     def learn(self, device: str, text: bytes) -> Layout:
         """Take a configuration that a device announces. Raises ValueError if it is not one."""
         config = Config(text)
-        layout = Layout(device, config, Catalogue([(device, config)], self._plant, self._store), 0)
+        announced = self._store.state("announced", device, 0) + len(text) + _OVERHEAD
+        if announced > MOST_ANNOUNCED:
+            raise ValueError("it has announced too many configurations that are not the server's")
+        layout = self._lay_out(device, config)
         self._store.add_configuration(device, config.id, text)
-        if len(self._others) >= _MOST_KEPT + len(self._present):
-            self._others.clear()
+        self._store.set_state("announced", device, announced)
+        return layout
+
+    def _lay_out(self, device: str, config: Config) -> Layout:
+        layout = Layout(device, config, Catalogue([(device, config)], self._plant, self._store), 0)
+        if self._room < 0:
+            self._others, self._room = {}, self._most
         self._others[device, config.id] = layout
+        self._room -= len(config.text) + _OVERHEAD
         return layout

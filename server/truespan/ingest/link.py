@@ -23,12 +23,34 @@ from .pipeline import Pipeline
 T = TypeVar("T")
 QUEUE_BYTES = 1 << 26
 _BATCH_BYTES = 1 << 20
+_LONGEST_MESSAGE = 2 * frames.MAX_FRAME
 _LINGER = 0.1  # how long a small batch waits for company, unless it holds an alarm event
 _LONGEST_BACKOFF = 8
 _MOST_REPORTS = 10_000
 _LONGEST_KEPT = 1 << 13  # of a report: enough to see that it is too long
 
 log = logging.getLogger("truespan")
+
+
+def _cost(name: str, payload: bytes) -> int:
+    """About how much memory a waiting message takes."""
+    return len(name) + len(payload) + 256
+
+
+class _Inbox(asyncio.Queue[aiomqtt.Message]):
+    """For aiomqtt, which by itself can bound only the number of the messages that it holds."""
+
+    _bytes = 0
+
+    def put_nowait(self, item: aiomqtt.Message) -> None:
+        if self._bytes + (cost := _cost(item.topic.value, item.payload)) <= QUEUE_BYTES:
+            self._bytes += cost
+            super().put_nowait(item)
+
+    def get_nowait(self) -> aiomqtt.Message:
+        item = super().get_nowait()
+        self._bytes -= _cost(item.topic.value, item.payload)
+        return item
 
 
 class Link:
@@ -61,7 +83,7 @@ class Link:
                     identifier=f"truespan-{secrets.token_hex(6)}",
                     keepalive=15,
                     timeout=10,
-                    max_queued_incoming_messages=10_000,
+                    queue_type=_Inbox,
                     logger=logging.getLogger("truespan.mqtt"),
                 ) as client:
                     client.pending_calls_threshold = 1 << 30
@@ -93,16 +115,17 @@ class Link:
             device, leaf = message.topic.value.split("/")[-2:]
             if leaf == topics.FRAMES:
                 self._enqueue(device, message.payload)
-            elif message.payload:
+            elif message.payload and device in plant.devices:
                 self._reports.append(Report(device, leaf, message.payload[:_LONGEST_KEPT], time.time_ns()))
                 self._filled.set()
 
     def _enqueue(self, device: str, payload: bytes) -> None:
+        payload = payload[:_LONGEST_MESSAGE]  # enough to see what is wrong with it
         if self.queued + len(payload) > QUEUE_BYTES:
             self._pipeline.counts["dropped"] += 1
             return
         self._queue.append((device, payload))
-        self.queued += len(payload) + 256
+        self.queued += _cost(device, payload)
         self._filled.set()
         if self.queued >= _BATCH_BYTES or payload[3:4] == bytes([frames.EVENTS]) or len(payload) > 1 << 14:
             self._urgent.set()
@@ -146,7 +169,7 @@ class Link:
                 self.store_trouble = str(error)
                 await asyncio.sleep(1)
                 continue
-            if self.store_trouble:
+            if self.store_trouble and acks:  # an idle commit may write nothing, and proves nothing
                 log.info("the store can be written again")
                 self.store_trouble = None
             with contextlib.suppress(aiomqtt.MqttError):  # the frames come again, and are recognised
@@ -165,7 +188,7 @@ class Link:
     def _next_batch(self) -> list[tuple[str, bytes]]:
         size = count = 0
         while count < len(self._queue) and size < _BATCH_BYTES:
-            size += len(self._queue[count][1]) + 256
+            size += _cost(*self._queue[count])
             count += 1
         batch, self._queue = self._queue[:count], self._queue[count:]
         self.queued -= size

@@ -1,0 +1,245 @@
+"""Feeds mutated input to one reader, and watches for crashes, hangs and large allocations.
+
+python benchmarks/fuzz.py frames|pipeline|formulas|amounts [--seconds 120] [--seed 0]
+"""
+
+import argparse
+import collections
+import contextlib
+import json
+import logging
+import math
+import random
+import resource
+import signal
+import struct
+import tempfile
+import time
+import traceback
+import zlib
+from pathlib import Path
+
+import numpy as np
+
+from truespan.errors import BadInput
+from truespan.ingest.pipeline import Pipeline
+from truespan.plant import parse_plant
+from truespan.plant.amounts import Scale
+from truespan.plant.device_config import compile_config
+from truespan.storage.store import Store
+from truespan_device import frames, kernel_array
+from truespan_device.core import Core
+from truespan_edge.gateway import as_samples
+
+HANG = 3  # seconds of processor time for one input
+LARGE = 200 << 20  # bytes by which one input may raise the peak of memory
+START, SECOND = 1_780_000_000 * 10**9, 10**9
+SAMPLED = """
+instruments.meter = { accuracy = "1 % reading", noise = 0.1, time_constant = 0.2 }
+devices = { d.rate = 40, thin = { rate = 10, summaries = true } }
+[channels]
+x = { device = "d", unit = "A", range = [0, 200], chain = ["meter"], limits.hi = 150, tolerance = 3 }
+y = { device = "d", unit = "degC", range = [0, 200], chain = ["meter"], adc.bits = 12 }
+z = { device = "thin", unit = "A", range = [0, 200], chain = ["meter"], adc.bits = 10 }
+"""
+FLOATS = [math.nan, math.inf, -math.inf, 1e308, -1e308, 1e38, 1e154, 5e-324, 0.0, -1.0]
+WHOLE = [0, 1, -1, 24, 255, 65535, 1 << 18, 10**17, (1 << 63) - 1, -(1 << 63)]
+TABLES = (
+    [[0, 0], [1e-300, 1e308]],
+    [[-1e308, 1], [1e308, 0]],
+    [[n, n * n] for n in range(999)],
+    [[0, 0]] * 9999,
+)
+CURVES = [{"unit": "ohm", "stages": [{"kind": "table", "points": points}]} for points in TABLES]
+FORMULAS = ["x * z / 2 [A]", "sqrt(x^2 + z^2)", "max(x, z, 3 [mA]) - abs(x)", "x * exp(-kelvin(y) / 300 [K])"]
+AMOUNTS = [
+    "0.15 K + 0.2 % reading",
+    "±(2 counts + 20 ppm full_scale)",
+    "3 K/min",
+    "1e-3 degF",
+    "0.5 % of span",
+]
+WORDS = [
+    *"()[]+-*/^,.%±−°²`'\"\\ \n\0xyz019e٣",
+    "1e308",
+    "1e-320",
+    "**",
+    "^9",
+    "nan",
+    "inf",
+    "atan2(",
+    "ln(",
+    "km",
+]
+
+
+class Hang(BaseException):
+    """Not an Exception, so that the code under test cannot swallow it."""
+
+
+def mutated_text(chance, seeds):
+    text = chance.choice(seeds)
+    for _ in range(chance.randint(1, 4)):
+        start = chance.randint(0, len(text))
+        stop = start + chance.choice([0, 0, 1, 3])
+        piece = chance.choice([chance.choice(WORDS), chance.choice(seeds), text[start : start + 4], ""])
+        text = text[:start] + piece * chance.choice([1] * 12 + [9, 90, 3000]) + text[stop:]
+    return text
+
+
+def mutated_bytes(chance, data, first=0):
+    data = bytearray(data)
+    for _ in range(chance.randint(1, 4)):
+        at = chance.randint(min(first, len(data)), len(data))
+        odd = struct.pack("<d", chance.choice(FLOATS)), struct.pack("<q", chance.choice(WHOLE))
+        piece = chance.choice([*odd, chance.randbytes(1), chance.randbytes(4)])
+        size = len(piece) if chance.random() < 0.9 else chance.randrange(99)
+        data[at : at + size] = piece
+    return bytes(data)
+
+
+def mutated_json(chance, value):
+    if isinstance(value, dict) and "channels" in value and chance.random() < 0.3:
+        chance.choice(value["channels"])["scale"]["curve"] = chance.choice(CURVES)
+        return value
+    if value and isinstance(value, dict | list) and chance.random() < 0.95:
+        key = chance.choice(list(value) if isinstance(value, dict) else range(len(value)))
+        value[key] = mutated_json(chance, value[key])
+        return value
+    return chance.choice([*FLOATS, *WHOLE, 10**400, None, "", "\ud800", "x" * 9999, [], {}])
+
+
+def sealed(frame):
+    """With its length and checksum made right."""
+    head = frame[:4] + struct.pack("<I", len(frame)) + frame[8:-4]
+    return head + struct.pack("<I", zlib.crc32(head))
+
+
+def sound_frames(chance, config, boot, start):
+    made = []
+    core = Core(config, kernel_array, frames.Writer(boot), made.append)
+    values = np.random.default_rng(chance.getrandbits(32)).uniform(100, 155, (len(config.channels), 40))
+    times = [start + config.period * index for index in range(40)]
+    core.feed(as_samples(values, config), times, 0, 40)
+    core.gap(times[-1], times[-1] + SECOND, frames.OVERRUN)
+    return made
+
+
+def decoder(chance, _):
+    seeds = sound_frames(chance, compile_config(parse_plant(SAMPLED).devices["d"]), 1, START)
+
+    def attempt(message):
+        try:
+            for frame in frames.decode(message):
+                {frames.WINDOW: frames.Window, frames.EVENTS: frames.unpack_events}.get(frame.kind, id)(frame)
+        except frames.FrameError as error:
+            return error.reason
+        return "taken"
+
+    while True:
+        message = mutated_bytes(chance, chance.choice(seeds))
+        yield attempt, sealed(message) if chance.random() < 0.5 else message
+
+
+def pipeline(chance, folder):
+    """Each batch has a mutated frame or configuration with a right checksum, and a sound device's frames."""
+    plant = parse_plant(SAMPLED + 'sum = { formula = "x + z", unit = "A", limits.hi = 300 }')
+    line = Pipeline(plant, Store(folder, create=True))
+    configs = {name: compile_config(device) for name, device in plant.devices.items()}
+
+    def attempt(case):
+        messages, other, count, now = case
+        before = collections.Counter(line.counts)
+        acks = line.take(messages, now)
+        assert any(each[1:] == (1, count) for each in frames.unpack_ack(acks[other])), (
+            "sound frames were held up"
+        )
+        line.upkeep.step(now)
+        return min((line.counts - before).keys() - {"samples"}, default="taken")
+
+    for boot in range(1, 1 << 62):
+        (device, other), now = chance.sample(list(configs), 2), START + 5 * boot * SECOND
+        made = sound_frames(chance, configs[device], boot, now)
+        if chance.random() < 0.3:
+            text = json.dumps(mutated_json(chance, json.loads(configs[device].text))).encode()
+            made[0] = made[0][:45] + text + bytes(4)
+            made = [sealed(each[:24] + struct.pack("<I", zlib.crc32(text)) + each[28:]) for each in made]
+        else:
+            at = chance.randrange(1, len(made))
+            made[at] = sealed(mutated_bytes(chance, made[at], chance.choice([3, 45, 45])))
+        sound = sound_frames(chance, configs[other], boot, now)
+        yield attempt, ([(device, b"".join(made)), (other, b"".join(sound))], other, len(sound), now)
+
+
+def formulas(chance, _):
+    def attempt(text):
+        try:
+            plant = parse_plant(f'{SAMPLED}f = {{ formula = {json.dumps(text)}, unit = "A" }}')
+        except BadInput:
+            return "refused"
+        plant.channels["f"].value(np.ones((len(plant.channels["f"].inputs), 2)))
+        return "taken"
+
+    while True:
+        yield attempt, mutated_text(chance, FORMULAS)
+
+
+def amounts(chance, _):
+    scale = Scale("degC", (0, 200), 0.05)
+
+    def attempt(text):
+        outcome = "refused"
+        for read in (scale.signed, scale.amount, scale.rate, scale.point):
+            with contextlib.suppress(ValueError):
+                assert np.isfinite(read(text)).all(), "it is not finite"
+                outcome = "taken"
+        return outcome
+
+    while True:
+        yield attempt, mutated_text(chance, AMOUNTS)
+
+
+TARGETS = {"frames": decoder, "pipeline": pipeline, "formulas": formulas, "amounts": amounts}
+
+
+def peak():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss << 10
+
+
+def hang(*_):
+    raise Hang
+
+
+def fuzz(target, seconds, seed, folder):
+    """How many inputs had each outcome. Those in capitals are faults."""
+    outcomes, slowest, end = collections.Counter(), 0.0, time.monotonic() + seconds
+    signal.signal(signal.SIGVTALRM, hang)
+    for attempt, case in TARGETS[target](random.Random(seed), folder):
+        began, before = time.process_time(), peak()
+        signal.setitimer(signal.ITIMER_VIRTUAL, HANG)
+        try:
+            outcome = attempt(case)
+        except (Exception, Hang) as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            outcome = f"FAULT {type(error).__name__} at {Path(place.filename).name}:{place.lineno}"
+            if outcome not in outcomes:
+                print(f"{case!r:.300}\n{traceback.format_exc()}", flush=True)
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        outcomes["FAULT of memory" if peak() - before > LARGE else outcome] += 1
+        slowest = max(slowest, time.process_time() - began)
+        if time.monotonic() > end:
+            break
+    print(f"{target}: {outcomes.total()} inputs, slowest {slowest:.2f} s, peak {peak() >> 20} MiB")
+    return outcomes
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("target", choices=TARGETS)
+    parser.add_argument("--seconds", type=float, default=120)
+    parser.add_argument("--seed", type=int, default=0)
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as scratch:
+        found = fuzz(**vars(parser.parse_args()), folder=Path(scratch))
+    print(dict(found))
+    raise SystemExit(any(outcome.startswith("FAULT") for outcome in found))
