@@ -65,3 +65,26 @@ async def script():
 """
     said = follow(mosquitto.port, script)
     assert said == "link: connected frozen link: connected: no answer in time link: connected"
+
+
+def test_only_the_boards_own_exact_topics_are_acted_on():
+    script = """
+async def script():
+    class Broker:
+        topics = ["p/device/other/config", "q/device/d/config", "p/device/d/x/config", "p/device/d/config"]
+        async def receive():
+            if not Broker.topics:
+                raise EOFError
+            topic = Broker.topics.pop(0).encode()
+            return [(3, topic, topic), (3, topic.replace(b"config", b"ack"), topic)]
+    class outbox:
+        acknowledge = lambda payload, now: print("ack", payload.decode())
+        rewind = lambda: None
+    Board.outbox, Board.configure = outbox, lambda text: print("config", text.decode())
+    try:
+        await link._listen(Broker)
+    except EOFError:
+        pass
+"""
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        assert follow(silent.getsockname()[1], script) == "config p/device/d/config ack p/device/d/config"
