@@ -15,7 +15,8 @@ def test_the_install_line_names_the_whole_build_and_nothing_else(tmp_path, monke
     assert words == ["mpremote", "cp", "-r", *sorted(map(str, folder.iterdir())), ":", "+", "reset"]
 
 
-def test_micropython_loads_a_unix_build(tmp_path):
+def test_micropython_loads_a_unix_build(tmp_path, monkeypatch):
+    monkeypatch.setenv("SKID_PASSWORD", "battery staple")
     assert f"micropython {tmp_path}/main.py" in truespan(*BUILD, "--board", "unix", "--out", tmp_path).stdout
     source = "from truespan_device import firmware; print(firmware.__file__)"
     printed = subprocess.check_output([program("micropython"), "-c", source], cwd=tmp_path, text=True)

@@ -1,4 +1,5 @@
 import asyncio
+import dataclasses
 import datetime
 import json
 import time
@@ -126,3 +127,23 @@ def test_a_large_plant_is_published_in_turn_at_a_bounded_rate(bench, broker):
 
     topics, took = asyncio.run(asyncio.wait_for(listen(), 30))
     assert len(set(topics)) == 600 and took > 1
+
+
+def test_each_share_has_a_status_of_its_own(bench, mosquitto):
+    site = bench(PLANT.format(url=mosquitto.url, web=0, hi=4, readable="true"))
+
+    async def listen():
+        link = SimpleNamespace(connected=asyncio.Event(), next_commit=asyncio.Event())
+        link.connected.set()
+        plant = dataclasses.replace(site.plant, share=(2, 3))
+        server = SimpleNamespace(
+            plant=plant, present=site.pipeline.present, folder=site.store.folder, link=link
+        )
+        async with aiomqtt.Client("127.0.0.1", mosquitto.port) as reader:
+            await reader.subscribe("works/server/#")
+            publisher = asyncio.create_task(Publisher(server).run())
+            message = await anext(reader.messages)
+            publisher.cancel()
+            return message.topic.value
+
+    assert asyncio.run(asyncio.wait_for(listen(), 30)) == "works/server/2"
