@@ -95,8 +95,9 @@ class Mosquitto(Process):
 
 
 class InfluxDB(Process):
-    def __init__(self, folder):
+    def __init__(self, folder, http=""):
         super().__init__(folder)
+        self.http = http  # more settings
         self.url = f"http://127.0.0.1:{self.port}"
 
     def command(self):
@@ -115,6 +116,7 @@ class InfluxDB(Process):
             [http]
             bind-address = "127.0.0.1:{self.port}"
             log-enabled = false
+            {self.http}
         """)
         return [program("influxd"), "-config", self.folder / "influxdb.conf"]
 
@@ -133,3 +135,21 @@ class InfluxDB(Process):
             for series in result.get("series", ())
             for row in series.get("values", ())
         ]
+
+
+class VictoriaMetrics(Process):
+    """An independent server of InfluxDB 2's /api/v2/write."""
+
+    def __init__(self, folder):
+        super().__init__(folder)
+        self.url = f"http://127.0.0.1:{self.port}"
+
+    def command(self):
+        flags = f"-httpListenAddr=127.0.0.1:{self.port}", f"-storageDataPath={self.folder}/data"
+        return [program("victoria-metrics"), *flags, "-retentionPeriod=100y"]
+
+    def series(self, name):
+        """Each with its `metric` (the tags), `values` and `timestamps` in ms."""
+        open_url(f"{self.url}/internal/force_flush", timeout=60).close()
+        with open_url(f"{self.url}/api/v1/export?{urlencode({'match[]': name})}", timeout=60) as reply:
+            return [json.loads(line) for line in reply]

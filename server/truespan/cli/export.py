@@ -10,7 +10,7 @@ from .terminal import pick
 
 
 def export(what: str, folder: Path, names: list[str]) -> None:
-    with Store(folder) as store, store.transaction("DEFERRED"):
+    with Store(folder) as store:
         known = histories(store)
         for piece in csv.export(store, what, {name: pick(name, known, "channel") for name in names} or known):
             sys.stdout.buffer.write(piece.encode())

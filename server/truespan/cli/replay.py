@@ -87,7 +87,7 @@ async def _send(plant: Plant, senders: list[LogSender], folder: Path, stop: thre
 def _finish_feeding(server: Server, store: Store, stop: threading.Event) -> None:
     if server.feed is None:
         return
-    from ..influx.client import Unavailable
+    from ..influx.replies import Unavailable
 
     mend = "The store has everything: run the same command, or `serve`, to send the rest"
     with progress("writing to InfluxDB", behind := server.feed.behind(store)) as advance:

@@ -1,5 +1,6 @@
 """InfluxDB over HTTP. Writes go through influxdb-client from 1.8 on, and to `/write` before that."""
 
+import base64
 import json
 import re
 from typing import Any
@@ -8,16 +9,13 @@ from urllib.parse import urlencode
 import urllib3
 
 from ..plant.schema import Influx
+from .replies import Reply, Unavailable
 
 _TIMEOUT = urllib3.Timeout(connect=5, read=30)
+_SILENCE = urllib3.exceptions.HTTPError, OSError, ValueError
 
 
-class Unavailable(Exception):
-    """Nothing is wrong with what was sent: try it again later."""
-
-
-class Refused(Exception):
-    """Some of the lines can never be written as they are."""
+__all__ = ["Client", "Unavailable"]
 
 
 class Client:
@@ -28,32 +26,34 @@ class Client:
         self._api: Any = None
 
     def write(self, body: bytes) -> None:
-        """Write lines that end in nanoseconds."""
+        """Write lines that end in nanoseconds. Raises `Refused` or `Unavailable`."""
         try:
-            status, reply = self._post(body)
-            if status == 404 and self._version and self._version < (2,):
+            reply = self._post(body)
+            if reply.status == 404 and self._version and self._version < (2,):
                 quoted = self._influx.bucket.replace("\\", "\\\\").replace('"', '\\"')
-                self._request("POST", "/query", q=f'CREATE DATABASE "{quoted}"')
-                status, reply = self._post(body)
-        except (urllib3.exceptions.HTTPError, OSError) as error:
+                made = self._reply(self._request("POST", "/query", q=f'CREATE DATABASE "{quoted}"'))
+                if made.status != 200 or '"error"' in made.text:
+                    raise Unavailable(f"it has no database {quoted}, and will not create it: {made}")
+                reply = self._post(body)
+            reply.check()
+        except _SILENCE as error:
             self._version = None  # it may come back as another
-            raise Unavailable(f"it does not answer ({type(error).__name__})") from None
-        if status in (400, 413, 422):
-            raise Refused(f"{status} {reply}")
-        if not 200 <= status < 300:
-            raise Unavailable(f"it answers {status} {reply}")
+            raise _silent(error) from None
+        except Unavailable:
+            self._version = None
+            raise
 
     def query(self, text: str, values: dict[str, str], seconds: float) -> list[dict[str, Any]]:
         """The rows of one InfluxQL statement, with their tags. `values` are bound to its $names."""
         asked = {"db": self._influx.bucket, "q": text, "params": json.dumps(values), "epoch": "ns"}
         try:
             response = self._request("GET", "/query", None, urllib3.Timeout(total=seconds), **asked)
-        except (urllib3.exceptions.HTTPError, OSError) as error:
-            raise Unavailable(f"it does not answer ({type(error).__name__})") from None
+        except _SILENCE as error:
+            raise _silent(error) from None
         try:
             [result] = response.json()["results"]
             if "error" in result and "database not found" not in result["error"]:
-                raise Unavailable(f"it answers {result['error']}")
+                raise Unavailable(f"it answers {self._masked(str(result['error']))}")
             if any(series.get("partial") for series in result.get("series", ())):
                 raise Unavailable("it cuts its answer short; raise its max-row-limit")
             return [
@@ -61,9 +61,23 @@ class Client:
                 for series in result.get("series", ())
                 for row in series.get("values", ())
             ]
-        except (ValueError, KeyError, TypeError):
-            reply = response.data[:500].decode(errors="replace").strip()
-            raise Unavailable(f"it answers {response.status} {reply}") from None
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise Unavailable(f"it answers {self._reply(response)}") from None
+
+    def _masked(self, text: str) -> str:
+        """A proxy's error page may quote the request's headers."""
+        if token := self._influx.token:
+            for secret in (
+                base64.b64encode(token.encode()).decode(),
+                token,
+                token.partition(":")[2] or token,
+            ):
+                text = text.replace(secret, "***")
+        return text
+
+    def _reply(self, response: urllib3.BaseHTTPResponse) -> Reply:
+        text = self._masked(response.data.decode(errors="replace"))
+        return Reply(response.status, text, response.headers.get("Retry-After"))
 
     def _request(
         self,
@@ -87,15 +101,14 @@ class Client:
     def _modern(self) -> bool:
         return self._version is not None and self._version >= (1, 8)
 
-    def _post(self, body: bytes) -> tuple[int, str]:
+    def _post(self, body: bytes) -> Reply:
         if self._version is None:
             found = re.search(
                 r"(\d+)\.(\d+)", self._request("GET", "/ping").headers.get("X-Influxdb-Version", "")
             )
             self._version = tuple(map(int, found.groups())) if found else (2, 0)
         if not self._modern:
-            response = self._request("POST", "/write", body, db=self._influx.bucket, precision="ns")
-            return response.status, response.data[:500].decode(errors="replace").strip()
+            return self._reply(self._request("POST", "/write", body, db=self._influx.bucket, precision="ns"))
 
         # It takes half a second to import, and not every server needs it.
         from influxdb_client import InfluxDBClient, WriteService
@@ -115,5 +128,12 @@ class Client:
                 content_type="text/plain; charset=utf-8",
             )
         except ApiException as error:
-            return error.status, str(error.body or error.reason)[:500]
-        return 204, ""
+            text = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
+            wait = (error.headers or {}).get("Retry-After")
+            return Reply(error.status, self._masked(text or str(error.reason)), wait)
+        return self._reply(self._api.api_client.last_response.urllib3_response)
+
+
+def _silent(error: Exception) -> Unavailable:
+    """By its type alone, since the text of an error about a header quotes the token."""
+    return Unavailable(f"it does not answer ({type(error).__name__})")

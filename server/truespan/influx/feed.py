@@ -16,14 +16,17 @@ from ..plant.schema import Influx
 from ..storage.blocks import Block, Readings, Windows
 from ..storage.records import Event, Gap
 from ..storage.store import Store
-from . import lines
-from .client import Client, Refused, Unavailable
+from . import lines, repeats
+from .client import Client
+from .replies import Refused, TooLarge, Unavailable
 
 _LINES = 20_000  # in one request
 _READINGS = 200_000  # in one step
 _SUMMARY_SPAN = 60_000_000_000
 _SUMMARY_PAUSE = 10.0  # seconds between the summaries of a live plant
 _LONGEST_BACKOFF = 15.0
+_SEARCH = 32  # refusals in one piece, after which lines are no longer sought out one by one
+_PROBES = 8
 
 log = logging.getLogger("truespan")
 
@@ -35,6 +38,7 @@ class Feed:
         self._summarised = -_SUMMARY_PAUSE
         self.trouble: str | None = None
         self.refused = 0
+        self._lines = _LINES
 
     def run(self, stop: threading.Event) -> None:
         backoff = 0.25
@@ -44,9 +48,10 @@ class Feed:
                     busy = self.step(store)
                 except (Unavailable, sqlite3.OperationalError) as error:
                     if self.trouble is None:
-                        log.warning("InfluxDB at %s: %s; the store keeps everything for it", self.url, error)
+                        log.warning("InfluxDB at %s: %s; its data wait in the store", self.url, error)
                     self.trouble = str(error)
-                    stop.wait(backoff := min(2 * backoff, _LONGEST_BACKOFF))
+                    backoff = min(2 * backoff, _LONGEST_BACKOFF)
+                    stop.wait(max(backoff, error.wait if isinstance(error, Unavailable) else 0))
                     continue
                 if self.trouble:
                     log.info("InfluxDB at %s takes data again", self.url)
@@ -67,24 +72,15 @@ class Feed:
             cursors.update(moved)
             store.set_fed(self._influx, cursors)
 
-        if rows := store.db.execute(
-            "SELECT * FROM event WHERE id > ? ORDER BY id LIMIT ?", [cursors["event"], _LINES]
-        ).fetchall():
-            self._send(store, pl.Series(lines.events(Event(*row[1:]) for row in rows)))
+        if rows := store.db.execute(repeats.EVENTS, [cursors["event"], _LINES]).fetchall():
+            self._send(store, pl.Series(lines.events((Event(*row[1:-1]), row[-1]) for row in rows)))
             advance(event=rows[-1][0])
-        if rows := store.db.execute(
-            "SELECT * FROM gap WHERE id > ? ORDER BY id LIMIT ?", [cursors["gap"], _LINES]
-        ).fetchall():
-            self._send(store, pl.Series(lines.gaps((Gap(*row[1:]) for row in rows), self._site)))
+        if rows := store.db.execute(repeats.GAPS, [cursors["gap"], _LINES]).fetchall():
+            self._send(store, pl.Series(lines.gaps(((Gap(*row[1:-1]), row[-1]) for row in rows), self._site)))
             advance(gap=rows[-1][0])
 
         if (until := _piece(store, cursors["readings"])) > cursors["readings"]:
-            rows = store.db.execute(
-                "SELECT windows, readings FROM block WHERE id > ? AND id <= ? ORDER BY id",
-                [cursors["readings"], until],
-            ).fetchall()
-            block = Block.join([Block(Windows.unpack(w), Readings.unpack(r)) for w, r in rows])
-            self._send(store, lines.readings(block, store.series()))
+            self._send(store, _readings(store, cursors["readings"], until))
             advance(readings=until)
 
         # A summary's points depend on where its piece ends, so that is settled before any is written.
@@ -93,34 +89,74 @@ class Feed:
             if finish or until < cursors["readings"] or time.monotonic() > self._summarised + _SUMMARY_PAUSE:
                 advance(summaries_until=until)
         if cursors["summaries_until"] > cursors["summaries"]:
-            rows = store.db.execute(
-                "SELECT windows FROM block WHERE id > ? AND id <= ? ORDER BY id",
-                [cursors["summaries"], cursors["summaries_until"]],
-            ).fetchall()
-            windows = Windows.join([Windows.unpack(packed) for (packed,) in rows]).merged(_SUMMARY_SPAN)
-            self._send(store, pl.Series(lines.summaries(windows, store.series()), dtype=pl.String))
+            self._send(store, _summaries(store, cursors["summaries"], cursors["summaries_until"]))
             advance(summaries=cursors["summaries_until"])
             self._summarised = time.monotonic()
         return cursors != before
 
     def _send(self, store: Store, written: pl.Series) -> None:
         """Halve a refused request until the lines at fault stand alone, and set those aside."""
-        pieces = [written[first : first + _LINES] for first in range(0, len(written), _LINES)]
+        pieces = [written[first : first + self._lines] for first in range(0, len(written), self._lines)]
+        refusals = 0
         while pieces:
             piece = pieces.pop(0)
-            body = piece.str.join("\n").cast(pl.Binary)[0]
-            try:
-                self._client.write(body)
-            except Refused as refusal:
-                if len(piece) > 1:
-                    pieces[:0] = piece[: len(piece) // 2], piece[len(piece) // 2 :]
-                    continue
-                self.refused += 1
-                if self.refused.bit_count() == 1:
-                    log.warning(
-                        "InfluxDB refuses a line, which is set aside (%d so far): %s", self.refused, refusal
-                    )
-                store.set_aside(time.time_ns(), [("InfluxDB", "refused", str(refusal), body)])
+            if not (refusal := self._offer(piece)):
+                continue
+            half, dropped = len(piece) // 2, refusal.dropped
+            if isinstance(refusal, TooLarge):
+                self._lines, settled = min(self._lines, max(half, 100)), False
+            elif dropped:  # the others are kept, so going on would only tell which lines these are
+                refusals += 1
+                settled = dropped >= len(piece) or "retention" in str(refusal) or refusals > _SEARCH
+            else:
+                refusals += 1
+                settled = refusals > _SEARCH and len(piece) > _PROBES and self._hopeless(piece)
+            if half and not settled:
+                pieces[:0] = piece[:half], piece[half:]
+            else:
+                self._set_aside(store, piece, refusal)
+
+    def _offer(self, piece: pl.Series) -> Refused | None:
+        try:
+            self._client.write(_body(piece))
+        except Refused as refusal:
+            return refusal
+        return None
+
+    def _hopeless(self, piece: pl.Series) -> bool:
+        """Whether lines from all over it are each refused."""
+        places = ((len(piece) - 1) * probe // (_PROBES - 1) for probe in range(_PROBES))
+        return all(self._offer(piece[place : place + 1]) for place in places)
+
+    def _set_aside(self, store: Store, piece: pl.Series, refusal: Refused) -> None:
+        before = self.refused
+        self.refused += min(refusal.dropped or len(piece), len(piece))
+        if self.refused.bit_length() > before.bit_length():
+            log.warning("InfluxDB refuses lines, which are set aside (%d so far): %s", self.refused, refusal)
+        store.set_aside(time.time_ns(), [("InfluxDB", "refused", str(refusal), _body(piece))])
+
+
+def _body(piece: pl.Series) -> bytes:
+    return bytes(piece.str.join("\n").cast(pl.Binary)[0])
+
+
+def _readings(store: Store, after: int, until: int) -> pl.Series:
+    with store.transaction("DEFERRED"):
+        query = "SELECT windows, readings FROM block WHERE id > ? AND id <= ? ORDER BY id"
+        if not (rows := store.db.execute(query, [after, until]).fetchall()):
+            return pl.Series()  # a full store has dropped them
+        block = Block.join([Block(Windows.unpack(w), Readings.unpack(r)) for w, r in rows])
+        return lines.readings(block, store.series(), repeats.of_readings(store, block, after))
+
+
+def _summaries(store: Store, after: int, until: int) -> pl.Series:
+    with store.transaction("DEFERRED"):
+        query = "SELECT windows FROM block WHERE id > ? AND id <= ? ORDER BY id"
+        if not (rows := store.db.execute(query, [after, until]).fetchall()):
+            return pl.Series()
+        windows = Windows.join([Windows.unpack(packed) for (packed,) in rows]).merged(_SUMMARY_SPAN)
+        written = lines.summaries(windows, store.series(), repeats.of_windows(store, windows, after))
+        return pl.Series(written, dtype=pl.String)
 
 
 def _piece(store: Store, after: int) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from ..budget.model import MEAN, SD
+from ..metrology._arrays import Integers
 from ..storage.blocks import QUALITY_NAMES, Block, Windows
 from ..storage.records import Event, Gap, Series
 
@@ -30,6 +31,10 @@ def _of(series: Series) -> str:
     return _channel(series.site, series.device, series.channel)
 
 
+def _repeat(number: int) -> str:
+    return f",repeat={number}" if number else ""
+
+
 def _fields(fields: Mapping[str, float | str | None]) -> str:
     written = []
     for key, value in fields.items():
@@ -41,10 +46,10 @@ def _fields(fields: Mapping[str, float | str | None]) -> str:
     return ",".join(written)
 
 
-def readings(block: Block, series: Mapping[int, Series]) -> pl.Series:
+def readings(block: Block, series: Mapping[int, Series], repeats: Integers) -> pl.Series:
     """A good reading has no `quality`, which keeps the usual line short."""
     numbers, which = np.unique(block.windows.series, return_inverse=True)
-    heads = pl.Series([f"reading{_of(series[number])} " for number in numbers.tolist()])
+    heads = pl.Series([f"reading{_of(series[number])}" for number in numbers.tolist()])
     rows = block.readings
     table = pl.DataFrame(
         {
@@ -56,6 +61,9 @@ def readings(block: Block, series: Mapping[int, Series]) -> pl.Series:
             "time": rows.time,
         }
     )
+    if repeats.any():
+        tags = pl.Series([_repeat(number) for number in range(repeats.max() + 1)])
+        table = table.with_columns(head=pl.col("head") + tags.gather(repeats))
     fields: list[pl.Expr] = [
         pl.when(pl.col(name).is_finite()).then(pl.format(name + "={}", name)) for name in table.columns[1:4]
     ]
@@ -63,11 +71,11 @@ def readings(block: Block, series: Mapping[int, Series]) -> pl.Series:
         marks = {code: f'quality="{name}"' for code, name in QUALITY_NAMES.items() if code}
         fields.append(pl.col("quality").replace_strict(marks, default=None))
     return table.select(
-        pl.format("{}{} {}", "head", pl.concat_str(fields, separator=",", ignore_nulls=True), "time")
+        pl.format("{} {} {}", "head", pl.concat_str(fields, separator=",", ignore_nulls=True), "time")
     ).to_series()
 
 
-def summaries(windows: Windows, series: Mapping[int, Series]) -> list[str]:
+def summaries(windows: Windows, series: Mapping[int, Series], repeats: Integers) -> list[str]:
     """`accuracy` and `allan`. The Allan sums of any range of points add up to that range's curve."""
     lines = []
     columns = (
@@ -78,10 +86,12 @@ def summaries(windows: Windows, series: Mapping[int, Series]) -> list[str]:
         windows.upper,
         windows.widest,
         windows.terms,
+        repeats,
     )
     rows = zip(*(c.tolist() for c in (*columns, windows.allan_sums, windows.allan_counts)), strict=True)
-    for number, time, reading, lower, upper, widest, terms, sums, counts in rows:
+    for number, time, reading, lower, upper, widest, terms, repeat, sums, counts in rows:
         each = series[number]
+        tags = _of(each) + _repeat(repeat)
         if not math.isnan(reading):
             fields = {
                 "reading": reading,
@@ -93,11 +103,11 @@ def summaries(windows: Windows, series: Mapping[int, Series]) -> list[str]:
                 "tolerance": each.tolerance and each.tolerance[0] + each.tolerance[1] * abs(reading),
             }
             fields.update(zip(_term_keys(each), terms[SD], strict=False))
-            lines.append(f"accuracy{_of(each)} {_fields(fields)} {time}")
+            lines.append(f"accuracy{tags} {_fields(fields)} {time}")
         for octave, (total, count) in enumerate(zip(sums, counts, strict=True)):
             if count:
                 allan = _fields({"sum": total, "terms": count, "deviation": math.sqrt(total / count / 2)})
-                lines.append(f"allan{_of(each)},tau={each.period * (1 << octave):.10g} {allan} {time}")
+                lines.append(f"allan{tags},tau={each.period * (1 << octave):.10g} {allan} {time}")
     return lines
 
 
@@ -106,18 +116,18 @@ def _term_keys(series: Series) -> list[str]:
     return [_name(f"sd {term}") for term in series.terms]
 
 
-def events(rows: Iterable[Event]) -> list[str]:
+def events(rows: Iterable[tuple[Event, int]]) -> list[str]:
     lines = []
-    for e in rows:
+    for e, repeat in rows:
         tags = _tags(site=e.site, device=e.device, channel=e.channel, alarm=e.alarm, event=e.event)
         fields = {"value": e.value, "probability": e.probability, "detail": e.detail, "who": e.who}
-        lines.append(f"alarm{tags} {_fields({'count': 1, **fields})} {e.time}")
+        lines.append(f"alarm{tags}{_repeat(repeat)} {_fields({'count': 1, **fields})} {e.time}")
     return lines
 
 
-def gaps(rows: Iterable[Gap], site: str) -> list[str]:
+def gaps(rows: Iterable[tuple[Gap, int]], site: str) -> list[str]:
     return [
-        f"gap{_tags(site=site, device=gap.device, cause=gap.cause)} "
+        f"gap{_tags(site=site, device=gap.device, cause=gap.cause)}{_repeat(repeat)} "
         f"seconds={(gap.end - gap.start) / 1e9!r} {gap.start}"
-        for gap in rows
+        for gap, repeat in rows
     ]

@@ -20,6 +20,7 @@ HEADERS = {
     "allan": "channel,tau,deviation,low,high,terms",
     "gaps": "start,end,channel,cause",
 }
+_FORMULA = r"^(\s*[-=+@\uFF0D\uFF1D\uFF0B\uFF20]|[\t\r\n])"  # how a cell begins that a spreadsheet would run
 
 
 def export(store: Store, what: str, channels: dict[str, History], span: Span = ALWAYS) -> Iterator[str]:
@@ -40,17 +41,11 @@ def export(store: Store, what: str, channels: dict[str, History], span: Span = A
 
 
 def as_csv(what: str, channel: str, columns: dict[str, Any]) -> str:
-    table = pl.DataFrame(columns, nan_to_null=True, strict=False).with_columns(
-        channel=pl.lit(_inert(channel))
-    )
+    table = pl.DataFrame(columns, nan_to_null=True, strict=False).with_columns(channel=pl.lit(channel))
+    table = table.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$0"))
     stamps = pl.col(name for name in ("time", "start", "end") if name in columns)
     text = table.with_columns(stamps.cast(pl.Datetime("ns")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ"))
     return text.select(HEADERS[what].split(",")).write_csv(include_header=False)
-
-
-def _inert(text: str) -> str:
-    """Text that a spreadsheet will not take for a formula."""
-    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
 def reading_columns(rows: Readings) -> dict[str, Any]:
@@ -73,7 +68,7 @@ def _accuracy(store: Store, name: str, history: History, span: Span) -> Iterator
         known = store.series()
         series = [known[number] for number in rows.series.tolist()]
         terms = [
-            _inert("; ".join(f"{term}: {sd:.4g}" for term, sd in zip(each.terms, sds, strict=False)))
+            "; ".join(f"{term}: {sd:.4g}" for term, sd in zip(each.terms, sds, strict=False))
             for each, sds in zip(series, rows.terms[:, SD].tolist(), strict=True)
         ]
         yield {

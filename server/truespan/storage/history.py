@@ -1,6 +1,7 @@
 """Reading a channel's past out of the store."""
 
 import itertools
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple, TypeVar
 
@@ -26,6 +27,10 @@ class Span(NamedTuple):
 
     def holds(self, times: Integers) -> Any:
         return (self.start <= times) & (times <= self.end)
+
+    def shows(self, tau: float) -> bool:
+        """An Allan term compares two stretches of `tau` seconds. Longer ones reach outside the span."""
+        return 2e9 * tau <= self.end - self.start
 
 
 ALWAYS = Span()
@@ -87,7 +92,48 @@ class History:
 
         Read within one transaction, or a block may be rolled up between the two halves of this.
         """
-        level = max((level for level in rollups.LEVELS if step % level == 0), default=0)
+        return self._at(_level(step), span)
+
+    def surviving(self, span: Span, step: int) -> tuple[Windows | None, int | None]:
+        """As `coarse`, with longer roll-ups standing in for what is pruned; and where the last of those ends.
+
+        A bucket stands in when the next finer level has fewer readings in it than it has itself.
+        """
+        if not self.pruned(span):
+            return self.coarse(span, step), None
+        levels = [level for level in (*reversed(rollups.LEVELS), 0) if level >= _level(step)]
+        stand_ins: list[tuple[int, Windows]] = []
+
+        def uncovered(windows: Windows) -> Windows:
+            for length, rows in stand_ins:
+                windows = windows[~np.isin(windows.end // length, rows.end // length)]
+            return self._touching(windows, span)
+
+        found = self._at(levels[0], span)
+        for level, finer in itertools.pairwise(levels):
+            if not found or not (rows := uncovered(found)):
+                found = self._at(finer, span)
+                continue
+            rows = rows.merged(level)
+            whole = Span(min(span.start, int(rows.start.min())), max(span.end, int(rows.end.max())))
+            found, held = self._at(finer, whole), Counter[int]()
+            if found:
+                for bucket, count in zip((found.end // level).tolist(), found.count.tolist(), strict=True):
+                    held[bucket] += count
+            buckets, which = np.unique(rows.end // level, return_inverse=True)
+            short = np.bincount(which, rows.count) > [held[bucket] for bucket in buckets.tolist()]
+            if short.any():
+                stand_ins.append((level, rows[short[which]]))
+        pieces = [rows for _, rows in stand_ins] + ([uncovered(found)] if found else [])
+        until = max((int(rows.end.max()) for _, rows in stand_ins), default=None)
+        return Windows.join(pieces) if any(map(len, pieces)) else None, until
+
+    def pruned(self, span: Span) -> bool:
+        """Whether anything may have been dropped from the span."""
+        pruned = self._store.state("pruned", "span")
+        return bool(pruned and pruned[0] <= span.end and span.start <= pruned[1])
+
+    def _at(self, level: int, span: Span) -> Windows | None:
         tables = itertools.chain(
             rollups.pages(self._store, self.series, level, *span) if level else (),
             (Windows.unpack(packed) for _, packed in self._rows("windows", span, rolled=not level)),
@@ -121,7 +167,13 @@ class History:
     def allan(self, span: Span = ALWAYS) -> list[Deviation]:
         """The curve of the whole span, as the sum of its windows. Each rate gives its own taus."""
         totals = [windows.merged(1 << 62) for windows in self.windows(span)]
-        return allan_of(Windows.join(totals), self._store) if totals else []
+        curve = allan_of(Windows.join(totals), self._store) if totals else []
+        return [point for point in curve if span.shows(point.tau)]
+
+
+def _level(step: int) -> int:
+    """The longest roll-up that divides the step, or 0 for the blocks themselves."""
+    return max((level for level in rollups.LEVELS if step % level == 0), default=0)
 
 
 def allan_of(windows: Windows, store: Store) -> list[Deviation]:

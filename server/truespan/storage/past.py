@@ -104,6 +104,7 @@ class Past:
     single: bool = False  # each point is one reading
     bounds: list[Bound] = field(default_factory=list)
     sums: list[AllanSum] = field(default_factory=list)
+    blurred: int | None = None  # until when roll-ups stand in for finer data that are gone
 
     def then(self, later: "Past", step: int) -> "Past":
         if not (self.points and later.points):
@@ -114,17 +115,21 @@ class Past:
 
 def recall(history: History, series: Mapping[int, Series], span: Span, steps: Steps, points: int) -> Past:
     """What the store has of the span."""
-    if not (windows := history.coarse(span, steps.trend)):
+    windows, blurred = history.surviving(span, steps.trend)
+    if not windows:
         return Past()
     numbers, which = np.unique(windows.series, return_inverse=True)
     hold = np.array([round(series[number].period * 1e9) for number in numbers.tolist()])[which]
     rows, single = Points.of_windows(windows, hold), False
     few, zoomed = windows.count.sum() <= points, np.median(windows.end - windows.start) > steps.trend
     # A window that came without its samples has extremes that its one reading lacks.
-    if (few or zoomed) and (windows.good <= windows.count).all() and (pieces := list(history.readings(span))):
+    detailed = (few or zoomed) and (windows.good <= windows.count).all() and blurred is None
+    if detailed and history.pruned(span):
+        detailed = history.surviving(span, 1)[1] is None
+    if detailed and (pieces := list(history.readings(span))):
         rows = Points.of_readings(Readings.join(pieces), int(hold.max()))
         single = len(rows) <= points
-    past = Past(rows if single else rows.thinned(steps.trend), single)
+    past = Past(rows if single else rows.thinned(steps.trend), single, blurred=blurred)
 
     budgets = windows.merged(steps.budget)
     budgets = budgets[np.argsort(budgets.end, kind="stable")]

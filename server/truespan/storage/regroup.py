@@ -12,7 +12,7 @@ from .history import History, Span, shelved
 from .store import Store
 
 _FEW = 8  # channels, for which a copy costs more than it saves
-_AT_ONCE = 1 << 26  # bytes of columns
+_AT_ONCE = 1 << 25  # bytes of columns
 
 
 class _Copied(History):
@@ -33,17 +33,19 @@ def in_turn(
     """Each channel with a history of the span's windows, and of its `readings` if asked, good until the last.
 
     The blocks are sorted by series into a temporary file, about as large as they are, which SQLite removes.
+    Called outside a transaction, it holds one only for that, so a slow reader does not make the WAL grow.
     """
-    if len(channels) <= _FEW:
+    if len(channels) <= _FEW and store.db.in_transaction:
         yield from channels.items()
         return
     wanted = [number for history in channels.values() for number in history.series]
     with contextlib.closing(sqlite3.connect("", check_same_thread=False)) as copy:
         copy.execute("CREATE TABLE piece (series, start, windows, readings)")
         copy.execute("CREATE INDEX piece_by_series ON piece (series, start)")
-        for shelf in {shelf for history in channels.values() for shelf in history.devices}:
-            for windows, rows in _batches(store, shelf, span, readings):
-                copy.executemany("INSERT INTO piece VALUES (?, ?, ?, ?)", _pieces(windows, rows, wanted))
+        with contextlib.nullcontext() if store.db.in_transaction else store.transaction("DEFERRED"):
+            for shelf in {shelf for history in channels.values() for shelf in history.devices}:
+                for windows, rows in _batches(store, shelf, span, readings):
+                    copy.executemany("INSERT INTO piece VALUES (?, ?, ?, ?)", _pieces(windows, rows, wanted))
         yield from ((name, _Copied(store, history.series, copy)) for name, history in channels.items())
 
 

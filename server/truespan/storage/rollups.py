@@ -13,13 +13,13 @@ from .store import Store
 
 LEVELS = tuple(seconds * 1_000_000_000 for seconds in (10, 120, 3600))  # each divides the next
 _BAND = 16  # series in a page
-_PAGE = 64  # buckets of each
+PAGE = 64  # buckets of each
 
 
 def add(store: Store, windows: Windows, arrived: int) -> None:
     for level in LEVELS:
         windows = windows.merged(level)
-        bands, pages = windows.series // _BAND, windows.end // (level * _PAGE)
+        bands, pages = windows.series // _BAND, windows.end // (level * PAGE)
         order = np.lexsort((pages, bands))
         for own in np.split(order, np.flatnonzero(np.diff(bands[order]) | np.diff(pages[order])) + 1):
             key, rows = (level, int(bands[own[0]]), int(pages[own[0]])), windows[own]
@@ -32,6 +32,6 @@ def add(store: Store, windows: Windows, arrived: int) -> None:
 def pages(store: Store, series: Sequence[int], level: int, start: int, end: int) -> Iterator[Windows]:
     """Those that may have a bucket of these series between the two times, among others."""
     query = "SELECT windows FROM rollup WHERE level = ? AND band = ? AND page BETWEEN ? AND ?"
-    between = start // (level * _PAGE), end // (level * _PAGE)
+    between = start // (level * PAGE), end // (level * PAGE)
     for band in {number // _BAND for number in series}:
         yield from (Windows.unpack(packed) for (packed,) in store.db.execute(query, [level, band, *between]))

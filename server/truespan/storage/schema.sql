@@ -27,6 +27,7 @@ CREATE TABLE rollup (
     windows BLOB NOT NULL,
     PRIMARY KEY (level, band, page)
 );
+CREATE INDEX rollup_by_arrival ON rollup (level, arrived);
 
 CREATE TABLE event (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -52,6 +53,7 @@ CREATE TABLE gap (
     cause TEXT NOT NULL
 );
 CREATE INDEX gap_by_time ON gap (device, end);
+CREATE INDEX gap_by_start ON gap (device, start);
 
 -- What could not be used, for a person to look at.
 CREATE TABLE aside (
@@ -64,4 +66,10 @@ CREATE TABLE aside (
 );
 
 -- Small JSON documents that change in the same transaction as the data: frames received, cursors.
-CREATE TABLE state (kind TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (kind, key)) WITHOUT ROWID;
+CREATE TABLE state (
+    kind TEXT,
+    key TEXT,
+    value TEXT NOT NULL,
+    changed INTEGER NOT NULL,
+    PRIMARY KEY (kind, key)
+) WITHOUT ROWID;

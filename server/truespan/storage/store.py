@@ -2,12 +2,14 @@
 
 import contextlib
 import sqlite3
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any, Self
 
 import msgspec
+import zstandard
 
 from ..errors import BadInput, Failure
 from ..plant.schema import Influx
@@ -16,6 +18,7 @@ from .records import Event, Gap, Series
 
 FILE = "truespan.db"
 VERSION = 1
+_APPLICATION = int.from_bytes(b"TrSp")
 MOST_ASIDE = 1000
 _ASIDE_BYTES = 1 << 16
 
@@ -32,16 +35,26 @@ class Store:
             )
         try:
             self.db = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
-            self._prepare()
+            with contextlib.ExitStack() as unless_ready:
+                unless_ready.callback(self.db.close)
+                self._prepare(create)
+                unless_ready.pop_all()
         except sqlite3.Error as error:
-            raise Failure(f"{path}: the store cannot be opened: {error}") from None
+            raise self._damage(error) or Failure(f"{path}: the store cannot be opened: {error}") from None
         self._series: dict[int, Series] = {}
         self._of_channel: dict[str, list[int]] = {}
 
-    def _prepare(self) -> None:
-        [version] = self.db.execute("PRAGMA user_version").fetchone()
+    def _prepare(self, create: bool) -> None:
+        version, application, tables = self.db.execute(
+            "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version, pragma_application_id"
+        ).fetchone()
+        if application != _APPLICATION and (version or application or tables):
+            raise BadInput(
+                f"{self.folder / FILE}: this is another program's database; move it, or give another --data"
+            )
+        if not version and not create:
+            raise BadInput(f"{self.folder / FILE}: the store is empty; use a backup as --data")
         if version > VERSION:
-            self.db.close()
             raise BadInput(
                 f"{self.folder}: the store has version {version}, and this release reads up to {VERSION}; "
                 "upgrade Truespan"
@@ -52,13 +65,27 @@ class Store:
             self.db.execute("PRAGMA page_size = 16384")
             self.db.execute("PRAGMA journal_mode = WAL")
             schema = resources.files(__package__).joinpath("schema.sql").read_text()
-            self.db.executescript(f"BEGIN IMMEDIATE; {schema} PRAGMA user_version = {VERSION}; COMMIT;")
+            marks = f"PRAGMA user_version = {VERSION}; PRAGMA application_id = {_APPLICATION};"
+            self.db.executescript(f"BEGIN IMMEDIATE; {schema} {marks} COMMIT;")
+
+    def _damage(self, error: BaseException | None) -> BadInput | None:
+        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or isinstance(error, zstandard.ZstdError):
+            return BadInput(
+                f"{self.folder / FILE}: this is damaged, or is not a store ({error}); "
+                "keep the file, and use a backup or a new folder as --data"
+            )
+        return None
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self.db.close()
+        while isinstance(error, BaseExceptionGroup):
+            error = error.exceptions[0]
+        if damage := self._damage(error):
+            raise damage from None
 
     @contextlib.contextmanager
     def transaction(self, mode: str = "IMMEDIATE") -> Iterator[None]:
@@ -80,6 +107,17 @@ class Store:
                 "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
             ).fetchone()[0]
         )
+
+    def used(self) -> int:
+        """The bytes of `size` that are not free to be used again."""
+        query = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
+        return self.size() - int(self.db.execute(query).fetchone()[0])
+
+    def copy_to(self, path: Path) -> None:
+        """As it was at one moment, without its free pages, and without holding up a writer."""
+        self.db.execute("VACUUM INTO ?", [str(path.absolute())])
+        with contextlib.closing(sqlite3.connect(path)) as copy:
+            copy.execute("PRAGMA journal_mode = WAL")
 
     def series(self) -> dict[int, Series]:
         """Every series by its id."""
@@ -147,9 +185,8 @@ class Store:
         return {key: msgspec.json.decode(value) for key, value in rows}
 
     def set_state(self, kind: str, key: str, value: Any) -> None:
-        self.db.execute(
-            "INSERT OR REPLACE INTO state VALUES (?, ?, ?)", [kind, key, msgspec.json.encode(value).decode()]
-        )
+        row = kind, key, msgspec.json.encode(value).decode(), time.time_ns()
+        self.db.execute("INSERT OR REPLACE INTO state VALUES (?, ?, ?, ?)", row)
 
     def fed(self, influx: Influx) -> dict[str, int]:
         """The ids up to which this InfluxDB has things. A new one starts from the beginning."""

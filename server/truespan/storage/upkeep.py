@@ -1,5 +1,7 @@
-"""Work on the store that can wait: roll-ups, and joining small blocks."""
+"""Work on the store that can wait: roll-ups, joining small blocks, and pruning."""
 
+import bisect
+import itertools
 import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
@@ -7,6 +9,7 @@ from typing import NamedTuple
 from ..plant import Plant
 from . import rollups
 from .blocks import Block, Readings, Windows
+from .pruning import Pruning
 from .store import Store
 
 _TURN = 0.02  # seconds of work in a step, short of finishing the last run
@@ -90,8 +93,12 @@ class _Sweep:
 class Upkeep:
     def __init__(self, plant: Plant, store: Store) -> None:
         self._influx, self._store = plant.influx, store
-        self.trouble: str | None = None
+        self._pruning = Pruning(plant, store)
         self._sweeps: tuple[_Sweep, _Sweep] | None = None
+
+    @property
+    def trouble(self) -> str | None:
+        return self._pruning.trouble
 
     def step(self, now: int) -> bool:
         """Do a little, and tell whether there is more."""
@@ -106,7 +113,10 @@ class Upkeep:
             fed = store.fed(self._influx)
             cursors += fed["readings"], fed["summaries"]
         more |= joining.step(now, min(cursors), deadline)
-        self._sweeps = sweeps
+        more |= self._pruning.step(now, rolling.passed)
+        if self._pruning.reached > joining.passed:  # it may be waiting to join blocks that are gone
+            joining = _Sweep(store, "joined", self._join)
+        self._sweeps = rolling, joining
         return more
 
     def _column(self, name: str, run: list[_Entry]) -> list[bytes]:
@@ -120,7 +130,11 @@ class Upkeep:
         rollups.add(self._store, self._windows(run), run[-1].arrived)
 
     def _join(self, shelf: str, run: list[_Entry]) -> None:
-        for parts in _neighbours(run):
+        # An InfluxDB that was used before may be used again, so its cursors stay between blocks too.
+        fed = self._store.states("influx").values()
+        cuts = sorted(each[name] for each in fed for name in ("readings", "summaries", "summaries_until"))
+        stretches = itertools.groupby(run, lambda entry: bisect.bisect_left(cuts, entry.id))
+        for parts in (parts for _, stretch in stretches for parts in _neighbours(list(stretch))):
             if len(parts) > 1:
                 readings = Readings.unpack_joined(self._column("readings", parts))
                 block = Block(self._windows(parts), readings)

@@ -10,7 +10,7 @@ from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 
 from ..influx.archive import Archive
-from ..influx.client import Unavailable
+from ..influx.replies import Unavailable
 from ..plant import Channel, Plant
 from ..storage.history import ALWAYS, History, Span, histories
 from ..storage.past import Past, Steps, recall
@@ -80,6 +80,8 @@ def record(plant: Plant, store: Store, channel: Channel, asked: Span, points: in
     steps = Steps.over(span, points)
     stored, older, gaps = recall(own, known, span, steps, points), Past(), own.gaps(span)
     before = _before(span, int(stored.points.start.min()) if stored.points else None)
+    if stored.blurred is not None:
+        before = Span(span.start, min(stored.blurred, span.end))
     period = known[every[-1]].period if every else channel.period or 0
     if archive and before.end - before.start >= period * 1e9:
         try:
@@ -87,6 +89,12 @@ def record(plant: Plant, store: Store, channel: Channel, asked: Span, points: in
             gaps += {gap for gap in archive.gaps(before) if gap.start not in {each.start for each in gaps}}
         except Unavailable as error:
             trouble = _away(error)
+    if stored.blurred is not None and stored.points and older.points:
+        if older.points.start[0] <= stored.points.end[0]:  # InfluxDB has the detail that the store dropped
+            rest = Span(before.end + 1, span.end)
+            stored = recall(own, known, rest, steps, points) if rest.start <= rest.end else Past()
+        else:
+            older = Past()
 
     past = older.then(stored, steps.trend)
     step = 0 if past.single else steps.trend
@@ -104,7 +112,7 @@ def record(plant: Plant, store: Store, channel: Channel, asked: Span, points: in
             Hole(gap.start / 1e9, gap.end / 1e9, gap.cause) for gap in sorted(longest, key=lambda g: g.start)
         ],
         budget=BudgetTrend.of(past.bounds, steps.budget),
-        allan=Allan.of(past.sums, past.bounds, steps.allan),
+        allan=Allan.of([row for row in past.sums if span.shows(row.tau)], past.bounds, steps.allan),
     )
 
 
@@ -139,7 +147,7 @@ async def export(
     def pieces() -> Iterator[str]:
         from ..storage import export as csv  # polars is slow to import
 
-        with reading(server) as store:
+        with Store(server.folder) as store:  # no transaction, which would last as long as the download
             channels = {name: History(store, store.series_of(name))} if name else histories(store)
             yield from csv.export(store, what, channels, span)
 

@@ -1,6 +1,5 @@
 import csv
 import io
-import sqlite3
 
 import numpy as np
 import pytest
@@ -9,7 +8,7 @@ from tests.bench import SECOND, START, Sampler
 from truespan.errors import BadInput, Failure
 from truespan.storage import history
 from truespan.storage.export import export
-from truespan.storage.store import FILE, MOST_ASIDE, Store, sole_use
+from truespan.storage.store import MOST_ASIDE, Store, sole_use
 
 PLANT = """
 [instruments.meter]
@@ -30,8 +29,8 @@ def test_a_folder_without_a_store_is_named(tmp_path):
 
 
 def test_a_store_from_a_later_release_is_refused(tmp_path):
-    with sqlite3.connect(tmp_path / FILE) as db:
-        db.execute("PRAGMA user_version = 99")
+    with Store(tmp_path, create=True) as store:
+        store.db.execute("PRAGMA user_version = 99")
     with pytest.raises(BadInput, match="version 99"):
         Store(tmp_path)
 

@@ -73,7 +73,7 @@ def test_blocks_in_any_order_are_counted_once_whenever_upkeep_runs(script):
                 assert plant.readings(channel).value.tolist() == [
                     v for at in sorted(slots) for v in slots[at]
                 ]
-            finish(keeper, 2 * LATER)
+            finish(keeper, LATER + 10_000 * SECOND)
 
 
 def test_old_small_blocks_are_joined_and_read_as_before(bench, monkeypatch):
@@ -157,4 +157,5 @@ def test_an_export_of_many_channels_is_that_of_each_with_one_pass_over_the_block
     together = exported(plant, what, span)
     assert sum("FROM block WHERE id" in each for each in statements) == 3
     monkeypatch.setattr(regroup, "_FEW", 10)
-    assert together == exported(plant, what, span) and together.count("\n") > 10
+    with plant.store.transaction("DEFERRED"):
+        assert together == exported(plant, what, span) and together.count("\n") > 10

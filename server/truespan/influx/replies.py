@@ -1,0 +1,75 @@
+"""What InfluxDB's answer to a write means. In doubt it means "later", which loses nothing."""
+
+import json
+import re
+from typing import NamedTuple
+
+import urllib3
+
+_LONGEST_WAIT = 3600.0
+_ABOUT_LINES = re.compile(
+    r"partial write|unable to parse|pars(e|ing) .*line|line protocol|type conflict|column type"
+    r"|(beyond|outside).* retention",
+    re.IGNORECASE,
+)
+_CHECK_TOKEN = "check influxdb.token, and that it may write to the bucket"
+_MENDS = {401: _CHECK_TOKEN, 403: _CHECK_TOKEN, 404: "check influxdb.url, and that the bucket and org exist"}
+
+
+class Unavailable(Exception):
+    """Nothing is wrong with what was sent: try it again later, and not within `wait` seconds."""
+
+    def __init__(self, cause: str, wait: float = 0) -> None:
+        super().__init__(cause)
+        self.wait = wait
+
+
+class Refused(Exception):
+    """Some lines can never be written. If `dropped` is known, it counts them, and the others were kept."""
+
+    def __init__(self, cause: str, dropped: int | None = None) -> None:
+        super().__init__(cause)
+        self.dropped = dropped
+
+
+class TooLarge(Refused):
+    """Nothing was kept, and fewer lines may do."""
+
+
+class Reply(NamedTuple):
+    status: int
+    text: str
+    retry_after: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.status} {' '.join(self.text[:500].split())}".strip()
+
+    def check(self) -> None:
+        """Every version says 204 when it has kept all. A 200 is from a login page, or holds an error."""
+        if self.status == 204:
+            return
+        if self.status == 413:
+            raise TooLarge(str(self))
+        # A 400 may as well be about the bucket's name, or come from a port that wants TLS.
+        if self.status == 422 or (self.status == 400 and _ABOUT_LINES.search(self.text)):
+            raise Refused(str(self), self._dropped())
+        mend = "that is not how InfluxDB takes data; check influxdb.url" if self.status < 400 else None
+        mend = _MENDS.get(self.status, mend)
+        raise Unavailable(f"it answers {self}" + (f" ({mend})" if mend else ""), self._wait())
+
+    def _dropped(self) -> int | None:
+        if "partial write" not in self.text:
+            return None
+        if counts := re.findall(r"dropped=(\d+)", self.text):  # 1.x and 2; it is 0 for lines not parsed
+            return int(counts[-1]) or None
+        try:
+            listed = json.loads(self.text)["data"]  # 3
+        except (ValueError, KeyError, TypeError):
+            return None
+        return len(listed) or None if isinstance(listed, list) else None
+
+    def _wait(self) -> float:
+        try:
+            return min(urllib3.Retry().parse_retry_after(self.retry_after or "0"), _LONGEST_WAIT)
+        except (urllib3.exceptions.InvalidHeader, ValueError, OverflowError):
+            return 0
