@@ -169,7 +169,7 @@ class Link:
                 self.store_trouble = str(error)
                 await asyncio.sleep(1)
                 continue
-            if self.store_trouble and acks:  # an idle commit may write nothing, and proves nothing
+            if self.store_trouble and (acks or reports):  # an idle commit proves nothing
                 log.info("the store can be written again")
                 self.store_trouble = None
             with contextlib.suppress(aiomqtt.MqttError):  # the frames come again, and are recognised

@@ -13,6 +13,7 @@ from truespan_device import frames
 from ..alarms.book import Book
 from ..alarms.offline import Presence
 from ..alarms.watch import Watch
+from ..errors import Failure
 from ..plant import Plant
 from ..plant.derived import Derived
 from ..present import Present
@@ -50,7 +51,12 @@ class Pipeline:
         self.counts: collections.Counter[str] = collections.Counter()
         self.present, self.upkeep = Present(plant, store), Upkeep(plant, store)
         self._stale = True
-        self.amend(lambda *_: None, 0)
+        try:
+            self.amend(lambda *_: None, 0)
+        except sqlite3.OperationalError as error:
+            raise Failure(
+                f"{store.folder}: the store cannot be written ({error}); make room on its disk"
+            ) from None
 
     def _load(self) -> None:
         plant, store = self._plant, self._store

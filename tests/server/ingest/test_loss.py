@@ -4,12 +4,15 @@ import itertools
 import json
 import zlib
 
+import aiomqtt
 import pytest
 
 from tests.bench import SECOND, START, Sampler
 from tests.server.ingest.test_pipeline import PLANT, acknowledged
-from truespan.ingest import layouts, pipeline
+from truespan.errors import Failure
+from truespan.ingest import layouts, link, pipeline
 from truespan.ingest.devices import Report
+from truespan.plant import parse_plant
 from truespan_device import frames
 
 TENTH = SECOND // 10
@@ -99,3 +102,20 @@ def test_a_device_cannot_announce_configurations_without_end(bench, monkeypatch)
         text = json.dumps(json.loads(plant.devices["d"].config.text) | {"more": number}).encode()
         plant.take([("d", writer.write(frames.CONFIG, zlib.crc32(text), 0, 0, 0, [text]))])
     assert plant.pipeline.counts == {"corrupt": 15}
+
+
+def test_messages_wait_within_a_bound_in_bytes():
+    inbox, message = link._Inbox(), aiomqtt.Message("t", bytes(link.QUEUE_BYTES // 3), 0, False, 0, None)
+    for _ in range(2):
+        for _ in range(10):
+            inbox.put_nowait(message)
+        assert [inbox.get_nowait() for _ in range(inbox.qsize())] == [message] * 2
+
+
+def test_a_new_plant_on_a_full_disk_is_refused_in_plain_words(bench):
+    store = bench(PLANT).store
+    store.db.execute("PRAGMA max_page_count = 1")
+    channel = 'device = "d"\nunit = "A"\nrange = [0, 1]\nchain = ["meter"]\n'
+    larger = parse_plant(PLANT + "".join(f"[channels.c{n}]\n{channel}" for n in range(200)))
+    with pytest.raises(Failure, match="make room"):
+        pipeline.Pipeline(larger, store)
