@@ -17,6 +17,7 @@ from pathlib import Path
 from ..errors import BadInput, Failure
 from ..outlets.notify import senders
 from ..plant import Plant, load_plant, services
+from ..plant.access import check_server
 from ..plant.shares import parse_share, share_of
 from ..server import Server, running
 from ..web.app import application
@@ -43,7 +44,8 @@ def _load(path: Path, share: str, listen: str | None) -> Plant:
     if listen:
         web = dataclasses.replace(plant.web, listen=parsed("--listen", services.address, listen))
         plant = dataclasses.replace(plant, web=web)
-    senders(plant)  # a bad URL is refused before anything starts
+    check_server(plant)
+    senders(plant)  # a bad URL too is refused before anything starts
     return plant
 
 
@@ -70,9 +72,8 @@ async def _start(stack: contextlib.AsyncExitStack, plant: Plant, folder: Path) -
     server = await stack.enter_async_context(running(plant, folder))
     address = await stack.enter_async_context(listening(application(server), plant.web))
     stack.callback(setattr, server, "closing", True)
-    log.info(
-        "serving %s at http://%s, with data in %s", count(len(plant.channels), "channel"), address, folder
-    )
+    url = f"{'https' if plant.web.certificate else 'http'}://{address}"
+    log.info("serving %s at %s, with data in %s", count(len(plant.channels), "channel"), url, folder)
     return server
 
 
