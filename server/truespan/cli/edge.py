@@ -5,12 +5,16 @@ from pathlib import Path
 from truespan_edge.log import Log, LogError
 
 from ..errors import BadInput, Failure
-from ..gateways import LogSender, follow_sources
+from ..gateways import follow_sources
 from ..plant import load_plant
+from ..sending import LogSender
+from .logs import Reading
 from .terminal import count, pick, progress, start_logging, stop_on_signals
 
 
-def edge(path: Path, name: str, folder: Path, log: Path | None, speed: float | None) -> None:
+def edge(
+    path: Path, name: str, folder: Path, log: Path | None, speed: float | None, reading: Reading
+) -> None:
     plant = load_plant(path)
     device = pick(name, plant.devices, "device")
     if speed is not None and not (log and speed > 0):

@@ -15,18 +15,19 @@ from truespan_edge.log import Log, LogError
 
 from ..budget.model import SD
 from ..errors import BadInput, Failure
-from ..gateways import LogSender
 from ..metrology import rounded
 from ..plant import Plant, load_plant
+from ..sending import LogSender
 from ..server import Server, privately, running
 from ..storage.blocks import Windows
 from ..storage.history import History, Span, events, histories
 from ..storage.regroup import in_turn
 from ..storage.store import Store
+from .logs import Reading
 from .terminal import count, print_json, print_table, progress, run_async, start_logging, stop_on_signals
 
 
-def replay(plant_path: Path, log_path: Path, folder: Path, as_json: bool) -> None:
+def replay(plant_path: Path, log_path: Path, folder: Path, as_json: bool, reading: Reading) -> None:
     plant = load_plant(plant_path)
     try:
         senders = _senders(plant, Log(log_path, plant.site.timezone))
