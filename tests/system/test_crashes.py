@@ -74,25 +74,24 @@ def test_a_killed_gateway_loses_nothing_spooled_and_the_rest_is_a_gap(site):
     assert [row["event"] for row in exported("alarms", site.folder) if row["alarm"] == "hi"] == ["raised"]
 
 
-@pytest.mark.parametrize("at_start", [False, True])
-def test_a_full_disk_stops_the_acknowledgements_says_so_and_recovers(site, at_start):
-    # No file may be written past this. It leaves room for the log, and for SQLite's shared index.
-    full, roomy = (1 << 15, resource.RLIM_INFINITY), (resource.RLIM_INFINITY,) * 2
-    command = [program("prlimit"), f"--fsize={full[0]}:", *TRUESPAN] if at_start else TRUESPAN
+def test_a_full_disk_stops_the_acknowledgements_says_so_and_recovers_also_at_start_up(site):
+    room = 1 << 15  # no file may pass this, which is enough for the log and for SQLite's shared index
+
+    def suffers_and_recovers(server):
+        eventually(lambda: site.health()["store"] != "ok", "/health to say so", 20)
+        waiting = site.spool()[-1]
+        time.sleep(1.5)
+        assert waiting.exists() and site.health()["status"] == "failing"
+        resource.prlimit(server.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        eventually(lambda: not waiting.exists() and site.health()["status"] == "ok", "recovery")
+        eventually(lambda: len(site.spool()) < 5, "the backlog to go")
+
     with site.gateway():
-        if at_start:
-            with site.run("serve"):
-                eventually(lambda: site.health()["counts"].get("samples"), "readings")
-        with site.run("serve", command=command) as server:
-            if not at_start:
-                eventually(lambda: site.health()["counts"].get("samples"), "readings")
-                resource.prlimit(server.pid, resource.RLIMIT_FSIZE, full)
-            eventually(lambda: site.health()["store"] != "ok", "/health to say so", 20)
-            waiting = site.spool()[-1]
-            time.sleep(2)
-            assert waiting.exists() and site.health()["status"] == "failing"
-            assert "cannot write to the store" in (site.folder / "serve.log").read_text()
-            resource.prlimit(server.pid, resource.RLIMIT_FSIZE, roomy)
-            eventually(lambda: not waiting.exists() and site.health()["status"] == "ok", "recovery")
-            eventually(lambda: len(site.spool()) < 5, "the backlog to go")
+        with site.run("serve") as server:
+            eventually(lambda: site.health()["counts"].get("samples"), "readings")
+            resource.prlimit(server.pid, resource.RLIMIT_FSIZE, (room, resource.RLIM_INFINITY))
+            suffers_and_recovers(server)
+        with site.run("serve", command=[program("prlimit"), f"--fsize={room}:", *TRUESPAN]) as server:
+            suffers_and_recovers(server)
+    assert (site.folder / "serve.log").read_text().count("cannot write to the store") >= 2
     assert set(np.diff(site.stamps())) == {10**7}
