@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import dataclasses
+import sqlite3
 import threading
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from truespan_edge.link import Broker
 
 from . import outlets
+from .errors import Failure
 from .ingest.link import Link
 from .ingest.pipeline import Pipeline
 from .outlets.journal import note_writer
@@ -59,8 +61,11 @@ async def running(plant: Plant, folder: Path, *, live: bool = True) -> AsyncIter
     async with contextlib.AsyncExitStack() as stack:
         stack.enter_context(sole_use(folder, "server"))
         store = stack.enter_context(Store(folder, create=True))
-        note_writer(store, live=live)
-        pipeline = Pipeline(plant, store, live=live)
+        try:
+            note_writer(store, live=live)
+            pipeline = Pipeline(plant, store, live=live)
+        except sqlite3.OperationalError as error:
+            raise Failure(f"{folder}: the store cannot be written: {error}") from None
         # The broker and the feed are slow to import, and many plants do without one or the other.
         if plant.mqtt.embedded:
             from .broker import embedded

@@ -1,0 +1,41 @@
+import math
+import re
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from truespan.plant import parse_plant, template
+
+finite = st.floats(-1e20, 1e20)
+columns = st.builds(
+    lambda heading, unit, ends: template.Column(heading, unit, *sorted(ends)),
+    st.text(min_size=1, max_size=200),
+    st.sampled_from([None, "°C", "C", "m/s", "W/m^2", "lum/ft²", "Smp", 'in"']),
+    st.tuples(finite, finite) | finite.map(lambda x: (x, x)) | st.just((math.nan, math.nan)),
+)
+
+
+@given(st.lists(columns, min_size=1, max_size=5), st.none() | st.integers(1000, 10**15))
+def test_any_columns_give_a_plant_that_holds_them(columns, period):
+    plant = parse_plant(template.of_log(columns, period, "Europe/Berlin"))
+    for column, channel in zip(columns, plant.channels.values(), strict=True):
+        assert channel.column == column.heading
+        assert (
+            math.isnan(column.least)
+            or channel.range[0] <= column.least <= column.greatest <= channel.range[1]
+        )
+        assert (channel.period and round(channel.period * 1e9)) == period
+
+
+def test_the_example_is_good_also_with_every_option_taken():
+    assert list(parse_plant(template.example()).channels) == ["temperature"]
+    plant = parse_plant(re.sub(r"(?m)^# (\[\w+\]$|[\w.]+ = )", r"\1", template.example()))
+    assert plant.influx and plant.channels["temperature"].limits.levels == {"lo": 20, "hi": 180}
+
+
+def test_a_range_is_round_and_names_are_usable():
+    text = template.of_log(
+        [template.Column("Temp, °C", "°C", 21.3, 24.9), template.Column("2", None, 0, 7.2)], None, None
+    )
+    found = [(name, each.unit, each.range) for name, each in parse_plant(text).channels.items()]
+    assert found == [("temp_c", "degC", (20, 26)), ("column_2", "1", (0, 8))]
