@@ -40,6 +40,7 @@ class Survey:
     span: tuple[int, int]
     period: int | None
     digest: bytes
+    jumps: tuple[str, ...] = ()
 
 
 def _folded(name: str) -> str:
@@ -60,6 +61,8 @@ class Log:
         except LayoutError as error:
             raise LogError(f"{path}{error}") from None
         self.columns = self._layout.columns
+        self.units: dict[str, str] = {}
+        self.timed = True
         self._by_name: dict[str, list[int]] = {}
         for index, column in enumerate(self.columns):
             self._by_name.setdefault(_folded(column), []).append(index)
