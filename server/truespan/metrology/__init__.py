@@ -1,25 +1,43 @@
-"""Error budgets as pure functions, on plain numbers in one unit. Error = reading - true value.
+"""Error budgets and noise as pure functions, on plain numbers in one unit. Error = reading - true value.
 
 `combine` makes a `Budget` of `Term`s, `propagate` does so through a formula, `probability_outside` judges
-a reading against limits, and `rounded` prints a result.
+a reading against limits, and `rounded` prints a result. `oadev` and its kin give a record's noise against
+averaging time.
 
 >>> budget = combine([Term.uniform("accuracy", 0.5), Term.normal("noise", 0.1)])
 >>> round(budget.statistical.upper, 2), budget.worst_case.upper
 (0.53, 0.8)
 """
 
+from ._allan import adev, hdev, mdev, oadev, ohdev, structure_function, tdev, totdev
+from ._coefficients import NoiseCoefficients, noise_coefficients
 from ._combine import Bounds, Budget, Term, combine
 from ._conformance import probabilities_outside, probability_outside
+from ._noise_types import NoiseType, noise_types
 from ._propagate import propagate
 from ._rounding import rounded
+from ._streamed import Deviation
 
 __all__ = [
     "Bounds",
     "Budget",
+    "Deviation",
+    "NoiseCoefficients",
+    "NoiseType",
     "Term",
+    "adev",
     "combine",
+    "hdev",
+    "mdev",
+    "noise_coefficients",
+    "noise_types",
+    "oadev",
+    "ohdev",
     "probabilities_outside",
     "probability_outside",
     "propagate",
     "rounded",
+    "structure_function",
+    "tdev",
+    "totdev",
 ]
