@@ -96,7 +96,7 @@ def test_equal_input_gives_equal_frames(port, module, widths):
 def test_a_spool_outlives_a_restart_on_micropython(tmp_path):
     source = f"""
 from truespan_device import files, frames, outbox
-box = outbox.Outbox(files.Spool({str(tmp_path / "spool")!r}), 1 << 20, 0, 4096, 4096)
+box = outbox.Outbox(files.Spool({str(tmp_path / "spool")!r}), 1 << 20, 0, 4096, 2 * 4096)
 box.add(frames.Writer(BOOT).write(frames.GAP, 0, 0, 1, 2, [b"0"]))
 box.save()
 for _ in range(BOOT):
