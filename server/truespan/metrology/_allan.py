@@ -175,7 +175,8 @@ def structure_function(
 ) -> list[Deviation]:
     """√D(τ), the root mean square change of a reading y in the time τ. Arguments are as for `oadev`.
 
-    D(τ) = <(y[i+m] - y[i])²>, over every i (Siraya 4.2). The limits hold for noise no redder than a random walk.
+    D(τ) = <(y[i+m] - y[i])²>, over every i (Siraya 4.2).
+    The limits hold for noise no redder than a random walk.
 
     >>> round(structure_function([892, 809, 823, 798, 671, 644, 883, 903, 677], taus=[2])[0].deviation, 2)
     171.62

@@ -1,5 +1,6 @@
 """The noise coefficients of IEEE 952, fitted to an Allan curve."""
 
+import itertools
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -12,8 +13,9 @@ from ._streamed import Deviation
 # Each coefficient's square adds factor·τ^power to the Allan variance.
 FACTORS = np.array([3, 1, 2 * math.log(2) / math.pi, 1 / 3, 1 / 2])
 POWERS = np.arange(-2, 3)
-# The deviance by which a term must improve the fit. It is high because neighbouring octaves are correlated.
-SIGNIFICANT = 12.0
+# In units of deviance: what a term must earn to enter a model, and the lead that it then needs over every
+# model without it. They are high because neighbouring octaves are correlated.
+PRICE, LEAD = 9.0, 6.0
 
 
 class NoiseCoefficients(NamedTuple):
@@ -42,6 +44,8 @@ def _fit(shapes: Floats, degrees: Floats) -> tuple[Floats, float]:
         rows = shapes * scale[:, None]
         norms = np.linalg.norm(rows, axis=0)
         weights = nnls(rows / norms, scale)[0] / norms
+        if np.abs(shapes @ weights / model - 1).max() < 1e-3:
+            break
         model = np.sqrt(model * (shapes @ weights))
     ratio = 1 / (shapes @ weights)
     return weights, float(degrees @ (ratio - 1 - np.log(ratio)))
@@ -51,8 +55,8 @@ def noise_coefficients(curve: Iterable[Deviation]) -> NoiseCoefficients:
     """The five noises of IEEE 952 annex C, from a curve of `oadev` or `adev`.
 
     σ²(τ) = 3Q²/τ² + N²/τ + (2 ln 2/π)·B² + K²τ/3 + R²τ²/2, fitted by maximum likelihood to one point an
-    octave. A coefficient is resolved if it gives most of the variance at some τ, and the other four fit
-    significantly worse without it. It takes three octaves.
+    octave. A coefficient is resolved if it gives most of the variance at some τ, and every choice of terms
+    without it is significantly worse. It takes three octaves.
 
     >>> from truespan.metrology import oadev
     >>> found = noise_coefficients(oadev(np.random.default_rng(0).normal(0, 2, 100_000), rate=100))
@@ -69,18 +73,22 @@ def noise_coefficients(curve: Iterable[Deviation]) -> NoiseCoefficients:
             octaves.append(point)
     if len(octaves) < 3:
         return NoiseCoefficients(None, None, None, None, None)
-    tau, deviation, low, high, _ = np.array(octaves).T
+    tau, deviation, low, high, terms = np.array(octaves).T
     degrees = 2 / np.log(high / low) ** 2  # the logarithm of a deviation has the sd 1/√(2ν)
+    # No more than white noise has: a point that was mistaken for phase noise has limits far too narrow.
+    degrees = np.minimum(degrees, 1.5 * terms[0] * tau[0] / tau)
     shapes = FACTORS * tau[:, None] ** POWERS / deviation[:, None] ** 2
-    squares, deviance = _fit(shapes, degrees)
-    shares = shapes * squares / (shapes @ squares)[:, None]
+    choices = [choice for count in range(1, 6) for choice in itertools.combinations(range(5), count)]
+    fits = {choice: _fit(shapes[:, choice], degrees) for choice in choices}
     # A curve that the five do not describe, such as one with a hump, is that much weaker as evidence.
+    squares, deviance = fits[choices[-1]]
     misfit = max(1.0, deviance / max(1, len(tau) - int(np.count_nonzero(squares))))
-
-    def resolved(term: int) -> bool:
-        without = _fit(np.delete(shapes, term, axis=1), degrees)[1]
-        return bool(shares[:, term].max() > 0.5 and without - deviance > SIGNIFICANT * misfit)
-
-    return NoiseCoefficients(
-        *(math.sqrt(square) if resolved(k) else None for k, square in enumerate(squares))
-    )
+    costs = {choice: deviance / misfit + PRICE * len(choice) for choice, (_, deviance) in fits.items()}
+    best = min(choices, key=costs.__getitem__)
+    found: list[float | None] = [None] * 5
+    squares = fits[best][0]
+    for term, square in zip(best, squares, strict=True):
+        share = np.max(shapes[:, term] * square / (shapes[:, best] @ squares))
+        if share > 0.5 and all(costs[rival] > costs[best] + LEAD for rival in choices if term not in rival):
+            found[term] = math.sqrt(square)
+    return NoiseCoefficients(*found)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._arrays import Floats
 from ._record import Record
 
 NAMES = {
@@ -17,7 +18,7 @@ NAMES = {
     -3: "flicker walk",
     -4: "random run",
 }
-FEWEST, MOST = 30, 1 << 14  # averages: fewer cannot tell the types apart, and more only cost time
+FEWEST, MOST = 30, 4096  # averages: fewer cannot tell the types apart, and more only cost time
 
 
 class NoiseType(NamedTuple):
@@ -28,6 +29,16 @@ class NoiseType(NamedTuple):
     name: str
 
 
+def _less_drift(series: Floats, degree: int) -> Floats:
+    """Less its least-squares polynomial. By Gram-Schmidt: LAPACK's threads would cost more than all else."""
+    time, one = np.linspace(-1, 1, len(series)), np.where(np.isnan(series), np.nan, 1)
+    columns = [*(one * time**power for power in range(degree + 1)), series]
+    while len(columns) > 1:
+        first, *rest = columns
+        columns = [each - first * (np.nansum(each * first) / np.nansum(first**2)) for each in rest]
+    return columns[0]
+
+
 def exponent(record: Record, m: int, order: int) -> int | None:
     """α at m samples, as far as differences of that order converge. None if the record cannot tell."""
     part = record[record.good][::m][: MOST + 1]
@@ -36,11 +47,9 @@ def exponent(record: Record, m: int, order: int) -> int | None:
         series, differences = np.diff(series), 1
         if part.missed is not None:
             series[np.diff(part.missed) > 0] = np.nan
-    at = np.flatnonzero(~np.isnan(series))
-    if len(at) < FEWEST:
+    if np.count_nonzero(~np.isnan(series)) < FEWEST:
         return None
-    drift = np.polynomial.Polynomial.fit(at, series[at], 2 - differences)
-    series = series - drift(np.arange(len(series)))
+    series = _less_drift(series, degree=2 - differences)
     while True:
         products = series[1:] * series[:-1]
         if np.count_nonzero(~np.isnan(products)) < FEWEST - 1 or not np.nanvar(series):
@@ -56,7 +65,7 @@ def exponent(record: Record, m: int, order: int) -> int | None:
 def noise_types(
     values: ArrayLike, *, rate: float = 1.0, taus: Iterable[float] | None = None, phase: bool = False
 ) -> list[NoiseType]:
-    """The ruling noise at each τ that has 30 averages, from the first 16,384. Arguments are as for `oadev`.
+    """The ruling noise at each τ that has 30 averages, from the first 4,096. Arguments are as for `oadev`.
 
     The averages over τ, less their drift, are differenced d times, until their lag-1 autocorrelation r gives
     δ = r/(1 + r) < 1/4. Then α = -2(δ + d). NIST SP 1065 5.5.6.

@@ -1,0 +1,38 @@
+import socket
+
+from paho.mqtt.publish import single
+
+from truespan_device import topics
+from truespan_edge import link
+from truespan_edge.link import CONNECTED, Broker, Link
+
+
+def test_a_peer_that_accepts_and_says_nothing_is_left_and_holds_up_no_caller(monkeypatch):
+    monkeypatch.setattr(link, "KEEPALIVE", 1)
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        silent.settimeout(20)
+        with Link(Broker(port=silent.getsockname()[1]), "p", "d") as gateway, silent.accept()[0] as peer:
+            peer.settimeout(20)
+            assert b"MQTT" in peer.recv(999)
+            assert gateway.hear(0) == [] and not gateway.ready
+            assert peer.recv(999) == b""
+
+
+def test_subscriptions_are_renewed_when_the_broker_comes_back(mosquitto):
+    def acknowledgement_is_heard(payload):
+        assert gateway.hear(20) == [(CONNECTED, b"")]
+        single(
+            topics.of_device("p", "d", topics.ACK),
+            payload,
+            qos=1,
+            retain=True,
+            port=mosquitto.port,
+            hostname="127.0.0.1",
+        )
+        return (topics.ACK, payload) in gateway.hear(20)
+
+    with Link(Broker(port=mosquitto.port), "p", "d") as gateway:
+        assert acknowledgement_is_heard(b"before")
+        mosquitto.kill()
+        mosquitto.start()
+        assert acknowledgement_is_heard(b"after")
