@@ -49,7 +49,7 @@ def test_the_nbs14_series_give_their_published_deviations(real_log):
 @pytest.mark.parametrize("phase", [False, True])
 @pytest.mark.parametrize("name", FAMILY)
 def test_a_record_of_several_blocks_agrees_with_allantools(name, phase):
-    values = power_law(-1, 1 << 17, seed=0)
+    values = np.random.default_rng(0).normal(size=140_001)
     taus = np.array([1, 2, 3, 6, 7, 100, 200, 34_001]) / 4
     kind = "phase" if phase else "freq"
     _, deviations, _, terms = getattr(allantools, name)(values, rate=4, data_type=kind, taus=taus)
