@@ -7,6 +7,7 @@ from truespan_edge.gateway import Gateway
 from truespan_edge.log import Log
 from truespan_edge.runs import split_at_gaps
 
+from .errors import BadInput
 from .gateways import link_of
 from .plant import Device, Plant
 from .plant.device_config import compile_config
@@ -16,6 +17,11 @@ class LogSender:
     """One device's columns of a log, read through and found good."""
 
     def __init__(self, device: Device, log: Log) -> None:
+        if not (log.timed or log.rate):
+            if not device.period:
+                mend = f"give --rate, or `rate` under [devices.{device.name}]"
+                raise BadInput(f"{log.name}: its rows have no times; {mend}")
+            log.rate = 1 / device.period  # for every device, since they share the rows
         self.device, self._log = device, log
         self._columns = [channel.column for channel in device.channels]
         self.survey = log.survey(self._columns)

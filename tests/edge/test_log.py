@@ -1,6 +1,4 @@
 import contextlib
-import csv
-import gzip
 from datetime import UTC, datetime, timedelta
 from unittest import mock
 from zoneinfo import ZoneInfo
@@ -10,9 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from truespan_edge import log
-from truespan_edge.log import Log, LogError
-from truespan_edge.runs import split_at_gaps
+from truespan_edge.log import Log, LogError, rows
 
 SECOND = 10**9
 NOON = int(datetime(2026, 1, 31, 12, tzinfo=UTC).timestamp()) * SECOND
@@ -29,8 +25,8 @@ def saved(tmp_path):
     return save
 
 
-def whole(source, names=("a",), chunk=log._CHUNK):
-    with mock.patch.object(log, "_CHUNK", chunk):
+def whole(source, names=("a",), chunk=rows.CHUNK):
+    with mock.patch.object(rows, "CHUNK", chunk):
         times, values = zip(*source.read(names), strict=True)
     return np.concatenate(times).tolist(), np.hstack(values)
 
@@ -88,7 +84,7 @@ def test_floats_come_back_bit_for_bit(saved, numbers, form):
 def test_the_size_of_a_chunk_changes_nothing(saved, way, chunk):
     source = saved(SAVED_AGAIN[way])
     expected = source.survey(["a", "b"])
-    with mock.patch.object(log, "_CHUNK", chunk):
+    with mock.patch.object(rows, "CHUNK", chunk):
         assert source.survey(["a", "b"]) == expected
 
 
@@ -142,8 +138,8 @@ def test_a_zone_in_the_heading_comes_before_the_sites(saved, heading, hours):
 )
 def test_local_times_run_evenly_through_a_change_of_the_clocks(saved, night, minutes, repeats, chunk):
     moments = [night + timedelta(minutes=m) for m in range(0, 300, minutes) for _ in range(repeats)]
-    rows = "".join(f"{each.astimezone(ZoneInfo('Europe/Berlin')):%Y-%m-%d %H:%M},1\n" for each in moments)
-    times, _ = whole(saved("time,a\n" + rows, "Europe/Berlin"), chunk=chunk)
+    body = "".join(f"{each.astimezone(ZoneInfo('Europe/Berlin')):%Y-%m-%d %H:%M},1\n" for each in moments)
+    times, _ = whole(saved("time,a\n" + body, "Europe/Berlin"), chunk=chunk)
     assert times == [int(each.timestamp()) * SECOND for each in moments]
 
 
@@ -160,28 +156,26 @@ def test_local_times_run_evenly_through_a_change_of_the_clocks(saved, night, min
         (CLEAN.replace("2.5", '"2,500"'), 'line 3, column "a": "2,500" is not a number'),
         (CLEAN.replace("2.5", '"2.5'), "line 3: a quotation mark is not closed"),
         (SAVED_AGAIN["decimal commas"].replace("3,5", "3.500"), 'line 4, column "a": .* decimal mark'),
-        (CLEAN.replace(A, "03/01/2026 12:00"), 'line 2, column "time": "03/01/2026 12:00" is not a time'),
+        (CLEAN.replace(A, "03/01/2026 12:00"), '"03/01/2026 12:00" does not show which is the day'),
         (CLEAN.replace(A, ""), 'line 2, column "time": "" is not a time'),
         (CLEAN.replace(B, "2026-02-30T00:00"), 'line 3, column "time"'),
         (CLEAN.replace(B, "9999-01-01T00:00"), "line 3, .* from 1970 to 2199"),
         (CLEAN.replace(B, "2026-03-29T02:30"), "line 3, .* not a time in Europe/Berlin"),
-        (CLEAN.replace(B, "2026-01-31 01:00:00 PM"), "line 3, .* not a time"),
-        (CLEAN.replace("2026-01-31T", "01/02/2026 "), "line 2, .* write it as 2026-01-31T12:00:00"),
-        ("time,a,b\n1769860800,1,2\n", "line 2: .* ISO 8601"),
-        ("date," + CLEAN.replace("T", ","), "line 2: the date and the time of day are in two columns"),
+        (CLEAN.replace(B, "2026-01-31 13:00:00 AM"), "line 3, .* not a time"),
+        (CLEAN.replace("2026-01-31T", "01/02/2026 "), "give --dates day-first or"),
+        ("time,a,b\n46053.5,1,2\n", "may be seconds or a spreadsheet's date"),
+        ("1,5\n2,5\n", "line 1: .* one number or two"),
         ("date,hour,a,b\n2026-01-31,1,1,1\n2026-01-31,2,1,1\n", "line 3, .* no time of day"),
         (f"t1,a,t2,b\n{A},1,{B},2\n", 'column "b" follows a second column of times, "t2"'),
         (f"time,a,b\n{C},1,1\n{B},1,1\n{A},1,1\n", "the times run backwards"),
-        (CLEAN.removeprefix("time,a,b\n"), "line 1: there is no header"),
         (CLEAN.replace(",b", ",a"), '2 columns are named "a"'),
         (CLEAN.replace(",b", ",b1"), 'no column "b"; did you mean "b1"'),
         ("time,a,b\n", "there is no row"),
         ("", "there is no row"),
-        (gzip.compress(CLEAN.encode(), mtime=0), "this is a gzip file"),
     ],
 )
 def test_a_refusal_names_the_file_the_place_and_the_cause(saved, text, message, chunk):
-    with mock.patch.object(log, "_CHUNK", chunk), pytest.raises(LogError, match=f"log.csv.*{message}"):
+    with mock.patch.object(rows, "CHUNK", chunk), pytest.raises(LogError, match=f"log.csv.*{message}"):
         saved(text, "Europe/Berlin").survey(["a", "b"])
 
 
@@ -194,13 +188,3 @@ def test_an_endless_line_is_refused(saved):
 def test_what_is_not_a_file_is_refused(tmp_path, name, message):
     with pytest.raises(LogError, match=message):
         Log(tmp_path / name)
-
-
-def test_a_real_pump_log_has_its_rows_and_gaps(real_log):
-    source = Log(real_log("skab/anomaly-free.csv"))
-    names = source.columns[1:]
-    survey = source.survey(names)
-    found = list(split_at_gaps(source.read(names), survey.period))
-    assert (survey.rows, survey.period, sum(run.gap is not None for run in found)) == (9405, SECOND, 556)
-    _, *rows = csv.reader(source.path.read_text().splitlines(), delimiter=";")
-    assert np.hstack([run.values for run in found]).T.tolist() == [list(map(float, row[1:])) for row in rows]

@@ -2,13 +2,11 @@
 
 from pathlib import Path
 
-from truespan_edge.log import Log, LogError
-
 from ..errors import BadInput, Failure
 from ..gateways import follow_sources
 from ..plant import load_plant
 from ..sending import LogSender
-from .logs import Reading
+from .logs import Reading, opened, tell_of_jumps
 from .terminal import count, pick, progress, start_logging, stop_on_signals
 
 
@@ -23,11 +21,10 @@ def edge(
     if log is None:
         follow_sources(plant, device, folder, stop_on_signals())
         return
-    try:
-        sender = LogSender(device, Log(log, plant.site.timezone))
-    except LogError as error:
-        raise BadInput(str(error)) from None
-    with progress(f"sending {log.name}", sender.survey.rows) as advance:
-        if not sender.send(plant, speed, stop_on_signals(), advance):
-            raise Failure("stopped before the whole log was stored; run the same command to finish")
-    print(f"{log}: {count(sender.survey.rows, 'row')} stored")
+    with opened(log, reading, plant.site.timezone) as source:
+        sender = LogSender(device, source)
+        tell_of_jumps(source, sender.survey)
+        with progress(f"sending {log.name}", sender.survey.rows) as advance:
+            if not sender.send(plant, speed, stop_on_signals(), advance):
+                raise Failure("stopped before the whole log was stored; run the same command to finish")
+    print(f"{source.name}: {count(sender.survey.rows, 'row')} stored")

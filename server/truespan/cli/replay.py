@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from truespan_edge.log import Log, LogError
+from truespan_edge.log import Log
 
 from ..budget.model import SD
-from ..errors import BadInput, Failure
+from ..errors import Failure
 from ..metrology import rounded
 from ..plant import Plant, load_plant
 from ..sending import LogSender
@@ -23,19 +23,20 @@ from ..storage.blocks import Windows
 from ..storage.history import History, Span, events, histories
 from ..storage.regroup import in_turn
 from ..storage.store import Store
-from .logs import Reading
+from .logs import Reading, opened, tell_of_jumps
 from .terminal import count, print_json, print_table, progress, run_async, start_logging, stop_on_signals
 
 
 def replay(plant_path: Path, log_path: Path, folder: Path, as_json: bool, reading: Reading) -> None:
     plant = load_plant(plant_path)
-    try:
-        senders = _senders(plant, Log(log_path, plant.site.timezone))
-    except LogError as error:
-        raise BadInput(str(error)) from None
-    start_logging(logging.WARNING)
-    stop = stop_on_signals()
-    server = run_async(_send(privately(plant), senders, folder, stop))
+    if plant.influx:
+        _ = plant.influx.token  # a missing secret is better found now than after the whole log
+    with opened(log_path, reading, plant.site.timezone) as log:
+        senders = _senders(plant, log)
+        tell_of_jumps(log, senders[0].survey)
+        start_logging(logging.WARNING)
+        stop = stop_on_signals()
+        server = run_async(_send(privately(plant), senders, folder, stop))
     with Store(folder) as store:
         known = histories(store)
         sent = {sender.device.name for sender in senders} | {""}
@@ -44,7 +45,7 @@ def replay(plant_path: Path, log_path: Path, folder: Path, as_json: bool, readin
         turns = in_turn(store, {name: known[name] for name in names}, span, readings=False)
         report = {name: row for name, history in turns if (row := _summary(store, name, history, span))}
         if as_json:
-            print_json({"channels": report})
+            print_json({"channels": report, "jumps": list(senders[0].survey.jumps)})
         else:
             _print(report, plant, folder)
         _finish_feeding(server, store, stop)
