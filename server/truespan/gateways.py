@@ -1,18 +1,23 @@
 """Setting a gateway up from the plant file."""
 
+import importlib.util
 import threading
 from pathlib import Path
 
 from truespan_edge.gateway import Gateway
 from truespan_edge.link import Link
-from truespan_edge.simulated import Wave, simulate
+from truespan_edge.simulated import Wave
+from truespan_edge.sources.scanning import scanning
+from truespan_edge.sources.settings import Connection, Modbus, Remote, Serial, Subscription
 
 from .errors import BadInput
-from .plant import Device, Plant
+from .plant import Channel, Device, Plant
 from .plant.access import broker_for, check_authority
 from .plant.device_config import compile_config
 from .plant.sources import signal_of
 from .storage.store import sole_use
+
+_EXTRAS = {Modbus: ("modbus", ["pymodbus", "serial"]), Serial: ("serial", ["serial"])}
 
 
 def link_of(plant: Plant, device: Device) -> Link:
@@ -23,15 +28,29 @@ def link_of(plant: Plant, device: Device) -> Link:
 
 def follow_sources(plant: Plant, device: Device, folder: Path, stop: threading.Event) -> None:
     """Run a device's live sources until stopped."""
-    waves = []
-    for channel in device.channels:
-        if not isinstance(channel.source, Wave):
-            cause = "only a board can read this source" if channel.source else "missing"
-            mend = (
-                'give one that a gateway can read, such as { kind = "simulated" }, or send a log with --log'
-            )
-            raise BadInput(f"channels.{channel.name}.source: {cause}; {mend}")
-        waves.append(signal_of(channel.source, channel.curve))
+    sources = {channel.name: _source_of(channel) for channel in device.channels}
+    for connection in {each.connection: None for each in sources.values() if isinstance(each, Remote)}:
+        _check(connection)
     config, own = compile_config(device), folder / f"edge-{device.name}"
-    with sole_use(own, "gateway"), link_of(plant, device) as link:
-        Gateway(config, link, stop).follow(simulate(waves, config.period), own)
+    with sole_use(own, "gateway"), scanning(sources, config.period) as runs, link_of(plant, device) as link:
+        Gateway(config, link, stop).follow(runs, own)
+
+
+def _source_of(channel: Channel) -> Wave | Remote:
+    if isinstance(channel.source, Remote):
+        return channel.source
+    if isinstance(channel.source, Wave):
+        return signal_of(channel.source, channel.curve)
+    cause = "only a board can read this source" if channel.source else "missing"
+    mend = 'give one that a gateway can read, such as { kind = "simulated" }, or send a log with --log'
+    raise BadInput(f"channels.{channel.name}.source: {cause}; {mend}")
+
+
+def _check(connection: Connection) -> None:
+    place = f"connections.{connection.name}"
+    if isinstance(connection, Subscription):
+        check_authority(connection.broker, place)
+        return
+    extra, modules = _EXTRAS[type(connection)]
+    if not all(map(importlib.util.find_spec, modules)):
+        raise BadInput(f"{place}: it needs the extra `{extra}`; run pip install 'truespan[{extra}]'")

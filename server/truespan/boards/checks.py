@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 
 from truespan_device import scan
 from truespan_device.config import Config
+from truespan_edge.sources.settings import Remote
 
 from ..plant import Device, Plant
 from ..plant.schema import Pin
@@ -24,6 +25,9 @@ def problems(plant: Plant, device: Device, config: Config, port: Port) -> Proble
     for channel in device.channels:
         if channel.source is None:
             yield f"channels.{channel.name}.source", 'missing; add it, as in { kind = "adc", pin = 26 }'
+        elif isinstance(channel.source, Remote):
+            mend = "run this device with `truespan edge`, or move the channel to one that is"
+            yield f"channels.{channel.name}.source", f"only a gateway can read a connection; {mend}"
     yield from _shared_pins(device, port)
     yield from _timing(device, config)
     if port.hardware:

@@ -50,12 +50,12 @@ def broker_for(plant: Plant, device: Device) -> Broker:
     return dataclasses.replace(broker, username=device.name, secret=device.password)
 
 
-def check_authority(broker: Broker) -> None:
+def check_authority(broker: Broker, table: str = "mqtt") -> None:
     try:
         broker.tls_context()
     except OSError as error:
         mend = "give the PEM file of the authority that signed the broker's certificate"
-        raise BadInput(f"mqtt.ca_file: {broker.ca_file}: {error.strerror}; {mend}") from None
+        raise BadInput(f"{table}.ca_file: {broker.ca_file}: {error.strerror}; {mend}") from None
 
 
 def check_server(plant: Plant) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from truespan_device.config import ALARMS, MAX_BITS
+from truespan_edge.sources.settings import Connection, Remote
 
 from ..metrology._curves import Curve
 from . import codes, units
@@ -42,12 +43,13 @@ class ChannelReader:
     def __init__(
         self,
         devices: dict[str, Device],
+        connections: dict[str, Connection | None],
         instruments: Collection[str],
         instrument_on: Callable[[str, Scale, str], Instrument],
         own_units: tuple[str, ...],
         timezone: str,
     ) -> None:
-        self._devices, self._instrument_on = devices, instrument_on
+        self._devices, self._connections, self._instrument_on = devices, connections, instrument_on
         self._chain = list_of(one_of(instruments, "instrument"))
         self._unit = functools.partial(units.unit, own=own_units)
         self._moment = functools.partial(moment, timezone=timezone)
@@ -83,7 +85,9 @@ class ChannelReader:
             name=name,
             description=table.get("description", text, ""),
             device=device or "",
-            source=read_source(table.table("source"), scale) if "source" in table else None,
+            source=read_source(table.table("source"), scale, self._connections)
+            if "source" in table
+            else None,
             column=table.get("column", text, name),
             unit=scale.unit,
             range=scale.range,
@@ -134,6 +138,8 @@ def _output(table: Table) -> Output:
 
 def _check_source(channel: Channel, device: Device, table: Table) -> None:
     source, owner = channel.source, f"devices.{device.name}"
+    if isinstance(source, Remote) and device.period and device.period < 1e-3:
+        table.complain("source", f"a connection is read at 1 kHz at most; lower {owner}.rate")
     if isinstance(source, Ads1115):
         if channel.adc is None or channel.adc.bits != source.bits:
             table.complain("adc", f"this input gives {source.bits} bits; set adc.bits = {source.bits}")

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import msgspec
 
 from truespan_device.config import MAX_STUCK, MAX_WINDOW_SAMPLES, Config
+from truespan_edge.sources.settings import Remote
 
 from ..metrology._curves import Curve, Stage
 from . import codes, wiring
@@ -54,8 +55,15 @@ def compile_config(device: Device, period: int | None = None) -> Config:
 
 def _channel(channel: Channel, period: int, offset: int) -> dict[str, Any]:
     adc, limits = channel.adc, channel.limits
+    band: tuple[float, float] | None
     alarms = [_alarm(channel, limits, alarm) for alarm in limits.levels] if limits else []
-    if band := codes.healthy(channel):
+    if isinstance(channel.source, Remote):
+        connection, band = channel.source.connection, codes.healthy(channel) or codes.valid(channel)
+        # One that sends when it likes may leave scans empty, and would never be good for long on end.
+        wait = connection.patience(period)
+        delays = {"on_delay": wait, "off_delay": wait if connection.polled else 0}
+        alarms.append({"alarm": "sensor", "normal": band, "clear": band, **delays})
+    elif band := codes.healthy(channel):
         alarms.append(
             {"alarm": "sensor", "normal": band, "clear": band, "on_delay": 0, "off_delay": _RECOVERY}
         )

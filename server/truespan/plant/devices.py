@@ -10,7 +10,7 @@ from . import units
 from .channels import delay
 from .schema import Channel, Device, I2c, Mux, Wifi
 from .secrets import read_secret, unquoted
-from .services import check_name
+from .services import check_name, host
 from .sources import gpio
 from .table import Table, flag, list_of, positive, shown, text, whole
 
@@ -36,19 +36,13 @@ def read_device(name: str, table: Table) -> Device:
         summaries=table.get("summaries", flag, False),
         password=read_secret(table, "password"),
         wifi=_wifi(table.table("wifi")) if "wifi" in table else None,
-        ntp=table.get("ntp", _host),
+        ntp=table.get("ntp", host),
         spool=table.get("spool", _size),
         i2c=_i2c(table.table("i2c")) if "i2c" in table else None,
         mux=_mux(table.table("mux")) if "mux" in table else None,
     )
     table.finish()
     return device
-
-
-def _host(value: Any) -> str:
-    if not re.fullmatch(r"[\w.-]{1,253}", text(value), re.ASCII):
-        raise ValueError(f'{shown(value)} is not a host; write its name or address alone, as in "10.0.0.1"')
-    return str(value)
 
 
 def _size(value: Any) -> int:

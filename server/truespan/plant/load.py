@@ -13,6 +13,7 @@ from .access import check_accounts
 from .amounts import UNKNOWN_SCALE, Scale
 from .channels import ChannelReader
 from .conditions import check_condition_units, read_condition
+from .connections import read_connection
 from .derived import read_derived
 from .devices import read_device, with_channels
 from .instruments import read_instrument
@@ -103,7 +104,8 @@ def read_plant(root: Table) -> Plant | None:
     devices = {name: read_device(name, table) for name, table in device_tables.items()}
 
     datasheets = _Datasheets(root.table("instruments"), conditions)
-    reader = ChannelReader(devices, datasheets.tables, datasheets.on, own_units, site.timezone)
+    connections = {name: read_connection(name, table) for name, table in root.table("connections").tables()}
+    reader = ChannelReader(devices, connections, datasheets.tables, datasheets.on, own_units, site.timezone)
     channels = {}
     for name, table in channel_tables.items():
         if len(root.problems) > _MOST_SHOWN:

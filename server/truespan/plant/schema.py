@@ -8,6 +8,7 @@ from typing import NamedTuple
 from truespan_device import quantise
 from truespan_edge.link import Broker
 from truespan_edge.simulated import Wave
+from truespan_edge.sources.settings import Remote
 
 from ..metrology._curves import Curve
 from ..metrology._dynamics import Response
@@ -209,7 +210,7 @@ class Function:
     function: str
 
 
-Source = Pin | Ads1115 | Function | Wave
+Source = Pin | Ads1115 | Function | Wave | Remote
 
 
 @dataclass(frozen=True)

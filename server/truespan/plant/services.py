@@ -71,7 +71,7 @@ def read_site(table: Table) -> Site:
     return site
 
 
-def _url(*schemes: str) -> Parser[SplitResult]:
+def url_of(*schemes: str) -> Parser[SplitResult]:
     def checked(value: Any) -> SplitResult:
         written = expanded(unquoted(value))
         try:
@@ -84,6 +84,12 @@ def _url(*schemes: str) -> Parser[SplitResult]:
         raise ValueError(f"this is not a URL like {schemes[0]}://HOST:PORT")
 
     return checked
+
+
+def host(value: Any) -> str:
+    if not re.fullmatch(r"[\w.-]{1,253}", text(value), re.ASCII):
+        raise ValueError(f'{shown(value)} is not a host; write its name or address alone, as in "10.0.0.1"')
+    return str(value)
 
 
 def address(value: Any) -> Address:
@@ -99,8 +105,16 @@ def _prefix(value: Any) -> str:
     return str(value)
 
 
+def read_login(table: Table, url: SplitResult | None) -> tuple[str | None, Secret | None]:
+    username = table.get("username", expanded) or (unquote(url.username) if url and url.username else None)
+    password = read_secret(table, "password")
+    if url and url.password and not password:
+        password = Secret(table.place("url"), unquote(url.password))
+    return username, password
+
+
 def read_mqtt(table: Table, site: Site) -> Mqtt:
-    url = table.get("url", _url("mqtt", "mqtts"))
+    url = table.get("url", url_of("mqtt", "mqtts"))
     listen = table.get("listen", address, Address("127.0.0.1", 1883))
     certificate = read_certificate(table)
     for key in "listen", "cert_file", "reader_password":
@@ -109,10 +123,7 @@ def read_mqtt(table: Table, site: Site) -> Mqtt:
     tls = url.scheme == "mqtts" if url else certificate is not None
     if "ca_file" in table and not tls and (url or "url" not in table):
         table.complain("ca_file", "it has no effect without TLS; give a `url` that starts with mqtts://")
-    username = table.get("username", expanded) or (unquote(url.username) if url and url.username else None)
-    password = read_secret(table, "password")
-    if url and url.password and not password:
-        password = Secret(table.place("url"), unquote(url.password))
+    username, password = read_login(table, url)
     broker = Broker(
         host=url.hostname or "" if url else listen.host,
         port=url.port or (8883 if tls else 1883) if url else listen.port,
@@ -129,7 +140,7 @@ def read_mqtt(table: Table, site: Site) -> Mqtt:
 
 
 def read_influx(table: Table) -> Influx | None:
-    url = table.need("url", _url("http", "https"), '"http://127.0.0.1:8086"')
+    url = table.need("url", url_of("http", "https"), '"http://127.0.0.1:8086"')
     bucket = table.need("bucket", lambda value: label(expanded(value)), '"plant"')
     org, token = table.get("org", expanded), table.get("token", unquoted)
     table.finish()

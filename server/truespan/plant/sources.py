@@ -4,10 +4,12 @@ import re
 from typing import Any
 
 from truespan_edge.simulated import Wave
+from truespan_edge.sources.settings import Connection
 
 from ..metrology._curves import Curve
 from . import units
 from .amounts import Scale
+from .connections import read_remote
 from .schema import Ads1115, Function, Interval, Pin, Source
 from .table import Table, one_of, positive, shown, text, whole
 
@@ -16,10 +18,12 @@ _ADS1115_INPUTS = ("0", "1", "2", "3", "0-1", "0-3", "1-3", "2-3")
 _ADS1115_VOLTS = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)
 
 
-def read_source(table: Table, scale: Scale) -> Source | None:
+def read_source(table: Table, scale: Scale, connections: dict[str, Connection | None]) -> Source | None:
+    if "connection" in table:
+        return read_remote(table, connections)
     kind = table.get("kind", one_of(_KINDS, "kind of source"))
     if kind is None:  # which other keys belong here cannot be told
-        table.complain("kind", 'missing; add it, as in kind = "simulated"')
+        table.complain("kind", 'missing; add it, as in kind = "simulated", or name a `connection`')
         return None
     source = _KINDS[kind](table, scale)
     table.finish()
