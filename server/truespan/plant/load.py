@@ -25,8 +25,9 @@ from .web import read_web
 
 _LARGEST_FILE = 1 << 26
 _MOST_SHOWN = 100
-# Read as Windows-1252, a word of another script is a run of accents and signs. Comments do no harm.
-_OTHER_SCRIPT = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{4}|[\ufffdƒ])", re.MULTILINE)
+# The code page of another script is only a guess, and names are stored for good. Read as Windows-1252,
+# such a word is a run of accents and signs. Comments do no harm.
+_OTHER_SCRIPT = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{4}|[ƒ\u0370-\u1fff\u2e80-\uffff])", re.MULTILINE)
 
 
 def load_plant(path: Path) -> Plant:
@@ -37,7 +38,7 @@ def load_plant(path: Path) -> Plant:
         raise BadInput(f"{path}: {error.strerror}") from None
     if len(source) > _LARGEST_FILE:
         raise BadInput(f"{path}: a plant file has at most {_LARGEST_FILE >> 20} MiB")
-    if file.encoding == "cp1252" and (garbled := _OTHER_SCRIPT.search(source)):
+    if not file.encoding.startswith("utf") and (garbled := _OTHER_SCRIPT.search(source)):
         line = source.count("\n", 0, garbled.end()) + 1
         raise BadInput(f"{path}: line {line} is in a code page that cannot be told; save the file as UTF-8")
     return parse_plant(source, str(path))
