@@ -6,6 +6,7 @@ import pytest
 
 from tests.commands import ROOT
 from tests.edge.sources.field import plant_text
+from tests.servers import free_port
 from truespan.boards.contents import contents
 from truespan.boards.ports import PORTS
 from truespan.errors import BadInput
@@ -14,14 +15,15 @@ from truespan.plant import parse_plant
 from truespan.plant.device_config import compile_config
 from truespan_edge.sources.settings import Register
 
-TCP = 'kind = "modbus-tcp", host = "127.0.0.1"'
-MQTT = 'kind = "mqtt", url = "mqtt://127.0.0.1"'
+PORT = free_port()
+TCP = f'kind = "modbus-tcp", host = "127.0.0.1", port = {PORT}'
+MQTT = f'kind = "mqtt", url = "mqtt://127.0.0.1:{PORT}"'
 SERIAL = 'kind = "serial", port = "no-such-port", baud = 9600'
 WORD = 'holding = 7, type = "int16"'
 
 
 def plant(connection, source):
-    return parse_plant(plant_text(connection, {"x": source}))
+    return parse_plant(f'mqtt.listen = "127.0.0.1:{PORT}"\n' + plant_text(connection, {"x": source}))
 
 
 def test_a_channel_takes_its_connections_unit_and_order_unless_it_has_its_own():
@@ -50,6 +52,7 @@ def test_a_channel_takes_its_connections_unit_and_order_unless_it_has_its_own():
         (SERIAL + ', framing = "8X1"', "field = 1", "parity"),
         (SERIAL, "field = 0", "from 1 to"),
     ],
+    ids=lambda text: text.replace(str(PORT), "PORT"),
 )
 def test_a_mistake_is_named_once(connection, source, message):
     with pytest.raises(BadInput, match=r"(?s)1 mistake.*" + re.escape(message)):
@@ -70,11 +73,12 @@ def test_no_address_is_published_and_a_board_refuses_a_connection(tmp_path):
         (SERIAL, "field = 1", "truespan[serial]"),
         (MQTT + ', username = "u", password = "${UNSET_PASSWORD}"', 'topic = "a"', "connections.c.password"),
         (
-            'kind = "mqtt", url = "mqtts://127.0.0.1", ca_file = "none"',
+            MQTT.replace("mqtt:", "mqtts:") + ', ca_file = "none"',
             'topic = "a"',
             "connections.c.ca_file",
         ),
     ],
+    ids=["modbus", "serial", "password", "authority"],
 )
 def test_a_gateway_names_what_it_lacks_before_it_starts(tmp_path, monkeypatch, connection, source, message):
     monkeypatch.setitem(sys.modules, "serial", None)
