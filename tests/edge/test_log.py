@@ -164,6 +164,7 @@ def test_local_times_run_evenly_through_a_change_of_the_clocks(saved, night, min
         (CLEAN.replace(B, "2026-01-31 13:00:00 AM"), "line 3, .* not a time"),
         (CLEAN.replace("2026-01-31T", "01/02/2026 "), "give --dates day-first or"),
         ("time,a,b\n46053.5,1,2\n", "may be seconds or a spreadsheet's date"),
+        (CLEAN.replace(B, "01/02/2026 12:00"), "line 3, .* write it as 2026-01-31T12:00:00"),
         ("1,5\n2,5\n", "line 1: .* one number or two"),
         ("date,hour,a,b\n2026-01-31,1,1,1\n2026-01-31,2,1,1\n", "line 3, .* no time of day"),
         (f"t1,a,t2,b\n{A},1,{B},2\n", 'column "b" follows a second column of times, "t2"'),

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from truespan_edge.log import Log, LogError, rows
 
 SECOND = 10**9
-START = datetime(2026, 1, 31, 12, 0, 0)
+START = datetime.fromisoformat("2026-01-31T12:00")
 NOON = int(START.replace(tzinfo=UTC).timestamp()) * SECOND
 MOMENTS = [START + timedelta(hours=6 * step) for step in range(4)]
 TIMES = [NOON + 6 * 3600 * SECOND * step for step in range(4)]
@@ -102,6 +102,7 @@ def test_times_may_be_counts_or_lack_a_date(saved, heading, first, second, times
     ("text", "columns", "values"),
     [
         ("1.5\n2\n", ["1"], [[1.5, 2]]),
+        ("a;b\n1\xa0234,5;1\n2\xa0000;2\n", ["a", "b"], [[1234.5, 2000], [1, 2]]),
         ("nan\n2\n", ["1"], [[np.nan, 2]]),
         ("Rig:  A\n   2  readings\nMean:  1.75\n\nData: Y\n-------\n  1.5\n  2\n", ["1"], [[1.5, 2]]),
         ("level\n1,5\n2,5\n", ["level"], [[1.5, 2.5]]),

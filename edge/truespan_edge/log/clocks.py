@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import polars as pl
 
-from ..runs import Times
+from ..runs import Times, Values
 from .errors import Unreadable
 from .headings import SECONDS, time_unit
 from .layout import Layout
@@ -36,6 +36,10 @@ def clock_of(layout: Layout, timezone: str, dates: str, period: float) -> Clock:
     return _TimeOfDay(layout.time[0]) if re.fullmatch(TIME_OF_DAY, first) else _Stamped(layout.time, stamps)
 
 
+def _rounded(numbers: Values) -> Times:
+    return np.rint(numbers).astype(np.int64)
+
+
 class _Counted:
     def __init__(self, start: int, period: float) -> None:
         self._start, self._period, self._count = start, period * 1e9, 0
@@ -46,7 +50,7 @@ class _Counted:
         if self._start + self._count * self._period > _END:
             raise Unreadable("at this rate its rows last over 200 years; is the rate right?")
         whole, part = divmod(self._period, 1)
-        return self._start + counts * int(whole) + np.rint(counts * part).astype(np.int64)
+        return self._start + counts * int(whole) + _rounded(counts * part)
 
 
 class _Stamped:
@@ -102,15 +106,15 @@ def _numeric(layout: Layout, stamps: Stamps, start: int) -> Clock:
         within = np.abs(np.clip(counts, -1e20, 1e20) * step + float(origin) - _END / 2) <= _END / 2 + 1024
         rows.refuse(~within, index, "is not a time from the log's start to 2199")
         if serial:
-            local = pl.Series(np.rint(counts * 86_400_000).astype(np.int64)).cast(pl.Datetime("ms"))
+            local = pl.Series(_rounded(counts * 86_400_000)).cast(pl.Datetime("ms"))
             times = stamps.read(local.dt.to_string("%FT%T%.f"))
             rows.refuse(times < 0, index, f"is not a time in {stamps.timezone}")
             return times
         if step < 10**6 and not (exact := rows[index].cast(pl.Int64, strict=False)).has_nulls():
-            return origin + exact.to_numpy() * step
+            return np.asarray(origin + exact.to_numpy() * step)
         whole = np.floor(counts)
         grain = 1000 if first * step > 1e17 else 1  # a float holds the time since 1970 to a microsecond
-        part = np.rint((counts - whole) * (step / grain)).astype(np.int64) * grain
-        return np.maximum(origin + whole.astype(np.int64) * step + part, 0)
+        part = _rounded((counts - whole) * (step / grain)) * grain
+        return (origin + _rounded(whole) * step + part).clip(0)
 
     return clock

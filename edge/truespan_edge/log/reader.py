@@ -147,7 +147,7 @@ class Log:
         layout = self._layout
         if not self._dates and layout.time and has_its_year_last(layout.first[layout.time[0]]):
             self._dates = date_order(rows[layout.time[0]] for rows in chunks(self._text, layout))
-        return self._dates or "day-first"
+        return self._dates or ""
 
     def _chunks(self, names: Sequence[str]) -> Iterator[tuple[Times, Times, Values]]:
         layout, decimal = self._layout, self._layout.decimal

@@ -12,9 +12,10 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from ..text import open_text
+from .cells import BLANKS, COMMENT
 from .errors import Unreadable
 from .labview import END_OF_HEADER
-from .layout import BLANKS, COMMENT, Layout
+from .layout import Layout
 from .numbers import FAILED, SPREADSHEET_ERROR
 
 CHUNK = 1 << 21  # characters read at a time

@@ -64,7 +64,7 @@ def _as_iso(text: pl.Series, dates: str) -> pl.Series:
     """Null where it is no stamp."""
     text = text.str.replace(f"^{_WEEKDAY}", "").str.replace(f"^{_CTIME}$", "$1 $2 $4 $3")
     text = text.str.replace(f"^{COMPACT}", "${1}-${2}-${3} ${4}:${5}:${6}").str.strip_suffix(" ::")
-    for spelling, order in (*_SPELLINGS.items(), (_YEAR_LAST, _ORDERS[dates])):
+    for spelling, order in (_SPELLINGS | ({_YEAR_LAST: _ORDERS[dates]} if dates else {})).items():
         text = text.str.replace(f"^(?:{spelling})", order + "|")
         text = text.str.replace(r"^([^|]+)\|", "|${1}|")  # the first bar keeps later spellings off it
     parts = text.str.extract_groups(rf"^\|(\d+)-([^-]+)-(\d+)\|(?:(?:[T_:-]|,? +){_PARTS})?$")
@@ -88,7 +88,7 @@ class Stamps:
     A stamp without a zone is in the one that the heading gives ("Time, GMT+01:00"), or else in `timezone`.
     """
 
-    def __init__(self, heading: str, timezone: str, dates: str = "day-first") -> None:
+    def __init__(self, heading: str, timezone: str, dates: str = "") -> None:
         named = re.search(r"(?<![A-Z])(?:UTC|GMT)(?![A-Z]) ?(?:([+-])(\d\d?):?(\d\d)?)?", heading.upper())
         self.timezone, self._dates = "UTC" if named else timezone, dates
         self._offset = 0
