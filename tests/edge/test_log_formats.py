@@ -103,6 +103,8 @@ def test_times_may_be_counts_or_lack_a_date(saved, heading, first, second, times
     [
         ("1.5\n2\n", ["1"], [[1.5, 2]]),
         ("a;b\n1\xa0234,5;1\n2\xa0000;2\n", ["a", "b"], [[1234.5, 2000], [1, 2]]),
+        ("a,b\n1,\n2,3\n", ["a", "b"], [[1, 2], [np.nan, 3]]),
+        ("1 892\n2 809\n", ["1", "2"], [[1, 2], [892, 809]]),
         ("nan\n2\n", ["1"], [[np.nan, 2]]),
         ("Rig:  A\n   2  readings\nMean:  1.75\n\nData: Y\n-------\n  1.5\n  2\n", ["1"], [[1.5, 2]]),
         ("level\n1,5\n2,5\n", ["level"], [[1.5, 2.5]]),

@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
-from ..runs import Times, Values
+from ..runs import Times
 from .errors import Unreadable
 from .headings import SECONDS, time_unit
 from .layout import Layout
@@ -36,8 +37,8 @@ def clock_of(layout: Layout, timezone: str, dates: str, period: float) -> Clock:
     return _TimeOfDay(layout.time[0]) if re.fullmatch(TIME_OF_DAY, first) else _Stamped(layout.time, stamps)
 
 
-def _rounded(numbers: Values) -> Times:
-    return np.rint(numbers).astype(np.int64)
+def _rounded(numbers: ArrayLike) -> Times:
+    return np.asarray(np.rint(numbers), np.int64)
 
 
 class _Counted:

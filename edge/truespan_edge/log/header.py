@@ -45,11 +45,9 @@ def _speaks_of_time(cell: str) -> bool:
     return bool(re.search("time|date|stamp", cell, re.IGNORECASE)) or names_a_time(cell)
 
 
-def headings_of(
-    header: Row | None, usual: str, time: list[int], separator: str, body: list[Row]
-) -> list[str]:
+def headings_of(header: Row | None, usual: str, time: list[int], separator: str) -> list[str]:
     if header is None:
-        return [""] * max(len(row.kinds) for row in body if row.numeric)
+        return [""] * len(usual)
     cells = [" ".join(cell.split()) if "\n" in cell else cell for cell in _uncommented(header, separator)]
     if separator == BLANKS and len(cells) < len(usual):  # one heading over the date and the time of day
         cells.insert(time[1], "")

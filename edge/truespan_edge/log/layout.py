@@ -66,7 +66,8 @@ def _separator(lines: list[str]) -> str:
         cells = [
             cell for row in rows for cell, kind in zip(row.cells, row.kinds, strict=False) if kind != "t"
         ]
-        return sum(len(cell) + 1 for cell in cells if cell), separator != BLANKS, len(cells)
+        marked = separator != BLANKS and any(len(row.cells) > 1 for row in rows)
+        return sum(len(cell) + 1 for cell in cells if cell), marked, len(cells)
 
     return max(_SEPARATORS, key=merit)
 
@@ -91,7 +92,7 @@ def _layout(rows: list[Row], separator: str) -> Layout:
     if not header:
         first = next((row for row in above if set(row.kinds) <= set("fesdc") and _is_bad(row, usual)), sample)
     body = [row for row in rows if row.line >= first.line and not row.comment][: _CELLS // len(usual)]
-    headings = headings_of(header, usual, time, separator, body)
+    headings = headings_of(header, usual, time, separator)
     unit_row = next((row for row in under if row.line < first.line and _gives_units(row, headings)), None)
     units = [
         re.sub(r"^[\[(](.*)[\])]$", r"\1", unit_row.cell(index) if unit_row else "") or name_and_unit(each)[1]

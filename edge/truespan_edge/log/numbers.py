@@ -5,7 +5,7 @@ import polars as pl
 _BLANK = "' ’\xa0\u202f"  # between thousands, and never a decimal mark
 _GROUPED = {mark: rf"[1-9]\d{{0,2}}(?:[{other}{_BLANK}]\d{{3}})+" for mark, other in ((".", ","), (",", "."))}
 _WHOLE = rf"[1-9]\d{{0,2}}(?:[{_BLANK}]\d{{3}})+"
-_DIGITS = rf"\d+(?:[.,]\d*)?|[.,]\d+|{_GROUPED['.']}\.\d*|{_GROUPED[',']},\d*|{_WHOLE}"
+_DIGITS = rf"\d+(?:\.\d*|,\d+)?|\.\d+|{_GROUPED['.']}\.\d*|{_GROUPED[',']},\d+|{_WHOLE}"
 NUMBER = rf"[+\-−]?(?:{_DIGITS})(?:[eE][+\-−]?\d+)?"
 SPREADSHEET_ERROR = r"#N/?[AVD]|#[A-Z/0]+[!?]|#{4,}"  # a bad sample, though it begins like a comment
 FAILED = (
