@@ -36,9 +36,7 @@ def by_tau(curve, key="deviation"):
 def log(tmp_path):
     def write(values, times=None, name="x"):
         rows = zip(times or range(len(values)), values, strict=True)
-        (tmp_path / "log.csv").write_text(
-            f"time,{name}\n" + "".join(f"{t:.1f},{value}\n" for t, value in rows)
-        )
+        (tmp_path / "log.csv").write_text(f"time,{name}\n" + "".join(f"{t},{value}\n" for t, value in rows))
         return tmp_path / "log.csv"
 
     return write
