@@ -82,6 +82,17 @@ def test_day_and_month_are_asked_for_unless_some_row_tells(saved, dates, days):
 
 
 @pytest.mark.parametrize(
+    "days", [("26/01/15", "26/01/15"), ("26/01/31", "26/01/31"), ("15/01/20", "15/01/21")]
+)
+def test_a_year_of_two_digits_that_may_come_first_is_asked_for(saved, days):
+    text = "time,a\n{} 12:00,1\n{} 12:01,1\n".format(*days)
+    with pytest.raises(LogError, match="--dates year-first"):
+        whole(saved(text))
+    read = np.array(whole(saved(text, dates="year-first"))[0], "M8[ns]").astype("M8[D]")
+    assert [str(day) for day in read] == ["20" + day.replace("/", "-") for day in days]
+
+
+@pytest.mark.parametrize(
     ("heading", "first", "second", "times"),
     [
         ("time", "1769860800", "1769860800.001", [NOON, NOON + 10**6]),

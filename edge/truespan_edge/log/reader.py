@@ -49,7 +49,7 @@ class Log:
     """Finds the layout on opening, and then reads rows in chunks of bounded size.
 
     `rate`, in Hz, dates the rows from 1970 if they have no times, and stands in for the rate that times show.
-    `dates` is "day-first" or "month-first". The path "-" is standard input.
+    `dates` is "day-first", "month-first" or "year-first". The path "-" is standard input.
     """
 
     def __init__(

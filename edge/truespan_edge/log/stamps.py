@@ -1,5 +1,6 @@
 """Dates and times of day, however they are spelt, as ns since 1970."""
 
+import datetime
 import re
 from collections.abc import Iterable
 
@@ -23,7 +24,11 @@ _SPELLINGS = {
     rf"(\d\d?)\.?[ /-]?({_MONTH}),?[ /-]?{_YEAR}": "${3}-${2}-${1}",
     rf"({_MONTH})[ /-]+(\d\d?),?[ /-](\d{{4}})": "${3}-${1}-${2}",
 }
-_ORDERS = {"day-first": "${3}${6}-${2}${5}-${1}${4}", "month-first": "${3}${6}-${1}${4}-${2}${5}"}
+_ORDERS = {
+    "day-first": "${3}${6}-${2}${5}-${1}${4}",
+    "month-first": "${3}${6}-${1}${4}-${2}${5}",
+    "year-first": "${1}${4}-${2}${5}-${3}${6}",
+}
 _CTIME = rf"({_MONTH}) +(\d\d?) (\d\d:\d\d:\d\d) (\d{{4}})"
 _PARTS = rf"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s?([AaPp])?(?:\.?[Mm]\.?)? ?({_ZONE})?"
 _ISO = (
@@ -51,13 +56,29 @@ def date_order(columns: Iterable[pl.Series]) -> str:
         found = text.str.extract_groups(rf"^{_WEEKDAY}(\d\d?)[/.-] ?(\d\d?)[/.-]")
         first, second = (found.struct[index].cast(pl.Int8) for index in range(2))
         if (telling := (first > 12) | (second > 12)).any():
-            return "day-first" if first.filter(telling)[0] > 12 else "month-first"
+            if first.filter(telling)[0] <= 12:
+                return "month-first"
+            _refuse_if_year_first(text.filter(telling))
+            return "day-first"
         if unclear is None and (first != second).any():
             unclear = text.filter(first != second)[0]
     if unclear:
         why = "does not show which is the day; give --dates day-first or --dates month-first"
         raise Unreadable(f'"{unclear[:60]}" {why}')
     return "day-first"  # every date is the same either way
+
+
+def _refuse_if_year_first(stamps: pl.Series) -> None:
+    """26/01/15 is asked about if its last number counts the days, or its first is the likelier year."""
+    found = stamps.str.extract_groups(rf"^{_WEEKDAY}(\d\d)[/.](\d\d)[/.]([0-2]\d|3[01])\b")
+    first, month, last = (found.struct[index].drop_nulls().cast(pl.Int8) for index in range(3))
+    if len(last) < len(stamps) or not last[0]:
+        return
+    year = datetime.datetime.now(datetime.UTC).year % 100
+    counts_days = first.n_unique() == month.n_unique() == 1 < last.n_unique()
+    if counts_days or (first[0] <= year and not first[0] <= last[0] <= year):
+        why = "may begin with its year; give --dates year-first or --dates day-first"
+        raise Unreadable(f'"{stamps[0][:60]}" {why}')
 
 
 def _as_iso(text: pl.Series, dates: str) -> pl.Series:

@@ -18,5 +18,7 @@ DATA = Path("truespan-data")
 
 LogFile = Annotated[Path, Argument(metavar="LOG", help="The log, or - for standard input.")]
 Rate = Annotated[str | None, Option(metavar="HZ", help="The rate of a log that has no times.")]
-Dates = Annotated[Literal["day-first", "month-first"] | None, Option(help="How to read 01/02/2026.")]
+Dates = Annotated[
+    Literal["day-first", "month-first", "year-first"] | None, Option(help="How to read 01/02/26.")
+]
 Timezone = Annotated[str | None, Option(metavar="ZONE", help="Of times that name none, as Europe/Berlin.")]
