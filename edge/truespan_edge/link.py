@@ -60,6 +60,7 @@ class Link:
         client.reconnect_delay_set(1, 8)
         client.on_connect = self._on_connect
         client.on_connect_fail = self._on_connect_fail
+        client.on_disconnect = self._on_disconnect
         for leaf in topics.ACK, topics.CONFIG:  # by the whole topic, whatever else a broker may send
             client.message_callback_add(self._topic(leaf), self._on_message)
 
@@ -106,6 +107,10 @@ class Link:
             self._complain(f"its certificate is not trusted ({error.verify_message}); check `mqtt.ca_file`")
         else:
             self._complain("it cannot be reached")
+
+    def _on_disconnect(self, _: Any, __: Any, ___: Any, reason: Any, ____: Any) -> None:
+        if reason == "Keep alive timeout":
+            self._complain("it does not answer")
 
     def _on_connect(self, client: mqtt.Client, _: Any, __: Any, reason: Any, ___: Any) -> None:
         if reason.is_failure:

@@ -7,7 +7,7 @@ from truespan_edge import link
 from truespan_edge.link import CONNECTED, Broker, Link
 
 
-def test_a_peer_that_accepts_and_says_nothing_is_left_and_holds_up_no_caller(monkeypatch):
+def test_a_peer_that_accepts_and_says_nothing_is_left_and_holds_up_no_caller(monkeypatch, caplog):
     monkeypatch.setattr(link, "KEEPALIVE", 1)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         silent.settimeout(20)
@@ -16,6 +16,7 @@ def test_a_peer_that_accepts_and_says_nothing_is_left_and_holds_up_no_caller(mon
             assert b"MQTT" in peer.recv(999)
             assert gateway.hear(0) == [] and not gateway.ready
             assert peer.recv(999) == b""
+    assert "it does not answer" in caplog.text
 
 
 def test_subscriptions_are_renewed_when_the_broker_comes_back(mosquitto):
