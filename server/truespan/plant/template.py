@@ -45,6 +45,7 @@ _OPTIONS = """\
 # limits = {{ lo = {low:.10g}, hi = {high:.10g}, deadband = "1 % span", on_delay = "2 s" }}
 """
 _SPELLINGS = {"C": "degC", "°C": "degC", "F": "degF", "°F": "degF"}  # no logger means coulombs or farads
+_SPELLINGS |= {"Deg C": "degC", "Deg F": "degF", "Deg": "deg", "Volts": "V", "Amps": "A"}
 
 
 class Column(NamedTuple):
