@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import fft, special
 
 from ._arrays import Floats
@@ -67,14 +68,19 @@ def total_bound(random: float, sd_of_mean: float, systematic: float, systematic_
 
 
 def measurement_result(
-    values: Floats, *, confidence: float = 0.95, systematic: Sequence[float] = ()
+    values: ArrayLike, *, confidence: float = 0.95, systematic: Sequence[float] = ()
 ) -> Result:
     """The mean of two or more readings, with ε = t·S/√n for an effective n. NaN is left out.
 
     The squares of a record's n - 1 cosine coefficients average to S². Where readings are correlated, only
     the slowest cosines say how far the mean may stray, so only they are averaged, and t has as many degrees
-    of freedom as there are of them.
+    of freedom as there are of them. `systematic` are the bounds of errors that repeating does not lessen.
+
+    >>> result = measurement_result([10.1, 9.8, 10.0, 10.3, 9.9])
+    >>> round(result.value, 2), round(result.total, 2)
+    (10.02, 0.24)
     """
+    values = np.asarray(values, float)
     values = values[np.isfinite(values)]
     count = len(values)
     if count < 2:
