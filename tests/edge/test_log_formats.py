@@ -137,7 +137,7 @@ def test_a_campbell_table_has_units_and_text_columns(saved):
     )
     assert log.units == {"Air": "Deg C"}
     np.testing.assert_equal(whole(log), (TIMES[:2], [[np.nan, 2.5]]))
-    assert log.table(["Fix"]) == {"Fix": ["N5", "N5"]}
+    assert log.table(["Fix"]).texts == {"Fix": ["N5", "N5"]}
 
 
 def test_a_hobo_export_has_its_zone_and_events_are_no_samples(saved):

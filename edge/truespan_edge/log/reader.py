@@ -41,6 +41,15 @@ class Survey:
     jumps: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class Table:
+    """Each row's line, its cells of text as they are written, and a row of numbers for each column."""
+
+    lines: Times
+    texts: dict[str, list[str]]
+    numbers: Values
+
+
 def _folded(name: str) -> str:
     return " ".join(name.casefold().split())
 
@@ -102,18 +111,26 @@ class Log:
             )
         return found[0]
 
-    def table(self, names: Sequence[str]) -> dict[str, list[str]]:
-        """The cells of a small file, as they are written."""
+    def unit(self, name: str) -> str:
         with naming(self.name):
-            indices = {name: self._index(name) for name in names}
-            cells: dict[str, list[str]] = {name: [] for name in names}
-            count = 0
+            return self._layout.units[self._index(name)]
+
+    def table(self, texts: Sequence[str], numbers: Sequence[str] = ()) -> Table:
+        """Columns of a small file, whatever its times are."""
+        with naming(self.name):
+            of_texts, of_numbers = ([self._index(name) for name in each] for each in (texts, numbers))
+            lines: list[int] = []
+            cells: dict[str, list[str]] = {name: [] for name in texts}
+            values, decimal = [np.empty((len(numbers), 0))], self._layout.decimal
             for rows in chunks(self._text, self._layout):
-                if (count := count + len(rows.table)) > _TABLE_ROWS:
+                lines += rows.table["line"].to_list()
+                if len(lines) > _TABLE_ROWS:
                     raise Unreadable(f"it has over {_TABLE_ROWS:,} rows, which is too many for a table")
-                for name, index in indices.items():
+                for name, index in zip(texts, of_texts, strict=True):
                     cells[name] += rows[index].to_list()
-        return cells
+                more, decimal = self._values(rows, of_numbers, decimal)
+                values.append(more)
+        return Table(np.array(lines, np.int64), cells, np.hstack(values))
 
     def survey(self, names: Sequence[str]) -> Survey:
         """Read it all once, so that a mistake in its last line is found before its first is sent."""
@@ -156,14 +173,19 @@ class Log:
             clock = clock_of(layout, self.timezone, self._date_order(), self._period)
             for rows in chunks(self._text, layout, [index for index in indices if index not in layout.time]):
                 times = clock(rows)
-                values = np.empty((len(indices), len(times)))
-                for place, index in enumerate(indices):
-                    if (cells := rows[index]).dtype == pl.String:
-                        decimal = decimal or decimal_mark(cells, layout.separator)
-                        cells = _numbers(rows, index, decimal)
-                    values[place] = cells.to_numpy()
-                values[~(np.abs(values) < OVERLOAD)] = np.nan
+                values, decimal = self._values(rows, indices, decimal)
                 yield rows.table["line"].to_numpy().astype(np.int64), times, values
+
+    def _values(self, rows: Rows, indices: Sequence[int], decimal: str | None) -> tuple[Values, str | None]:
+        """A row for each column, and the decimal mark as far as it is known by now."""
+        values = np.empty((len(indices), len(rows.table)))
+        for place, index in enumerate(indices):
+            if (cells := rows[index]).dtype == pl.String:
+                decimal = decimal or decimal_mark(cells, self._layout.separator)
+                cells = _numbers(rows, index, decimal)
+            values[place] = cells.to_numpy()
+        values[~(np.abs(values) < OVERLOAD)] = np.nan
+        return values, decimal
 
 
 def _layout_of(path: Path) -> Layout:
