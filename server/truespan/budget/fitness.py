@@ -15,6 +15,8 @@ from ..plant.derived import Derived
 from .design_time import budget_of
 from .terms import conditions_of, remarks
 
+ROUNDING = 1e-12  # a sum of limits that equals the tolerance on paper may pass it in the last bit
+
 
 @dataclass(frozen=True)
 class Case:
@@ -52,8 +54,7 @@ class Sheet(NamedTuple):
     def verdict(self) -> str | None:
         if self.tolerance is None:
             return None
-        # A sum of limits that equals the tolerance on paper may pass it in the last bit.
-        return "fit" if self.widest <= self.tolerance * (1 + 1e-12) else "unfit"
+        return "fit" if self.widest <= self.tolerance * (1 + ROUNDING) else "unfit"
 
     @property
     def strain(self) -> tuple[float, float]:
@@ -95,7 +96,7 @@ def worst_sheet(plant: Plant, channel: Channel, case: Case) -> Sheet:
     Each input in turn is tried at the ends and the middle of its range, and at zero, until none moves.
     """
     inputs = inputs_of(plant, channel)
-    choices = [[case.readings[i.name]] if i.name in case.readings else _readings_to_try(i) for i in inputs]
+    choices = [[case.readings[i.name]] if i.name in case.readings else readings_to_try(i) for i in inputs]
     sheets: dict[tuple[float, ...], Sheet | None] = {}
 
     def strain(point: tuple[float, ...]) -> tuple[float, float]:
@@ -118,7 +119,7 @@ def worst_sheet(plant: Plant, channel: Channel, case: Case) -> Sheet:
     )
 
 
-def _readings_to_try(channel: Channel) -> list[float]:
+def readings_to_try(channel: Channel) -> list[float]:
     low, high = channel.range
     return [high, low, (low + high) / 2, *[0.0] * (low < 0 < high)]
 

@@ -7,13 +7,12 @@ uses. An answer of None means that nothing is good enough, and infinity that any
 import bisect
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..metrology import Term, combine
 from ..metrology._coverage import normal_factor
-from ..metrology._dynamics import Response
 from ..plant import Channel, Plant
 from ..plant.schema import Amount, Instrument
 from .fitness import Case, Sheet, inputs_of, worst_sheet
@@ -92,13 +91,6 @@ def term_allowed(sheet: Sheet, term: Term) -> float | None:
     return _largest(fits, 1 if fits(1) else _WIDE[0], _WIDE[1])
 
 
-def _only(name: str, **stated: Any) -> Instrument:
-    """An instrument with no other error than that stated."""
-    nothing: dict[str, Any] = dict.fromkeys(each.name for each in fields(Instrument))
-    nothing.update(name=name, response=Response(), influences=())
-    return Instrument(**nothing | stated)
-
-
 def _made_of(source: Channel, chain: list[Instrument]) -> Channel:
     return replace(source, chain=tuple(chain), adc=None, signal=None, correction_sd=None)
 
@@ -112,7 +104,7 @@ def accuracy_allowed(sheet: Sheet, case: Case, source: Channel) -> float | None:
     """The ± limit that an input's whole error may have, converter and sampling included."""
 
     def change(limit: float) -> list[Channel]:
-        return [_made_of(source, [_only(source.name, accuracy=Amount(limit))])]
+        return [_made_of(source, [Instrument(source.name, accuracy=Amount(limit))])]
 
     return _allowed(sheet, case, change, *_sizes(source))
 
@@ -123,7 +115,7 @@ def division_allowed(sheet: Sheet, case: Case, source: Channel) -> float | None:
 
     def change(division: float) -> list[Channel]:
         bias = (Amount(), Amount(_PER_DIVISION * division / t), t)
-        return [_made_of(source, [_only(each.name, bias=bias) for each in source.chain])]
+        return [_made_of(source, [Instrument(each.name, bias=bias) for each in source.chain])]
 
     return _allowed(sheet, case, change, *_sizes(source))
 

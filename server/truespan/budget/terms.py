@@ -6,7 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from ..metrology._combine import NORMAL_LIMIT, UNIFORM_LIMIT
-from ..metrology._dynamics import Response, band_share, dynamic_share, extrapolation_share, worst_delay
+from ..metrology._dynamics import (
+    Response,
+    band_share,
+    dynamic_share,
+    extrapolation_share,
+    noise_share,
+    worst_delay,
+)
 from ..plant.schema import HIGHEST_POWER, Amount, Channel, Condition, Instrument
 from .parts import Drift, InfluenceFunction, InfluenceLimit, InfluencePolynomial, Measured, Part, Stated
 
@@ -35,7 +42,7 @@ def conditions_of(channel: Channel) -> list[str]:
 def recipes(channel: Channel, conditions: Mapping[str, Condition]) -> list[Recipe]:
     names = conditions_of(channel)
     return [
-        *(recipe for each in channel.chain for recipe in _of_instrument(each, channel, names)),
+        *(recipe for place in range(len(channel.chain)) for recipe in _of_instrument(place, channel, names)),
         *(
             recipe
             for n, name in enumerate(names)
@@ -46,8 +53,8 @@ def recipes(channel: Channel, conditions: Mapping[str, Condition]) -> list[Recip
     ]
 
 
-def _response_of(channel: Channel) -> Response:
-    return functools.reduce(Response.then, (each.response for each in channel.chain), Response())
+def _response_of(channel: Channel, first: int = 0) -> Response:
+    return functools.reduce(Response.then, (each.response for each in channel.chain[first:]), Response())
 
 
 def lag_of(channel: Channel) -> float:
@@ -93,16 +100,19 @@ def _normal(
     return Recipe(name, source, "normal", (Stated(mean, sd, limit or sd.times(NORMAL_LIMIT)),))
 
 
-def _of_instrument(instrument: Instrument, channel: Channel, conditions: list[str]) -> Iterator[Recipe]:
+def _of_instrument(place: int, channel: Channel, conditions: list[str]) -> Iterator[Recipe]:
+    instrument = channel.chain[place]
     source = instrument.name
     if instrument.accuracy:
         yield _uniform("accuracy", source, instrument.accuracy)
     if instrument.bias:
         mean, sd, t = instrument.bias
         yield _normal("bias", source, sd, mean, sd.times(t or NORMAL_LIMIT))
-    noise = _growth(instrument, "noise", conditions, NORMAL_LIMIT, 1 / NORMAL_LIMIT)
+    bandwidth = instrument.noise_bandwidth
+    passed = math.sqrt(noise_share(_response_of(channel, place + 1), bandwidth)) if bandwidth else 1.0
+    noise = _growth(instrument, "noise", conditions, NORMAL_LIMIT * passed, 1 / NORMAL_LIMIT)
     if instrument.noise or noise:
-        yield _normal("noise", source, instrument.noise or NOTHING).plus(noise.values())
+        yield _normal("noise", source, (instrument.noise or NOTHING).times(passed)).plus(noise.values())
     hysteresis = _growth(instrument, "hysteresis", conditions, 0.5, 1 / UNIFORM_LIMIT)
     if instrument.hysteresis or hysteresis:
         half = (instrument.hysteresis or NOTHING).times(0.5)

@@ -56,13 +56,30 @@ def dynamic_share(response: Response, correlation_time: float) -> float:
     >>> round(dynamic_share(Response((4.0,)), 600.0) * 604, 9)
     4.0
     """
+    return _passed(response, correlation_time, less=1)
+
+
+@functools.lru_cache(maxsize=4096)
+def noise_share(response: Response, bandwidth: float) -> float:
+    """The share of a noise's variance that passes a response, which for one lag T is 1/(1 + 4·B·T).
+
+    The noise is white behind one lag, with the equivalent noise bandwidth B in Hz.
+
+    >>> round(noise_share(Response((0.5,)), 12.0), 6)
+    0.04
+    """
+    return _passed(response, 1 / (4 * bandwidth), less=0) if response.lags else 1.0
+
+
+def _passed(response: Response, correlation_time: float, less: float) -> float:
+    """2∫|G(jω) - less|² S(ω) dω over ω > 0, for a process of variance 1."""
     # On a logarithmic axis the integrand is smooth and dies at both ends, where plain sums converge fast
     # once the step resolves the sharpest resonance.
     step = min(0.1, *(lag.real / abs(lag) / 4 for lag in response.lags))
     scales = np.log(np.abs([*response.lags, *response.leads, correlation_time]))
     omega = np.exp(np.arange(-scales.max() - 15, -scales.min() + 30, step))
     spectrum = correlation_time / np.pi / (1 + (omega * correlation_time) ** 2)
-    return float(2 * step * np.sum(np.abs(response.gain(omega) - 1) ** 2 * spectrum * omega))
+    return float(2 * step * np.sum(np.abs(response.gain(omega) - less) ** 2 * spectrum * omega))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -22,7 +22,7 @@ from .table import Table, flag, interval, list_of, one_of, positive, shown, text
 
 LEVELS = ("lo_lo", "lo", "hi", "hi_hi")
 _PRIORITY = one_of(("low", "medium", "high"), "priority")
-_LONGEST_CHAIN = 32
+LONGEST_CHAIN = 32
 _LONGEST_DELAY = 366 * 86400
 
 
@@ -79,8 +79,8 @@ class ChannelReader:
         correction_sd = correction.get("uncertainty", scale.plain)
         correction.finish()
         chain = table.need("chain", self._chain, '["transmitter"]') or ()
-        if len(chain) > _LONGEST_CHAIN:
-            table.complain("chain", f"a chain has at most {_LONGEST_CHAIN} instruments")
+        if len(chain) > LONGEST_CHAIN:
+            table.complain("chain", f"a chain has at most {LONGEST_CHAIN} instruments")
         channel = Channel(
             name=name,
             description=table.get("description", text, ""),
@@ -94,7 +94,7 @@ class ChannelReader:
             adc=adc,
             curve=curve,
             correction_sd=correction_sd,
-            chain=tuple(self._instrument_on(each, scale, table.path) for each in chain[:_LONGEST_CHAIN]),
+            chain=tuple(self._instrument_on(each, scale, table.path) for each in chain[:LONGEST_CHAIN]),
             period=self._devices[device].period if device else None,
             calibrated=table.get("calibrated", self._moment),
             tolerance=table.get("tolerance", scale.plain),

@@ -7,7 +7,7 @@ from ..metrology._dynamics import Response
 from . import units
 from .amounts import Scale
 from .schema import HIGHEST_POWER, Amount, Condition, Influence, Instrument, Interval
-from .table import Table, interval, list_of, number, positive, suggest
+from .table import Table, interval, list_of, not_negative, number, positive, shown, suggest
 
 _HIGHEST_ORDER = 8
 _GROWING = ("limit", "noise", "hysteresis")
@@ -24,9 +24,18 @@ def read_instrument(name: str, table: Table, scale: Scale, conditions: dict[str,
         drift=_drift(table.table("drift"), scale) if "drift" in table else None,
         response=_response(table),
         influences=tuple(_influences(table.table("influence"), scale, conditions)),
+        noise_bandwidth=table.get("noise_bandwidth", positive(_bandwidth)),
+        price=table.get("price", not_negative),
     )
     table.finish()
     return instrument
+
+
+def _bandwidth(value: Any) -> float:
+    try:
+        return units.frequency(value)
+    except ValueError:
+        raise ValueError(f'{shown(value)} is not a frequency; write it as "50 Hz" or "1.5 kHz"') from None
 
 
 def _bias(table: Table, scale: Scale) -> tuple[Amount, Amount, float | None]:

@@ -15,6 +15,7 @@ from .channels import ChannelReader
 from .conditions import check_condition_units, read_condition
 from .connections import read_connection
 from .derived import read_derived
+from .design import read_designs
 from .devices import read_device, with_channels
 from .instruments import read_instrument
 from .outlets import read_outlets
@@ -129,6 +130,7 @@ def read_plant(root: Table) -> Plant | None:
         conditions=conditions,
         devices=with_channels(devices, device_tables, channels),
         channels={name: every[name] for name in channel_tables if name in every},
+        designs=read_designs(root, channels, reader, datasheets.on),
     )
     check_accounts(plant, mqtt, device_tables)
     root.finish()

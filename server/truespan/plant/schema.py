@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from truespan_device import quantise
 from truespan_edge.link import Broker
-from truespan_edge.simulated import Wave
 from truespan_edge.sources.settings import Remote
 
 from ..metrology._curves import Curve
@@ -130,14 +129,16 @@ class Instrument:
     """An instrument as it acts in one channel."""
 
     name: str
-    accuracy: Amount | None
-    bias: tuple[Amount, Amount, float | None] | None  # mean, sd, and the limit in sds
-    noise: Amount | None
-    hysteresis: Amount | None
-    resolution: Amount | None
-    drift: tuple[Amount, float] | None  # the limit, and the time in which it is reached
-    response: Response
-    influences: tuple[Influence, ...]
+    accuracy: Amount | None = None
+    bias: tuple[Amount, Amount, float | None] | None = None  # mean, sd, and the limit in sds
+    noise: Amount | None = None
+    hysteresis: Amount | None = None
+    resolution: Amount | None = None
+    drift: tuple[Amount, float] | None = None  # the limit, and the time in which it is reached
+    response: Response = field(default_factory=Response)
+    influences: tuple[Influence, ...] = ()
+    noise_bandwidth: float | None = None  # in Hz; without it, no later lag is trusted to reduce the noise
+    price: float | None = None
 
 
 @dataclass(frozen=True)
@@ -208,6 +209,16 @@ class Function:
 
     file: str
     function: str
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A simulated sine about `mean`, `period` seconds long, with white noise whose sd is `noise`."""
+
+    mean: float
+    amplitude: float
+    period: float
+    noise: float
 
 
 Source = Pin | Ads1115 | Function | Wave | Remote
@@ -287,6 +298,29 @@ class Device:
     channels: tuple[Channel, ...] = ()
 
 
+class Hardware(NamedTuple):
+    """A channel with one converter, and the instruments that each place of its chain may then hold."""
+
+    channel: Channel
+    price: float  # of the converter
+    places: tuple[tuple[Instrument, ...], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """What is free in a channel's design, and how designs are judged."""
+
+    hardware: tuple[Hardware, ...]  # by ascending bits, since amounts in counts follow them
+    adc_range: tuple[str | float, ...] | None  # as written, or empty; None if the converter is not free
+    rates: tuple[float, ...]  # in Hz, ascending; none if it is not free
+    filters: tuple[float, ...]  # time constants, likewise; 0 is no filter
+    filter_name: str  # of the instrument that the filter becomes
+    error: str  # "worst" or "rms"
+    max_cost: float
+    max_data_rate: float
+    weights: tuple[float, ...]  # of error, cost and data rate
+
+
 @dataclass(frozen=True)
 class Plant:
     site: Site
@@ -299,3 +333,4 @@ class Plant:
     devices: dict[str, Device]
     channels: dict[str, Channel]
     share: tuple[int, int] = (1, 1)  # this is one server's part of a plant: which, and of how many
+    designs: dict[str, Choices] = field(default_factory=dict)  # by channel

@@ -143,6 +143,12 @@ def positive(parse: Parser[float]) -> Parser[float]:
     return checked
 
 
+def not_negative(value: Any) -> float:
+    if number(value) < 0:
+        raise ValueError(f"{shown(value)} is negative; give 0 or more")
+    return float(value)
+
+
 def within(least: float, most: float) -> Parser[float]:
     def checked(value: Any) -> float:
         if not least <= number(value) <= most:

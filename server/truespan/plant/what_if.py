@@ -2,18 +2,35 @@
 
 import tomllib
 from pathlib import Path
+from typing import Any
 
 from truespan_edge.text import open_text
 
-from .load import read_plant
+from .load import mistakes, read_plant
 from .schema import Channel
 from .table import Table
 
 
+def _document(path: Path) -> dict[str, Any]:
+    with open_text(path) as file:
+        return tomllib.loads(file.read())
+
+
+def check_rate(path: Path, channel: Channel, rate: float) -> None:
+    """Refuse a rate that does not suit a channel's device, or any channel on it, in a valid plant file."""
+    document = _document(path)
+    device = document.setdefault("devices", {}).setdefault(channel.device, {})
+    device.pop("period", None)
+    device["rate"] = rate
+    problems: dict[str, str] = {}
+    read_plant(Table(document, "", problems))
+    if problems:
+        raise mistakes(f"{path}, if design.{channel.name}.rate chose {rate:g} Hz", problems)
+
+
 def with_bits(path: Path, name: str, bits: int) -> Channel:
     """A channel of a valid plant file with another converter, and so with other amounts in `counts`."""
-    with open_text(path) as file:
-        document = tomllib.loads(file.read())
+    document = _document(path)
     document["channels"][name]["adc"]["bits"] = bits
     # That its source or its alarm limits do not suit this converter is no concern of its budget.
     plant = read_plant(Table(document, "", {}))

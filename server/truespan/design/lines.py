@@ -1,0 +1,43 @@
+"""A design as lines of a plant file."""
+
+import json
+import re
+
+from ..plant.schema import Choices
+from .candidates import Design
+
+
+def _text(name: str) -> str:
+    return json.dumps(name, ensure_ascii=False)
+
+
+def _header(table: str, name: str) -> str:
+    return f"[{table}.{name if re.fullmatch('[A-Za-z0-9_-]+', name) else _text(name)}]"
+
+
+def _number(value: float) -> str:
+    return f"{value:.15g}"
+
+
+def plant_lines(design: Design, choices: Choices) -> list[str]:
+    """Each key takes the place of the same key in its table."""
+    channel = design.channel
+    lines = []
+    if design.filter:
+        lines += [
+            _header("instruments", choices.filter_name),
+            f'time_constant = "{_number(design.filter)} s"',
+        ]
+    if choices.rates:
+        lines += [
+            _header("devices", channel.device),
+            f'rate = "{_number(design.rate)} Hz"  # and no `period`',
+        ]
+    lines += [
+        _header("channels", channel.name),
+        f"chain = [{', '.join(_text(i.name) for i in channel.chain)}]",
+    ]
+    if choices.adc_range is not None and channel.adc:
+        span = f", range = {json.dumps(choices.adc_range, ensure_ascii=False)}" * bool(choices.adc_range)
+        lines.append(f"adc = {{ bits = {channel.adc.bits}{span} }}")
+    return lines
