@@ -18,6 +18,7 @@ from .clocks import clock_of
 from .errors import Unreadable, naming
 from .headings import name_and_unit
 from .jumps import Jumps
+from .kept import Chunk, Kept
 from .labview import BEGINNING, labview_layout
 from .layout import Layout, find_layout
 from .numbers import FAILED, NUMBER, OVERLOAD, decimal_mark, parsed
@@ -74,6 +75,7 @@ class Log:
             layout.names[index]: layout.units[index] for index in layout.numbers if layout.units[index]
         }
         self.timed = bool(layout.time or layout.period)
+        self._kept: Kept | None = None
 
     def _scratch(self) -> Path:
         """A file that lasts as long as the log."""
@@ -132,6 +134,12 @@ class Log:
                 values.append(more)
         return Table(np.array(lines, np.int64), cells, np.hstack(values))
 
+    def keep(self, names: Sequence[str]) -> None:
+        """Parse these columns now and once, for readers who each want a few of them."""
+        with naming(self.name):
+            indices = [self._index(name) for name in names]
+            self._kept = Kept(self._scratch(), indices, self._parse(indices))
+
     def survey(self, names: Sequence[str]) -> Survey:
         """Read it all once, so that a mistake in its last line is found before its first is sent."""
         of_times, of_values, jumps = hashlib.sha256(), hashlib.sha256(), Jumps()
@@ -166,15 +174,21 @@ class Log:
             self._dates = date_order(rows[layout.time[0]] for rows in chunks(self._text, layout))
         return self._dates or ""
 
-    def _chunks(self, names: Sequence[str]) -> Iterator[tuple[Times, Times, Values]]:
-        layout, decimal = self._layout, self._layout.decimal
+    def _chunks(self, names: Sequence[str]) -> Iterator[Chunk]:
         with naming(self.name):
             indices = [self._index(name) for name in names]
-            clock = clock_of(layout, self.timezone, self._date_order(), self._period)
-            for rows in chunks(self._text, layout, [index for index in indices if index not in layout.time]):
-                times = clock(rows)
-                values, decimal = self._values(rows, indices, decimal)
-                yield rows.table["line"].to_numpy().astype(np.int64), times, values
+            if self._kept and self._kept.places.keys() >= set(indices):
+                yield from self._kept.chunks(indices)
+            else:
+                yield from self._parse(indices)
+
+    def _parse(self, indices: Sequence[int]) -> Iterator[Chunk]:
+        layout, decimal = self._layout, self._layout.decimal
+        clock = clock_of(layout, self.timezone, self._date_order(), self._period)
+        for rows in chunks(self._text, layout, [index for index in indices if index not in layout.time]):
+            times = clock(rows)
+            values, decimal = self._values(rows, indices, decimal)
+            yield rows.table["line"].to_numpy().astype(np.int64), times, values
 
     def _values(self, rows: Rows, indices: Sequence[int], decimal: str | None) -> tuple[Values, str | None]:
         """A row for each column, and the decimal mark as far as it is known by now."""
