@@ -6,7 +6,7 @@ from pathlib import Path
 
 from truespan_edge.gateway import Gateway
 from truespan_edge.link import Link
-from truespan_edge.simulated import Wave
+from truespan_edge.simulated import Signal
 from truespan_edge.sources.scanning import scanning
 from truespan_edge.sources.settings import Connection, Modbus, Remote, Serial, Subscription
 
@@ -14,7 +14,7 @@ from .errors import BadInput
 from .plant import Channel, Device, Plant
 from .plant.access import broker_for, check_authority
 from .plant.device_config import compile_config
-from .plant.sources import signal_of
+from .plant.schema import Wave
 from .storage.store import sole_use
 
 _EXTRAS = {Modbus: ("modbus", ["pymodbus", "serial"]), Serial: ("serial", ["serial"])}
@@ -28,7 +28,7 @@ def link_of(plant: Plant, device: Device) -> Link:
 
 def follow_sources(plant: Plant, device: Device, folder: Path, stop: threading.Event) -> None:
     """Run a device's live sources until stopped."""
-    sources = {channel.name: _source_of(channel) for channel in device.channels}
+    sources = {channel.name: source_of(channel) for channel in device.channels}
     for connection in {each.connection: None for each in sources.values() if isinstance(each, Remote)}:
         _check(connection)
     config, own = compile_config(device), folder / f"edge-{device.name}"
@@ -36,11 +36,13 @@ def follow_sources(plant: Plant, device: Device, folder: Path, stop: threading.E
         Gateway(config, link, stop).follow(runs, own)
 
 
-def _source_of(channel: Channel) -> Wave | Remote:
+def source_of(channel: Channel) -> Signal | Remote:
     if isinstance(channel.source, Remote):
         return channel.source
     if isinstance(channel.source, Wave):
-        return signal_of(channel.source, channel.curve)
+        from .simulation.live import live_signal  # a gateway on real sources has no need of scipy
+
+        return live_signal(channel.source, channel.curve)
     cause = "only a board can read this source" if channel.source else "missing"
     mend = 'give one that a gateway can read, such as { kind = "simulated" }, or send a log with --log'
     raise BadInput(f"channels.{channel.name}.source: {cause}; {mend}")

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..runs import Run
-from ..simulated import Wave, simulate
+from ..runs import Run, Times, Values
+from ..simulated import Signal, simulate
 from .inbox import Inbox
 from .settings import Connection, Modbus, Remote, Serial, Subscription
 
@@ -46,7 +46,7 @@ class _Channel:
 
 
 @contextlib.contextmanager
-def scanning(sources: Mapping[str, Wave | Remote], period: int) -> Iterator[Iterator[Run]]:
+def scanning(sources: Mapping[str, Signal | Remote], period: int) -> Iterator[Iterator[Run]]:
     """A live source for `Gateway.follow`, from each channel's."""
     channels = [
         _Channel(name, row, source, period)
@@ -61,7 +61,7 @@ def scanning(sources: Mapping[str, Wave | Remote], period: int) -> Iterator[Iter
     threads = [threading.Thread(target=reader, args=(stop,), daemon=True) for reader in readers]
     for thread in threads:
         thread.start()
-    runs = simulate([each if isinstance(each, Wave) else Wave(math.nan) for each in sources.values()], period)
+    runs = simulate([_unknown if isinstance(each, Remote) else each for each in sources.values()], period)
     try:
         yield _filled(runs, channels) if channels else runs
     finally:
@@ -69,6 +69,10 @@ def scanning(sources: Mapping[str, Wave | Remote], period: int) -> Iterator[Iter
         deadline = time.monotonic() + 2
         for thread in threads:
             thread.join(max(0, deadline - time.monotonic()))
+
+
+def _unknown(times: Times) -> Values:
+    return np.full(len(times), np.nan)
 
 
 def _reader(

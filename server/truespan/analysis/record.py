@@ -1,16 +1,17 @@
 """A column of a log, or a stored channel, on an even grid."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from truespan_edge.runs import split_at_gaps
+from truespan_edge.runs import infer_period, split_at_gaps
 
 from ..errors import BadInput
 from ..metrology._arrays import Floats, Integers
 
 MOST_SAMPLES = 50_000_000
+_FEWEST = 8  # samples that can show a rate of their own
 _ROOM = 100_000  # missing rows that a grid may hold, beyond as many as there are rows
 
 
@@ -77,3 +78,14 @@ def lay_out(chunks: Iterable[tuple[Integers, Floats]], rate: float) -> tuple[Gri
     values = np.full((len(runs[0].values), places[-1] + 1), np.nan)
     values[:, places] = np.concatenate([run.values for run in runs], axis=1)
     return Grid(rate, times, places, tuple(places[after[seam]].tolist())), values
+
+
+def at_its_own_rate(record: Record) -> Record:
+    """Without the empty rows that a faster column leaves in it, if they are most of what it seems to lack."""
+    filled = np.isfinite(record.values[record.grid.places])
+    times, places = record.grid.times[filled], record.grid.places[filled]
+    if filled.all() or len(times) < _FEWEST or not (period := infer_period(times)):
+        return record
+    grid, [values] = lay_out([(times, record.values[None, places])], 1e9 / period)
+    lacking = places[-1] - places[0] + 1 - len(times)
+    return replace(record, values=values, grid=grid) if 2 * (len(values) - len(times)) < lacking else record

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.record import Record, lay_out
+from ..analysis.record import Record, at_its_own_rate, lay_out
 from ..errors import BadInput
 from ..plant import services
 from ..plant.channels import moment
@@ -52,10 +52,11 @@ def _of_log(path: Path, names: list[str], reading: Reading) -> list[Record]:
         notes = [f"{log.name}, {jump}." for jump in survey.jumps]
         if not (log.timed or reading.rate):
             notes.append("The log has no times, so its rows are taken as 1 s apart; --rate says otherwise.")
-        return [
+        records = [
             Record(name, log.units.get(name, ""), row, grid, log.timed, notes)
             for name, row in zip(names, values, strict=True)
         ]
+        return records if log.rate or not log.timed else list(map(at_its_own_rate, records))
 
 
 def _span(stored: Stored, timezone: str) -> Span:

@@ -17,15 +17,17 @@ from truespan_device.config import Config
 from truespan_edge.gateway import Gateway
 from truespan_edge.link import Link
 from truespan_edge.runs import Run, Times, Values
-from truespan_edge.simulated import simulate
+from truespan_edge.simulated import Signal, simulate
 
 from ..alarms.states import SECOND
 from ..plant import Device, Plant, parse_plant
 from ..plant.device_config import compile_config
 from ..plant.schema import Channel
-from .signals import HISTORY, OUTAGE, SENSORS
+from ..simulation import Specimen
+from .signals import AMBIENT, FAULTS, HISTORY, OUTAGE, TRUTHS, cabinet_temp
 
 _PAST_WINDOW = 20.0  # seconds; an hour in windows of one would take too long to open
+_WELL_MADE = 0.5  # of what the datasheets allow, so that only the faults raise alarms
 
 
 def demo_plant(start: int) -> Plant:
@@ -36,14 +38,20 @@ def demo_plant(start: int) -> Plant:
     )
 
 
-@dataclasses.dataclass(frozen=True)
-class _Source:
-    channel: Channel
-    start: int
+def _signal(channel: Channel, start: int) -> Signal:
+    random = np.random.default_rng(list(channel.name.encode()))
+    specimen = Specimen(channel, random, start=start / SECOND, faults=FAULTS.get(channel.name, ()))
+    for name, share in specimen.drawn.items():
+        if not name.endswith(".noise"):
+            share *= _WELL_MADE
 
-    def at(self, times: Times, random: np.random.Generator) -> Values:
-        readings = SENSORS[self.channel.name].read((times - self.start) / 1e9, random)
-        return self.channel.curve.signal(readings) if self.channel.curve else readings
+    def signal(times: Times) -> Values:
+        t = (times - start) / SECOND
+        conditions = {"cabinet": cabinet_temp(t), "ambient": AMBIENT}
+        values: Values = specimen.signal(t, TRUTHS[channel.name](t), conditions)[0]
+        return values
+
+    return signal
 
 
 class Simulation:
@@ -51,14 +59,13 @@ class Simulation:
 
     def __init__(self, device: Device, start: int) -> None:
         self._device, self._start = device, start
-        self._sources = [_Source(channel, start) for channel in device.channels]
-        self._random = np.random.default_rng(list(device.name.encode()))
+        self._sources = [_signal(channel, start) for channel in device.channels]
         self.config = compile_config(device)
 
     def between(self, first: int, last: int, gap: int | None = None) -> Run:
         """Its samples from so many seconds after the start, until just before so many."""
         times = self._start + np.arange(first * SECOND, last * SECOND, self.config.period)
-        return Run(times, np.stack([each.at(times, self._random) for each in self._sources]), gap)
+        return Run(times, np.stack([each(times) for each in self._sources]), gap)
 
     def past(self) -> tuple[Config, list[Run]]:
         config = compile_config(dataclasses.replace(self._device, window=_PAST_WINDOW))

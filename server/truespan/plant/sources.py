@@ -3,14 +3,13 @@
 import re
 from typing import Any
 
-from truespan_edge.simulated import Wave
 from truespan_edge.sources.settings import Connection
 
 from ..metrology._curves import Curve
 from . import units
 from .amounts import Scale
 from .connections import read_remote
-from .schema import Ads1115, Function, Interval, Pin, Source
+from .schema import Ads1115, Function, Interval, Pin, Source, Wave
 from .table import Table, one_of, positive, shown, text, whole
 
 gpio = whole(0, 255)

@@ -6,9 +6,8 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from truespan_device import scan
-from truespan_edge.simulated import Wave
 
-from .schema import Ads1115, Channel, Device, Function, Pin
+from .schema import Ads1115, Channel, Device, Function, Pin, Wave
 from .sources import default_wave, signal_of
 
 

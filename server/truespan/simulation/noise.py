@@ -10,8 +10,10 @@ from ..metrology._arrays import Floats
 from .memory import Steps
 from .processes import Wander, normal
 
-_RATIO, _WANDERS = 4, 15  # correlation times from one sample to 250 million
-_FASTEST = 0.93  # of the period: with this, what aliases keeps the curve flat down to a single sample
+_RATIO, _WANDERS = 4, 15  # correlation times from one sample to 300 million
+# The fastest wander's correlation time, in periods, and its variance. It stands in for all faster ones, and
+# with these the exact Allan deviation is flat within 1 % down to a single sample.
+_FASTEST, _ITS_SHARE = 1.2, 1.3
 
 
 class White:
@@ -33,7 +35,10 @@ class Flicker:
 
     def __init__(self, floor: Any, period: float, random: Generator, count: int = 1) -> None:
         sd = floor * math.sqrt(math.log(_RATIO) / (2 * math.log(2)))
-        self._wanders = [Wander(0, sd, _FASTEST * period * _RATIO**n, random, count) for n in range(_WANDERS)]
+        sds = [sd * math.sqrt(_ITS_SHARE)] + [sd] * (_WANDERS - 1)
+        self._wanders = [
+            Wander(0, s, _FASTEST * period * _RATIO**n, random, count) for n, s in enumerate(sds)
+        ]
 
     def __call__(self, times: Floats) -> Floats:
         return np.asarray(sum(wander(times) for wander in self._wanders))
@@ -48,4 +53,4 @@ class Walk:
     def __call__(self, times: Floats) -> Floats:
         path = self._place + np.cumsum(np.sqrt(self._waits(times)) * self._kicks(times), axis=1)
         self._place = path[:, -1:].copy()
-        return path
+        return np.asarray(path)

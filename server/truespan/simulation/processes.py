@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 
 from ..metrology._arrays import Floats
-from ..plant.schema import Channel
+from ..plant.schema import Channel, Interval
 from .memory import Steps, decayed
 
 Process = Callable[[Floats], Floats]
@@ -63,12 +63,15 @@ class Sines:
         return np.asarray(total)
 
 
-def process_of(channel: Channel, random: Generator, count: int = 1, mean: Any = None) -> Process:
+def process_of(
+    channel: Channel, random: Generator, count: int = 1, mean: Any = None, within: Interval | None = None
+) -> Process:
     """A process as the channel's `signal` declares it, about `mean` or the middle of the range.
 
-    Without a `signal` it swings gently, by up to 6 % of the span in some hundreds of samples.
+    Without a `signal` it swings gently, by up to 6 % of the span in some hundreds of samples. `within` stands
+    in for the range.
     """
-    (low, high), signal = channel.range, channel.signal
+    (low, high), signal = within or channel.range, channel.signal
     mean = (low + high) / 2 if mean is None else mean
     if signal is None:
         shortest = 300 * max(channel.period or 1, abs(sum(each.response.delay for each in channel.chain)))

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.servers import Process
+from truespan.gateways import source_of
 from truespan.plant import parse_plant
 from truespan_edge.sources.scanning import scanning
 
@@ -52,7 +53,7 @@ class Scans:
 @contextlib.contextmanager
 def scanned(connection, rate=20, **sources):
     channels = parse_plant(plant_text(connection + ", alarm_after = 0.3", sources, rate)).channels
-    with scanning({name: each.source for name, each in channels.items()}, 10**9 // rate) as runs:
+    with scanning({name: source_of(each) for name, each in channels.items()}, 10**9 // rate) as runs:
         yield Scans(sources, runs)
 
 

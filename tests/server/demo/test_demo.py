@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from tests.bench import SECOND, START
+from truespan.budget.require import calibration_due
 from truespan.demo import Simulation, demo_plant
-from truespan.demo.signals import CYCLE, HISTORY, SENSORS
+from truespan.demo.signals import CYCLE, HISTORY, TRUTHS
 from truespan.ingest.pipeline import Pipeline
 from truespan.storage.history import events
 from truespan.storage.store import Store
@@ -82,9 +83,9 @@ def test_the_warming_cabinet_widens_an_interval(story):
 
 def test_the_intervals_hold_the_truth_while_no_sensor_is_at_fault(story):
     _, moments = story
-    for name, sensor in SENSORS.items():
+    for name, process in TRUTHS.items():
         reading = moments[5][name]
-        [truth] = sensor.truth(np.array([reading.time - START / SECOND]))
+        [[truth]] = process(np.array([reading.time - START / SECOND]))
         assert reading.true_low < truth < reading.true_high, name
 
 
@@ -93,3 +94,11 @@ def test_the_past_is_an_hour_with_one_gap_and_runs_up_to_the_start():
     assert sum(run.gap is not None for _, runs in pasts for run in runs) == 1
     spans = {(runs[0].times[0], runs[-1].times[-1] + config.period) for config, runs in pasts}
     assert spans == {(START - HISTORY * SECOND, START)}
+
+
+def test_one_channel_is_overdue_for_calibration():
+    plant = demo_plant(START)
+    dates = {name: calibration_due(plant, channel) for name, channel in plant.channels.items()}
+    assert [name for name, due in dates.items() if due and due.timestamp() < START / SECOND] == [
+        "flue_oxygen"
+    ]
