@@ -5,10 +5,10 @@ Run with `-s` to see the figures that docs/metrology.md quotes.
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 from tests.bench import START
 from truespan.budget.model import Model
+from truespan.simulation import Sines, Specimen, Wander, spread
 
 CHANNELS, SAMPLES, PERIOD = 400, 1500, 0.1
 STEPS = 8  # of the simulation in each period
@@ -36,36 +36,23 @@ def plant_file(sensor, site="", device="", channel=""):
     """ + "".join(f"c{number} = {line}\n" for number in range(CHANNELS))
 
 
-def spread(random, low=-1, high=1):
-    """One draw for each channel, stratified, so that some hundreds fix the coverage to half a per cent."""
-    return (low + (high - low) * (random.permutation(CHANNELS) + random.random(CHANNELS)) / CHANNELS)[:, None]
+def wandering(random, sd):
+    return Wander(100, sd, 60, random, CHANNELS)(TIME)
 
 
-def wandering(random, sd, correlation_time=60):
-    keep = np.exp(-DT / correlation_time)
-    kicks = random.normal(0, (1 - keep**2) ** 0.5, (CHANNELS, len(TIME)))
-    kicks[:, 0] = random.normal(0, 1, CHANNELS)
-    return 100 + sd * lfilter([1], [1, -keep], kicks)
-
-
-def smooth(random, amplitude, shortest=10, longest=200):
-    waves = (
-        np.sin(2 * np.pi * TIME / spread(random, shortest, longest) + spread(random, 0, 7)) for _ in range(3)
-    )
-    return 100 + amplitude * sum(waves)
-
-
-def lagged(truth, lag):
-    keep = np.exp(-DT / lag)
-    return truth[:, :1] + lfilter([(1 - keep) / 2] * 2, [1, -keep], truth - truth[:, :1])
+def smooth(random, amplitude, periods=(10, 200)):
+    return Sines.drawn(100, amplitude, periods, random, CHANNELS)(TIME)
 
 
 class Trial:
-    def __init__(self, bench, text, truth, signal, ambient=None):
+    def __init__(self, bench, text, random, truth, ambient=None, shares=None):
         self.plant, self.truth = bench(text), truth
         if ambient is not None:
             self.plant.feed(ambient[:: 10 * STEPS] + 0.2, device="wall")
-        for block in np.split(signal[:, ::STEPS], 10, axis=1):
+        specimen = Specimen(self.plant.plant.channels["c0"], random, CHANNELS, shares=shares)
+        conditions = {} if ambient is None else {"ambient": ambient}
+        signal = specimen.signal(TIME, truth, conditions, sampled=slice(None, None, STEPS))
+        for block in np.split(signal, 10, axis=1):
             self.plant.feed(*block, device="d")
         stored = self.plant.all_readings()
         self.readings = [stored[f"c{number}"] for number in range(CHANNELS)]
@@ -96,12 +83,10 @@ def test_wandering_processes_in_a_varying_ambient_with_up_to_20_times_the_declar
     random = np.random.default_rng(1)
     sensor = """accuracy = 0.1, noise = 0.02, bias = { mean = 0.03, sd = 0.02 },
         influence.ambient = { limit = 0.05, per = 10, reference = 20 }""".replace("\n", "")
-    truth, ambient = wandering(random, spread(random, 0.1, 4)), 25 + 15 * np.sin(TIME / 20)
+    truth, ambient = wandering(random, spread(random, CHANNELS, 0.1, 4)), 25 + 15 * np.sin(TIME / 20)
     noisy = np.arange(CHANNELS) % 3 == 0
-    noise = 0.02 * np.where(noisy[:, None], spread(random, 1, 20), 1) * random.normal(0, 1, truth.shape)
-    errors = 0.1 * spread(random) + random.normal(0.03, 0.02, (CHANNELS, 1)) + noise
-    errors += 0.005 * spread(random) * np.abs(ambient - 20)
-    trial = Trial(bench, plant_file(sensor), truth, truth + errors, ambient)
+    noise = np.where(noisy[:, None], spread(random, CHANNELS, 1, 20), 1)
+    trial = Trial(bench, plant_file(sensor), random, truth, ambient, {"sensor.noise": noise})
     held = trial.held("wandering, varying ambient, some noisy")
     print(f"  of which the noisy: {held[noisy].mean():.1%}")
     assert 0.935 < held.mean() < 0.97 and 0.935 < held[noisy].mean() < 0.97
@@ -114,31 +99,28 @@ def test_with_bounded_terms_the_worst_case_always_holds(bench):
         influence.ambient = { coefficient = 0.01, reference = 20 }""".replace("\n", "")
     signal = ", signal = { sd = 0.3, correlation_time = 30, max_rate = 0.4 }"
     truth, ambient = smooth(random, 0.2), 25 + 15 * np.sin(TIME / 100)
-    behind = lagged(truth, 0.5)
-    errors = np.sign(spread(random)) * 0.999 * (0.05 + 0.001 * behind) + 0.01 * (ambient - 20)
-    errors -= 0.02 * np.sign(np.gradient(behind, axis=1))
+    at_the_edge = {"sensor.accuracy": 0.999 * np.sign(spread(random, CHANNELS)), "sensor.hysteresis": 1}
     text = plant_file(sensor, 'method = "worst_case"', channel=signal)
-    assert Trial(bench, text, truth, behind + errors, ambient).held("worst case").min() == 1
+    assert Trial(bench, text, random, truth, ambient, at_the_edge).held("worst case").min() == 1
 
 
 @pytest.mark.parametrize("lag", [0.03, 0.5, 3])
 @pytest.mark.parametrize("process", [smooth, wandering])
 def test_behind_a_lag_the_interval_keeps_its_confidence(bench, process, lag):
     random = np.random.default_rng(3)
-    truth = process(random, 10)
-    signal = lagged(truth, lag) + 0.01 * spread(random) + random.normal(0, 0.005, truth.shape)
-    trial = Trial(bench, plant_file(f"accuracy = 0.01, noise = 0.005, time_constant = {lag}"), truth, signal)
+    text = plant_file(f"accuracy = 0.01, noise = 0.005, time_constant = {lag}")
+    trial = Trial(bench, text, random, process(random, 10))
     assert trial.held(f"{process.__name__} behind {lag} s").mean() >= (0.95 if process is smooth else 0.935)
     assert trial.by_datasheets().mean() < 0.5
 
 
 @pytest.mark.parametrize(
     ("name", "process"),
-    [("wandering", wandering), ("smooth", smooth), ("rippling", lambda r, size: smooth(r, size, 0.6, 2))],
+    [("wandering", wandering), ("smooth", smooth), ("rippling", lambda r, size: smooth(r, size, (0.6, 2)))],
 )
 def test_a_summary_holds_until_the_next(bench, name, process):
     random = np.random.default_rng(4)
     truth = process(random, 5)
     text = plant_file("accuracy = 0.01, noise = 0.01", device=", summaries = true, window = 3")
-    trial = Trial(bench, text, truth, truth + 0.01 * spread(random) + random.normal(0, 0.01, truth.shape))
+    trial = Trial(bench, text, random, truth)
     assert trial.held(f"summaries of a {name} process").mean() >= 0.935
