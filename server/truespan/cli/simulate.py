@@ -141,6 +141,8 @@ def _figures(error: OwnError) -> dict[str, float]:
 
 def _print(summary: dict[str, Any], out: Path | None) -> None:
     def figures(error: dict[str, float], unit: str = "") -> list[str]:
+        if not error["lambda"] > 0:  # no error, or no signal to compare it with
+            return [f"{error['sigma']:.2g}", "", ""]
         return [
             f"{error['sigma']:.2g} {unit}".strip(),
             f"{error['lambda']:.2g}",

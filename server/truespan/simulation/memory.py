@@ -1,34 +1,48 @@
 """What depends on its own past: lags and backlash, at any times and in any precision.
 
-Each recurrence is solved by doubling, in log₂(n) passes over the arrays.
+Each recurrence is solved by doubling, in log₂(n) passes over pieces that fit the cache.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..metrology._arrays import Floats
 
+_CACHED = 1 << 14  # numbers worked on at once
 
-def decayed(keep: Any, kicks: Any, before: Any) -> Any:
-    """y[n] = keep[n]·y[n-1] + kicks[n] along the last axis, from y[-1] = `before`."""
-    keep, y = np.array(keep), np.array(kicks)
-    y[..., :1] += keep[..., :1] * before
-    span = 1
-    while span < y.shape[-1] and np.abs(keep[..., span:]).max() > 1e-30:
-        y[..., span:] += keep[..., span:] * y[..., :-span]
-        keep[..., span:] = keep[..., span:] * keep[..., :-span]
-        span *= 2
-    return y
+
+def _pieces(series: Any) -> Iterator[tuple[Any, slice]]:
+    length = max(16, _CACHED // len(series))
+    return (np.s_[..., first : first + length] for first in range(0, series.shape[-1], length))
+
+
+def decayed(keeps: Any, kicks: Any, before: Any) -> Any:
+    """y[n] = keeps[n]·y[n-1] + kicks[n] along each row, from y[-1] = `before`."""
+    result = np.empty_like(kicks)
+    for piece in _pieces(kicks):
+        keep, y, span = keeps[piece].copy(), kicks[piece].copy(), 1
+        y[:, :1] += keep[..., :1] * before
+        while span < y.shape[1]:
+            y[:, span:] += keep[..., span:] * y[:, :-span]
+            keep[..., span:] = keep[..., span:] * keep[..., :-span]
+            span *= 2
+        result[piece], before = y, y[:, -1:]
+    return result
 
 
 def dragged(low: Floats, high: Floats, before: Any) -> Floats:
     """y[n] is y[n-1], moved no further than it must be to lie from low[n] to high[n]."""
-    ends, span = np.stack((low, high)), 1
-    while span < low.shape[-1] and (ends[0, ..., span:] < ends[1, ..., span:]).any():
-        ends[..., span:] = np.clip(ends[..., :-span], *ends[..., span:])
-        span *= 2
-    return np.asarray(np.clip(before, *ends))
+    result = np.empty_like(low)
+    for piece in _pieces(low):
+        ends, span = np.stack((low[piece], high[piece])), 1
+        while span < ends.shape[2]:
+            ends[..., span:] = np.clip(ends[..., :-span], *ends[..., span:])
+            span *= 2
+        result[piece] = np.clip(before, *ends)
+        before = result[piece][:, -1:]
+    return result
 
 
 class Steps:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +44,8 @@ def own_error(scene: Scene, channel: Channel, steps: int = STEPS) -> OwnError:
     The same specimen, with the same noise, sees the same truth twice: as a log is made, and in extended
     precision at `FINER` times as many moments.
     """
+    # A display's steps, like a converter's, would hide a small error nearly always.
+    channel = replace(channel, chain=tuple(replace(each, resolution=None) for each in channel.chain))
     steps, finer = (steps, FINER) if remembers(channel) else (1, 1)
     times: Any = (
         np.arange(SAMPLES * steps * finer, dtype=np.longdouble) * period_of(channel) / (steps * finer * 1e9)
