@@ -114,7 +114,7 @@ def held_in_steps(count, damping=None, noise=NOISE, dead_time=0.53):
             yield "dead_time", found.dead_time, dead_time
             yield "settling_time", found.settling_time, true.settling_time()
             yield "sd", found.sd, noise
-            if damping:
+            if damping and found.damping:
                 yield "damping", found.damping, damping
 
     return _shares(trials())

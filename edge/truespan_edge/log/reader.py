@@ -115,7 +115,7 @@ class Log:
 
     def unit(self, name: str) -> str:
         with naming(self.name):
-            return self._layout.units[self._index(name)]
+            return self._layout.units[self._index(name)].strip("-")  # a dash stands for none
 
     def table(self, texts: Sequence[str], numbers: Sequence[str] = ()) -> Table:
         """Columns of a small file, whatever its times are."""

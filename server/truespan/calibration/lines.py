@@ -13,6 +13,7 @@ from .static import Calibration, Terms
 from .step import Step
 
 _FAITHFUL = 0.02  # of the correction's uncertainty: what rounding its coefficients may cost
+_SMALLEST = 1e-30  # that a plant file takes
 
 
 def channel_lines(correction: Correction) -> list[str]:
@@ -44,7 +45,7 @@ def type_lines(found: Calibration) -> list[str]:
 
 def step_lines(step: Step) -> list[str]:
     transient = step.transient
-    delayed = step.dead_time is not None and step.dead_time.low > 0
+    delayed = step.dead_time is not None and step.dead_time.value > 2 * step.dead_time.sd
     if not (delayed or transient.damping):
         return [f'time_constant = "{transient.time_constant + transient.dead_time:.4g} s"']
     half = transient.dead_time / 2
@@ -68,10 +69,12 @@ def _left(noise: float, hysteresis: float | None, terms: Terms) -> list[str]:
 
 
 def _curve(correction: Correction) -> str:
-    """With no more digits than matter. A narrow range far from zero has too few, and takes a table."""
+    """With no more digits than matter. Where none would do, as far from zero, it is a table."""
     readings, exact = correction.readings, correction.curve(correction.readings)
     for digits in range(4, 16):
-        short = [float(f"{each:.{digits}g}") for each in correction.polynomial]
+        short = [
+            float(f"{each:.{digits}g}") if abs(each) > _SMALLEST else 0 for each in correction.polynomial
+        ]
         if np.abs(polyval(readings, short) - exact).max() <= _FAITHFUL * correction.uncertainty:
             return f"polynomial = {_listed(short, digits)}"
     return f"table = [{', '.join(_listed(pair, 15) for pair in zip(readings, exact, strict=True))}]"

@@ -47,12 +47,12 @@ class Pairs:
     @cached_property
     def cells(self) -> Integers:
         """A cell is a set point from one side."""
-        return np.unique(2 * self.point + (self.direction < 0), return_inverse=True)[1]
+        return np.asarray(np.unique(2 * self.point + (self.direction < 0), return_inverse=True)[1])
 
     @property
     def visits(self) -> Integers:
         """A visit is a run of readings in one cell."""
-        return np.cumsum(np.diff(self.cells, prepend=-1) != 0) - 1
+        return np.asarray(np.cumsum(np.diff(self.cells, prepend=-1) != 0) - 1)
 
     @cached_property
     def two_sided(self) -> Integers:

@@ -68,7 +68,7 @@ def read_step(
 ) -> tuple[Floats, Floats, Moment | None, str]:
     """Seconds from the first row, the readings, the step's moment and the unit."""
     with opened(path, reading) as log:
-        if column == "reading" and not log.has(column) and len(log.columns) == 1:
+        if column == "reading" and not (log.has(column) or log.has("reference")) and len(log.columns) == 1:
             [column] = log.columns
         _require(log, column)
         if not (log.timed or log.rate):

@@ -84,8 +84,8 @@ def _findings(specimen: Specimen, terms: Terms, unit: str) -> Iterator[tuple[str
             for power, each in enumerate(correction.coefficients)
         )
         low = terms.range[0]
-        origin = f" {'-' if low > 0 else '+'} {abs(low):g}" if low else ""
-        yield "Correction", f"{' + '.join(parts).replace('+ -', '- ')}, where x = reading{origin}"
+        origin = f" {'less' if low > 0 else 'plus'} {abs(low):g}" if low else ""
+        yield "Correction", f"{' + '.join(parts).replace('+ -', '- ')}; x is the reading{origin}"
     yield "Verdict", _verdict(specimen, terms.accuracy_class)
 
 

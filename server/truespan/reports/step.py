@@ -60,11 +60,11 @@ def warnings(step: Step) -> Iterator[str]:
 
 def section(step: Step, unit: str) -> Section:
     findings = {
-        "Step": f"{plus_minus(step.size, unit)}, first seen {step.onset:.5g} s after the first row",
-        "Time constant": plus_minus(step.time_constant, "s") + ", the sum of two" * bool(step.damping),
+        "Step": f"{between(step.size, unit)}, first seen {step.onset:.5g} s after the first row",
+        "Time constant": between(step.time_constant, "s") + ", the sum of two" * bool(step.damping),
         "Damping ratio": plus_minus(step.damping),
-        "Dead time": plus_minus(step.dead_time, "s"),
-        "Settling time": f"{plus_minus(step.settling_time, 's')}, to within 5 %",
+        "Dead time": between(step.dead_time, "s") if step.dead_time else "",
+        "Settling time": f"{between(step.settling_time, 's')}, to within 5 %",
         "Noise (sd)": between(step.sd, unit),
     }
     few = responses(step.transient, 9)

@@ -130,12 +130,13 @@ def test_the_spread_over_specimens_is_that_of_their_systematic_errors():
     assert gauge.bias[1].fixed > top.sd.value
 
 
-def test_a_narrow_range_far_from_zero_keeps_its_correction():
+@pytest.mark.parametrize(("middle", "half"), [(1e7, 1), (0, 1e9)])
+def test_a_correction_whose_coefficients_cannot_be_written_becomes_a_table(middle, half):
     share = np.tile(np.linspace(-1, 1, 9), 2)
-    reference, span = 1e7 + share, (1e7 - 1, 1e7 + 1)
-    reading = reference + 0.01 * share**5 + np.random.default_rng(1).normal(0, 1e-5, 18)
+    reference, span = middle + half * share, (middle - half, middle + half)
+    reading = reference + half * (0.01 * share**5 + np.random.default_rng(1).normal(0, 1e-5, 18))
     text = plant_text(lines.channel_lines(calibrated(reference, reading, span=span).correction), [], span)
-    assert parse_plant(text).channels["p"].curve.value(reading) - reference == approx(0, abs=1e-4)
+    assert parse_plant(text).channels["p"].curve.value(reading) - reference == approx(0, abs=1e-4 * half)
 
 
 @pytest.mark.parametrize("hysteresis", [0.01, 0.6])

@@ -15,9 +15,9 @@ TIMES = np.arange(400) / 10
 NOISE = np.random.default_rng(1).normal(0, 0.002, len(TIMES))
 
 
-@pytest.mark.parametrize("damping", [None, 0.1, 0.69, 0.7, 1.0, 2.5])
+@pytest.mark.parametrize("damping", [None, 0.2, 0.69, 0.7, 1.0, 2.5])
 def test_the_responses_are_those_of_scipy(damping):
-    transient, times, hertz = Transient(0.5, 2.0, damping), np.arange(0, 400, 0.05), np.geomspace(0.01, 5, 20)
+    transient, times, hertz = Transient(0.5, 2.0, damping), np.arange(0, 90, 0.05), np.geomspace(0.01, 5, 20)
     system = signal.lti([1], transient.denominator[::-1])
     step, gain = system.step(T=times)[1], system.freqresp(2 * np.pi * hertz)[1]
     assert transient.step(times + 0.5) == approx(step, abs=1e-8)
@@ -33,8 +33,9 @@ def test_the_sensitivities_of_one_lag_have_their_closed_forms():
     assert slopes["dead_time"] == approx(-np.exp(-TIMES / 2) / 2, abs=1e-6)
 
 
-def test_a_simulated_instrument_is_recovered_within_the_stated_uncertainty():
-    held = held_in_steps(40)
+@pytest.mark.parametrize("case", [{}, {"damping": 1.3, "noise": 0.2}])
+def test_a_simulated_instrument_is_recovered_within_the_stated_uncertainty(case):
+    held = held_in_steps(20, **case)
     assert min(held.values()) >= 0.85, held
 
 

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
-from tests.commands import EXAMPLES, truespan
+from tests.commands import EXAMPLES
 from truespan.cli.commands import app
 from truespan.errors import BadInput
 
@@ -44,7 +44,7 @@ def test_the_printed_lines_pass_the_check_of_a_plant_file(tmp_path):
     assert "correction =" in channel and "accuracy = 0.001" in instrument and "transfer =" in dynamics
     head = '[channels.p]\ndevice = "d"\nunit = "bar"\nrange = [0, 10]\nchain = ["i"]\n'
     (tmp_path / "plant.toml").write_text(f"{head}{channel}\n[instruments.i]\n{instrument}{dynamics}", "utf-8")
-    truespan("check", tmp_path / "plant.toml")
+    assert CliRunner().invoke(app, ["check", str(tmp_path / "plant.toml")]).exit_code == 0
 
 
 def test_a_log_as_a_spreadsheet_saves_it_gives_the_same(found):
