@@ -1,23 +1,24 @@
 """A plant in which nothing is wrong: every instrument errs, but within its datasheet."""
 
 import numpy as np
-from scipy.signal import lfilter
 
 from truespan.budget.design_time import budget_of
 from truespan.plant import parse_plant
+from truespan.simulation import Wander, White
 
 
 class Healthy:
     """100 channels at 1 Hz on two devices. Of each five, three are redundant and one refers to the last."""
 
     def __init__(self, window, seed):
-        self._random = random = np.random.default_rng(seed)
+        random = np.random.default_rng(seed)
         accuracy, bits = random.choice([0.05, 0.2, 0.5], 100), random.choice([0, 10, 12, 16], 100)
         self._noise = accuracy * random.choice([0.05, 0.2, 0.5], 100)
         # A third of the instruments sit at the very edge of their accuracy.
         self._offset = accuracy * np.clip(random.uniform(-1.5, 1.5, 100), -1, 1)
         self._sd, self._theta = random.choice([0.1, 1, 4], 20), random.choice([20, 300, 5000], 20)
-        self._state = self._sd * random.normal(size=20)
+        self._truth = Wander(50, self._sd[:, None], self._theta[:, None], random, 20)
+        self._errors, self._elapsed = White(self._noise[:, None], random, 100), 0
         lines = [f"devices.{name} = {{ rate = 1, window = {window} }}" for name in "ab"]
         for n in range(100):
             key = f"channels.c{n}"
@@ -44,11 +45,7 @@ class Healthy:
 
     def run(self, plant, seconds):
         for _ in range(seconds // 1800):
-            truth = np.empty((20, 1800))
-            for n, keep in enumerate(np.exp(-1 / self._theta)):
-                kicks = self._random.normal(0, self._sd[n] * np.sqrt(1 - keep**2), 1800)
-                truth[n] = lfilter([1], [1, -keep], kicks, zi=[keep * self._state[n]])[0]
-            self._state = truth[:, -1]
-            errors = self._offset[:, None] + self._noise[:, None] * self._random.normal(size=(100, 1800))
-            values = 50 + truth.repeat(5, axis=0) + errors
+            times = self._elapsed + np.arange(1800.0)
+            self._elapsed += 1800
+            values = self._truth(times).repeat(5, axis=0) + self._offset[:, None] + self._errors(times)
             plant.take(plant.devices["a"].sample(*values[::2]) + plant.devices["b"].sample(*values[1::2]))
