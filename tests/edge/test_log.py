@@ -180,6 +180,17 @@ def test_a_refusal_names_the_file_the_place_and_the_cause(saved, text, message, 
         saved(text, "Europe/Berlin").survey(["a", "b"])
 
 
+@pytest.mark.parametrize("chunk", [1, rows.CHUNK])
+def test_kept_columns_are_read_again_without_the_text(saved, chunk):
+    log, choices = saved(CLEAN), (["a"], ["b"], ["b", "a", "b"])
+    surveys = [log.survey(names) for names in choices]
+    with mock.patch.object(rows, "CHUNK", chunk):
+        log.keep(["b", "a"])
+    log.path.unlink()
+    assert [log.survey(names) for names in choices] == surveys
+    assert whole(log)[1] == [[1.5, 2.5, 3.5]]
+
+
 def test_an_endless_line_is_refused(saved):
     with pytest.raises(LogError, match="line 5: it has over 1,048,576 characters"):
         saved(CLEAN + "\0" * (1 << 22)).survey(["a"])

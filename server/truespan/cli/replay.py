@@ -57,7 +57,7 @@ def _senders(plant: Plant, log: Log) -> list[LogSender]:
     present = [device for device in devices if any(log.has(channel.column) for channel in device.channels)]
     sources = {plant.channels[each.channel].device for each in plant.conditions.values() if each.channel}
     present.sort(key=lambda device: device.name not in sources)  # the others' budgets need their readings
-    senders = [LogSender(device, log) for device in present or devices[:1]]
+    senders = LogSender.each_of(present or devices[:1], log)
     if len(present) < len(devices):
         absent = ", ".join(device.name for device in devices if device not in present)
         print(f"Left out, because the log has none of their columns: {absent}", file=sys.stderr)
