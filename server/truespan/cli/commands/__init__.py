@@ -3,8 +3,12 @@
 from typer import Typer
 
 from .analysing import analyze
+from .calibrating import calibrate
+from .designing import design
 from .operating import acl, backup, build, demo, edge, export, replay, serve
 from .planning import budget, check, init, require
+from .qualifying import qualify
+from .simulating import simulate
 
 app = Typer(
     help="Monitors measuring channels: every reading with the interval in which the true value lies.",
@@ -14,8 +18,13 @@ app = Typer(
     rich_markup_mode=None,
 )
 
-for command in (demo, init, check, budget, require, analyze, replay, serve, edge, export, backup, acl):
-    app.command()(command)
+for commands in (
+    (demo, init, check, budget, require, analyze),
+    (replay, serve, edge, export, backup, acl),
+    (simulate, qualify, calibrate, design),
+):
+    for command in commands:
+        app.command()(command)
 
 device = Typer(help="Work with boards.", no_args_is_help=True, rich_markup_mode=None)
 device.command()(build)
