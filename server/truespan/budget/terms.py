@@ -1,20 +1,18 @@
 """Which terms a channel's budget has, and what each is made of."""
 
-import functools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from ..metrology._combine import NORMAL_LIMIT, UNIFORM_LIMIT
 from ..metrology._dynamics import (
-    Response,
     band_share,
     dynamic_share,
     extrapolation_share,
     noise_share,
     worst_delay,
 )
-from ..plant.schema import HIGHEST_POWER, Amount, Channel, Condition, Instrument
+from ..plant.schema import HIGHEST_POWER, Amount, Channel, Condition, Instrument, response_of
 from .parts import Drift, InfluenceFunction, InfluenceLimit, InfluencePolynomial, Measured, Part, Stated
 
 Shape = Literal["uniform", "normal"]
@@ -53,13 +51,9 @@ def recipes(channel: Channel, conditions: Mapping[str, Condition]) -> list[Recip
     ]
 
 
-def _response_of(channel: Channel, first: int = 0) -> Response:
-    return functools.reduce(Response.then, (each.response for each in channel.chain[first:]), Response())
-
-
 def lag_of(channel: Channel) -> float:
     """How many seconds a reading falls behind a ramp, or runs ahead of it."""
-    return abs(_response_of(channel).delay)
+    return abs(response_of(channel.chain).delay)
 
 
 def measured_recipes(channel: Channel) -> list[Recipe]:
@@ -81,7 +75,7 @@ def remarks(channel: Channel) -> list[str]:
     elif channel.period is None:
         notes.append("The device declares no rate: the extrapolation error will follow from the log's.")
     signal = channel.signal
-    if signal and signal.band and signal.max_rate is None and _response_of(channel).lags:
+    if signal and signal.band and signal.max_rate is None and response_of(channel.chain).lags:
         notes.append("The dynamic limit from `band` leaves out phase lag; `max_rate` would count it.")
     if channel.calibrated is None and any(instrument.drift for instrument in channel.chain):
         notes.append("No `calibrated` date is given: drift is taken over one whole stated period.")
@@ -109,7 +103,7 @@ def _of_instrument(place: int, channel: Channel, conditions: list[str]) -> Itera
         mean, sd, t = instrument.bias
         yield _normal("bias", source, sd, mean, sd.times(t or NORMAL_LIMIT))
     bandwidth = instrument.noise_bandwidth
-    passed = math.sqrt(noise_share(_response_of(channel, place + 1), bandwidth)) if bandwidth else 1.0
+    passed = math.sqrt(noise_share(response_of(channel.chain[place + 1 :]), bandwidth)) if bandwidth else 1.0
     noise = _growth(instrument, "noise", conditions, NORMAL_LIMIT * passed, 1 / NORMAL_LIMIT)
     if instrument.noise or noise:
         yield _normal("noise", source, (instrument.noise or NOTHING).times(passed)).plus(noise.values())
@@ -171,7 +165,7 @@ def _of_coefficients(channel: Channel, condition: Condition, column: int) -> Ite
 def _of_sampling(channel: Channel) -> Iterator[Recipe]:
     if adc := channel.adc:
         yield _uniform("quantisation", f"{adc.bits}-bit converter", Amount(signal=adc.step / 2))
-    signal, response = channel.signal, _response_of(channel)
+    signal, response = channel.signal, response_of(channel.chain)
     if signal is None:
         return
     if response.lags:

@@ -23,6 +23,6 @@ def rounded(value: float, uncertainty: float) -> str:
     '1.000005 ± 0.000010'
     """
     if not (0 < uncertainty < math.inf and math.isfinite(value)):
-        return f"{value:.15g} ± {uncertainty:g}"
+        return f"{value:.15g} ± {uncertainty:zg}"
     places = decimal_places(uncertainty)
     return f"{to_places(value, places)} ± {to_places(uncertainty, places)}"

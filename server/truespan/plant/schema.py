@@ -1,6 +1,8 @@
 """A checked plant. Amounts are in their channel's unit, and durations in seconds."""
 
+import functools
 import ipaddress
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
@@ -139,6 +141,10 @@ class Instrument:
     influences: tuple[Influence, ...] = ()
     noise_bandwidth: float | None = None  # in Hz; without it, no later lag is trusted to reduce the noise
     price: float | None = None
+
+
+def response_of(chain: Iterable[Instrument]) -> Response:
+    return functools.reduce(Response.then, (each.response for each in chain), Response())
 
 
 @dataclass(frozen=True)

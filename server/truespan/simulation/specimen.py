@@ -11,11 +11,12 @@ from scipy.special import ndtri
 from truespan_device import quantise
 
 from ..metrology._arrays import Floats
-from ..plant.schema import Amount, Channel, Influence, Instrument
+from ..metrology._dynamics import noise_share
+from ..plant.schema import Amount, Channel, Influence, Instrument, response_of
 from .faults import Fault, Faults
 from .memory import Section, dragged
 from .noise import White
-from .processes import spread
+from .processes import Process, Wander, spread
 
 Conditions = Mapping[str, Any]
 Sizes = list[tuple[Amount, Any]]  # amounts, each with its factor
@@ -50,7 +51,9 @@ class Specimen:
         for name, share in (shares or {}).items():
             self.drawn[name][:] = np.ravel(share)
         self._sections = [Section(*pair) for each in channel.chain for pair in each.response.sections()]
-        self._noises = {name: White(1, noisy, count) for name, _ in self._chain}
+        self._noises = {
+            name: _noise(channel.chain[place:], noisy, count) for place, (name, _) in enumerate(self._chain)
+        }
         self._slack: dict[str, Floats] = {}  # where each instrument's backlash was left
         self._faults = Faults(faults, channel.period or 1, faulty, count)
 
@@ -163,6 +166,14 @@ def _named(chain: Sequence[Instrument]) -> Iterator[tuple[str, Instrument]]:
     for place, each in enumerate(chain):
         earlier = sum(other.name == each.name for other in chain[:place])
         yield f"{each.name} ({earlier + 1})" if earlier else each.name, each
+
+
+def _noise(chain: Sequence[Instrument], random: Generator, count: int) -> Process:
+    """The first one's noise, in its own sds. Later lags weaken it, and leave its slowest part as it was."""
+    if not (bandwidth := chain[0].noise_bandwidth):
+        return White(1, random, count)
+    share = noise_share(response_of(chain[1:]), bandwidth)
+    return Wander(0, share**0.5, 1 / (4 * bandwidth * share), random, count)
 
 
 def _draw(name: str, random: Generator, count: int) -> Floats:

@@ -61,6 +61,19 @@ def test_noise_grows_with_its_condition():
     assert readings.std(axis=1) == approx([1, 3], rel=0.03)
 
 
+def test_a_filter_leaves_of_a_noise_what_it_leaves_when_run_step_by_step():
+    channel = parse_plant("""
+        instruments = { s = { noise = 2, noise_bandwidth = "5 Hz" }, f.time_constant = 0.45 }
+        channels.c = { device = "d", unit = "V", range = [-9, 9], chain = ["s", "f"] }
+    """).channels["c"]
+    random, stepped = np.random.default_rng(1), np.random.default_rng(2).normal(size=2_000_000)
+    made = Specimen(channel, random).signal(np.arange(100_000) / 5, 0)[0]
+    fast, slow = np.exp(-0.005 / np.array([0.05, 0.45]))
+    stepped = signal.lfilter([2 * (1 - fast**2) ** 0.5 * (1 - slow)], np.poly([fast, slow]), stepped)[::40]
+    assert made.std() == approx(stepped.std(), rel=0.02)
+    assert np.mean(made[1:] * made[:-1]) == approx(np.mean(stepped[1:] * stepped[:-1]), rel=0.1)
+
+
 def test_an_error_in_the_signals_unit_is_added_behind_the_curve():
     made = specimen('bias.mean = "0.1 ohm"', 'curve = "Pt100"')
     assert made.signal(TIMES[:1], 100).item() == approx(138.5055 + 0.1)
