@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test check
+.PHONY: demo test check bench
 
 demo: $(VENV)/.installed
 	$(BIN)/truespan demo
@@ -10,6 +10,10 @@ demo: $(VENV)/.installed
 test: check
 	scripts/install-servers
 	$(BIN)/pytest -n 2 --dist loadfile
+
+bench: $(VENV)/.installed-dev
+	scripts/install-servers
+	$(BIN)/python -m benchmarks $(ONLY)
 
 check: $(VENV)/.installed-dev
 	$(BIN)/ruff check

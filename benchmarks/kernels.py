@@ -1,6 +1,6 @@
-"""The signal core on viper against the plain kernel: 8 channels at 1 kHz, drained every 50 ms.
+"""The signal core on MicroPython: 8 channels at 1 kHz, drained every 50 ms.
 
-MICROPYPATH=.:device micropython -X heapsize=64M benchmarks/kernels.py
+Each line has the converter's bits, samples a second on the plain kernel and on viper, and bytes of heap.
 """
 
 import gc
@@ -15,27 +15,26 @@ RATE, BLOCK, CHANNELS, SECONDS = 1000, 50, 8, 15
 
 
 def measure(kernel, bits):
-    """(microseconds, bytes of garbage) for a second of samples: the least of each."""
+    """(samples a second in the quickest second, bytes that the core holds and drops in a second)"""
+    gc.collect()
+    empty = gc.mem_alloc()
     full, dice = 1 << bits, Dice(bits)
     alarms = [limit("lo", full // 8), limit("hi", full - full // 8), sensor(1, full - 2)]
     channels = [channel(str(n), bits, alarms, stuck=100) for n in range(CHANNELS)]
     config = configure(*channels, period=10**9 // RATE, window=RATE, octaves=16)
     core = Core(config, kernel, frames.Writer(1), len)
     codes = array(config.typecode, [full // 2 + dice.below(full // 64) for _ in range(RATE)])
-    columns, costs, garbage = [memoryview(codes)] * CHANNELS, [], []
+    columns, costs, heap = [memoryview(codes)] * CHANNELS, [], []
     for second in range(SECONDS):
         gc.collect()
-        used, began = gc.mem_alloc(), time.ticks_us()
+        began = time.ticks_us()
         for start in range(0, RATE, BLOCK):
             core.feed(columns, Even(second * 10**9, config.period), start, start + BLOCK)
         costs.append(time.ticks_diff(time.ticks_us(), began))
-        garbage.append(gc.mem_alloc() - used)
-    return min(costs), min(garbage)
+        heap.append(gc.mem_alloc() - empty)
+    return CHANNELS * RATE * 10**6 // min(costs), max(heap)
 
 
 for bits in (12, 16, 24):
-    plain, viper = measure(kernel_plain, bits), measure(kernel_viper, bits)
-    print(
-        f"{bits} bits: viper is {plain[0] / viper[0]:.1f} times as fast, and takes {viper[0] / 1000:.1f} ms"
-    )
-    print(f"  garbage in a second: {viper[1] // 1000} kB, against {plain[1] // 1000} kB")
+    (plain, _), (viper, held) = measure(kernel_plain, bits), measure(kernel_viper, bits)
+    print(bits, plain, viper, held)

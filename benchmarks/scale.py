@@ -1,17 +1,14 @@
-"""Many slow channels in real time: the server's share of a core, and its memory.
+"""Many slow channels in real time: the server's share of a core, and its memory."""
 
-python -m benchmarks.scale [SECONDS]
-"""
-
-import sys
 import time
 
-from .served import cpu_seconds, megabytes, served
+from .figures import cpu_seconds, megabytes, report
+from .served import served
 
 PER_DEVICE, SETTLING = 20, 10
 
 
-def measure(channels, seconds):
+def _measure(channels, seconds):
     """(cores, MB in the middle, MB at the end, MB at the peak)"""
     with served(channels // PER_DEVICE, PER_DEVICE, 1, SETTLING + seconds) as run:
         marks = []
@@ -20,22 +17,20 @@ def measure(channels, seconds):
             lambda _: marks.append((time.monotonic(), cpu_seconds(run.pid), megabytes(run.pid))),
         )
         (began, used, _), (ended, total, memory) = marks[SETTLING], marks[-1]
-        return (
-            (total - used) / (ended - began),
-            marks[len(marks) // 2][2],
-            memory,
-            megabytes(run.pid, "VmHWM"),
-        )
+        middle, peak = marks[len(marks) // 2][2], megabytes(run.pid, "VmHWM")
+        return (total - used) / (ended - began), middle, memory, peak
 
 
-def main(seconds=600):
-    cores, middle, end, peak = measure(10_000, seconds)
-    print(f"10,000 channels at 1 Hz on 500 devices, for {seconds} s: {cores:.2f} of a core")
-    print(f"  {middle:.0f} MB in the middle, {end:.0f} MB at the end, {peak:.0f} MB at the peak", flush=True)
-    fewer, *_, peak = measure(1000, seconds)
-    print(f"1,000 channels: {fewer:.3f} of a core, {peak:.0f} MB at the peak")
-    print(f"  a channel of the 10,000 costs {cores / 10 / fewer:.2f} times as much")
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+def scale(seconds=600):
+    cores, middle, end, peak = _measure(10_000, seconds)
+    report(f"10,000 channels at 1 Hz on 500 devices, for {seconds} s", cores, at_most=0.5, unit="core")
+    report("  memory at the peak", peak, at_most=500, unit="MB")
+    report(
+        "  memory at the end, beside the middle",
+        end / middle,
+        at_most=1.1,
+        detail=f"{end:.0f} MB, {middle:.0f} MB",
+    )
+    fewer, *_, peak = _measure(1000, min(seconds, 120))
+    detail = f"1,000 take {fewer:.2f} of a core and {peak:.0f} MB"
+    report("  cost of a channel, beside that among 1,000", cores / 10 / fewer, at_most=1.5, detail=detail)

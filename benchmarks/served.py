@@ -2,11 +2,11 @@
 
 import contextlib
 import json
-import os
 import tempfile
 import threading
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from paho.mqtt import client as mqtt
@@ -14,7 +14,7 @@ from paho.mqtt import client as mqtt
 from tests.bench import Sampler
 from tests.commands import started
 from tests.servers import Mosquitto, eventually, free_port, open_url
-from truespan.plant import parse_plant
+from truespan.plant import Plant, parse_plant
 from truespan.plant.device_config import compile_config
 from truespan_device import frames
 
@@ -72,10 +72,11 @@ class Devices:
         self._client.loop_start()
 
     def _hear(self, _, __, message):
+        device = message.topic.split("/")[-2]
         with self.progress:
             for _, first, last in frames.unpack_ack(message.payload):
-                if first == 1:
-                    self.acknowledged[message.topic.split("/")[-2]] = last
+                if first == 1 and device in self.sent:
+                    self.acknowledged[device] = last
             self.progress.notify_all()
 
     def publish(self, device, leaf, payload):
@@ -105,9 +106,27 @@ class Devices:
                 self.publish(device, "frames", self.window(device, second, round((due - 1) * 1e3) * 10**6))
                 if (second + number) % 5 == 0:
                     self.publish(device, "health", json.dumps({"boot": 1, "backlog": 0}))
-        self.drain()
+        self._drain()
+        return began
 
-    def drain(self):
+    def flat_out(self, seconds):
+        """Each device keeps ten frames in flight. Returns the monotonic time at which the first left."""
+        start = (int(time.time()) - seconds) * 10**9
+        made = [
+            (second, device, self.window(device, second, start + second * 10**9))
+            for second in range(seconds)
+            for device in self.sent
+        ]
+        began = time.monotonic()
+        for second, device, frame in made:
+            with self.progress:
+                while self.acknowledged[device] <= second - 10:
+                    assert self.progress.wait(120), "frames were lost"
+            self.publish(device, "frames", frame)
+        self._drain()
+        return began
+
+    def _drain(self):
         with self.progress:
             assert self.progress.wait_for(lambda: self.acknowledged == self.sent, 120), "frames were lost"
 
@@ -116,32 +135,26 @@ class Devices:
         self._client.loop_stop()
 
 
-def cpu_seconds(pid):
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
-def megabytes(pid, which="VmRSS"):
-    """Resident now, or with "VmHWM" at the peak."""
-    return int(Path(f"/proc/{pid}/status").read_text().partition(f"{which}:")[2].split()[0]) * 1024 / 1e6
-
-
-class Served:
-    def __init__(self, pid, url, folder, devices):
-        self.pid, self.url, self.folder, self.devices = pid, url, folder, devices
+class Served(NamedTuple):
+    pid: int
+    url: str
+    folder: Path
+    plant: Plant
+    devices: Devices
 
 
 @contextlib.contextmanager
-def served(devices, channels, rate, seconds, head=""):
-    """A server that is ready, and devices that have `seconds` of windows to send."""
+def served(devices, channels, rate, seconds, head="", tail=""):
+    """A server that is ready, and devices with `seconds` of windows to send, but for those in `tail`."""
     with tempfile.TemporaryDirectory() as name, Mosquitto(folder := Path(name)) as broker:
         port = free_port()
         head = f'mqtt.url = "{broker.url}"\nweb.listen = "127.0.0.1:{port}"\n{head}'
-        (folder / "plant.toml").write_text(text := plant_text(devices, channels, rate, head))
+        plant = parse_plant(text := plant_text(devices, channels, rate, head))
+        (folder / "plant.toml").write_text(text + tail)
         with (
-            contextlib.closing(Devices(parse_plant(text), broker.port, seconds)) as senders,
+            contextlib.closing(Devices(plant, broker.port, seconds)) as senders,
             started("serve", folder / "plant.toml", "--data", folder, log=folder / "serve.log") as server,
         ):
             url = f"http://127.0.0.1:{port}"
             eventually(lambda: open_url(f"{url}/health").status == 200, "the server")
-            yield Served(server.pid, url, folder, senders)
+            yield Served(server.pid, url, folder, plant, senders)

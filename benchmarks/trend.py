@@ -1,15 +1,12 @@
 """A 30-day trend of a 10 Hz channel against a 1-hour trend, from the store to the JSON.
 
-python -m benchmarks.trend [CHANNELS OF ITS DEVICE]
-
 Two hours go through the real core and pipeline. The month before them is the first hour again and again,
 added straight to the roll-ups with no raw blocks, which a trend that long never reads.
 """
 
 import dataclasses
-import sys
+import functools
 import tempfile
-import timeit
 from pathlib import Path
 
 import numpy as np
@@ -22,11 +19,14 @@ from truespan.storage.history import Span
 from truespan.storage.store import Store
 from truespan.web.history import Record, record
 
+from .figures import allocated, quickest, report
+
+_JSON = TypeAdapter(Record)
 HOUR = 3600 * SECOND
 CHANNEL = '{ device = "d", unit = "V", range = [0, 10], chain = ["meter"] }'
 
 
-def fill(plant, channels):
+def _fill(plant, channels):
     noise = np.random.default_rng(1)
     # The last 200 seconds come one at a time, and wait for their roll-up, as on a live plant.
     for seconds in [200] * 35 + [1] * 200:
@@ -42,24 +42,21 @@ def fill(plant, channels):
             )
 
 
-def seconds(plant, hours):
-    end, encode = plant.devices["d"].time, TypeAdapter(Record).dump_json
-
-    def trend():
-        with Store(plant.store.folder) as store, store.transaction("DEFERRED"):
-            answer = record(
-                plant.plant, store, plant.plant.channels["c0"], Span(end - hours * HOUR, end), 1000
-            )
-        assert len(answer.trend.time) >= 720
-        return encode(answer)
-
-    return min(timeit.repeat(trend, number=1, repeat=9))
+def _answer(plant, hours):
+    end = plant.devices["d"].time
+    with Store(plant.store.folder) as store, store.transaction("DEFERRED"):
+        answer = record(plant.plant, store, plant.plant.channels["c0"], Span(end - hours * HOUR, end), 1000)
+    assert len(answer.trend.time) >= 720
+    return _JSON.dump_json(answer)
 
 
-channels = int(sys.argv[1]) if sys.argv[1:] else 1
-text = 'instruments.meter = { accuracy = 0.1, noise = 0.01 }\ndevices.d.rate = "10 Hz"\n'
-text += "".join(f"channels.c{number} = {CHANNEL}\n" for number in range(channels))
-with tempfile.TemporaryDirectory() as folder, (plant := Bench(text, Path(folder))).store:
-    fill(plant, channels)
-    short, long = seconds(plant, 1), seconds(plant, 30 * 24)
-print(f"30 days take {long / short:.2f} times as long as an hour, which takes {short * 1000:.0f} ms")
+def trend(channels=1):
+    """`channels` on its device."""
+    text = 'instruments.meter = { accuracy = 0.1, noise = 0.01 }\ndevices.d.rate = "10 Hz"\n'
+    text += "".join(f"channels.c{number} = {CHANNEL}\n" for number in range(channels))
+    with tempfile.TemporaryDirectory() as folder, (plant := Bench(text, Path(folder))).store:
+        _fill(plant, channels)
+        hour, month = (functools.partial(_answer, plant, hours) for hours in (1, 30 * 24))
+        short, long = quickest(hour, month, rounds=9)
+        detail = f"{long * 1000:.0f} ms in {allocated(month):.0f} MB; an hour {short * 1000:.0f} ms"
+    report("a 30-day trend at 10 Hz, beside a 1-hour trend", long / short, at_most=3, detail=detail)
