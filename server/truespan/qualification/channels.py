@@ -105,14 +105,15 @@ def _coverage(observed: Observed) -> Coverage:
 
 def _judge(channel: Channel, observed: Observed, confidence: float, risk: float) -> QualifiedChannel:
     truth, error, lower, upper, miscoded = observed
-    whole, seen = _coverage(observed), ~np.isnan(error)
-    if whole.share.draws < 2 * PARTS:
+    # A clipped reading's open interval counts for coverage: leaving it out would select errors by their sign.
+    whole, seen = _coverage(observed), np.isfinite(error) & np.isfinite(lower) & np.isfinite(upper)
+    if seen.any(axis=1).sum() < 2 * PARTS:
         nothing, failure = (math.nan, math.nan), "next to no reading states a finite interval"
         return QualifiedChannel(
             channel, None, whole, [], nothing, 1, math.nan, (_BINS, 0 * _BINS[1:]), [failure]
         )
 
-    rows = np.flatnonzero(seen.any(axis=1))
+    rows = np.flatnonzero(~np.isnan(error).all(axis=1))
     rows = rows[np.argsort(np.nanmean(truth[rows], axis=1))]
     parts = [_coverage(Observed(*(each[own] for each in observed))) for own in np.array_split(rows, PARTS)]
     short = [each for each in (whole, *parts) if each.share.value + each.share.margin(risk) < confidence]
@@ -131,7 +132,7 @@ def _judge(channel: Channel, observed: Observed, confidence: float, risk: float)
     counts, _ = np.histogram(np.clip(place, _BINS[0], _BINS[-1]), _BINS)
     return QualifiedChannel(
         channel=channel,
-        errors=describe(observed.error, confidence),
+        errors=describe(np.where(seen, observed.error, np.nan), confidence),
         coverage=whole,
         parts=parts,
         stated=(float(np.median(lower)), float(np.median(upper))),

@@ -39,7 +39,7 @@ _LAST_TIME = 7_200_000_000 * 10**9  # ns: a little before the last time that a f
 
 
 class Observed(NamedTuple):
-    """One channel, by specimen and moment. The error is NaN where no finite interval was stated."""
+    """One channel, by specimen and moment. The error is NaN where there is no reading, or no truth."""
 
     truth: Floats
     error: Floats
@@ -65,6 +65,7 @@ class Batch:
         self._plant, self._random, self._runs = plant, random, runs_of(plant)
         runs = self._runs.values()
         slot = max(run.duration + 2 * run.period for run in runs)
+        self._derives = any(isinstance(each, Derived) for each in plant.channels.values())
         self._warm_up = max(run.warm_up for run in runs)
         if (room := (_LAST_TIME - start) // slot - self._warm_up - 1) < _FEWEST_EPISODES:
             slowest = max(self._runs, key=lambda name: self._runs[name].duration)
@@ -115,7 +116,8 @@ class Batch:
             grid.append(times[0] + np.linspace(0, times[-1] - times[0], _STEPS * (len(times) - 1) + 1))
         times = np.unique(np.concatenate([np.rint(each).astype(np.int64) for each in grid]))
         low, high = channel.range
-        level = low + (high - low) * self._sweep(1 + number % 3)
+        # A formula's inputs move at different speeds, so that they meet in all combinations.
+        level = low + (high - low) * self._sweep(1 + number % 3 if self._derives else 1)
         for condition in self._plant.conditions.values():
             if condition.channel == channel.name:
                 scale, offset = units.conversion(condition.unit, channel.unit)
@@ -147,7 +149,7 @@ class Batch:
 
     def _stored(self) -> dict[str, Readings]:
         devices = [self._messages(device) for device in self._plant.devices.values()]
-        taken = self._count if len(self._plant.channels) == len(self._sampled) else _TAKEN
+        taken = _TAKEN if self._derives else self._count
         with tempfile.TemporaryDirectory() as folder, Store(Path(folder), create=True) as store:
             store.db.execute("PRAGMA synchronous = OFF")
             pipeline = Pipeline(self._plant, store, live=False)
@@ -171,7 +173,7 @@ class Batch:
             sample = np.searchsorted(self._sampled[channel.name], held.time - self._ends, "right") - 1
             signal = np.take_along_axis(self._signals[channel.name], sample, axis=1)
             miscoded = stated & _over_half_a_step(channel, signal, held.value)
-        columns = truth, np.where(stated, held.value - truth, np.nan), held.lower, held.upper, miscoded
+        columns = truth, held.value - truth, held.lower, held.upper, miscoded
         return Observed(*(column[self._warm_up :].astype(float) for column in columns))
 
 

@@ -20,6 +20,7 @@ from ..simulation import spread
 MOMENTS = 32  # at which an episode is judged
 LONGEST = 4096  # samples in an episode, unless summaries need more
 _SHORTEST = 8
+_SHORTEST_UNEVEN = 64  # or noise remembered from other levels would widen the interval, and hide a fault
 _MEMORY, _MEMORY_IN_LAGS = 300, 24  # samples on which the live budget's measured terms rest
 
 
@@ -110,13 +111,23 @@ def runs_of(plant: Plant) -> dict[str, Run]:
     return {name: _run(plant, name, duration) for name, duration in wanted.items()}
 
 
+def _uneven(channel: Channel) -> bool:
+    """Whether its noise depends on the reading or on a condition."""
+    return bool(channel.curve and channel.curve.gain is None) or any(
+        any(amount and amount.relative for amount in (each.noise, each.resolution))
+        or any("noise" in influence.growth for influence in each.influences)
+        for each in channel.chain
+    )
+
+
 def _run(plant: Plant, name: str, duration: int) -> Run:
     device = plant.devices[name]
     config = compile_config(device)
     hold = config.window if device.summaries else 1
     slowest = max(hold, *(settling_of(channel) * 1e9 / config.period for channel in device.channels))
+    shortest = _SHORTEST_UNEVEN if any(map(_uneven, device.channels)) else _SHORTEST
     # The Allan variance of the octave above a lag has its first term after twice that octave.
-    samples = max(_SHORTEST, 2 * config.window, 5 << int(math.log2(slowest)), duration / config.period)
+    samples = max(shortest, 2 * config.window, 5 << int(math.log2(slowest)), duration / config.period)
     samples = max(min(LONGEST, config.window * math.ceil(samples / config.window)) // hold, 4) * hold
     memory = max(_MEMORY, _MEMORY_IN_LAGS * min(slowest, samples / 4))
     return Run(config.period, samples, hold, math.ceil(memory / samples))

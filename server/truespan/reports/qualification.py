@@ -77,7 +77,8 @@ def notes(plant: Plant, found: QualifiedChannel) -> list[str]:
     if isinstance(channel, Derived) and any(set(pair) <= inputs for pair, _ in channel.correlations):
         lines.append("it was tried and budgeted without its inputs' stated correlations")
     if found.errors and found.unstated > _NOTABLE:
-        lines.append(f"{_percent(found.unstated)} % of the moments had no finite interval, and are left out")
+        share = _percent(found.unstated)
+        lines.append(f"{share} % of the moments had no finite interval, and are not in bias, sd and RMS")
     return lines
 
 
