@@ -188,7 +188,7 @@ def test_kept_columns_are_read_again_without_the_text(saved, chunk):
         log.keep(["b", "a"])
     log.path.unlink()
     assert [log.survey(names) for names in choices] == surveys
-    assert whole(log)[1] == [[1.5, 2.5, 3.5]]
+    assert whole(log)[1].tolist() == [[1.5, 2.5, 3.5]]
 
 
 def test_an_endless_line_is_refused(saved):

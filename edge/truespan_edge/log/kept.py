@@ -25,5 +25,5 @@ class Kept:
                 rows = np.empty((2 + len(columns), count), np.int64)
                 for row, place in zip(rows, (0, 1, *(self.places[each] for each in columns)), strict=True):
                     file.seek(start + place * row.nbytes)
-                    file.readinto(row)
+                    file.readinto(row.data)
                 yield rows[0], rows[1], rows[2:].view(np.float64)
