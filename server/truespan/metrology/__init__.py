@@ -2,7 +2,7 @@
 
 `combine` makes a `Budget` of `Term`s, `propagate` does so through a formula, `probability_outside` judges
 a reading against limits, and `rounded` prints a result. `oadev` and its kin give a record's noise against
-averaging time, and `measurement_result` its mean with an error.
+averaging time.
 
 >>> budget = combine([Term.uniform("accuracy", 0.5), Term.normal("noise", 0.1)])
 >>> round(budget.statistical.upper, 2), budget.worst_case.upper
@@ -15,7 +15,6 @@ from ._combine import Bounds, Budget, Term, combine
 from ._conformance import probabilities_outside, probability_outside
 from ._noise_types import NoiseType, noise_types
 from ._propagate import propagate
-from ._result import Result, measurement_result
 from ._rounding import rounded
 from ._streamed import Deviation
 
@@ -25,13 +24,11 @@ __all__ = [
     "Deviation",
     "NoiseCoefficients",
     "NoiseType",
-    "Result",
     "Term",
     "adev",
     "combine",
     "hdev",
     "mdev",
-    "measurement_result",
     "noise_coefficients",
     "noise_types",
     "oadev",
