@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from truespan_edge.link import Broker
 
-from . import outlets
+from . import mqtt, outlets
 from .errors import Failure
 from .ingest.link import Link
 from .ingest.pipeline import Pipeline
@@ -80,7 +80,7 @@ async def running(plant: Plant, folder: Path, *, live: bool = True) -> AsyncIter
             server.feed, stop = Feed(plant.influx, folder, plant.site.name), threading.Event()
             tasks.create_task(asyncio.to_thread(server.feed.run, stop))
             stack.callback(stop.set)
-        stack.callback(tasks.create_task(server.link.listen()).cancel)
+        stack.callback(mqtt.end, tasks.create_task(server.link.listen()))
         tasks.create_task(server.link.work())
         stack.callback(server.link.finish)
         if live:

@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import dataclasses
 import functools
+import gc
 import logging
 import signal
 import threading
@@ -72,6 +73,8 @@ async def _start(stack: contextlib.AsyncExitStack, plant: Plant, folder: Path) -
     server = await stack.enter_async_context(running(plant, folder))
     address = await stack.enter_async_context(listening(application(server), plant.web))
     stack.callback(setattr, server, "closing", True)
+    gc.freeze()  # else each full collection would walk the whole plant, and hold up its alarms
+    stack.callback(gc.unfreeze)
     url = f"{'https' if plant.web.certificate else 'http'}://{address}"
     log.info("serving %s at %s, with data in %s", count(len(plant.channels), "channel"), url, folder)
     return server

@@ -6,7 +6,6 @@ import contextlib
 import functools
 import itertools
 import logging
-import secrets
 import sqlite3
 import time
 from collections.abc import Callable
@@ -16,6 +15,7 @@ import aiomqtt
 
 from truespan_device import frames, topics
 
+from ..mqtt import Client
 from ..plant.schema import Mqtt
 from .devices import Report
 from .pipeline import Pipeline
@@ -24,7 +24,6 @@ T = TypeVar("T")
 QUEUE_BYTES = 1 << 26
 _BATCH_BYTES = 1 << 20
 _LONGEST_MESSAGE = 2 * frames.MAX_FRAME
-_LINGER = 0.1  # how long a small batch waits for company, unless it holds an alarm event
 _LONGEST_BACKOFF = 8
 _MOST_REPORTS = 10_000
 _LONGEST_KEPT = 1 << 13  # of a report: enough to see that it is too long
@@ -37,31 +36,19 @@ def _cost(name: str, payload: bytes) -> int:
     return len(name) + len(payload) + 256
 
 
-class _Inbox(asyncio.Queue[aiomqtt.Message]):
-    """For aiomqtt, which by itself can bound only the number of the messages that it holds."""
-
-    _bytes = 0
-
-    def put_nowait(self, item: aiomqtt.Message) -> None:
-        if self._bytes + (cost := _cost(item.topic.value, item.payload)) <= QUEUE_BYTES:
-            self._bytes += cost
-            super().put_nowait(item)
-
-    def get_nowait(self) -> aiomqtt.Message:
-        item = super().get_nowait()
-        self._bytes -= _cost(item.topic.value, item.payload)
-        return item
-
-
 class Link:
     """What does not fit in the queue is dropped unacknowledged, and its device sends it again."""
 
     def __init__(self, mqtt: Mqtt, pipeline: Pipeline) -> None:
         self._mqtt, self._pipeline = mqtt, pipeline
-        self._client: aiomqtt.Client | None = None
+        self._client: Client | None = None
         self._queue: list[tuple[str, bytes]] = []
         self.queued = 0
         self._reports: collections.deque[Report] = collections.deque(maxlen=_MOST_REPORTS)
+        # A commit has a fixed cost, so a small batch waits for company.
+        self._linger = min(0.3, max(0.1, len(pipeline.present.plant.devices) / 200))
+        self._due = 0.0  # when the queue has waited enough
+        self._alarmed: set[str] = set()  # devices with an event in it
         self._finishing = False
         self._filled, self._urgent = asyncio.Event(), asyncio.Event()
         self._turn = asyncio.Lock()
@@ -74,19 +61,7 @@ class Link:
         broker, backoff = self._mqtt.broker, 0.25
         while True:
             try:
-                async with aiomqtt.Client(
-                    broker.host,
-                    broker.port,
-                    username=broker.username,
-                    password=broker.password,
-                    tls_context=broker.tls_context(),
-                    identifier=f"truespan-{secrets.token_hex(6)}",
-                    keepalive=15,
-                    timeout=10,
-                    queue_type=_Inbox,
-                    logger=logging.getLogger("truespan.mqtt"),
-                ) as client:
-                    client.pending_calls_threshold = 1 << 30
+                async with Client(broker, self._hear) as client:
                     backoff = 0.25
                     await self._converse(client)
             except aiomqtt.MqttError as error:
@@ -99,25 +74,36 @@ class Link:
             await asyncio.sleep(backoff)
             backoff = min(2 * backoff, _LONGEST_BACKOFF)
 
-    async def _converse(self, client: aiomqtt.Client) -> None:
+    async def _converse(self, client: Client) -> None:
         plant = self._pipeline.present.plant
         devices = iter(["+"] if plant.share[1] == 1 else plant.devices)
         while some := list(itertools.islice(devices, 100)):
             leaves = topics.FRAMES, topics.HEALTH, topics.STATUS
             await client.subscribe([(self._topic(device, leaf), 0) for device in some for leaf in leaves])
-        for device, config in self._pipeline.intake.layouts.configs.items():
-            await client.publish(self._topic(device, topics.CONFIG), config.text, retain=True)
-            await client.publish(self._topic(device, topics.ACK), b"")  # "send again what is in flight"
+        configs = self._pipeline.intake.layouts.configs
+        for device, config in configs.items():
+            await client.send([(self._topic(device, topics.CONFIG), config.text)], retain=True)
+        await self._acknowledge(client, dict.fromkeys(configs, b""))  # "send again what is in flight"
         log.info("connected to the broker at %s", self._mqtt.broker)
         self._client, self.broker_trouble = client, None
         self.connected.set()
-        async for message in client.messages:
-            device, leaf = message.topic.value.split("/")[-2:]
-            if leaf == topics.FRAMES:
-                self._enqueue(device, message.payload)
-            elif message.payload and device in plant.devices:
-                self._reports.append(Report(device, leaf, message.payload[:_LONGEST_KEPT], time.time_ns()))
-                self._filled.set()
+        await anext(client.messages)  # they all go to `_hear`, so this ends when the connection does
+
+    async def _acknowledge(self, client: Client, acks: dict[str, bytes]) -> None:
+        await client.send([(self._topic(device, topics.ACK), ack) for device, ack in acks.items()])
+
+    def _hear(self, message: aiomqtt.Message) -> None:
+        device, leaf = message.topic.value.split("/")[-2:]
+        if leaf == topics.FRAMES:
+            self._enqueue(device, message.payload)
+        elif message.payload and device in self._pipeline.present.plant.devices:
+            self._reports.append(Report(device, leaf, message.payload[:_LONGEST_KEPT], time.time_ns()))
+            self._fill()
+
+    def _fill(self) -> None:
+        if not self._filled.is_set():
+            self._due = time.monotonic() + self._linger
+            self._filled.set()
 
     def _enqueue(self, device: str, payload: bytes) -> None:
         payload = payload[:_LONGEST_MESSAGE]  # enough to see what is wrong with it
@@ -126,13 +112,17 @@ class Link:
             return
         self._queue.append((device, payload))
         self.queued += _cost(device, payload)
-        self._filled.set()
-        if self.queued >= _BATCH_BYTES or payload[3:4] == bytes([frames.EVENTS]) or len(payload) > 1 << 14:
+        self._fill()
+        if self.queued >= _BATCH_BYTES or len(payload) > 1 << 14:
+            self._due = 0
+            self._urgent.set()
+        elif payload[3:4] == bytes([frames.EVENTS]):
+            self._alarmed.add(device)
             self._urgent.set()
 
     def finish(self) -> None:
         """Make `work` return after the batch in hand. Cancelling it would leave its thread in the store."""
-        self._finishing = True
+        self._finishing, self._due = True, 0
         self._filled.set()
         self._urgent.set()
 
@@ -153,7 +143,7 @@ class Link:
         while not self._finishing:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._filled.wait(), 1)
-                await asyncio.wait_for(self._urgent.wait(), _LINGER)
+                await asyncio.wait_for(self._urgent.wait(), self._due - time.monotonic())
             batch, reports = self._next_batch(), list(self._reports)
             self._reports.clear()
             take = functools.partial(
@@ -173,9 +163,8 @@ class Link:
                 log.info("the store can be written again")
                 self.store_trouble = None
             with contextlib.suppress(aiomqtt.MqttError):  # the frames come again, and are recognised
-                for device, ack in acks.items():
-                    if self._client:
-                        await self._client.publish(self._topic(device, topics.ACK), ack)
+                if self._client:
+                    await self._acknowledge(self._client, acks)
             await self._keep_up()
 
     async def _keep_up(self) -> None:
@@ -186,15 +175,19 @@ class Link:
                     break
 
     def _next_batch(self) -> list[tuple[str, bytes]]:
-        size = count = 0
-        while count < len(self._queue) and size < _BATCH_BYTES:
-            size += _cost(*self._queue[count])
-            count += 1
-        batch, self._queue = self._queue[:count], self._queue[count:]
-        self.queued -= size
+        """Before the queue is due, an alarm takes along only its own device's messages."""
+        alarmed, self._alarmed = self._alarmed, set()
+        if alarmed and time.monotonic() < self._due:
+            batch = [each for each in self._queue if each[0] in alarmed]
+            self._queue = [each for each in self._queue if each[0] not in alarmed]
+        else:
+            sizes = itertools.accumulate((_cost(*each) for each in self._queue), initial=0)
+            count = sum(1 for _ in itertools.takewhile(lambda size: size < _BATCH_BYTES, sizes))
+            batch, self._queue = self._queue[:count], self._queue[count:]
+        self.queued -= sum(_cost(*each) for each in batch)
+        self._urgent.clear()
         if not self._queue:
             self._filled.clear()
-            self._urgent.clear()
         return batch
 
     def _topic(self, device: str, leaf: str) -> str:

@@ -7,6 +7,7 @@ import threading
 import time
 from typing import TYPE_CHECKING
 
+from .. import mqtt
 from ..storage.store import Store
 from . import wording
 from .notify import Notifier, senders
@@ -38,7 +39,7 @@ def start(server: "Server", stack: contextlib.AsyncExitStack, tasks: asyncio.Tas
         threads[-1].start()
     stack.callback(tasks.create_task(_log_nuisances(server)).cancel)
     if server.plant.outlets.readable:
-        stack.callback(tasks.create_task(Publisher(server).run()).cancel)
+        stack.callback(mqtt.end, tasks.create_task(Publisher(server).run()))
 
 
 async def _log_nuisances(server: "Server") -> None:

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import datetime
 import logging
-import secrets
 import time
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
@@ -13,6 +12,7 @@ import aiomqtt
 import msgspec
 
 from ..alarms.standing import priority
+from ..mqtt import Client
 from ..present import Annunciation, Reading
 from ..storage.store import Store
 
@@ -58,18 +58,7 @@ class Publisher:
         while True:
             await self._server.link.connected.wait()  # ingest says what is wrong with the broker
             try:
-                async with aiomqtt.Client(
-                    broker.host,
-                    broker.port,
-                    username=broker.username,
-                    password=broker.password,
-                    tls_context=broker.tls_context(),
-                    identifier=f"truespan-{secrets.token_hex(6)}",
-                    will=aiomqtt.Will(self._status, _GONE, qos=1, retain=True),
-                    keepalive=15,
-                    timeout=10,
-                    logger=logging.getLogger("truespan.mqtt"),
-                ) as client:
+                async with Client(broker, will=aiomqtt.Will(self._status, _GONE, 1, True)) as client:
                     backoff = 0.25
                     await self._converse(client)
             except* aiomqtt.MqttError as errors:
@@ -80,7 +69,7 @@ class Publisher:
             await asyncio.sleep(backoff)
             backoff = min(2 * backoff, _LONGEST_BACKOFF)
 
-    async def _converse(self, client: aiomqtt.Client) -> None:
+    async def _converse(self, client: Client) -> None:
         """Starts with everything, since the broker may have forgotten it."""
         try:
             async with asyncio.TaskGroup() as tasks:
@@ -88,32 +77,30 @@ class Publisher:
                 tasks.create_task(self._channels(client))
                 while True:
                     status = {"online": True, "time": _iso(time.time())}
-                    await client.publish(self._status, msgspec.json.encode(status), retain=True)
+                    await client.send([(self._status, msgspec.json.encode(status))], retain=True)
                     await asyncio.sleep(_BEAT)
         finally:
-            with contextlib.suppress(
-                aiomqtt.MqttError
-            ):  # a broker keeps the will back from one who says goodbye
+            # A broker keeps the will back from one who says goodbye.
+            with contextlib.suppress(aiomqtt.MqttError):
                 await client.publish(self._status, _GONE, qos=1, retain=True, timeout=1)
 
-    async def _channels(self, client: aiomqtt.Client) -> None:
+    async def _channels(self, client: Client) -> None:
         version = -1
         while True:
             began, present = time.monotonic(), self._server.present
             version, changed = present.readings(version)
             for at in range(0, len(changed), _CHUNK):
                 # A large plant's round is long, so each reading is taken when its turn comes.
-                for reading in present.readings(names=[each.channel for each in changed[at : at + _CHUNK]])[
-                    1
-                ]:
-                    document = _document(reading, unit=present.plant.channels[reading.channel].unit)
-                    await client.publish(
-                        f"{self._prefix}/channel/{level(reading.channel)}", document, retain=True
-                    )
+                _, readings = present.readings(names=[each.channel for each in changed[at : at + _CHUNK]])
+                await client.send([self._of_channel(each) for each in readings], retain=True)
                 await asyncio.sleep(_CHUNK / _CHANNELS_A_SECOND)
             await asyncio.sleep(began + 1 - time.monotonic())
 
-    async def _alarms(self, client: aiomqtt.Client) -> None:
+    def _of_channel(self, reading: Reading) -> tuple[str, bytes]:
+        unit = self._server.plant.channels[reading.channel].unit
+        return f"{self._prefix}/channel/{level(reading.channel)}", _document(reading, unit=unit)
+
+    async def _alarms(self, client: Client) -> None:
         # Any alarm that was ever raised may still be retained as active, from before a restart or an outage.
         sent: dict[tuple[str, str], Annunciation | None] = dict.fromkeys(
             await asyncio.to_thread(self._ever_raised)
@@ -127,7 +114,7 @@ class Publisher:
                 changes = [each for key, each in shown.items() if each != sent.get(key)]
                 for each in changes + [self._normal(*key) for key in sent.keys() - shown.keys()]:
                     topic = f"{self._prefix}/alarm/{level(each.subject)}/{each.alarm}"
-                    await client.publish(topic, _document(each), retain=True)
+                    await client.send([(topic, _document(each))], retain=True)
                 sent = dict(shown)
             await commit.wait()
 

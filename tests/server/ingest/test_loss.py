@@ -3,8 +3,8 @@
 import itertools
 import json
 import zlib
+from types import SimpleNamespace
 
-import aiomqtt
 import pytest
 
 from tests.bench import SECOND, START, Sampler
@@ -104,12 +104,27 @@ def test_a_device_cannot_announce_configurations_without_end(bench, monkeypatch)
     assert plant.pipeline.counts == {"corrupt": 15}
 
 
-def test_messages_wait_within_a_bound_in_bytes():
-    inbox, message = link._Inbox(), aiomqtt.Message("t", bytes(link.QUEUE_BYTES // 3), 0, False, 0, None)
-    for _ in range(2):
-        for _ in range(10):
-            inbox.put_nowait(message)
-        assert [inbox.get_nowait() for _ in range(inbox.qsize())] == [message] * 2
+def test_messages_wait_within_a_bound_in_bytes(bench):
+    plant = bench(PLANT)
+    waiting, payload = link.Link(plant.plant.mqtt, plant.pipeline), bytes(1 << 20)
+    for _ in range(100):
+        waiting._enqueue("d", payload)
+    assert plant.pipeline.counts["dropped"] == 37 and waiting.queued <= link.QUEUE_BYTES
+
+
+def test_an_alarm_overtakes_other_devices_until_their_wait_is_over(bench, monkeypatch):
+    plant, window, event = bench(PLANT), bytes([0, 0, 0, frames.WINDOW]), bytes([0, 0, 0, frames.EVENTS])
+    waiting, messages = (
+        link.Link(plant.plant.mqtt, plant.pipeline),
+        [("a", window), ("b", window), ("b", event)],
+    )
+    monkeypatch.setattr(link, "time", clock := SimpleNamespace(monotonic=lambda: 5))
+    for each in messages:
+        waiting._enqueue(*each)
+    assert waiting._next_batch() == messages[1:]
+    clock.monotonic = lambda: 6
+    waiting._enqueue("b", event)
+    assert waiting._next_batch() == [("a", window), ("b", event)] and waiting.queued == 0
 
 
 def test_a_new_plant_on_a_full_disk_is_refused_in_plain_words(bench):
