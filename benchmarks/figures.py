@@ -51,6 +51,12 @@ def cpu_seconds(pid):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def ticks():
+    """(those in which this machine ran, those in which it wanted to and its host ran another)"""
+    user, nice, system, *_, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return user + nice + system, stolen
+
+
 def megabytes(pid, which="VmRSS"):
     """Resident now, or with "VmHWM" at the peak. 0 once the process has ended."""
     kilobytes = Path(f"/proc/{pid}/status").read_text().partition(f"{which}:")[2].split()

@@ -85,7 +85,7 @@ class Gateway:
         return True
 
     def follow(self, source: Iterable[Run], folder: Path) -> None:
-        """Follow a live source, with every frame in a spool under `folder` before it is sent."""
+        """Follow a live source, with every frame in a spool under `folder` as soon as it is made."""
         folder.mkdir(parents=True, exist_ok=True)
         self._live = True
         outbox = Outbox(Spool(str(folder / "spool")), SPOOL_BYTES, _IN_FLIGHT, _PARCEL, _IN_FLIGHT)
@@ -94,6 +94,7 @@ class Gateway:
             if len(run.times):
                 columns, times = self._open(run)
                 self._core.feed(columns, times, 0, len(times))
+                self._send()  # an alarm does not wait for the disk
             outbox.save()
             if not self._pump(_TICK):
                 break
@@ -117,8 +118,7 @@ class Gateway:
         """Send what may be sent and take in what has come. False once told to stop."""
         if self._link.ready and time.monotonic() > self._report_due:
             self._report()
-        while self._link.ready and (message := self._outbox.next_message(time.monotonic_ns())):
-            self._link.publish(topics.FRAMES, message)
+        self._send()
         for leaf, payload in self._link.hear(wait):
             if leaf == CONNECTED or (leaf == topics.ACK and not payload):
                 self._link.publish(topics.FRAMES, self._core.announcement)  # this server may be a new one
@@ -129,6 +129,10 @@ class Gateway:
             elif leaf == topics.CONFIG and self._live and payload:
                 self._reconfigure(payload)
         return not self._stop.is_set()
+
+    def _send(self) -> None:
+        while self._link.ready and (message := self._outbox.next_message(time.monotonic_ns())):
+            self._link.publish(topics.FRAMES, message)
 
     def _report(self) -> None:
         health = {

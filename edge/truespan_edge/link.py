@@ -3,6 +3,7 @@
 import json
 import logging
 import queue
+import socket
 import ssl
 import sys
 from collections.abc import Callable
@@ -44,6 +45,11 @@ class Broker:
         return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
 
 
+def _send_at_once(_: Any, __: Any, connection: Any) -> None:
+    """Else an alarm event could wait 40 ms for the broker's TCP to acknowledge the frame before it."""
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
 class Link:
     """Keeps one device connected, with its birth message and last will."""
 
@@ -58,6 +64,7 @@ class Link:
             client.tls_set_context(broker.tls_context())
         client.will_set(self._topic(topics.STATUS), json.dumps({"online": False}), qos=1, retain=True)
         client.reconnect_delay_set(1, 8)
+        client.on_socket_open = _send_at_once
         client.on_connect = self._on_connect
         client.on_connect_fail = self._on_connect_fail
         client.on_disconnect = self._on_disconnect

@@ -32,6 +32,7 @@ async def listening(app: FastAPI, web: Web) -> AsyncIterator[Address]:
         listener = socket.create_server(address, family=family)
     except OSError as error:
         raise Failure(f"cannot listen on {address}: {error.strerror}; set another `web.listen`") from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # its connections inherit it
     config = uvicorn.Config(
         app,
         log_config=None,

@@ -63,9 +63,21 @@ document.getElementById("theme").onclick = () => {
 prefersDark.onchange = applyTheme;
 applyTheme();
 
-// Readings and ages are drawn once a second, which is as fast as they can be read. Alarms do not wait.
-setInterval(update, 1000);
+// Readings and ages are drawn once a second, which is as fast as they can be read. Alarms do not wait, but in
+// a flood only the header follows each one, or drawing the view would hold up the next.
+let [drawn, missed] = [-Infinity, undefined];
+setInterval(() => {
+  update(missed);
+  missed = undefined;
+}, 1000);
 connect((what) => {
   if (what === "site") open();
-  else if (what === "alarms" || what === "connection") update(what);
+  else if (what === "connection") update(what);
+  else if (what === "alarms" && performance.now() < drawn + 1000) {
+    missed = what;
+    drawHeader(view?.title);
+  } else if (what === "alarms") {
+    drawn = performance.now();
+    update(what);
+  }
 });
