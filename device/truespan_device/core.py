@@ -41,6 +41,8 @@ class _Track:
         self.limits = [Limit(alarm, kernel) for alarm in channel.alarms]
         self.stuck = Stuck(channel, kernel)
         self.status = 0
+        bands = [channel.valid] + [alarm.normal for alarm in channel.alarms]
+        self.calm = max(band[0] for band in bands), min(band[1] for band in bands)
 
     def good_runs(self, samples: "Any", start: int, stop: int) -> "list[tuple[int, int]]":
         find, (low, high) = self.kernel.find, self.channel.valid
@@ -56,10 +58,15 @@ class _Track:
         """The block's alarm changes, as (index, alarm, what)."""
         if not self.limits:
             return []
-        good = self.good_runs(samples, start, stop)
+        # Nearly every block lies inside all the bands, and one pass shows that.
+        calm = self.kernel.find(samples, start, stop, self.calm[0], self.calm[1], False) == stop
+        good = [(start, stop)] if calm else self.good_runs(samples, start, stop)
         changes = []
         for limit in self.limits:
-            if limit.alarm.number == SENSOR:
+            sensor = limit.alarm.number == SENSOR
+            if calm and limit.at_rest() and not (sensor and self.channel.stuck):
+                continue
+            if sensor:
                 found = self._check_sensor(limit, samples, times, start, stop)
             else:
                 found = []

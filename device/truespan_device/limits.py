@@ -27,6 +27,10 @@ class Limit:
         self.told = False  # the server may remember the alarm as raised from before a restart
         self.since: int | None = None
 
+    def at_rest(self) -> bool:
+        """Whether samples in the normal band would change nothing."""
+        return self.told and not self.active and self.since is None
+
     def check(
         self, samples: "Any", times: "Any", start: int, stop: int, stuck: bool = False
     ) -> "list[tuple[int, int]]":
