@@ -2,6 +2,7 @@ import socket
 
 from paho.mqtt.publish import single
 
+from tests.servers import eventually
 from truespan_device import topics
 from truespan_edge import link
 from truespan_edge.link import CONNECTED, Broker, Link
@@ -16,7 +17,7 @@ def test_a_peer_that_accepts_and_says_nothing_is_left_and_holds_up_no_caller(mon
             assert b"MQTT" in peer.recv(999)
             assert gateway.hear(0) == [] and not gateway.ready
             assert peer.recv(999) == b""
-    assert "it does not answer" in caplog.text
+            eventually(lambda: "it does not answer" in caplog.text, "the complaint", 20)
 
 
 def test_subscriptions_are_renewed_when_the_broker_comes_back(mosquitto):
