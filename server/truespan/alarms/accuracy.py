@@ -7,7 +7,7 @@ import numpy as np
 from ..budget.model import LIMIT, MEAN, SD
 from ..metrology._arrays import Floats
 from ..metrology._combine import half_widths
-from ..metrology._measured import chance_ratio
+from ..metrology._quantiles import chance_ratio
 from ..storage.blocks import Windows
 from .book import Finding
 from .latch import Latch, Run

@@ -12,7 +12,7 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from ..metrology import Term, combine
-from ..metrology._coverage import normal_factor
+from ..metrology._quantiles import normal_factor
 from ..plant import Channel, Plant
 from ..plant.schema import Amount, Instrument
 from .fitness import Case, Sheet, inputs_of, worst_sheet

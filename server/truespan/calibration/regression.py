@@ -6,34 +6,20 @@ error = P(x) - direction·H(x)/2, where the polynomial P is the systematic error
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
-from scipy import special
 
 from ..metrology._arrays import Floats, Integers
-from ..metrology._estimates import Estimate, of_correlation, redundancy
+from ..metrology._estimates import Estimate, of_correlation
+from ..metrology._scatter import Scatter
 from .pairs import Pairs, means
 
 HIGHEST_DEGREE = 5
 _TERM, _GROUPS = 0.01, 0.05  # the significance at which a term is kept, and at which groups differ
 _SPARE = 3  # degrees of freedom that no optional term may take
 _FEWEST_NEIGHBOURS = 10
-
-
-class Scatter(NamedTuple):
-    variance: float
-    freedom: float
-
-    @classmethod
-    def of(cls, residuals: Floats, freedom: int) -> "Scatter":
-        return cls(float(residuals @ residuals) / freedom if freedom > 0 else 0.0, freedom)
-
-    def exceeds(self, other: "Scatter", significance: float) -> bool:
-        return self.variance > other.variance * float(
-            special.fdtri(self.freedom, other.freedom, 1 - significance)
-        )
 
 
 @dataclass(frozen=True)
@@ -109,13 +95,13 @@ class Regression:
 
     @cached_property
     def effective(self) -> Scatter:
-        """The noise that independent pairs would need, for their averages to be as uncertain as these are."""
-        (variance, freedom), times, cells = self.noise, redundancy(self.correlation), self.pairs.cells
+        """The noise as it counts in an average."""
+        (variance, freedom), cells = self.noise, self.pairs.cells
         count = int(cells.max()) + 1
         repeats = Scatter.of(self.residuals - means(self.residuals, cells)[cells], len(cells) - count)
         if repeats.variance < self.floor:  # they are rounded alike, and that does not average out
             variance = max(variance, self.floor * len(cells) / count)
-        return Scatter(variance * times, max(freedom / times, min(freedom, 2)))
+        return Scatter(variance, freedom).effective(self.correlation)
 
 
 def fullest(pairs: Pairs, against: Literal["reference", "reading"], degree: int | None = None) -> Regression:

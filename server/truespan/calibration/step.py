@@ -7,6 +7,7 @@ import numpy as np
 
 from ..errors import BadInput
 from ..metrology._arrays import Floats
+from ..metrology._combine import UNIFORM_LIMIT
 from ..metrology._estimates import Estimate, of_mean, of_sd
 from ..metrology._transient import Transient
 from .step_fit import Fit, best_fit, rivals
@@ -103,7 +104,7 @@ def _estimates(fit: Fit, scale: Floats, moment: Moment | None, rested: bool) -> 
 
     def estimate(value: float, slopes: Floats, doubt: float = 0.0) -> Estimate:
         value, sd, low, high = of_mean(value, math.sqrt(variance * np.sum((slopes @ weights) ** 2)), freedom)
-        return Estimate(value, math.hypot(sd, doubt / math.sqrt(3)), low - doubt, high + doubt)
+        return Estimate(value, math.hypot(sd, doubt / UNIFORM_LIMIT), low - doubt, high + doubt)
 
     start, doubt = moment or Moment(shape.dead_time)
     _, *slopes = shape.sensitivity(lambda each, _: np.array([each.settling_time()]), values).values()

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import optimize
 
 from ..metrology._arrays import Floats
-from ..metrology._estimates import Estimate, of_correlation, redundancy, student
+from ..metrology._estimates import Estimate, of_correlation, student
+from ..metrology._scatter import Scatter
 from ..metrology._transient import Transient
-from .regression import Scatter
 
 _SECOND_ORDER = 0.002  # the significance at which it is preferred
 _BOUNDS = np.array([(-np.inf, np.inf), (-np.inf, np.inf), (0, 1), (1e-9, 10), (0.01, 20)]).T
@@ -40,8 +40,7 @@ class Fit:
 
     @property
     def effective(self) -> Scatter:
-        (variance, freedom), times = self.scatter, redundancy(self.correlation)
-        return Scatter(variance * times, max(freedom / times, 2))
+        return self.scatter.effective(self.correlation)
 
 
 def best_fit(times: Floats, readings: Floats) -> Fit:

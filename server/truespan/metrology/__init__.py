@@ -13,10 +13,10 @@ from ._allan import adev, hdev, mdev, oadev, ohdev, structure_function, tdev, to
 from ._coefficients import NoiseCoefficients, noise_coefficients
 from ._combine import Bounds, Budget, Term, combine
 from ._conformance import probabilities_outside, probability_outside
+from ._deviation import Deviation
 from ._noise_types import NoiseType, noise_types
 from ._propagate import propagate
 from ._rounding import rounded
-from ._streamed import Deviation
 
 __all__ = [
     "Bounds",

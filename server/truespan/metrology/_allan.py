@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._deviation import Deviation, with_limits
 from ._freedom import greenhall, total_freedom
 from ._noise_types import FEWEST, exponent
 from ._record import Record, checked
-from ._streamed import Deviation, with_limits
 
 
 def _least_freedom(record: Record, m: int, order: int, freedom: Callable[[int], float]) -> float:

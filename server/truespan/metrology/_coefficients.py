@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._arrays import Floats
-from ._streamed import Deviation
+from ._deviation import Deviation
 
 # Each coefficient's square adds factor·τ^power to the Allan variance.
 FACTORS = np.array([3, 1, 2 * math.log(2) / math.pi, 1 / 3, 1 / 2])

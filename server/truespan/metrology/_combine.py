@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ._arrays import Flags, Floats
+from ._convolution import root_sum_square
 from ._coverage import coverage_factors
 
 METHODS = ("statistical", "worst_case", "rss")
@@ -69,12 +70,8 @@ def half_widths(
     if method == "worst_case":
         return np.asarray(limit.sum(axis=1))
     if method == "rss":
-        return _root_sum_square(limit)
-    return _root_sum_square(sd) * coverage_factors(sd, uniform, confidence, coverage)
-
-
-def _root_sum_square(rows: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows)))
+        return root_sum_square(limit)
+    return root_sum_square(sd) * coverage_factors(sd, uniform, confidence, coverage)
 
 
 def combine(terms: Iterable[Term], *, confidence: float = 0.95, coverage: str | float = "exact") -> Budget:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ._arrays import Flags, Floats
 from ._combine import Term
-from ._coverage import _ROWS, _series, _within
+from ._convolution import ROWS, density, root_sum_square, within
 
 
 def probability_outside(
@@ -56,20 +56,20 @@ def probabilities_outside(
     centre = values - np.broadcast_to(np.asarray(mean, float), shape).sum(axis=1)
     found = np.full(len(values), np.nan)
     known = np.flatnonzero(np.isfinite(centre) & np.isfinite(sds).all(axis=1))
-    for first in range(0, len(known), _ROWS):
-        rows = known[first : first + _ROWS]
+    for first in range(0, len(known), ROWS):
+        rows = known[first : first + ROWS]
         found[rows] = _tails((centre[rows] - low[rows], high[rows] - centre[rows]), sds[rows], shapes[rows])
     return found
 
 
 def _tails(margins: tuple[Floats, Floats], sd: Floats, uniform: Flags) -> Floats:
     """The probability of passing either margin. The error is symmetric about its mean."""
-    reach, coefficients = _series(sd, uniform)
-    reach = reach * np.sqrt(np.einsum("ij,ij->i", sd, sd))
+    reach, coefficients = density(sd, uniform)
+    reach = reach * root_sum_square(sd)
     total = np.zeros(len(sd))
     for margin in margins:
         distance = np.abs(margin)
         share = np.divide(distance, reach, out=np.ones(len(sd)), where=distance < reach)
-        tail = np.where(share < 1, np.clip(1 - _within(share, coefficients)[0], 0, 1) / 2, 0)
+        tail = np.where(share < 1, np.clip(1 - within(share, coefficients)[0], 0, 1) / 2, 0)
         total += np.where(margin >= 0, tail, 1 - tail)
     return np.minimum(total, 1)

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.polynomial import polyvander
-from scipy import fft, special
+from scipy import fft
 
 from ._arrays import Floats
+from ._quantiles import sd_limits, student_factor
 from ._result import autocorrelation
 
 CONFIDENCE = 0.95
@@ -25,12 +26,8 @@ class Estimate(NamedTuple):
 
 
 def student(freedom: float, among: int = 1) -> float:
-    """The factor at which `among` intervals all hold at once, however they are correlated (Šidák).
-
-    >>> round(student(9), 3)
-    2.262
-    """
-    return float(special.stdtrit(freedom, (1 + CONFIDENCE ** (1 / among)) / 2))
+    """The factor at which `among` intervals all hold at once, however they are correlated (Šidák)."""
+    return student_factor(freedom, CONFIDENCE ** (1 / among))
 
 
 def widening(freedom: float) -> float:
@@ -44,10 +41,7 @@ def of_mean(value: float, sd: float, freedom: float) -> Estimate:
 
 
 def of_sd(sd: float, freedom: float) -> Estimate:
-    low, high = (
-        sd * math.sqrt(freedom / special.chdtri(freedom, (1 + side * CONFIDENCE) / 2)) for side in (-1, 1)
-    )
-    return Estimate(sd, sd / math.sqrt(2 * freedom), low, high)
+    return Estimate(sd, sd / math.sqrt(2 * freedom), *sd_limits(sd, freedom, CONFIDENCE))
 
 
 def of_largest(estimates: Sequence[Estimate], freedom: float) -> Estimate:

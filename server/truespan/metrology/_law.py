@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ._arrays import Flags, Floats
-from ._combine import NORMAL_LIMIT, Bounds, Budget, Term
+from ._combine import METHODS, NORMAL_LIMIT, Bounds, Budget, Term
 from ._coverage import coverage_factors
 from ._enclosure import Enclosure
 from ._formula import Formula
@@ -204,8 +204,7 @@ class Law:
 
     def budget(self, values: Floats, sources: Sources) -> Budget:
         """The budget at a single point."""
-        methods = ("statistical", "worst_case", "rss")
-        outcomes = [self.errors(values, sources, method, THOROUGH) for method in methods]
+        outcomes = [self.errors(values, sources, method, THOROUGH) for method in METHODS]
         rows = zip(self.labels, outcomes[0].terms[:, 0].T.tolist(), strict=True)
         terms = [Term(**label._asdict(), mean=mean, sd=sd, limit=limit) for label, (mean, sd, limit) in rows]
         if not self._linear and not outcomes[0].curved[0]:

@@ -6,20 +6,14 @@ Octave k is the variance at 2^k samples, and `degrees` are its degrees of freedo
 import numpy as np
 
 from ._arrays import Floats
+from ._quantiles import chance_ratio
 
 _SIGNIFICANT = 2.0  # normal deviates. An excess that passes by chance only widens an interval a little
 
 
-def chance_ratio(degrees: Floats, deviates: float = _SIGNIFICANT) -> Floats:
-    """How far above its true value chance may put a variance: χ²/ν, after Wilson and Hilferty."""
-    spread = 2 / (9 * np.maximum(degrees, 1))
-    ratio: Floats = (1 - spread + deviates * np.sqrt(spread)) ** 3
-    return ratio
-
-
 def excess(variance: Floats, expected: Floats, degrees: Floats) -> Floats:
     """What a variance has over what was expected, where that is significant, and else 0."""
-    return np.where(variance > expected * chance_ratio(degrees), variance - expected, 0)
+    return np.where(variance > expected * chance_ratio(degrees, _SIGNIFICANT), variance - expected, 0)
 
 
 def white_part(variances: Floats) -> Floats:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import fft, special
 
 from ._arrays import Floats
-from ._combine import Term, combine
+from ._combine import UNIFORM_LIMIT, Term, combine
+from ._quantiles import student_factor
 from ._screening import abbe
 
 _FACTORS = {0.90: 0.95, 0.95: 1.1, 0.99: 1.4}  # GOST R 8.736
@@ -94,11 +95,11 @@ def measurement_result(
     freedom = max(2, flat // 6) if correlated else len(power)
     variance = float(max(power[:freedom].mean(), power.mean()))
     sd = math.sqrt(variance / count)
-    random = float(special.stdtrit(freedom, (1 + confidence) / 2)) * sd
+    random = student_factor(freedom, confidence) * sd
     bound = systematic_bound(systematic, confidence)
     return Result(
         value=float(values.mean()),
-        total=total_bound(random, sd, bound, math.hypot(*systematic) / math.sqrt(3)),
+        total=total_bound(random, sd, bound, math.hypot(*systematic) / UNIFORM_LIMIT),
         random=random,
         systematic=bound,
         confidence=confidence,

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ._arrays import Flags, Floats
+from ._quantiles import student_deviates
 
 Rule = Literal["grubbs", "3-sigma", "chauvenet", "romanovsky"]
 
@@ -50,7 +51,7 @@ def gross_limit(count: int, rule: Rule = "grubbs", significance: float = 0.05) -
         return 3.0
     if rule == "chauvenet":
         return float(-special.ndtri(1 / (4 * count)))
-    t = special.stdtrit(count - 2, significance / (2 * count if rule == "grubbs" else 2))
+    t = student_deviates(count - 2, significance / (2 * count if rule == "grubbs" else 2))
     return (count - 1) * math.sqrt(t**2 / (count - 2 + t**2) / count)
 
 

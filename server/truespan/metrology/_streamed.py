@@ -1,23 +1,11 @@
 """Allan deviations, with their limits, from the sums that a device streams."""
 
 import functools
-from typing import NamedTuple
 
 import numpy as np
 
 from ._arrays import Floats
-
-ONE_SIGMA = 0.683
-
-
-class Deviation(NamedTuple):
-    """A deviation at the averaging time `tau`, its 68.3 % limits, and how many terms it rests on."""
-
-    tau: float
-    deviation: float
-    low: float
-    high: float
-    terms: int
+from ._deviation import Deviation, with_limits
 
 
 @functools.cache
@@ -39,22 +27,16 @@ def redundancies(octaves: int) -> Floats:
     return np.array([_redundancy(1 << octave) for octave in range(octaves)])
 
 
-def freedom(octave: int, terms: float) -> float:
-    """The degrees of freedom of a streamed Allan variance."""
-    return max(1.0, terms / _redundancy(1 << octave))
-
-
-def with_limits(tau: float, deviation: float, terms: int, degrees: float) -> Deviation:
-    from scipy.special import chdtri  # slow to import, and ingest has no need of it
-
-    low, high = deviation * np.sqrt(degrees / chdtri(degrees, [0.5 - ONE_SIGMA / 2, 0.5 + ONE_SIGMA / 2]))
-    return Deviation(tau, deviation, float(low), float(high), terms)
+def streamed_point(tau: float, octave: int, total: float, terms: int) -> Deviation:
+    """From the sum of so many squared differences."""
+    freedom = max(1.0, terms / _redundancy(1 << octave))
+    return with_limits(tau, (total / (2 * terms)) ** 0.5, terms, freedom)
 
 
 def streamed_curve(sums: list[float], counts: list[int], period: float) -> list[Deviation]:
     """The curve at m = 1, 2, 4, ... periods. An octave with no term yet is absent."""
     return [
-        with_limits(period * (1 << octave), (total / (2 * count)) ** 0.5, count, freedom(octave, count))
+        streamed_point(period * (1 << octave), octave, total, count)
         for octave, (total, count) in enumerate(zip(sums, counts, strict=True))
         if count
     ]

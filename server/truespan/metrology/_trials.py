@@ -10,9 +10,10 @@ import numpy as np
 from scipy import special
 
 from ._arrays import Floats
+from ._quantiles import normal_factor, sd_factor, student_deviates
 
 
-class Estimate(NamedTuple):
+class Mean(NamedTuple):
     """A mean over independent draws, and its standard error."""
 
     value: float
@@ -20,7 +21,7 @@ class Estimate(NamedTuple):
     draws: int
 
     @classmethod
-    def of(cls, totals: Floats, counts: Floats | float = 1.0) -> "Estimate":
+    def of(cls, totals: Floats, counts: Floats | float = 1.0) -> "Mean":
         """From each draw's total over so many observations. With under two draws, nothing is known."""
         counts = np.broadcast_to(counts, totals.shape)
         if (draws := int(np.count_nonzero(counts))) < 2:
@@ -31,7 +32,7 @@ class Estimate(NamedTuple):
 
     def margin(self, risk: float) -> float:
         """How far chance puts it to one side with that probability."""
-        return -float(special.stdtrit(self.draws - 1, risk)) * self.error
+        return student_deviates(self.draws - 1, risk) * self.error
 
 
 class Errors(NamedTuple):
@@ -56,11 +57,6 @@ def runs_needed(precision: float, bias: float = 0.0, sd: float = 1.0) -> int:
     return max(1, math.ceil(round(random_share * (2 - random_share) / (2 * precision**2), 9)))
 
 
-def sd_factor(runs: int, confidence: float) -> float:
-    """z, such that the sd of a normal error is under z times that of so many runs (T 25)."""
-    return math.sqrt((runs - 1) / special.chdtri(runs - 1, confidence))
-
-
 def tolerance_interval(errors: Floats, confidence: float) -> tuple[float, float]:
     """What holds that share of all errors, with that confidence.
 
@@ -71,7 +67,7 @@ def tolerance_interval(errors: Floats, confidence: float) -> tuple[float, float]
     if rank := np.count_nonzero(special.bdtr(count - 2 * left_out, count, confidence) >= confidence):
         ordered = np.sort(errors)
         return float(ordered[rank - 1]), float(ordered[-rank])
-    factor = special.ndtri((1 + confidence) / 2) * math.sqrt(1 + 1 / count) * sd_factor(count, confidence)
+    factor = normal_factor(confidence) * math.sqrt(1 + 1 / count) * sd_factor(count - 1, confidence)
     half = factor * errors.std(ddof=1)
     return float(errors.mean() - half), float(errors.mean() + half)
 
@@ -81,14 +77,14 @@ def describe(errors: Floats, confidence: float) -> Errors:
     errors = errors[~np.isnan(errors).all(axis=1)]
     seen = ~np.isnan(errors)
     counts = seen.sum(axis=1)
-    bias = Estimate.of(np.nansum(errors, axis=1), counts)
-    square = Estimate.of(np.nansum(errors**2, axis=1), counts)
+    bias = Mean.of(np.nansum(errors, axis=1), counts)
+    square = Mean.of(np.nansum(errors**2, axis=1), counts)
     margin, sd = bias.margin((1 - confidence) / 2), float(errors[seen].std(ddof=1))
     return Errors(
         bias=bias.value,
         bias_bounds=(bias.value - margin, bias.value + margin),
         sd=sd,
-        sd_bound=sd * sd_factor(len(errors), confidence),
+        sd_bound=sd * sd_factor(len(errors) - 1, confidence),
         rms=math.sqrt(square.value),
         rms_bound=math.sqrt(square.value + square.margin(1 - confidence)),
         interval=tolerance_interval(errors[np.arange(len(errors)), seen.argmax(axis=1)], confidence),

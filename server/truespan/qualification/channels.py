@@ -10,7 +10,7 @@ import numpy as np
 
 from ..budget.fitness import inputs_of
 from ..metrology._arrays import Floats
-from ..metrology._trials import Errors, Estimate, describe
+from ..metrology._trials import Errors, Mean, describe
 from ..plant import Channel, Plant
 from .episodes import Batch, Observed
 from .schedule import narrowed
@@ -28,7 +28,7 @@ class Coverage(NamedTuple):
 
     low: float
     high: float
-    share: Estimate
+    share: Mean
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -100,7 +100,7 @@ def _coverage(observed: Observed) -> Coverage:
     rounding = 1e-14 * np.abs(truth)
     held = (lower - rounding <= error) & (error <= upper + rounding)
     low, high = (truth[seen].min(), truth[seen].max()) if seen.any() else (math.nan, math.nan)
-    return Coverage(float(low), float(high), Estimate.of(held.sum(axis=1), seen.sum(axis=1)))
+    return Coverage(float(low), float(high), Mean.of(held.sum(axis=1), seen.sum(axis=1)))
 
 
 def _judge(channel: Channel, observed: Observed, confidence: float, risk: float) -> QualifiedChannel:

@@ -11,7 +11,7 @@ from scipy.stats import qmc
 from ..errors import BadInput
 from ..metrology._arrays import Floats
 from ..metrology._compensation import FAMILIES, Surface, fit
-from ..metrology._trials import Errors, Estimate, describe, runs_needed
+from ..metrology._trials import Errors, Mean, describe, runs_needed
 
 Box = Mapping[str, tuple[float, float]]
 POINTS = 128
@@ -165,5 +165,5 @@ def _compensate(family: str, box: Box, scaled: Floats, observed: Floats) -> Comp
     weights = variances.mean() / variances if variances.all() else np.ones(len(fitted))
     surface = fit(family, at_fitted, fitted.mean(axis=1), weights)
     left = judged - surface.at(at_judged)[:, None]
-    gain = Estimate.of(np.abs(judged.mean(axis=1)) - np.abs(left.mean(axis=1)))
+    gain = Mean.of(np.abs(judged.mean(axis=1)) - np.abs(left.mean(axis=1)))
     return Compensation(surface, box, *_sizes(left), helps=gain.value > gain.margin(_RISK))

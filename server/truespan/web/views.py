@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..metrology._streamed import freedom, with_limits
+from ..metrology._streamed import streamed_point
 from ..storage.blocks import QUALITY_NAMES
 from ..storage.past import AllanSum, Bound, Points
 
@@ -123,9 +123,8 @@ class Allan:
         taus, curve = sorted(by_tau), []
         for tau in taus:
             rows = by_tau[tau]
-            terms = sum(row.terms for row in rows)
-            degrees = freedom(max(row.octave for row in rows), terms)
-            curve.append(CurvePoint(*with_limits(tau, _deviation(rows), terms, degrees)))
+            total, terms = sum(row.total for row in rows), sum(row.terms for row in rows)
+            curve.append(CurvePoint(*streamed_point(tau, max(row.octave for row in rows), total, terms)))
         sds = next((row.sds for row in reversed(bounds) if row.sds), {})
         white = math.hypot(
             *(sd for (name, source), sd in sds.items() if name in _WHITE and source != "measured")

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from truespan.metrology._trials import Estimate, describe, runs_needed, sd_factor, tolerance_interval
+from truespan.metrology._quantiles import sd_factor
+from truespan.metrology._trials import Mean, describe, runs_needed, tolerance_interval
 
 
 def test_the_run_counts_are_the_published_ones():
@@ -17,7 +18,7 @@ def test_so_many_runs_give_the_rms_error_to_the_precision_asked(bias):
 
 
 def test_the_bound_on_an_sd_is_that_of_chi_square():
-    assert sd_factor(50, 0.95) == pytest.approx((49 / stats.chi2.ppf(0.05, 49)) ** 0.5)
+    assert sd_factor(49, 0.95) == pytest.approx((49 / stats.chi2.ppf(0.05, 49)) ** 0.5)
 
 
 @pytest.mark.parametrize(("law", "count"), [(stats.norm, 20), (stats.expon, 93), (stats.cauchy, 1000)])
@@ -39,4 +40,4 @@ def test_bounds_hold_though_the_moments_of_a_specimen_are_correlated():
 def test_an_estimate_has_students_margin():
     values = np.array([1.0, 4, 2, 8])
     low, high = stats.ttest_1samp(values, 0).confidence_interval()
-    assert Estimate.of(values).margin(0.025) == pytest.approx((high - low) / 2)
+    assert Mean.of(values).margin(0.025) == pytest.approx((high - low) / 2)
