@@ -8,8 +8,9 @@ import numpy as np
 from truespan_device import frames
 
 from .runs import Run, Times, Values
+from .times import SECOND
 
-_LONGEST_CATCH_UP = 10_000_000_000
+_LONGEST_CATCH_UP = 10 * SECOND
 
 Signal = Callable[[Times], Values]
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from ..runs import Times, Values
+from ..times import longest_unit
 
 _TOLD = 10  # jumps that are told one by one
 _FAR = 10  # a stray time is this many times further from its neighbours than they are from each other
@@ -70,6 +71,5 @@ class Jumps:
 
 
 def _duration(seconds: float) -> str:
-    units = ((86400, "d"), (3600, "h"), (60, "min"))
-    size, name = next((each for each in units if seconds >= 2 * each[0]), (1, "s"))
+    size, name = longest_unit(seconds)
     return f"{seconds / size:.4g} {name}"

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import msgspec
 
+from truespan_edge.times import SECOND
+
 from ..plant import Plant
 from ..storage.records import Event
 from ..storage.store import Store
-from .states import ACTIONS, SECOND, Alarm
+from .states import ACTIONS, Alarm
 
 FLOOD = 10, 600 * SECOND  # more than so many raisings within so long
 OF_CHANNELS = ("sensor", "accuracy", "noise")

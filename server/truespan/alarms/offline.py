@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Mapping
 
+from truespan_edge.times import SECOND
+
 from ..plant import Plant
 from .book import Book, Finding
-from .states import SECOND
 
 _SILENCE = 20 * SECOND  # four health reports
 _GRACE = 3 * SECOND  # after its last will, in which to come straight back

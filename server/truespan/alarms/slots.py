@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from truespan_edge.times import SECOND
+
 from ..budget.model import LIMIT, MEAN, SD
 from ..metrology._arrays import Floats, Integers
 from ..plant.references import Tie
 from ..storage.blocks import Block, Columns
 from .roster import Roster
-from .states import SECOND
 
 _SHORTEST = 3 * SECOND
 _READINGS = 3  # in a slot, of a tie's slowest channel

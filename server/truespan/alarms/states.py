@@ -9,7 +9,8 @@ from typing import Any, Literal
 
 from msgspec import Struct, structs
 
-SECOND = 1_000_000_000
+from truespan_edge.times import SECOND
+
 STALE = 24 * 3600 * SECOND
 _CHATTER = 3, 60 * SECOND  # so many raisings within so long
 _CHATTER_SHOWN = 600 * SECOND

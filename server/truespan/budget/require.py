@@ -15,9 +15,10 @@ from ..metrology import Term, combine
 from ..metrology._quantiles import normal_factor
 from ..plant import Channel, Plant
 from ..plant.schema import Amount, Instrument
+from ..plant.units import YEAR
 from .fitness import Case, Sheet, inputs_of, worst_sheet
 
-MONTH = 365.25 * 86400 / 12
+MONTH = YEAR / 12
 _PER_DIVISION = 1.208  # the expanded uncertainty of a reading from a scale (Rainov and Bobyr, formula 11)
 _PRECISION = 1e-4
 _WIDE = (1e-6, 1e6)  # how far a search goes, against the present size

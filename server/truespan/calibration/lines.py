@@ -8,6 +8,7 @@ from numpy.polynomial.polynomial import polymul, polyval
 
 from ..metrology._combine import UNIFORM_LIMIT
 from ..metrology._estimates import widening
+from ..metrology._rounding import to_digits
 from .correction import Correction
 from .static import Calibration, Terms
 from .step import Step
@@ -72,9 +73,7 @@ def _curve(correction: Correction) -> str:
     """With no more digits than matter. Where none would do, as far from zero, it is a table."""
     readings, exact = correction.readings, correction.curve(correction.readings)
     for digits in range(4, 16):
-        short = [
-            float(f"{each:.{digits}g}") if abs(each) > _SMALLEST else 0 for each in correction.polynomial
-        ]
+        short = [to_digits(each, digits) if abs(each) > _SMALLEST else 0 for each in correction.polynomial]
         if np.abs(polyval(readings, short) - exact).max() <= _FAITHFUL * correction.uncertainty:
             return f"polynomial = {_listed(short, digits)}"
     return f"table = [{', '.join(_listed(pair, 15) for pair in zip(readings, exact, strict=True))}]"

@@ -9,7 +9,8 @@ import threading
 import time
 from pathlib import Path
 
-from ..alarms.states import SECOND
+from truespan_edge.times import SECOND
+
 from ..demo import Simulation, demo_plant
 from ..outlets import journal, wording
 from ..plant import services

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from truespan_edge.times import END_OF_TIME
+
 from ..errors import BadInput
 from ..plant import Channel, Plant, load_plant, units
 from ..plant.amounts import Scale
@@ -20,7 +22,6 @@ from ..simulation.scene import Scene
 from .terminal import count, parsed, pick, print_json, print_table, progress
 
 _USUAL_SAMPLES, _MOST_SAMPLES = 3600, 10**10
-_LATEST = 7_258_118_400 * 10**9  # the year 2200
 
 
 def simulate(
@@ -70,10 +71,10 @@ def simulate(
 def _length(duration: str | None, start: int, periods: list[int]) -> int:
     """In ns."""
     if duration is None:
-        length = min(_USUAL_SAMPLES * min(periods), _LATEST - start)
+        length = min(_USUAL_SAMPLES * min(periods), END_OF_TIME - start)
     else:
         length = round(parsed("--duration", positive(units.duration), duration) * 1e9)
-    if start < 0 or not 0 < length <= _LATEST - start:
+    if start < 0 or not 0 < length <= END_OF_TIME - start:
         raise BadInput("a log's times lie from 1970 to 2199, in UTC; give another --start or --duration")
     if sum(length // period for period in periods) > _MOST_SAMPLES:
         raise BadInput(f"--duration: that makes over {_MOST_SAMPLES:,} samples; give a shorter one")

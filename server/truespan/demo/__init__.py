@@ -18,8 +18,8 @@ from truespan_edge.gateway import Gateway
 from truespan_edge.link import Link
 from truespan_edge.runs import Run, Times, Values
 from truespan_edge.simulated import Signal, simulate
+from truespan_edge.times import SECOND
 
-from ..alarms.states import SECOND
 from ..plant import Device, Plant, parse_plant
 from ..plant.device_config import compile_config
 from ..plant.schema import Channel

@@ -12,10 +12,12 @@ from ..budget.fitness import ROUNDING, readings_to_try
 from ..budget.model import MEAN, SD, Model
 from ..metrology._arrays import Floats
 from ..metrology._dynamics import Response
+from ..metrology._rounding import to_digits
 from ..plant.schema import Channel, Choices, Instrument, Plant
 from .pareto import Axis, Point
 
 _FLOAT_BITS = 64  # of a sample that no converter made
+_ON_PAPER = 12  # digits, so that what is equal on paper compares as equal
 _NODES, _WEIGHTS = leggauss(16)
 
 
@@ -33,7 +35,7 @@ class Design(NamedTuple):
     @property
     def goals(self) -> tuple[float, float, float]:
         """A gain in the sixth digit of the error is worth no price, and may be the budget's own rounding."""
-        return _tidy(self.error, 5), self.cost, self.data_rate
+        return to_digits(self.error, 5), self.cost, self.data_rate
 
     @property
     def fit(self) -> bool:
@@ -55,7 +57,7 @@ def designs_at(points: Sequence[Point], plant: Plant, choices: Choices, time: fl
     errors = _rms(model, time) if choices.error == "rms" else bounds.max(axis=1)
     designs = []
     for (channel, rate, lag, cost), error, own in zip(built, errors.tolist(), bounds.tolist(), strict=True):
-        data_rate = _tidy(rate * (channel.adc.bits if channel.adc else _FLOAT_BITS))
+        data_rate = to_digits(rate * (channel.adc.bits if channel.adc else _FLOAT_BITS), _ON_PAPER)
         strain = max(_strain(channel, *each) for each in zip(readings, own, strict=True))
         bound = max(own)
         reading = readings[own.index(bound)]
@@ -63,16 +65,11 @@ def designs_at(points: Sequence[Point], plant: Plant, choices: Choices, time: fl
     return designs
 
 
-def _tidy(value: float, digits: int = 12) -> float:
-    """So that what is equal on paper compares as equal."""
-    return float(f"{value:.{digits}g}")
-
-
 def _built(point: Point, choices: Choices) -> tuple[Channel, float, float, float]:
     """The channel, and its rate, filter and cost."""
     channel, price, places = choices.hardware[point[0]]
     chain = [place[option] for place, option in zip(places, point[3:], strict=True)]
-    cost = _tidy(price + sum(each.price or 0 for each in chain))
+    cost = to_digits(price + sum(each.price or 0 for each in chain), _ON_PAPER)
     if lag := choices.filters[point[2]] if choices.filters else 0.0:
         chain.append(Instrument(choices.filter_name, response=Response((lag,))))
     rate = choices.rates[point[1]] if choices.rates else 1 / (channel.period or 1)

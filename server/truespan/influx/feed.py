@@ -12,6 +12,8 @@ from pathlib import Path
 
 import polars as pl
 
+from truespan_edge.times import SECOND
+
 from ..plant.schema import Influx
 from ..storage.blocks import Block, Readings, Windows
 from ..storage.records import Event, Gap
@@ -22,7 +24,7 @@ from .replies import Refused, TooLarge, Unavailable
 
 _LINES = 20_000  # in one request
 _READINGS = 200_000  # in one step
-_SUMMARY_SPAN = 60_000_000_000
+_SUMMARY_SPAN = 60 * SECOND
 _SUMMARY_PAUSE = 10.0  # seconds between the summaries of a live plant
 _LONGEST_BACKOFF = 15.0
 _SEARCH = 32  # refusals in one piece, after which lines are no longer sought out one by one

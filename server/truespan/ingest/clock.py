@@ -10,7 +10,8 @@ import collections
 import itertools
 from collections.abc import Sequence
 
-SECOND = 1_000_000_000
+from truespan_edge.times import SECOND
+
 _CRYSTAL = 150e-6  # how far off a crystal may be before it has been measured,
 _MEASURED = 10e-6  # and after, as its temperature changes
 _WORST_RATE = 500e-6

@@ -6,9 +6,10 @@ import msgspec
 
 from truespan_device import topics
 from truespan_device.frames import Frame, FrameError
+from truespan_edge.times import SECOND
 
 from ..storage.store import Store
-from .clock import SECOND, Clock
+from .clock import Clock
 
 UNCERTAIN = 1 * SECOND
 _LONGEST_REPORT = 4096

@@ -10,10 +10,11 @@ from collections.abc import Iterable
 
 import msgspec
 
+from truespan_edge.times import SECOND
+
 from ..storage.records import Gap
 from ..storage.store import Store
 from .arrivals import Dated
-from .clock import SECOND
 from .received import Received
 
 PATIENCE = 25 * SECOND

@@ -6,20 +6,19 @@ from dataclasses import dataclass, field
 
 from truespan_device import frames
 from truespan_device.frames import Frame, FrameError
+from truespan_edge.times import END_OF_TIME, SECOND
 
 from ..alarms.book import Finding
 from ..plant import Plant
 from ..storage.records import Gap
 from ..storage.store import Store
 from .arrivals import Arrival, Dated, findings_of, gap_of, window_of
-from .clock import SECOND
 from .devices import Devices, Report
 from .holes import Holes
 from .layouts import Layout, Layouts
 from .received import Received
 
 FURTHEST_AHEAD = 86400 * SECOND
-_END_OF_TIME = 7_258_118_400 * SECOND  # the year 2200
 _PATIENCE = 60 * SECOND
 
 log = logging.getLogger("truespan")
@@ -134,7 +133,7 @@ class Intake:
         return False
 
     def _date(self, batch: Batch, layout: Layout, frame: Frame) -> Dated | None:
-        latest = batch.now + FURTHEST_AHEAD if self._live else _END_OF_TIME
+        latest = batch.now + FURTHEST_AHEAD if self._live else END_OF_TIME
         utc: Callable[[int], int] = int
         uncertain, ahead = False, 0
         if frame.flags & frames.UPTIME:

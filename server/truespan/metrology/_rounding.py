@@ -4,6 +4,11 @@ import math
 from decimal import Decimal
 
 
+def to_digits(value: float, digits: int) -> float:
+    """The nearest number with so many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
 def decimal_places(uncertainty: float) -> int:
     """The places that show two digits of an uncertainty: 2 for 0.26, and -1 for 260."""
     return 1 - int(f"{uncertainty:.1e}".partition("e")[2])

@@ -6,7 +6,8 @@ import threading
 import time
 from collections.abc import Callable
 
-from ..alarms.states import SECOND
+from truespan_edge.times import SECOND
+
 from ..errors import BadInput
 from ..plant import Plant
 from ..plant.outlets import PRIORITIES, Target

@@ -15,6 +15,7 @@ from numpy.random import Generator
 from scipy.special import ndtri
 
 from truespan_device.frames import MISSING
+from truespan_edge.times import SECOND
 
 from ..budget.fitness import inputs_of
 from ..errors import BadInput, Failure
@@ -35,7 +36,7 @@ _MOST_SAMPLES = 1 << 19
 _TAKEN = 8  # episodes in a commit. A derived channel reads its inputs' whole commits for each episode
 _STEPS = 4  # of the simulation from one sample to the next, behind a lag
 _SETTLED = 6  # time constants
-_LAST_TIME = 7_200_000_000 * 10**9  # ns: a little before the last time that a frame may have
+_LAST_TIME = 7_200_000_000 * SECOND  # a little before the last time that a frame may have
 
 
 class Observed(NamedTuple):

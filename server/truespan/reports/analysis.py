@@ -5,9 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from truespan_edge.times import longest_unit
+
 from ..analysis.study import Study
 from ..metrology._features import without
 from . import findings
+from .figures import headed
 from .page import Table, write_page
 from .plots import HEIGHT, WIDTH, Plot, envelope, line_plot, strokes
 
@@ -35,8 +38,8 @@ def deviations(study: Study) -> Table:
 def plots(study: Study) -> Iterator[Plot]:
     record = study.record
     seconds = np.arange(len(record.values)) / record.grid.rate
-    length, unit = findings.time_unit(seconds[-1])
-    times, title = seconds / length, "Readings" + f", {record.unit}" * bool(record.unit)
+    length, unit = longest_unit(seconds[-1])
+    times, title = seconds / length, headed("Readings", record.unit)
     lines = {"readings": envelope(times, record.values)}
     if study.features:
         course = record.values - without(record.values, study.features, rate=record.grid.rate)

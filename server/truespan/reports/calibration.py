@@ -8,10 +8,10 @@ from ..calibration import lines
 from ..calibration.spread import Among, Spread
 from ..calibration.static import Calibration, Specimen, Terms
 from ..metrology._estimates import redundancy
-from .findings import figure
+from .figures import between, figure, headed, plus_minus
 from .page import Table
 from .plots import Plot, line_plot, strokes
-from .sections import Section, between, headed, plus_minus
+from .sections import Section
 
 _MOST_DOTS = 2000
 _BEYOND = 0.05  # of the span, past the last set point

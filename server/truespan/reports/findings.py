@@ -5,28 +5,17 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from truespan_edge.times import longest_unit
+
 from ..analysis.record import Record
 from ..analysis.study import GROUPS, Study
 from ..metrology import rounded
 from ..metrology._features import FEWEST_READINGS, MOST_FEATURES, Feature
+from ..metrology._rounding import to_digits
+from .figures import duration, figure
 
 _FEW = 10  # independent readings, under which a wandering record may stray further than it shows
 _RULES = {"grubbs": "Grubbs's test", "3-sigma": "the 3-sigma rule"}
-
-
-def figure(number: float, digits: int = 3) -> str:
-    return f"{float(f'{number:.{digits}g}'):g}"
-
-
-def time_unit(seconds: float) -> tuple[float, str]:
-    """The longest unit of which there are at least two."""
-    units = ((86400.0, "d"), (3600.0, "h"), (60.0, "min"))
-    return next((unit for unit in units if seconds >= 2 * unit[0]), (1.0, "s"))
-
-
-def duration(seconds: float, digits: int = 3) -> str:
-    length, name = time_unit(seconds)
-    return f"{figure(seconds / length, digits)} {name}"
 
 
 def moment(record: Record, seconds: float) -> str:
@@ -113,7 +102,7 @@ def _feature(study: Study, feature: Feature) -> str:
     """A size is given with two of its standard deviations."""
     length, per = (1.0, "")
     if feature.kind == "trend":
-        length, per = time_unit(len(study.record.values) / study.record.grid.rate)
+        length, per = longest_unit(len(study.record.values) / study.record.grid.rate)
     size = _with_error(feature.size * length, 2 * feature.sd * length) + _unit(study)
     if feature.period:
         return f"{duration(feature.period, 4)}, amplitude {size}"
@@ -169,7 +158,7 @@ def warnings(study: Study) -> Iterator[str]:
         if study.method.phase:
             yield "The deviations are of the longest stretch that has neither."
     if result.correlated:
-        worth = float(figure(result.effective_readings, 2))
+        worth = to_digits(result.effective_readings, 2)
         yield f"Readings are correlated: the result takes {result.readings:,} as {worth:,.0f} independent."
         if result.effective_readings < _FEW:
             yield "The record does not settle: the result is its mean, and a later mean may lie outside it."

@@ -10,10 +10,10 @@ from ..calibration.step import Step
 from ..metrology._arrays import Floats
 from ..metrology._estimates import redundancy
 from ..metrology._transient import Transient
-from .findings import figure
+from .figures import between, figure, headed, plus_minus
 from .page import Table
 from .plots import Plot, envelope, line_plot
-from .sections import Section, between, headed, plus_minus
+from .sections import Section
 
 _TITLES = {
     "step": "Step response",

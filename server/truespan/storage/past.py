@@ -8,18 +8,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from truespan_edge.times import SECOND
+
 from ..budget.model import SD
 from ..metrology._arrays import Floats, Integers
+from ..metrology._rounding import to_digits
 from .blocks import Columns, Readings, Windows
 from .history import History, Span
 from .records import Series
 
-_SECOND = 1_000_000_000
 _STEPS = [
     *(digit * 10**power for power in range(3, 10) for digit in (1, 2, 5)),
-    *(seconds * _SECOND for seconds in (10, 20, 30, 60, 120, 240, 600, 1200, 1800)),
+    *(seconds * SECOND for seconds in (10, 20, 30, 60, 120, 240, 600, 1200, 1800)),
 ]
-_HOUR = 3600 * _SECOND
+_HOUR = 3600 * SECOND
 
 
 class Steps(NamedTuple):
@@ -142,5 +144,5 @@ def recall(history: History, series: Mapping[int, Series], span: Span, steps: St
     for row, octave in np.argwhere(curves.allan_counts).tolist():
         tau = series[int(curves.series[row])].period * (1 << octave)
         total, terms = float(curves.allan_sums[row, octave]), int(curves.allan_counts[row, octave])
-        past.sums.append(AllanSum(int(curves.end[row]), float(f"{tau:.10g}"), octave, total, terms))
+        past.sums.append(AllanSum(int(curves.end[row]), to_digits(tau, 10), octave, total, terms))
     return past

@@ -2,16 +2,18 @@
 
 import logging
 
+from truespan_edge.times import SECOND
+
 from ..plant import Plant
 from . import rollups
 from .records import Gap
 from .store import Store
 
 UNSENT = "dropped_before_influxdb"  # the cause of a gap
-_SECOND = 1_000_000_000
-_PAUSE = 60 * _SECOND  # between looks at what has aged
-_RECENT = 3600 * _SECOND  # derived channels and a zoomed trend want these readings
-_SAID_FOR = 3600 * _SECOND
+
+_PAUSE = 60 * SECOND  # between looks at what has aged
+_RECENT = 3600 * SECOND  # derived channels and a zoomed trend want these readings
+_SAID_FOR = 3600 * SECOND
 _LIVES = {rollups.LEVELS[0]: 3, rollups.LEVELS[1]: 12}  # as multiples of the readings' own
 _FULL = 0.8  # of the size; the rest is for what arrives between two steps
 _MOST_LINES = 1_000_000  # of events, and of gaps
@@ -27,7 +29,7 @@ log = logging.getLogger("truespan")
 class Pruning:
     def __init__(self, plant: Plant, store: Store) -> None:
         self._store, self._influx, self._size = store, plant.influx, plant.retention.max_size
-        self._age = round(plant.retention.keep_readings * _SECOND)
+        self._age = round(plant.retention.keep_readings * SECOND)
         self._bite = min(_BYTES_AT_ONCE, self._size // 50)
         self._looked = -_ALL
         self._lost: int | None = store.state("pruned", "lost")  # when InfluxDB last missed something

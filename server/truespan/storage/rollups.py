@@ -8,10 +8,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from truespan_edge.times import SECOND
+
 from .blocks import Windows
 from .store import Store
 
-LEVELS = tuple(seconds * 1_000_000_000 for seconds in (10, 120, 3600))  # each divides the next
+LEVELS = tuple(seconds * SECOND for seconds in (10, 120, 3600))  # each divides the next
 _BAND = 16  # series in a page
 PAGE = 64  # buckets of each
 

@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from truespan_edge.times import SECOND
+
 from ..plant import Plant
 from . import rollups
 from .blocks import Block, Readings, Windows
@@ -13,10 +15,10 @@ from .pruning import Pruning
 from .store import Store
 
 _TURN = 0.02  # seconds of work in a step, short of finishing the last run
-_WAIT = 240_000_000_000  # a shelf's blocks gather this long, since rewriting a page costs far more than a row
+_WAIT = 240 * SECOND  # a shelf's blocks gather this long, since rewriting a page costs far more than a row
 _RUN_BLOCKS = 256
 _RUN_BYTES = 1 << 19
-_LONGEST = 3600_000_000_000  # of a joined block
+_LONGEST = 3600 * SECOND  # of a joined block
 _LOOK_AHEAD = 4096
 
 

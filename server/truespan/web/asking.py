@@ -6,13 +6,15 @@ from typing import Annotated
 
 from fastapi import Depends, HTTPException, Query, Request
 
+from truespan_edge.times import END_OF_TIME, SECOND
+
 from ..plant import Channel
 from ..plant.table import shown, suggest
 from ..server import Server
 from ..storage.history import ALWAYS, Span
 from ..storage.store import Store
 
-Time = Annotated[float | None, Query(ge=0, le=7_258_118_400, description="Seconds since 1970.")]
+Time = Annotated[float | None, Query(ge=0, le=END_OF_TIME // SECOND, description="Seconds since 1970.")]
 
 
 async def _server(request: Request) -> Server:

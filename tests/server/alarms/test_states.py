@@ -1,7 +1,8 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from truespan.alarms.states import ACTIONS, SECOND, Alarm
+from truespan.alarms.states import ACTIONS, Alarm
+from truespan_edge.times import SECOND
 
 # ISA-18.2's diagram, written out apart from the code. What is not listed leaves the state as it is.
 HIDE = {"shelve": "shelved", "remove": "out_of_service"}
