@@ -13,7 +13,7 @@ import numpy as np
 from tests.bench import SECOND, START, Bench
 from tests.healthy import Healthy
 from truespan.alarms.watch import Watch
-from truespan.storage.history import events
+from truespan.storage.journal import events
 
 METER = "instruments.meter = { accuracy = 0.1, noise = 0.01 }"
 CHANNEL = 'channels.c{} = {{ device = "d{}", unit = "V", range = [-99, 99], chain = ["meter"], {} }}'

@@ -4,7 +4,8 @@ from truespan.ingest.pipeline import Pipeline
 from truespan.plant import parse_plant
 from truespan.qualification import rig
 from truespan.storage.blocks import Readings, Windows
-from truespan.storage.history import events, histories
+from truespan.storage.history import histories
+from truespan.storage.journal import events
 from truespan.storage.store import Store
 
 SECOND = 1_000_000_000

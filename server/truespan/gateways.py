@@ -15,7 +15,7 @@ from .plant import Channel, Device, Plant
 from .plant.access import broker_for, check_authority
 from .plant.device_config import compile_config
 from .plant.schema import Wave
-from .storage.store import sole_use
+from .storage.lock import sole_use
 
 _EXTRAS = {Modbus: ("modbus", ["pymodbus", "serial"]), Serial: ("serial", ["serial"])}
 

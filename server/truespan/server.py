@@ -19,7 +19,8 @@ from .ingest.pipeline import Pipeline
 from .outlets.journal import note_writer
 from .plant import Plant
 from .present import Present
-from .storage.store import Store, sole_use
+from .storage.lock import sole_use
+from .storage.store import Store
 
 if TYPE_CHECKING:
     from .influx.feed import Feed

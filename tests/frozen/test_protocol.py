@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.bench import SECOND, START
-from truespan.storage.history import events
+from truespan.storage.journal import events
 from truespan_device import frames
 from truespan_device.config import Config
 from truespan_device.files import Spool

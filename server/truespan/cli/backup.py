@@ -5,7 +5,8 @@ import sqlite3
 from pathlib import Path
 
 from ..errors import BadInput, Failure
-from ..storage.store import FILE, Store, sole_use
+from ..storage.lock import sole_use
+from ..storage.store import FILE, Store
 
 
 def backup(folder: Path, target: Path) -> None:

@@ -17,6 +17,8 @@ from ..plant.channels import moment
 from ..qualification.channels import Coverage, QualifiedChannel, qualify_channels
 from ..qualification.function import POINTS, QualifiedFunction, qualify_function
 from ..reports import qualification as report
+from ..reports import qualified_function
+from ..reports.trials import figures
 from .terminal import parsed, pick, print_json, print_table, progress
 
 
@@ -114,15 +116,15 @@ def qualify_file(
         found = qualify_function(function, signal, box, precision=precision, seed=seed, advance=advance)
     verdict = None if tolerance is None else "pass" if found.within(tolerance) else "fail"
     if html:
-        report.write_function(html, path, name, found, tolerance, seed)
+        qualified_function.write_function(html, path, name, found, tolerance, seed)
     if as_json:
         print_json(_function(found) | {"seed": seed, "tolerance": tolerance, "verdict": verdict})
     else:
-        print(f"{name}: {report.trial(found)}")
-        for table in (report.figures(found.errors), report.families(found)):
+        print(f"{name}: {qualified_function.trial(found)}")
+        for table in (figures(found.errors), qualified_function.families(found)):
             print()
             print_table(*table)
-        print("", *report.conclusions(found, tolerance), sep="\n")
+        print("", *qualified_function.conclusions(found, tolerance), sep="\n")
     if verdict == "fail":
         raise Failure(f"not qualified: {name}")
 
@@ -159,7 +161,7 @@ def _function(found: QualifiedFunction) -> dict[str, Any]:
         figures = describe(errors[:, None], found.confidence)._asdict() if found.runs > 1 else {}
         return {"at": dict(zip(found.box, parameters, strict=True)), "bias": float(errors.mean()), **figures}
 
-    edges, shares = report.histogram(found)
+    edges, shares = qualified_function.histogram(found)
     return {
         "box": dict(found.box),
         "runs": found.runs,

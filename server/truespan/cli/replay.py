@@ -20,7 +20,8 @@ from ..plant import Plant, load_plant
 from ..sending import LogSender
 from ..server import Server, privately, running
 from ..storage.blocks import Windows
-from ..storage.history import History, Span, events, histories
+from ..storage.history import History, Span, histories
+from ..storage.journal import events
 from ..storage.regroup import in_turn
 from ..storage.store import Store
 from .logs import Reading, opened, tell_of_jumps

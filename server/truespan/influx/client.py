@@ -15,9 +15,6 @@ _TIMEOUT = urllib3.Timeout(connect=5, read=30)
 _SILENCE = urllib3.exceptions.HTTPError, OSError, ValueError
 
 
-__all__ = ["Client", "Unavailable"]
-
-
 class Client:
     def __init__(self, influx: Influx) -> None:
         self._influx = influx

@@ -12,7 +12,7 @@ from ..metrology._features import without
 from . import findings
 from .figures import headed
 from .page import Table, write_page
-from .plots import HEIGHT, WIDTH, Plot, envelope, line_plot, strokes
+from .plots import Plot, envelope, line_plot, strokes
 
 _COLUMNS = ("mdev", "ohdev", "totdev")
 _MOST_MARKS = 500
@@ -67,5 +67,4 @@ def write_analysis(path: Path, origin: str, studies: Sequence[Study]) -> None:
         words=findings,
         deviations=deviations,
         plots=plots,
-        size=(WIDTH, HEIGHT),
     )

@@ -10,10 +10,9 @@ from ..calibration.static import Calibration, Specimen, Terms
 from ..metrology._estimates import redundancy
 from .figures import between, figure, headed, plus_minus
 from .page import Table
-from .plots import Plot, line_plot, strokes
+from .plots import Plot, line_plot, strokes, thinning
 from .sections import Section
 
-_MOST_DOTS = 2000
 _BEYOND = 0.05  # of the span, past the last set point
 
 
@@ -102,7 +101,7 @@ def _verdict(specimen: Specimen, asked: float | None) -> str:
 
 def _plots(specimen: Specimen, unit: str) -> Iterator[Plot]:
     pairs, points = specimen.pairs, specimen.errors.points.values()
-    every = slice(None, None, 1 + len(pairs) // _MOST_DOTS)
+    every = thinning(len(pairs))
     middle = np.array([(point.reference, point.systematic.value) for point in points]).T
     drawn = {
         "limits": strokes(pairs.reference[every], [pairs.error[every]]),

@@ -10,9 +10,7 @@ from ..design.candidates import Design
 from ..design.lines import plant_lines
 from ..design.search import MOST_TRIED, Outcome, affordable, size_of
 from .page import Table, write_page
-from .plots import HEIGHT, WIDTH, Plot, line_plot, strokes
-
-_MOST_DOTS = 2000
+from .plots import Plot, line_plot, strokes, thinning
 
 
 def _error(outcome: Outcome) -> str:
@@ -101,7 +99,7 @@ def plots(outcome: Outcome) -> Iterator[Plot]:
     worst = 1.5 * max(each.error for each in outcome.front or outcome.tried)
     near = [each for each in outcome.tried if each.error <= worst]
     groups = {
-        "tried": near[:: 1 + len(near) // _MOST_DOTS],
+        "tried": near[thinning(len(near))],
         "front": outcome.front,
         "chosen": outcome.front[:1],
     }
@@ -126,5 +124,4 @@ def write_designs(path: Path, origin: Path, outcomes: Sequence[Outcome]) -> None
         notes=notes,
         plots=plots,
         designs=table,
-        size=(WIDTH, HEIGHT),
     )

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..metrology._arrays import Floats
 
-WIDTH, HEIGHT = 700, 200
+_WIDTH, _HEIGHT = 700, 200
+_MOST_DOTS = 2000
 
 
 class Plot(NamedTuple):
@@ -19,6 +20,7 @@ class Plot(NamedTuple):
     paths: dict[str, str]
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
+    size: tuple[int, int] = (_WIDTH, _HEIGHT)
 
 
 class _Axis:
@@ -51,10 +53,10 @@ def line_plot(
     title: str, across: str, lines: Mapping[str, tuple[Floats, Floats]], *, log: bool = False
 ) -> Plot:
     """Each line is its x and y, and breaks at a NaN."""
-    x_axis = _Axis(np.concatenate([x for x, _ in lines.values()]), WIDTH, log)
-    y_axis = _Axis(np.concatenate([y for _, y in lines.values()]), HEIGHT, log)
-    paths = {name: _path(x_axis.place(x), HEIGHT - y_axis.place(y)) for name, (x, y) in lines.items()}
-    return Plot(title, across, paths, x_axis.ticks(), [(HEIGHT - y, text) for y, text in y_axis.ticks()])
+    x_axis = _Axis(np.concatenate([x for x, _ in lines.values()]), _WIDTH, log)
+    y_axis = _Axis(np.concatenate([y for _, y in lines.values()]), _HEIGHT, log)
+    paths = {name: _path(x_axis.place(x), _HEIGHT - y_axis.place(y)) for name, (x, y) in lines.items()}
+    return Plot(title, across, paths, x_axis.ticks(), [(_HEIGHT - y, text) for y, text in y_axis.ticks()])
 
 
 def _path(xs: Floats, ys: Floats) -> str:
@@ -68,9 +70,9 @@ def _path(xs: Floats, ys: Floats) -> str:
 
 def envelope(times: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The least and greatest value in each column of pixels, so that thinning hides no spike."""
-    if len(values) <= 2 * WIDTH:
+    if len(values) <= 2 * _WIDTH:
         return times, values
-    starts = np.linspace(0, len(values), WIDTH, endpoint=False).astype(int)
+    starts = np.linspace(0, len(values), _WIDTH, endpoint=False).astype(int)
     extremes = np.column_stack((np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)))
     return times[starts].repeat(2), extremes.ravel()
 
@@ -78,3 +80,8 @@ def envelope(times: Floats, values: Floats) -> tuple[Floats, Floats]:
 def strokes(xs: Floats, ends: Sequence[Floats]) -> tuple[Floats, Floats]:
     """At each x, a line of its own through those ends: a dot if there is one."""
     return xs.repeat(len(ends) + 1), np.column_stack((*ends, np.full(len(xs), np.nan))).ravel()
+
+
+def thinning(dots: int) -> slice:
+    """Every so many of them, so that a page stays small."""
+    return slice(None, None, 1 + dots // _MOST_DOTS)

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .page import Table, write_page
-from .plots import HEIGHT, WIDTH, Plot
+from .plots import Plot
 
 
 class Section(NamedTuple):
@@ -21,4 +21,4 @@ class Section(NamedTuple):
 
 
 def write_sections(path: Path, title: str, origin: str, sections: Sequence[Section]) -> None:
-    write_page(path, "calibration.html", title=title, origin=origin, sections=sections, size=(WIDTH, HEIGHT))
+    write_page(path, "calibration.html", title=title, origin=origin, sections=sections)

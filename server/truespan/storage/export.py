@@ -9,7 +9,8 @@ import polars as pl
 
 from ..budget.model import MEAN, SD
 from .blocks import QUALITY_NAMES, Readings
-from .history import ALWAYS, History, Span, events
+from .history import ALWAYS, History, Span
+from .journal import events
 from .regroup import in_turn
 from .store import Store
 

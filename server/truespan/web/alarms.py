@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field
 
 from ..alarms.book import Book
 from ..present import Annunciation, Present
-from ..storage.history import journal
+from ..storage.journal import journal
 from .asking import Between, Running, reading
 from .guard import Asker
 

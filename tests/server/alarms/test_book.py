@@ -4,7 +4,7 @@ import pytest
 
 from tests.bench import SECOND, START
 from truespan.ingest.devices import Report
-from truespan.storage.history import events
+from truespan.storage.journal import events
 
 PLANT = """
 [instruments.meter]

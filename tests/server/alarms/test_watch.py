@@ -8,7 +8,7 @@ from truespan.alarms.standing import priority
 from truespan.errors import BadInput
 from truespan.plant import parse_plant
 from truespan.plant.references import ties
-from truespan.storage.history import events
+from truespan.storage.journal import events
 
 
 def text(meter="accuracy = 0.1, noise = 0.01", **channels):

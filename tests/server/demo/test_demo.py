@@ -8,7 +8,7 @@ from truespan.budget.require import calibration_due
 from truespan.demo import Simulation, demo_plant
 from truespan.demo.signals import CYCLE, HISTORY, TRUTHS
 from truespan.ingest.pipeline import Pipeline
-from truespan.storage.history import events
+from truespan.storage.journal import events
 from truespan.storage.store import Store
 from truespan_device import frames, kernel_array
 from truespan_device.core import Core

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from tests.servers import InfluxDB, open_url
-from truespan.influx.client import Unavailable
 from truespan.influx.feed import Feed
+from truespan.influx.replies import Unavailable
 from truespan.plant.schema import Influx
 
 

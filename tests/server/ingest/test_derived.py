@@ -9,7 +9,7 @@ from tests.bench import SECOND, START, Sampler
 from tests.commands import exported, report
 from tests.device.reference import direct_allan, limit_events
 from truespan.storage.blocks import Quality
-from truespan.storage.history import events
+from truespan.storage.journal import events
 
 PLANT = """
 [site]

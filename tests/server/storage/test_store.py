@@ -8,7 +8,8 @@ from tests.bench import SECOND, START, Sampler
 from truespan.errors import BadInput, Failure
 from truespan.storage import history
 from truespan.storage.export import export
-from truespan.storage.store import MOST_ASIDE, Store, sole_use
+from truespan.storage.lock import sole_use
+from truespan.storage.store import MOST_ASIDE, Store
 
 PLANT = """
 [instruments.meter]
