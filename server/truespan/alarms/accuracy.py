@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..budget.measured import memory_of
 from ..budget.model import LIMIT, MEAN, SD
 from ..metrology._arrays import Floats
 from ..metrology._combine import half_widths
@@ -14,7 +15,6 @@ from .latch import Latch, Run
 from .roster import Roster, Seen
 
 _DEVIATES = 3.0
-_MEMORY, _MEMORY_IN_LAGS = 300, 24  # samples over which a live budget measures its terms
 _SAMPLES_A_DEGREE = 1.8  # of freedom: its terms overlap, and its memory is not always full
 _OFF_DELAY = 60  # seconds, in which ISA-18.2 counts the raisings of a chattering alarm
 _ROUNDING = 1 + 1e-9  # a bound that equals the tolerance on paper may pass it in the last bits
@@ -36,7 +36,7 @@ class Accuracy:
         over = bound > tolerance * _ROUNDING
 
         slowness = np.maximum(roster.lag[windows.series], windows.good / windows.count)
-        memory = np.maximum(_MEMORY, _MEMORY_IN_LAGS * slowness)
+        memory = memory_of(slowness)
         samples = np.minimum(self._seen.extend(channel, windows.good, np.zeros_like(over)), memory)
         fit = self._fit.extend(channel, windows.good, over)
         seconds = fit * roster.step[windows.series] * windows.count / windows.good

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..budget.fitness import inputs_of
 from ..budget.model import SD
 from ..budget.terms import lag_of
 from ..metrology._arrays import Flags, Floats, Integers
@@ -47,10 +48,7 @@ class Roster:
                 self._describe(number, series, channel)
 
     def _describe(self, number: int, series: Series, channel: Channel) -> None:
-        derived = isinstance(channel, Derived)
-        inputs = (
-            [self.plant.channels[n] for n in channel.inputs] if isinstance(channel, Derived) else [channel]
-        )
+        derived, inputs = isinstance(channel, Derived), inputs_of(self.plant, channel)
         devices = [self.plant.devices[each.device] for each in inputs]
         self.channel[number] = self.numbers[channel.name]
         self.step[number] = max([series.period, *(each.window for each in devices if each.summaries)])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..metrology._arrays import Floats, Integers
+from ..metrology._arrays import Floats, Integers, rows_by_key
 from ..metrology._curves import Curve
 
 
@@ -24,10 +24,7 @@ class SensorCurves:
 
     def _groups(self, channel: Integers) -> Iterator[tuple[Curve, Integers]]:
         number = self._number[channel]
-        rows = np.flatnonzero(number >= 0)
-        rows = rows[np.argsort(number[rows], kind="stable")]
-        for own in np.split(rows, np.flatnonzero(np.diff(number[rows])) + 1) if len(rows) else ():
-            yield self._distinct[number[own[0]]], own
+        return ((self._distinct[number[rows[0]]], rows) for rows in rows_by_key(number))
 
     def apply(self, channel: Integers, signals: Floats) -> None:
         """Turn signals into readings, in place."""

@@ -3,17 +3,23 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..metrology._arrays import Floats, Integers
 from ..metrology._measured import excess, hold_variance, lag_variance, process_part, white_part
 from ..metrology._streamed import redundancies
 from .model import SD, Model
-from .recent import Recent
+from .recent import KEPT, Recent
 from .terms import lag_of
 
 _BUCKET = 100  # samples, so that a change of noise is followed within 300
 _PER_TAU = 8  # a slow octave's bucket, in averaging times
 _FEWEST_DEGREES = 4  # with fewer, the first steps of a record would be taken for its variance
+
+
+def memory_of(slowness: ArrayLike) -> Floats:
+    """The samples on which the measured terms rest, behind a lag or a hold of so many."""
+    return np.asarray(KEPT * np.maximum(_BUCKET, _PER_TAU * np.asarray(slowness, float)))
 
 
 class Curves(NamedTuple):

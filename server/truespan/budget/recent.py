@@ -4,7 +4,7 @@ import numpy as np
 
 from ..metrology._arrays import Floats, Integers
 
-_KEPT = 3
+KEPT = 3  # buckets
 
 
 class Recent:
@@ -17,15 +17,15 @@ class Recent:
     def __init__(self, size: Integers, width: int) -> None:
         self._size = size
         self._seen = np.zeros(len(size), np.int64)
-        self._buckets = np.tile(np.arange(-_KEPT, 0), (len(size), 1))
-        self._totals = np.zeros((len(size), _KEPT, width))
+        self._buckets = np.tile(np.arange(-KEPT, 0), (len(size), 1))
+        self._totals = np.zeros((len(size), KEPT, width))
 
     def add(self, channel: Integers, samples: Integers, values: Floats) -> Floats:
         """Add windows, each channel's in the order of time. Gives the recent sum as of each."""
         present = np.unique(channel)
-        old = len(present) * _KEPT
+        old = len(present) * KEPT
         # What is remembered goes in as rows of no samples, ahead of each channel's new ones.
-        channel = np.concatenate((present.repeat(_KEPT), channel))
+        channel = np.concatenate((present.repeat(KEPT), channel))
         order = np.argsort(channel, kind="stable")
         channel, samples = channel[order], np.concatenate((np.zeros(old, np.int64), samples))[order]
         values = np.concatenate((self._totals[present].reshape(old, -1), values))[order]
@@ -42,11 +42,11 @@ class Recent:
         group, starts = new.cumsum() - 1, np.flatnonzero(new)
         _accumulate(values, np.arange(len(channel)) - starts[group])
         totals, buckets = values[np.append(starts[1:], len(channel)) - 1], bucket[starts]
-        for back in range(1, _KEPT):
-            near = buckets[group - back] * size >= seen - _KEPT * size
+        for back in range(1, KEPT):
+            near = buckets[group - back] * size >= seen - KEPT * size
             values += np.where(near[:, None], totals[group - back], 0)
 
-        newest = group[lasts, None] + np.arange(1 - _KEPT, 1)
+        newest = group[lasts, None] + np.arange(1 - KEPT, 1)
         self._seen[present], self._buckets[present] = seen[lasts], buckets[newest]
         self._totals[present] = totals[newest]
         sums = np.empty_like(values)

@@ -5,7 +5,7 @@ import numpy as np
 from ..budget.intervals import reading_bounds
 from ..budget.measured import Curves
 from ..budget.parts import Points
-from ..metrology._arrays import Floats, Integers
+from ..metrology._arrays import Floats, rows_by_key
 from ..storage.blocks import Block, Quality, Readings, Windows
 from .conditions import Conditions, Hulls
 from .gather import Gathered
@@ -42,13 +42,6 @@ def _live_terms(catalogue: Catalogue, at: Points, curves: Curves) -> Floats:
     return terms
 
 
-def _by_value(keys: Integers) -> list[Integers]:
-    """The indices of each key that is not negative."""
-    rows = np.flatnonzero(keys >= 0)
-    rows = rows[np.argsort(keys[rows], kind="stable")]
-    return np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1) if len(rows) else []
-
-
 def _record_conditions(gathered: Gathered, curves: Curves, conditions: Conditions) -> None:
     """Here a channel's own conditions have their declared ranges, so no chain of them can be a circle."""
     catalogue, model = gathered.catalogue, gathered.catalogue.model
@@ -58,7 +51,7 @@ def _record_conditions(gathered: Gathered, curves: Curves, conditions: Condition
     lower, upper = model.bounds(at.channel, _live_terms(catalogue, at, curves.take(rows)))
     least, greatest = np.where(gathered.worst[rows] < Quality.OUT_OF_RANGE, gathered.extent[:, rows], np.nan)
     hulls = Hulls(gathered.start[rows], gathered.end[rows], least - upper, greatest - lower)
-    for own in _by_value(at.channel):
+    for own in rows_by_key(at.channel):
         conditions.record(model.channels[at.channel[own[0]]], hulls[own])
 
 
@@ -66,7 +59,7 @@ def _block(gathered: Gathered, curves: Curves, conditions: Conditions) -> Block:
     catalogue, model, value = gathered.catalogue, gathered.catalogue.model, gathered.value
     at = _last_readings(gathered)
     for column, which in enumerate(catalogue.live_conditions[at.channel].T):
-        for rows in _by_value(which):
+        for rows in rows_by_key(which):
             condition = model.conditions[at.channel[rows[0]]][column]
             low, high = conditions.ranges(condition, gathered.start[rows], gathered.end[rows])
             known = np.isfinite(high - low)

@@ -7,7 +7,7 @@ import numpy as np
 
 from truespan_device.frames import STUCK
 
-from ..metrology._arrays import Floats, Integers
+from ..metrology._arrays import Floats, Integers, counting
 from ..storage.blocks import Quality
 from .arrivals import SUMMARY, Arrival
 from .layouts import Catalogue
@@ -44,12 +44,6 @@ def _joined(arrivals: Sequence[Arrival], section: str, dtype: Any) -> Any:
     return np.frombuffer(b"".join([getattr(arrival.window, section) for arrival in arrivals]), dtype)
 
 
-def _counting(counts: Integers) -> Integers:
-    """0, 1, ... up to each count in turn."""
-    starts: Integers = (counts.cumsum() - counts).repeat(counts)
-    return np.arange(len(starts)) - starts
-
-
 def gather(catalogue: Catalogue, arrivals: Sequence[Arrival]) -> Gathered:
     """Arrivals that share a catalogue and a kind of sample, their channels in turn."""
     shapes = np.array(
@@ -59,7 +53,7 @@ def gather(catalogue: Catalogue, arrivals: Sequence[Arrival]) -> Gathered:
         ]
     )
     first, taken, octaves, start, end, uncertain = shapes[:, 1:].repeat(shapes[:, 0], axis=0).T
-    channel = first + _counting(shapes[:, 0])
+    channel = first + counting(shapes[:, 0])
     start, end = start + catalogue.offset[channel], end + catalogue.offset[channel]
     if held := not len(arrivals[0].window.samples):
         summary, count = _joined(arrivals, "summary", SUMMARY), np.ones_like(taken)
@@ -94,7 +88,7 @@ def gather(catalogue: Catalogue, arrivals: Sequence[Arrival]) -> Gathered:
 
 def _times(arrivals: Sequence[Arrival], start: Integers, end: Integers, count: Integers) -> Integers:
     steps = (end - start) / np.maximum(count - 1, 1)
-    times: Integers = start.repeat(count) + np.rint(_counting(count) * steps.repeat(count)).astype(np.int64)
+    times: Integers = start.repeat(count) + np.rint(counting(count) * steps.repeat(count)).astype(np.int64)
     offset = row = 0
     for arrival in arrivals:
         channels = arrival.window.channels
@@ -131,7 +125,7 @@ def _judge(
 
     # Only the samples of windows in which something is amiss are looked at one by one.
     window = np.flatnonzero(~plain).repeat(count[~plain])
-    index = offsets[window] + _counting(count[~plain])
+    index = offsets[window] + counting(count[~plain])
     sample, reading = samples[index], value[index]
     bad = ~((valid[0, window] <= sample) & (sample <= valid[1, window]))
     bottomed, topped = coded[window] & (sample == 0), coded[window] & (sample == top[window])

@@ -114,6 +114,12 @@ class Condition:
     channel: str | None
     normal: bool = False  # given by its mean and sd, and the range is three sds to each side
 
+    @property
+    def mean_and_sd(self) -> tuple[float, float]:
+        """Of one that is `normal`."""
+        low, high = self.range
+        return (low + high) / 2, (high - low) / 6
+
 
 @dataclass(frozen=True)
 class Influence:

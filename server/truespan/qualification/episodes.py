@@ -105,8 +105,9 @@ class Batch:
 
     def _condition(self, condition: Condition) -> Floats:
         (low, high), share = condition.range, self._sweep(4)
-        if condition.normal:  # its range is three sds to each side
-            return np.asarray((low + high) / 2 + (high - low) / 6 * ndtri(share))
+        if condition.normal:
+            mean, sd = condition.mean_and_sd
+            return np.asarray(mean + sd * ndtri(share))
         return low + (high - low) * share
 
     def _truth(self, channel: Channel, number: int) -> _Course:

@@ -7,6 +7,7 @@ from truespan_device import frames, kernel_array
 from truespan_device.core import Core, Even
 from truespan_edge.gateway import as_samples
 
+from ..metrology._arrays import rows_by_key
 from ..plant.device_config import compile_config
 from ..plant.schema import Device
 from ..storage.blocks import Readings, Windows
@@ -38,7 +39,5 @@ def all_readings(store: Store) -> dict[str, Readings]:
     windows = Windows.join([Windows.unpack(packed) for packed, _ in rows])
     readings = Readings.join([Readings.unpack(packed) for _, packed in rows])
     series = windows.series.repeat(windows.count)
-    order = np.argsort(series, kind="stable")
     known = store.series()
-    pieces = np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
-    return {known[series[piece[0]]].channel: readings[piece] for piece in pieces}
+    return {known[series[rows[0]]].channel: readings[rows] for rows in rows_by_key(series)}

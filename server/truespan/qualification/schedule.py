@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..budget.fitness import inputs_of
+from ..budget.measured import memory_of
 from ..metrology._arrays import Integers
 from ..plant import Channel, Plant
 from ..plant.derived import Derived
@@ -21,7 +22,6 @@ MOMENTS = 32  # at which an episode is judged
 LONGEST = 4096  # samples in an episode, unless summaries need more
 _SHORTEST = 8
 _SHORTEST_UNEVEN = 64  # or noise remembered from other levels would widen the interval, and hide a fault
-_MEMORY, _MEMORY_IN_LAGS = 300, 24  # samples on which the live budget's measured terms rest
 
 
 class Run(NamedTuple):
@@ -129,5 +129,5 @@ def _run(plant: Plant, name: str, duration: int) -> Run:
     # The Allan variance of the octave above a lag has its first term after twice that octave.
     samples = max(shortest, 2 * config.window, 5 << int(math.log2(slowest)), duration / config.period)
     samples = max(min(LONGEST, config.window * math.ceil(samples / config.window)) // hold, 4) * hold
-    memory = max(_MEMORY, _MEMORY_IN_LAGS * min(slowest, samples / 4))
+    memory = float(memory_of(min(slowest, samples / 4)))
     return Run(config.period, samples, hold, math.ceil(memory / samples))

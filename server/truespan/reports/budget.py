@@ -36,7 +36,7 @@ class Statement(NamedTuple):
             if name in case.known:
                 value = f"{case.known[name]:g}"
             elif condition.normal:
-                value = f"mean {(low + high) / 2:g}, sd {(high - low) / 6:g}"
+                value = "mean {:g}, sd {:g}".format(*condition.mean_and_sd)
             lines.append(f"Condition {name}: {value} {condition.unit}")
         return lines
 

@@ -99,10 +99,9 @@ class Scene:
             scale, offset = units.conversion(self.plant.channels[condition.channel].unit, condition.unit)
             measured = self.truth(condition.channel)
             return lambda times: measured(times) * scale + offset
-        low, high = condition.range
         if condition.normal:
-            return Wander((low + high) / 2, (high - low) / 6, _DAY / 4, random)
-        phase = random.uniform(0, 2)
+            return Wander(*condition.mean_and_sd, _DAY / 4, random)
+        (low, high), phase = condition.range, random.uniform(0, 2)
 
         def daily(times: Floats) -> Floats:  # straight up and down, so that no place is likelier than another
             return low + (high - low) * np.abs((2 * times / _DAY + phase) % 2 - 1)[None]

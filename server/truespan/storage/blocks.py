@@ -158,20 +158,22 @@ class Windows(Columns):
         new = np.diff(rows.series, prepend=-1) | np.diff(rows.end // span, prepend=-1)
         first = np.flatnonzero(new)
         final = np.maximum(first, np.maximum.reduceat(np.arange(len(rows)) * (rows.good > 0), first))
-        good = np.add.reduceat(rows.good, first)
-        total = np.add.reduceat(np.nan_to_num(rows.mean) * rows.good, first)
-        reduced = {
-            name: ufunc.reduceat(getattr(rows, name), first)
-            for ufunc, names in (
-                (np.fmin, ("start", "least", "floor")),
-                (np.fmax, ("end", "quality", "greatest", "ceiling", "widest")),
-                (np.add, ("count", "allan_sums", "allan_counts")),
-            )
-            for name in names
-        }
-        return dataclasses.replace(
-            rows[final], good=good, mean=total / np.where(good, good, math.nan), **reduced
-        )
+        return dataclasses.replace(rows[final], **reduced(rows, first))
+
+
+_REDUCTIONS: dict[str, np.ufunc] = {
+    **dict.fromkeys(("start", "least", "floor"), np.fmin),
+    **dict.fromkeys(("end", "hold", "quality", "greatest", "ceiling", "widest"), np.fmax),
+    **dict.fromkeys(("count", "good", "allan_sums", "allan_counts"), np.add),
+}
+
+
+def reduced(rows: Columns, first: Integers) -> dict[str, Any]:
+    """The means, extremes and sums of the runs of rows that begin at `first`, by their columns' names."""
+    columns = vars(rows)
+    found = {name: how.reduceat(columns[name], first) for name, how in _REDUCTIONS.items() if name in columns}
+    total = np.add.reduceat(np.nan_to_num(columns["mean"]) * columns["good"], first)
+    return found | {"mean": total / np.where(found["good"], found["good"], math.nan)}
 
 
 @dataclass

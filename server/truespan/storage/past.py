@@ -13,7 +13,7 @@ from truespan_edge.times import SECOND
 from ..budget.model import SD
 from ..metrology._arrays import Floats, Integers
 from ..metrology._rounding import to_digits
-from .blocks import Columns, Readings, Windows
+from .blocks import Columns, Readings, Windows, reduced
 from .history import History, Span
 from .records import Series
 
@@ -71,17 +71,7 @@ class Points(Columns):
     def thinned(self, step: int) -> "Points":
         rows = self[np.argsort(self.end, kind="stable")]
         first = np.flatnonzero(np.diff(rows.end // step, prepend=rows.end[0] // step - 1))
-        good = np.add.reduceat(rows.good, first)
-        total = np.add.reduceat(np.nan_to_num(rows.mean) * rows.good, first)
-        extremes = {
-            name: ufunc.reduceat(getattr(rows, name), first)
-            for ufunc, names in (
-                (np.fmin, ("start", "least", "floor")),
-                (np.fmax, ("end", "hold", "quality", "greatest", "ceiling")),
-            )
-            for name in names
-        }
-        return Points(good=good, mean=total / np.where(good, good, math.nan), **extremes)
+        return Points(**reduced(rows, first))
 
 
 class Bound(NamedTuple):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..metrology._arrays import counting, rows_by_key
 from .blocks import Readings, Windows
 from .history import History, Span, shelved
 from .store import Store
@@ -67,10 +68,8 @@ def _batches(
 
 
 def _pieces(windows: Windows, rows: Readings | None, wanted: list[int]) -> Iterator[tuple[Any, ...]]:
-    order, offsets = np.argsort(windows.series, kind="stable"), windows.count.cumsum() - windows.count
-    order = order[np.isin(windows.series[order], wanted)]
-    for own in filter(len, np.split(order, np.flatnonzero(np.diff(windows.series[order])) + 1)):
+    offsets = windows.count.cumsum() - windows.count
+    for own in rows_by_key(np.where(np.isin(windows.series, wanted), windows.series, -1)):
         piece = windows[own]
-        count = piece.count
-        at = (offsets[own] - (count.cumsum() - count)).repeat(count) + np.arange(count.sum())
+        at = offsets[own].repeat(piece.count) + counting(piece.count)
         yield int(piece.series[0]), int(piece.start.min()), piece.pack(), rows and rows[at].pack()
