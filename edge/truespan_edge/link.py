@@ -6,8 +6,6 @@ import queue
 import socket
 import ssl
 import sys
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
 from paho.mqtt import client as mqtt
@@ -15,34 +13,12 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from truespan_device import topics
 
+from .broker import Broker
+
 CONNECTED = "connected"
 KEEPALIVE = 15
 
 log = logging.getLogger("truespan.edge")
-
-
-@dataclass(frozen=True)
-class Broker:
-    """Where a broker is, and how to get in."""
-
-    host: str = "127.0.0.1"
-    port: int = 1883
-    tls: bool = False
-    ca_file: str | None = None
-    username: str | None = None
-    secret: Callable[[], str] | None = field(
-        default=None, repr=False
-    )  # gives the password, when it is needed
-
-    @property
-    def password(self) -> str | None:
-        return self.secret() if self.secret else None
-
-    def __str__(self) -> str:
-        return f"{self.host}:{self.port}"
-
-    def tls_context(self) -> ssl.SSLContext | None:
-        return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
 
 
 def _send_at_once(_: Any, __: Any, connection: Any) -> None:
@@ -58,10 +34,7 @@ class Link:
         self._heard: queue.Queue[tuple[str, bytes]] = queue.Queue(4096)
         self._trouble: str | None = None
         client = self._client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id=f"{prefix}/{device}")
-        if broker.username is not None:
-            client.username_pw_set(broker.username, broker.password)
-        if broker.tls:
-            client.tls_set_context(broker.tls_context())
+        broker.admit(client)
         client.will_set(self._topic(topics.STATUS), json.dumps({"online": False}), qos=1, retain=True)
         client.reconnect_delay_set(1, 8)
         client.on_socket_open = _send_at_once

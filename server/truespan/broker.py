@@ -16,7 +16,7 @@ from amqtt.mqtt.connack import NOT_AUTHORIZED, ConnackPacket
 from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
 from amqtt.session import Session
 
-from truespan_edge.link import Broker
+from truespan_edge.broker import Broker
 
 from .errors import BadInput, Failure
 from .logins import Logins, TooManyGuesses

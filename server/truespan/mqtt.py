@@ -11,7 +11,8 @@ from typing import Any
 
 import aiomqtt
 
-from truespan_edge.link import KEEPALIVE, Broker
+from truespan_edge.broker import Broker
+from truespan_edge.link import KEEPALIVE
 
 _DEADLINE = 10
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from truespan_edge.link import Broker
+from truespan_edge.broker import Broker
 
 from . import mqtt, outlets
 from .errors import Failure

@@ -5,7 +5,8 @@ from paho.mqtt.publish import single
 from tests.servers import eventually
 from truespan_device import topics
 from truespan_edge import link
-from truespan_edge.link import CONNECTED, Broker, Link
+from truespan_edge.broker import Broker
+from truespan_edge.link import CONNECTED, Link
 
 
 def test_a_peer_that_accepts_and_says_nothing_is_left_and_holds_up_no_caller(monkeypatch, caplog):

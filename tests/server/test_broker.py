@@ -18,7 +18,8 @@ from truespan.cli.acl import acl
 from truespan.errors import BadInput
 from truespan.plant import parse_plant
 from truespan.plant.access import broker_for
-from truespan_edge.link import CONNECTED, Broker, Link
+from truespan_edge.broker import Broker
+from truespan_edge.link import CONNECTED, Link
 
 LOGINS = {"truespan": "SERVER", "reader": "READER", "pump 1": "PUMP", "fan": "FAN"}
 PUMP, FAN = "the site/device/pump 1", "the site/device/fan"

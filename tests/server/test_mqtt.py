@@ -2,7 +2,7 @@ import asyncio
 import contextlib
 
 from truespan import mqtt
-from truespan_edge.link import Broker
+from truespan_edge.broker import Broker
 
 
 def test_messages_arrive_in_order_and_a_sender_stops_at_whatever_moment_it_is_cancelled(mosquitto):

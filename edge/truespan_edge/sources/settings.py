@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..link import Broker
+from ..broker import Broker
 
 
 @dataclass(frozen=True)

@@ -27,10 +27,7 @@ class Subscriber:
             self._topics.setdefault(topic.name, []).append((topic, inbox))
         self._refused = False
         client = self._client = mqtt.Client(CallbackAPIVersion.VERSION2, f"truespan{secrets.token_hex(7)}")
-        if broker.username is not None:
-            client.username_pw_set(broker.username, broker.password)
-        if broker.tls:
-            client.tls_set_context(broker.tls_context())
+        broker.admit(client)
         client.reconnect_delay_set(1, 4)
         client.on_connect = self._on_connect
         client.on_connect_fail = self._on_connect_fail

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from truespan_edge.link import Broker
+from truespan_edge.broker import Broker
 from truespan_edge.text import open_text
 
 from ..plant import Device, Plant

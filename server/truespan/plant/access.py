@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 
 from truespan_device import topics
-from truespan_edge.link import Broker
+from truespan_edge.broker import Broker
 
 from ..errors import BadInput
 from .schema import Device, Plant

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from truespan_edge.link import Broker
+from truespan_edge.broker import Broker
 from truespan_edge.sources.registers import ORDERS, TYPES, end_of
 from truespan_edge.sources.settings import (
     Connection,

@@ -8,7 +8,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from truespan_device import quantise
-from truespan_edge.link import Broker
+from truespan_edge.broker import Broker
 from truespan_edge.sources.settings import Remote
 
 from ..metrology._curves import Curve

@@ -5,7 +5,7 @@ import zoneinfo
 from typing import Any
 from urllib.parse import SplitResult, unquote, urlsplit
 
-from truespan_edge.link import Broker
+from truespan_edge.broker import Broker
 
 from ..metrology._combine import METHODS
 from ..metrology._coverage import CONFIDENCES
