@@ -89,10 +89,7 @@ class Present:
             known = store.series()
             self._of_series = np.full(max(known) + 1, -1)
             for number, series in known.items():
-                if (
-                    series.channel in self._numbers
-                    and self.plant.channels[series.channel].unit == series.unit
-                ):
+                if (own := self.plant.channels.get(series.channel)) and own.unit == series.unit:
                     self._of_series[number] = self._numbers[series.channel]
         channel = self._of_series[windows.series]
         rows = np.flatnonzero((channel >= 0) & (windows.end >= self._time[channel]))

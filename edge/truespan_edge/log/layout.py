@@ -83,9 +83,8 @@ def _layout(rows: list[Row], separator: str) -> Layout:
     time = stamp_columns(usual)
     sample = next(row for row in rows if _is_like(row, usual, time))
     above = [row for row in rows if row.line < sample.line]
-    header = find_header(
-        [row for row in above if not (time and row.kind(time[0]) in "sdc")], usual, separator
-    )
+    unstamped = [row for row in above if not (time and row.kind(time[0]) in "sdc")]
+    header = find_header(unstamped, usual, separator)
     # Whatever looks like data is read, so that none is passed over.
     under = [row for row in above if header and row.line > header.line and not row.comment]
     first = next((row for row in under if _may_be_data(row, time)), sample)

@@ -121,12 +121,9 @@ def _samples(table: pl.DataFrame, layout: Layout, cut: bool) -> pl.DataFrame:
     """A column for each cell, without blank rows, comments, repeats of the header, and events."""
     cells, width = pl.col("cells"), len(layout.names)
     if cut:  # a logger that stops in the middle of its last row may leave "12" of "123.4"
-        short = (pl.col("line") == pl.col("line").max()) & (
-            cells.list.len() <= max(layout.numbers, default=0)
-        )
-        table = table.with_columns(
-            pl.when(short).then(cells.list.head(cells.list.len() - 1)).otherwise(cells)
-        )
+        last, count = pl.col("line") == pl.col("line").max(), cells.list.len()
+        short = last & (count <= max(layout.numbers, default=0))
+        table = table.with_columns(pl.when(short).then(cells.list.head(count - 1)).otherwise(cells))
     columns = [pl.col(str(index)) for index in range(width)]
     table = table.select(
         "line",

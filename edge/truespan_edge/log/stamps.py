@@ -30,15 +30,14 @@ _ORDERS = {
     "year-first": "${1}${4}-${2}${5}-${3}${6}",
 }
 _CTIME = rf"({_MONTH}) +(\d\d?) (\d\d:\d\d:\d\d) (\d{{4}})"
-_PARTS = rf"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s?([AaPp])?(?:\.?[Mm]\.?)? ?({_ZONE})?"
+TIME_OF_DAY = rf"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s?([AaPp])?(?:\.?[Mm]\.?)? ?({_ZONE})?"
 _ISO = (
     r"(?:19[7-9]|2[01]\d)\d(?:-\d\d?-\d\d?(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d(?::?\d\d)?)?)?)"
 )
 
 DAY = rf"{_WEEKDAY}(?:{'|'.join(_SPELLINGS)}|{_YEAR_LAST})"
-TIME_OF_DAY = _PARTS
 COMPACT = r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T _-]?([0-2]\d)([0-5]\d)([0-5]\d))?"
-STAMP = rf"{DAY}(?:[T_:-]|,? +){_PARTS}|{_WEEKDAY}{_CTIME}|\d{{8}}[T _-]\d{{6}}(?:[.,]\d+)?(?:{_ZONE})?"
+STAMP = rf"{DAY}(?:[T_:-]|,? +){TIME_OF_DAY}|{_WEEKDAY}{_CTIME}|\d{{8}}[T _-]\d{{6}}(?:[.,]\d+)?(?:{_ZONE})?"
 NO_TIME = -1
 
 _FORMS = (*(form + zone for form in ("%FT%T%.f", "%FT%R") for zone in ("", "%#z")), "%F")
@@ -88,7 +87,7 @@ def _as_iso(text: pl.Series, dates: str) -> pl.Series:
     for spelling, order in (_SPELLINGS | ({_YEAR_LAST: _ORDERS[dates]} if dates else {})).items():
         text = text.str.replace(f"^(?:{spelling})", order + "|")
         text = text.str.replace(r"^([^|]+)\|", "|${1}|")  # the first bar keeps later spellings off it
-    parts = text.str.extract_groups(rf"^\|(\d+)-([^-]+)-(\d+)\|(?:(?:[T_:-]|,? +){_PARTS})?$")
+    parts = text.str.extract_groups(rf"^\|(\d+)-([^-]+)-(\d+)\|(?:(?:[T_:-]|,? +){TIME_OF_DAY})?$")
     year, month, day, hour, minute, second, fraction, half, zone = (pl.nth(index) for index in range(9))
     short = year.str.len_chars() == 2
     year = pl.when(short & (year >= "70")).then("19" + year).when(short).then("20" + year).otherwise(year)

@@ -98,15 +98,8 @@ class Book:
             return
         if finding.if_active and not (carried or (newest and before.active)):
             return
-        self._journal(
-            before,
-            time,
-            "raised" if finding.active else "cleared",
-            value,
-            finding.detail,
-            "",
-            finding.probability,
-        )
+        event = "raised" if finding.active else "cleared"
+        self._journal(before, time, event, value, finding.detail, "", finding.probability)
         if not newest:
             return
         after = (
@@ -131,9 +124,8 @@ class Book:
         if not stored:
             return False
         carried = _Carried(*stored)
-        if finding.time < carried.since or (
-            carried.earliest is not None and finding.time >= carried.earliest
-        ):
+        until = math.inf if carried.earliest is None else carried.earliest
+        if not carried.since <= finding.time < until:
             return False
         if carried.withheld and carried.earliest is not None:
             self._journal(alarm, carried.earliest, "raised", carried.value, "", "")
@@ -160,9 +152,8 @@ class Book:
             if each.shelved_until is not None and each.shelved_until <= now:
                 self.act("unshelve", *key, "", now, "its time ran out")
             if each.active and not self.exists(*key):
-                self.report(
-                    Finding(now, *key, active=False, detail="the plant file no longer has this alarm")
-                )
+                why = "the plant file no longer has this alarm"
+                self.report(Finding(now, *key, active=False, detail=why))
             if each.state == "normal" and not each.chattering(now):
                 self._page = None
 
@@ -181,9 +172,9 @@ class Book:
         probability: float | None = None,
     ) -> None:
         channel = self._plant.channels.get(of.subject)
-        device, name = (
-            (of.subject, "") if of.alarm == "offline" else (channel.device if channel else "", of.subject)
-        )
+        device, name = channel.device if channel else "", of.subject
+        if of.alarm == "offline":
+            device, name = of.subject, ""
         site = self._plant.site.name
         self._store.add_events(
             [Event(time, site, device, name, of.alarm, event, value, detail, who, probability, of.hidden)]

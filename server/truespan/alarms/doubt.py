@@ -38,10 +38,8 @@ class Doubt:
         number = self._roster.numbers[channel.name]
         series, terms = self._series[number], self._terms[number]
         if self._seen:  # a batch may hold hours, and then the alarm's own window is the better one
-            windows, (first, stop) = (
-                self._seen.windows,
-                np.searchsorted(self._seen.channel, [number, number + 1]),
-            )
+            windows = self._seen.windows
+            first, stop = np.searchsorted(self._seen.channel, [number, number + 1])
             if (row := first + np.searchsorted(windows.end[first:stop], finding.time)) < stop:
                 series, terms = windows.series[row], windows.terms[row]
         if series >= 0:

@@ -51,18 +51,15 @@ class Drift:
         voting: Flags = self._grouped[tie] | (self._aligner.judged[slots.member] == 0)
         order = np.lexsort((slots.end, tie))
         moment = np.empty_like(order)
-        moment[order] = (
-            (np.diff(tie[order], prepend=-1) | np.diff(slots.end[order], prepend=0)) != 0
-        ).cumsum()
+        new = np.diff(tie[order], prepend=-1) | np.diff(slots.end[order], prepend=0)
+        moment[order] = np.cumsum(new != 0)
         votes = np.bincount(moment[voting], minlength=moment.max() + 1)
         first, votes = (votes.cumsum() - votes)[moment], votes[moment]
         known = votes > self._grouped[tie]  # one channel is no group
         value, allowance, _ = slots.means[voting].T
         lows, highs = (e[np.lexsort((e, moment[voting]))] for e in (value - allowance, value + allowance))
-        floor[known], ceiling[known] = (
-            lows[(first + votes // 2)[known]],
-            highs[(first + (votes - 1) // 2)[known]],
-        )
+        floor[known] = lows[(first + votes // 2)[known]]
+        ceiling[known] = highs[(first + (votes - 1) // 2)[known]]
         return floor, ceiling
 
     def _remembered(self, member: Integers, excess: Floats) -> Floats:
@@ -89,6 +86,5 @@ class Drift:
         else:
             against = f"the median of the group {reference.group}"
         side = "above" if residual > 0 else "below"
-        return (
-            f"{own.name} reads {abs(residual):.3g} {own.unit} {side} {against}, more than the budgets allow"
-        )
+        size = f"{abs(residual):.3g} {own.unit}"
+        return f"{own.name} reads {size} {side} {against}, more than the budgets allow"

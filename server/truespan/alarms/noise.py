@@ -24,9 +24,8 @@ class Noise:
 
     def judge(self, seen: Seen) -> Iterator[Finding]:
         channel, windows = seen
-        expected = (windows.terms[:, SD].astype(float) ** 2 * self._roster.expected[windows.series]).sum(
-            axis=1
-        )
+        squares = windows.terms[:, SD].astype(float) ** 2
+        expected = (squares * self._roster.expected[windows.series]).sum(axis=1)
         rows = np.flatnonzero(expected > 0)
         if not len(rows) or windows.allan_sums.shape[1] < _OCTAVES:
             return
@@ -47,7 +46,6 @@ class Noise:
         within &= fewest >= _BUCKET
         for row, active in self._latch.changes(channel, beyond, within):
             own, sd = self._roster.channels[channel[row]], float(white[row]) ** 0.5
-            detail = (
-                f"the noise has an sd of {sd:.2g} {own.unit}, where {expected[row] ** 0.5:.2g} is expected"
-            )
+            usual = expected[row] ** 0.5
+            detail = f"the noise has an sd of {sd:.2g} {own.unit}, where {usual:.2g} is expected"
             yield Finding(int(windows.end[rows[row]]), "noise", own.name, active, sd, detail * active)

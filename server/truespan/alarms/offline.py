@@ -26,10 +26,8 @@ class Presence:
     def judge(self, now: int, online: Mapping[str, bool], listening: bool) -> Iterator[Finding]:
         """While the server itself is not `listening` to the broker, silence says nothing of a device."""
         for device, up in online.items():
-            silent, gone = (
-                (now + self._patience[device], "it has fallen silent"),
-                (now + _GRACE, "it has left the broker"),
-            )
+            silent = now + self._patience[device], "it has fallen silent"
+            gone = now + _GRACE, "it has left the broker"
             self._due[device] = silent if up else gone
             if up and self._book.active("offline", device):
                 yield Finding(now, "offline", device, active=False)

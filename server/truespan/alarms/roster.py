@@ -6,13 +6,15 @@ import numpy as np
 
 from ..budget.fitness import inputs_of
 from ..budget.model import SD
-from ..budget.terms import lag_of
+from ..budget.terms import MEASURED, lag_of
 from ..metrology._arrays import Flags, Floats, Integers
 from ..plant import Channel, Plant
 from ..plant.derived import Derived
 from ..storage.blocks import Quality, Windows
 from ..storage.records import Series
 from ..storage.store import Store
+
+_QUANTISING = ("quantisation", "resolution")
 
 
 class Seen(NamedTuple):
@@ -38,10 +40,8 @@ class Roster:
         self.width = max([1, *(len(each.terms) for each in self.series.values())])
         self.channel = np.full(count, -1)
         self.step, self.lag = np.zeros((2, count))  # seconds between readings; samples that they fall behind
-        self.quantising = np.zeros((count, self.width), bool)
-        self.uniform, self.measured, self.noise, self.sampling, self.expected = np.zeros(
-            (5, count, self.width), bool
-        )
+        tables = np.zeros((6, count, self.width), bool)
+        self.uniform, self.measured, self.noise, self.quantising, self.sampling, self.expected = tables
         for number, series in self.series.items():
             channel = self.plant.channels.get(series.channel)
             if channel and channel.unit == series.unit:
@@ -54,19 +54,13 @@ class Roster:
         self.step[number] = max([series.period, *(each.window for each in devices if each.summaries)])
         self.lag[number] = max(map(lag_of, inputs)) / series.period
         stated = any(term.name == "noise" and term.source != "measured" for term in series.terms)
-        expected = () if derived else ("noise" if stated else "accuracy", "quantisation", "resolution")
+        expected = () if derived else ("noise" if stated else "accuracy", *_QUANTISING)
         for column, term in enumerate(series.terms):
             at, measured = (number, column), term.source.endswith("measured")
             self.uniform[at], self.measured[at] = term.shape == "uniform", measured
             self.noise[at] = term.name == "noise"
-            self.quantising[at] = term.name in ("quantisation", "resolution")
-            self.sampling[at] = term.name in (
-                "noise",
-                "quantisation",
-                "resolution",
-                "extrapolation",
-                "dynamic",
-            )
+            self.quantising[at] = term.name in _QUANTISING
+            self.sampling[at] = term.name in (*MEASURED, *_QUANTISING)
             self.expected[at] = term.name in expected and not measured
 
     def usable(self, windows: Windows) -> Flags:

@@ -30,10 +30,8 @@ class Slots(Columns):
     def merged(self) -> "Slots":
         rows = self[np.lexsort((self.end, self.member))]
         first = np.flatnonzero(np.diff(rows.member, prepend=-1) | np.diff(rows.end, prepend=0))
-        count, sums = (
-            np.add.reduceat(rows.count, first),
-            np.add.reduceat(rows.means * rows.count[:, None], first),
-        )
+        count = np.add.reduceat(rows.count, first)
+        sums = np.add.reduceat(rows.means * rows.count[:, None], first)
         return Slots(rows.member[first], rows.end[first], count, sums / count[:, None])
 
 

@@ -42,9 +42,8 @@ def of_alarms(plant: Plant, page: Page) -> dict[str, Status]:
             for name in [channel.name for channel in device.channels] if device else [subject]:
                 found[name] = worst(status, found.get(name, "good"))
     for name, channel in plant.channels.items() if found else ():
-        if isinstance(channel, Derived) and (
-            inherited := [found[each] for each in channel.inputs if each in found]
-        ):
+        inputs = channel.inputs if isinstance(channel, Derived) else ()
+        if inherited := [found[each] for each in inputs if each in found]:
             found[name] = worst(found.get(name, "good"), *inherited)
     return found
 

@@ -18,9 +18,7 @@ class SensorCurves:
         self.present = self._number >= 0
         self.falling = np.array([bool(curve and curve.falling) for curve in curves])
         self.bent = np.array([bool(curve and curve.gain is None) for curve in curves])
-        self.gain = np.array(
-            [(curve and curve.gain) or 1.0 for curve in curves]
-        )  # of those that are not bent
+        self.gain = np.array([(curve and curve.gain) or 1.0 for curve in curves])  # unless it is bent
 
     def _groups(self, channel: Integers) -> Iterator[tuple[Curve, Integers]]:
         number = self._number[channel]

@@ -45,9 +45,8 @@ class Propagation:
         for first in range(0, count, size):
             rows = slice(first, first + size)
             sources = self.sources(values[:, rows], [each[:, rows] for each in terms])
-            found[:, rows], bounds[:, rows], _ = self.law.errors(
-                values[:, rows], sources, self._method, self._trials
-            )
+            outcome = self.law.errors(values[:, rows], sources, self._method, self._trials)
+            found[:, rows], bounds[:, rows] = outcome.terms, outcome.bounds
         return found, bounds[0], bounds[1]
 
     def sources(self, values: Floats, terms: Sequence[Floats]) -> Sources:

@@ -48,9 +48,8 @@ def reading_bounds(
     if curved.any():
         each = np.repeat(curved, counts) & ~np.isnan(values)
         # A complex number sorts as a pair, so that a value repeated in a window is budgeted once.
-        pairs, back = np.unique(
-            np.repeat(np.arange(len(counts)), counts)[each] + 1j * values[each], return_inverse=True
-        )
+        window = np.repeat(np.arange(len(counts)), counts)[each]
+        pairs, back = np.unique(window + 1j * values[each], return_inverse=True)
         at = last.take(pairs.real.astype(np.int64))._replace(reading=pairs.imag)
         bounds[:, each] = _bounds(model, at)[:, back]
     return bounds

@@ -123,10 +123,9 @@ class Model:
         for column, condition in enumerate(self.conditions[channel]):
             if condition.name in known:
                 at.know(0, column, known[condition.name], known[condition.name])
+        sizes = self.terms(at)[:, 0].T.tolist()
         terms = [
             Term(name=recipe.name, source=recipe.source, shape=recipe.shape, mean=mean, sd=sd, limit=limit)
-            for recipe, (mean, sd, limit) in zip(
-                self.recipes[channel], self.terms(at)[:, 0].T.tolist(), strict=False
-            )
+            for recipe, (mean, sd, limit) in zip(self.recipes[channel], sizes, strict=False)
         ]
         return combine(terms, confidence=self.site.confidence, coverage=self.site.coverage)

@@ -5,13 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from ..metrology._combine import NORMAL_LIMIT, UNIFORM_LIMIT
-from ..metrology._dynamics import (
-    band_share,
-    dynamic_share,
-    extrapolation_share,
-    noise_share,
-    worst_delay,
-)
+from ..metrology._dynamics import band_share, dynamic_share, extrapolation_share, noise_share, worst_delay
 from ..plant.schema import HIGHEST_POWER, Amount, Channel, Condition, Instrument, response_of
 from .parts import Drift, InfluenceFunction, InfluenceLimit, InfluencePolynomial, Measured, Part, Stated
 
@@ -39,16 +33,14 @@ def conditions_of(channel: Channel) -> list[str]:
 
 def recipes(channel: Channel, conditions: Mapping[str, Condition]) -> list[Recipe]:
     names = conditions_of(channel)
-    return [
-        *(recipe for place in range(len(channel.chain)) for recipe in _of_instrument(place, channel, names)),
-        *(
-            recipe
-            for n, name in enumerate(names)
-            for recipe in _of_coefficients(channel, conditions[name], n)
-        ),
-        *([_normal("correction", "calibration", channel.correction_sd)] if channel.correction_sd else []),
-        *_of_sampling(channel),
-    ]
+    found: list[Recipe] = []
+    for place in range(len(channel.chain)):
+        found += _of_instrument(place, channel, names)
+    for column, name in enumerate(names):
+        found += _of_coefficients(channel, conditions[name], column)
+    if channel.correction_sd:
+        found.append(_normal("correction", "calibration", channel.correction_sd))
+    return [*found, *_of_sampling(channel)]
 
 
 def lag_of(channel: Channel) -> float:
@@ -83,9 +75,8 @@ def remarks(channel: Channel) -> list[str]:
 
 
 def _uniform(name: str, source: str, half_width: Amount) -> Recipe:
-    return Recipe(
-        name, source, "uniform", (Stated(NOTHING, half_width.times(1 / UNIFORM_LIMIT), half_width),)
-    )
+    sd = half_width.times(1 / UNIFORM_LIMIT)
+    return Recipe(name, source, "uniform", (Stated(NOTHING, sd, half_width),))
 
 
 def _normal(
@@ -116,9 +107,8 @@ def _of_instrument(place: int, channel: Channel, conditions: list[str]) -> Itera
     if instrument.drift:
         limit, per = instrument.drift
         if channel.calibrated:
-            yield Recipe(
-                "drift", source, "uniform", (Drift(limit.times(1 / per), channel.calibrated.timestamp()),)
-            )
+            drift = Drift(limit.times(1 / per), channel.calibrated.timestamp())
+            yield Recipe("drift", source, "uniform", (drift,))
         else:
             yield _uniform("drift", source, limit)
     for condition, part in _growth(instrument, "limit", conditions, 1, 1 / UNIFORM_LIMIT).items():

@@ -60,12 +60,7 @@ class Correction:
             _estimates(fit, fit.basis(readings, systematic=-1), _unfollowed(fit))
             for fit in (self.fit, self.rival or self.fit)
         )
-        halves = (
-            max(a.high - a.value, b.high - a.value, a.value - b.low) for a, b in zip(own, other, strict=True)
-        )
-        return [
-            a._replace(low=a.value - half, high=a.value + half) for a, half in zip(own, halves, strict=True)
-        ]
+        return list(map(_widened, own, other))
 
     @cached_property
     def uncertainty(self) -> float:
@@ -84,6 +79,12 @@ class Correction:
         calibrated = np.linspace(self.fit.x.min(), self.fit.x.max(), 21)
         widths = _estimates(self.fit, self.fit.basis(calibrated, hysteresis=1))
         return max(math.hypot(each.value, each.sd) for each in widths)
+
+
+def _widened(own: Estimate, other: Estimate) -> Estimate:
+    """Alike on both sides, until its interval holds the other's."""
+    half = max(own.high - own.value, other.high - own.value, own.value - other.low)
+    return own._replace(low=own.value - half, high=own.value + half)
 
 
 def _unfollowed(fit: Regression) -> float:

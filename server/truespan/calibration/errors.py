@@ -1,4 +1,4 @@
-"""One specimen's errors at its set points and over its range (G 2.2, 2.5).
+"""One specimen's errors at its set points and over its range (Gerasimov 2.2, 2.5).
 
 Each is a weighted sum of the pairs' errors, so its uncertainty follows from the weights.
 """

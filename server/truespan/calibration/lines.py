@@ -10,6 +10,7 @@ from ..metrology._combine import UNIFORM_LIMIT
 from ..metrology._estimates import widening
 from ..metrology._rounding import to_digits
 from .correction import Correction
+from .spread import Among
 from .static import Calibration, Terms
 from .step import Step
 
@@ -33,15 +34,16 @@ def type_lines(found: Calibration) -> list[str]:
         return []
     points = found.spread.points.values()
     mean = float(np.mean([each.mean.value for each in points]))
-    sd = max(
-        math.hypot(
-            each.mean.value - mean, math.hypot(each.sd.value, each.mean.sd) * widening(each.specimens - 1)
-        )
-        for each in points
-    )
+    sd = max(_about(mean, each) for each in points)
     loops = [each.hysteresis for each in corrections if each.hysteresis]
     left = _left(max(each.noise for each in corrections), max(loops, default=None), found.terms)
     return [f"bias = {{ mean = {mean:.4g}, sd = {sd:.3g} }}", *left]
+
+
+def _about(mean: float, among: Among) -> float:
+    """The root mean square by which the next specimen's error may differ from `mean`."""
+    scatter = math.hypot(among.sd.value, among.mean.sd) * widening(among.specimens - 1)
+    return math.hypot(among.mean.value - mean, scatter)
 
 
 def step_lines(step: Step) -> list[str]:
@@ -61,9 +63,8 @@ def _left(noise: float, hysteresis: float | None, terms: Terms) -> list[str]:
     lines = [f"noise = {noise:.3g}"]
     if hysteresis:
         # A budget spreads it evenly over ±H/2. Readings lie at the two ends, with √3 times that sd.
-        lines.append(
-            f"hysteresis = {hysteresis * UNIFORM_LIMIT:.3g}  # widened: readings lie at the loop's edges"
-        )
+        widened = hysteresis * UNIFORM_LIMIT
+        lines.append(f"hysteresis = {widened:.3g}  # widened: readings lie at the loop's edges")
     if terms.reference_accuracy:
         lines.append(f"accuracy = {terms.reference_accuracy:g}  # the reference's")
     return lines

@@ -87,11 +87,9 @@ class Regression:
         if self.misfit:
             residuals, fitted = residuals - means(residuals, cells)[cells], cells[:, None] == np.unique(cells)
         few = len(residuals) - fitted.shape[1] < _FEWEST_NEIGHBOURS
-        return (
-            None
-            if few or np.ptp(residuals) <= math.sqrt(self.floor) / 1e3
-            else of_correlation(residuals, fitted)
-        )
+        if few or np.ptp(residuals) <= math.sqrt(self.floor) / 1e3:
+            return None
+        return of_correlation(residuals, fitted)
 
     @cached_property
     def effective(self) -> Scatter:
@@ -108,11 +106,8 @@ def fullest(pairs: Pairs, against: Literal["reference", "reading"], degree: int 
     """With as many terms as the pairs can bear, or P of that degree."""
     points, sides = len(np.unique(pairs.point)), min(len(pairs.two_sided), 3)
     room = len(pairs) - _SPARE - min(sides, 1)
-    of_p = (
-        degree + 1
-        if degree is not None
-        else max(2, min(max(points - 1, 3), points, HIGHEST_DEGREE + 1, room))
-    )
+    borne = max(2, min(max(points - 1, 3), points, HIGHEST_DEGREE + 1, room))
+    of_p = borne if degree is None else degree + 1
     of_h = 3 if sides == 3 and room - of_p >= 2 else min(sides, 1)
     floor = max(pairs.last_digit**2 / 12, float(np.spacing(np.abs(pairs.reference).max()) * 100) ** 2)
     return Regression(pairs, against, (of_p, of_h), floor)

@@ -1,4 +1,4 @@
-"""How the systematic error differs between specimens of one type (G 2.5)."""
+"""How the systematic error differs between specimens of one type (Gerasimov 2.5)."""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""An instrument's dynamics, by least squares from a recorded step (G 3.2.3). Times are from its first row."""
+"""An instrument's dynamics, fitted to a recorded step (Gerasimov 3.2.3). Times are from its first row."""
 
 import math
 from typing import NamedTuple
@@ -60,10 +60,8 @@ def fit_step(times: Floats, readings: Floats, moment: Moment | None = None) -> S
             f"there is no step in it; that takes {_FEWEST_ROWS} rows or more, whose readings change"
         )
     length, height = float(times[-1]), float(np.ptp(readings))
-    scaled, scale = (
-        (times / length, (readings - readings[0]) / height),
-        np.array([height, height, length, length, 1]),
-    )
+    scaled = times / length, (readings - readings[0]) / height
+    scale = np.array([height, height, length, length, 1])
     fit = best_fit(*scaled)
     _, size, *rest = (fit.parameters * scale[: len(fit.parameters)]).tolist()
     shape, sd = Transient(*rest), math.sqrt(fit.scatter.variance) * height

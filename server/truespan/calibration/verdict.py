@@ -1,4 +1,4 @@
-"""Whether a specimen meets an accuracy class (G 2.3)."""
+"""Whether a specimen meets an accuracy class (Gerasimov 2.3)."""
 
 import math
 from typing import NamedTuple

@@ -24,19 +24,13 @@ def plant_lines(design: Design, choices: Choices) -> list[str]:
     channel = design.channel
     lines = []
     if design.filter:
-        lines += [
-            _header("instruments", choices.filter_name),
-            f'time_constant = "{_number(design.filter)} s"',
-        ]
+        lines.append(_header("instruments", choices.filter_name))
+        lines.append(f'time_constant = "{_number(design.filter)} s"')
     if choices.rates:
-        lines += [
-            _header("devices", channel.device),
-            f'rate = "{_number(design.rate)} Hz"  # and no `period`',
-        ]
-    lines += [
-        _header("channels", channel.name),
-        f"chain = [{', '.join(_text(i.name) for i in channel.chain)}]",
-    ]
+        lines.append(_header("devices", channel.device))
+        lines.append(f'rate = "{_number(design.rate)} Hz"  # and no `period`')
+    lines.append(_header("channels", channel.name))
+    lines.append(f"chain = [{', '.join(_text(each.name) for each in channel.chain)}]")
     if choices.adc_range is not None and channel.adc:
         span = f", range = {json.dumps(choices.adc_range, ensure_ascii=False)}" * bool(choices.adc_range)
         lines.append(f"adc = {{ bits = {channel.adc.bits}{span} }}")

@@ -33,9 +33,8 @@ class Archive:
         tag = "device" if measurement == "gap" else "channel"
         # InfluxDB's clock stops a little short of both ends of 64 bits.
         between = f"time >= {max(span.start, -(1 << 62))} AND time <= {min(span.end, (1 << 63) - 3)}"
-        text = (
-            f"SELECT {fields} FROM {measurement} WHERE site = $site AND {tag} = ${tag} AND {between} {rest}"
-        )
+        where = f"site = $site AND {tag} = ${tag} AND {between}"
+        text = f"SELECT {fields} FROM {measurement} WHERE {where} {rest}"
         began = time.monotonic()
         rows = self._client.query(text, self._names, max(self._left, 0.001))
         self._left -= time.monotonic() - began
@@ -69,9 +68,8 @@ class Archive:
         shortest = min((float(row["tau"]) for row in rows), default=0)
         for row in rows:
             tau, end = float(row["tau"]), min(row["time"] + steps.allan - 1, span.end)
-            past.sums.append(
-                AllanSum(end, tau, round(math.log2(tau / shortest)), row["total"], int(row["terms"]))
-            )
+            octave = round(math.log2(tau / shortest))
+            past.sums.append(AllanSum(end, tau, octave, row["total"], int(row["terms"])))
         return past
 
     def _points(self, span: Span, step: int, period: float) -> Points | None:

@@ -64,11 +64,8 @@ class Client:
     def _masked(self, text: str) -> str:
         """A proxy's error page may quote the request's headers."""
         if token := self._influx.token:
-            for secret in (
-                base64.b64encode(token.encode()).decode(),
-                token,
-                token.partition(":")[2] or token,
-            ):
+            encoded, password = base64.b64encode(token.encode()).decode(), token.partition(":")[2]
+            for secret in (encoded, token, password or token):
                 text = text.replace(secret, "***")
         return text
 
@@ -100,9 +97,8 @@ class Client:
 
     def _post(self, body: bytes) -> Reply:
         if self._version is None:
-            found = re.search(
-                r"(\d+)\.(\d+)", self._request("GET", "/ping").headers.get("X-Influxdb-Version", "")
-            )
+            said = self._request("GET", "/ping").headers.get("X-Influxdb-Version", "")
+            found = re.search(r"(\d+)\.(\d+)", said)
             self._version = tuple(map(int, found.groups())) if found else (2, 0)
         if not self._modern:
             return self._reply(self._request("POST", "/write", body, db=self._influx.bucket, precision="ns"))

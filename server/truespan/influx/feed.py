@@ -164,9 +164,8 @@ def _summaries(store: Store, after: int, until: int) -> pl.Series:
 def _piece(store: Store, after: int) -> int:
     """The id of the last block in a piece of handy size."""
     total = 0
-    for number, count in store.db.execute(
-        "SELECT id, count FROM block WHERE id > ? ORDER BY id LIMIT 5000", [after]
-    ).fetchall():
+    query = "SELECT id, count FROM block WHERE id > ? ORDER BY id LIMIT 5000"
+    for number, count in store.db.execute(query, [after]).fetchall():
         after, total = number, total + count
         if total >= _READINGS:
             break

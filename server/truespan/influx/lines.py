@@ -70,25 +70,16 @@ def readings(block: Block, series: Mapping[int, Series], repeats: Integers) -> p
     if rows.quality.any():
         marks = {code: f'quality="{name}"' for code, name in QUALITY_NAMES.items() if code}
         fields.append(pl.col("quality").replace_strict(marks, default=None))
-    return table.select(
-        pl.format("{} {} {}", "head", pl.concat_str(fields, separator=",", ignore_nulls=True), "time")
-    ).to_series()
+    joined = pl.concat_str(fields, separator=",", ignore_nulls=True)
+    return table.select(pl.format("{} {} {}", "head", joined, "time")).to_series()
 
 
 def summaries(windows: Windows, series: Mapping[int, Series], repeats: Integers) -> list[str]:
     """`accuracy` and `allan`. The Allan sums of any range of points add up to that range's curve."""
     lines = []
-    columns = (
-        windows.series,
-        windows.end,
-        windows.last,
-        windows.lower,
-        windows.upper,
-        windows.widest,
-        windows.terms,
-        repeats,
-    )
-    rows = zip(*(c.tolist() for c in (*columns, windows.allan_sums, windows.allan_counts)), strict=True)
+    budgets = windows.last, windows.lower, windows.upper, windows.widest, windows.terms
+    columns = windows.series, windows.end, *budgets, repeats, windows.allan_sums, windows.allan_counts
+    rows = zip(*(column.tolist() for column in columns), strict=True)
     for number, time, reading, lower, upper, widest, terms, repeat, sums, counts in rows:
         each = series[number]
         tags = _of(each) + _repeat(repeat)

@@ -14,18 +14,15 @@ from .layouts import Catalogue
 
 def assemble(groups: list[Gathered], conditions: Conditions) -> list[Block]:
     """A block for each group. Channels that measure a condition come first, since the others rest on them."""
-    followed = [
-        (
-            each,
-            each.catalogue.meter.follow(
-                each.channel, each.samples, each.allan_sums, each.allan_counts, each.held
-            ),
-        )
-        for each in groups
-    ]
+    followed = [(each, _followed(each)) for each in groups]
     for gathered, curves in followed:
         _record_conditions(gathered, curves, conditions)
     return [_block(gathered, curves, conditions) for gathered, curves in followed]
+
+
+def _followed(gathered: Gathered) -> Curves:
+    allan = gathered.allan_sums, gathered.allan_counts
+    return gathered.catalogue.meter.follow(gathered.channel, gathered.samples, *allan, gathered.held)
 
 
 def _last_readings(gathered: Gathered) -> Points:

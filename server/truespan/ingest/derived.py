@@ -97,9 +97,8 @@ class Deriver:
                 return None
             inputs.append(found)
         # Of equally fast inputs the one that is scanned last leads, so that the others are fresh.
-        lead = min(zip(inputs, self._inputs, strict=True), key=lambda p: (self._period(p[0]), -p[1].offset))[
-            0
-        ]
+        ranks = [(self._period(each), -own.offset) for each, own in zip(inputs, self._inputs, strict=True)]
+        lead = inputs[ranks.index(min(ranks))]
         times = np.unique(lead.readings.time[span.holds(lead.readings.time)])
         for done in History(self._store, self._store.series_of(self.channel.name)).readings(span):
             times = np.setdiff1d(times, done.time, assume_unique=True)
@@ -159,9 +158,8 @@ class Deriver:
         values = np.array([each.value for each in held])
         value = self.channel.value(values)
         good = np.isfinite(value) & np.isfinite(values).all(axis=0)
-        quality = np.where(good, np.max([each.quality for each in held], axis=0), Quality.BAD).astype(
-            np.uint8
-        )
+        inherited = np.max([each.quality for each in held], axis=0)
+        quality = np.where(good, inherited, Quality.BAD).astype(np.uint8)
         terms = np.zeros((3, len(times), max(1, len(propagation.names))))
         lower, upper = np.full((2, len(times)), np.nan)
         if good.any():
@@ -169,9 +167,8 @@ class Deriver:
             own = [
                 e.terms(at[good], len(known[s].terms)) for e, at, s in zip(inputs, rows, series, strict=True)
             ]
-            terms[:, good, : len(propagation.names)], lower[good], upper[good] = propagation.errors(
-                values[:, good], own
-            )
+            found, lower[good], upper[good] = propagation.errors(values[:, good], own)
+            terms[:, good, : len(propagation.names)] = found
         unbounded = good & ~np.isfinite([each.upper - each.lower for each in held]).all(axis=0)
         lower[unbounded], upper[unbounded] = -math.inf, math.inf
         value = np.where(good, value, np.nan)
@@ -216,10 +213,10 @@ class Deriver:
             for first, end in zip([start, *(hole + 1 for hole in holes)], [*holes, stop], strict=True):
                 self._octaves.feed(samples, first, end)
                 for limit in self._limits:
-                    for at, what in limit.check(samples, times, first, end):
-                        findings.append(
-                            finding(times[at], self.channel.name, limit.alarm.number, what, samples[at])
-                        )
+                    findings += [
+                        finding(times[at], self.channel.name, limit.alarm.number, what, samples[at])
+                        for at, what in limit.check(samples, times, first, end)
+                    ]
                 if end < stop:
                     self._octaves.restart()
             windows.allan_sums[row], windows.allan_counts[row] = self._octaves.take()

@@ -72,9 +72,8 @@ class Devices:
         try:
             if len(report.payload) > _LONGEST_REPORT:
                 raise ValueError(f"it has over {_LONGEST_REPORT} bytes")
-            said = msgspec.json.decode(
-                report.payload, type=Status if report.leaf == topics.STATUS else Health
-            )
+            kind = Status if report.leaf == topics.STATUS else Health
+            said = msgspec.json.decode(report.payload, type=kind)
         except (ValueError, RecursionError, msgspec.DecodeError) as error:
             raise FrameError("report", f"its {report.leaf} report is not understood: {error}") from None
         standing = self.standing.setdefault(report.device, Standing())

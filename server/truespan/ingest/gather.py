@@ -113,15 +113,9 @@ def _judge(
     top, coded, described = catalogue.top[channel], catalogue.coded[channel], catalogue.described[channel]
     valid, rated = catalogue.valid[channel].T, catalogue.rated[channel].T
     least, greatest = np.minimum.reduceat(samples, offsets), np.maximum.reduceat(samples, offsets)
-    plain = (
-        described
-        & (valid[0] <= least)
-        & (greatest <= valid[1])
-        & ~(coded & ((least == 0) | (greatest == top)))
-    )
-    plain &= (rated[0] <= np.minimum.reduceat(value, offsets)) & (
-        np.maximum.reduceat(value, offsets) <= rated[1]
-    )
+    lowest, highest = np.minimum.reduceat(value, offsets), np.maximum.reduceat(value, offsets)
+    plain = described & ~(coded & ((least == 0) | (greatest == top)))
+    plain &= (valid[0] <= least) & (greatest <= valid[1]) & (rated[0] <= lowest) & (highest <= rated[1])
 
     # Only the samples of windows in which something is amiss are looked at one by one.
     window = np.flatnonzero(~plain).repeat(count[~plain])

@@ -44,6 +44,10 @@ class Batch:
         return {device: frames.pack_ack(runs) for device, runs in ranges.items()}
 
 
+def _alike(one: Gap, other: Gap) -> bool:
+    return (one.device, one.cause) == (other.device, other.cause)
+
+
 class Intake:
     """Use it inside a transaction. Unless `live`, as in a replay, frames may come from any year."""
 
@@ -95,9 +99,8 @@ class Intake:
             for frame in frames.decode(payload):
                 key = device, frame.boot
                 if key not in batch.received:
-                    batch.received[key] = Received(
-                        self._store.state("received", f"{frame.boot}/{device}", ())
-                    )
+                    runs = self._store.state("received", f"{frame.boot}/{device}", ())
+                    batch.received[key] = Received(runs)
                 if frame.number in batch.received[key] or self._settle(batch, device, frame):
                     batch.received[key].add(frame.number)
                     batch.numbers.setdefault(key, []).append(frame.number)
@@ -156,7 +159,7 @@ class Intake:
             batch.arrivals.append(arrival := window_of(dated))
             if not len(arrival.window.samples) and not config.summaries:
                 gap, last = Gap(device, dated.start, dated.end, "samples_given_up"), batch.gaps[-1:]
-                if last and last[0][::3] == gap[::3] and 0 < gap.start - last[0].end < 1.5 * config.period:
+                if last and _alike(last[0], gap) and 0 < gap.start - last[0].end < 1.5 * config.period:
                     gap = batch.gaps.pop()._replace(end=gap.end)
                 batch.gaps.append(gap)
         self._holes.cover(dated)

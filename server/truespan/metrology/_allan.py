@@ -50,9 +50,8 @@ def _curve(
             freedom = functools.partial(
                 greenhall, order=order, m=m, terms=terms, overlapping=overlapping, modified=modified
             )
-            curve.append(
-                with_limits(m / record.rate, deviation, terms, _least_freedom(record, m, order, freedom))
-            )
+            degrees = _least_freedom(record, m, order, freedom)
+            curve.append(with_limits(m / record.rate, deviation, terms, degrees))
     return curve
 
 

@@ -1,4 +1,4 @@
-"""The five families of functions that take a bias out, fitted by weighted least squares (T 41-45).
+"""The five families of functions that take a bias out, fitted by weighted least squares (Shtunder 41-45).
 
 Points have a column for each parameter, scaled to run from -1 to 1 over the box.
 """

@@ -95,13 +95,11 @@ class Formula:
             for number, (operation, operands, _) in reversed(list(enumerate(self.steps))):
                 for place, operand in enumerate(operands, 1):
                     if self.steps[operand].operation != "number":
-                        partial = _OPERATIONS[operation][place](
-                            results[number], *(results[o] for o in operands)
-                        )
+                        derivative = _OPERATIONS[operation][place]
+                        partial = derivative(results[number], *(results[each] for each in operands))
                         slopes[operand] = slopes[operand] + slopes[number] * partial
-        return results[self.result], [
-            s for s, at in zip(slopes, self.steps, strict=True) if at.operation == "name"
-        ]
+        by_input = [slope for slope, step in zip(slopes, self.steps, strict=True) if step.operation == "name"]
+        return results[self.result], by_input
 
     def gradient(self, values: Floats) -> Floats:
         """Shaped as `values`, with 0 where there is no derivative."""

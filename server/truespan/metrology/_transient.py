@@ -1,4 +1,4 @@
-"""The responses of an instrument of the first or second order with a dead time (G 3.2)."""
+"""The responses of an instrument of the first or second order with a dead time (Gerasimov 3.2)."""
 
 import math
 from collections.abc import Callable
@@ -73,7 +73,7 @@ class Transient(NamedTuple):
         return self.dead_time + float(optimize.brentq(outside, early, late, xtol=1e-12 * late))
 
     def sensitivity(self, response: Callable[["Transient", Floats], Floats], at: Floats) -> dict[str, Floats]:
-        """∂response/∂parameter for each parameter (G 3.2.4). Where the response jumps, it is from after."""
+        """∂response/∂parameter for each (Gerasimov 3.2.4). Where the response jumps, it is from after."""
         slopes = {}
         for name, value in self._asdict().items():
             if value is not None:

@@ -1,4 +1,4 @@
-"""What repeated trials with a known truth tell of an error (T 19-30).
+"""What repeated trials with a known truth tell of an error (Shtunder 19-30).
 
 A row of an array is one independent draw, such as a specimen. Its columns may be as correlated as they like.
 """
@@ -48,7 +48,7 @@ class Errors(NamedTuple):
 
 
 def runs_needed(precision: float, bias: float = 0.0, sd: float = 1.0) -> int:
-    """The runs that give the RMS error to a relative sd of `precision`: ψ²/2ξ² (T 28-30).
+    """The runs that give the RMS error to a relative sd of `precision`: ψ²/2ξ² (Shtunder 28-30).
 
     >>> runs_needed(0.1), runs_needed(0.1, bias=2, sd=1)
     (50, 18)

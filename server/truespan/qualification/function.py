@@ -17,7 +17,7 @@ Box = Mapping[str, tuple[float, float]]
 POINTS = 128
 _MOST_PARAMETERS = 10
 _PILOT = 8  # runs at each point, which tell how many more are needed
-_WORTH = 0.2  # of the RMS error: a smaller bias is left alone (T 3.8)
+_WORTH = 0.2  # of the RMS error: a smaller bias is left alone (Shtunder 3.8)
 _RISK = 0.002  # that a family seems to help by chance
 _AS_GOOD = 1.05  # a simpler family is preferred if it leaves at most so many times the best's error
 
@@ -107,7 +107,7 @@ def qualify_function(
         runs = max(runs_needed(precision, row.mean(), row.std(ddof=1)) for row in pilot)
         observed = np.hstack((pilot, run(max(0, runs - _PILOT))))
     else:
-        observed = pilot[:, :1]  # nothing is random, so the points take the place of runs (T 3.10)
+        observed = pilot[:, :1]  # nothing is random, so points stand in for runs (Shtunder 3.10)
     judged = observed[POINTS // 2 :]
     compensations = {family: _compensate(family, box, 2 * shares - 1, observed) for family in FAMILIES}
     errors = describe(observed, confidence)

@@ -50,9 +50,8 @@ class Statement(NamedTuple):
             return [shown_mean, to_places(sd, places), to_places(limit, places), f"{sheet.share(sd):.1%}"]
 
         rows = [[t.name, t.source, t.shape, *figures(t.mean, t.sd, t.limit)] for t in budget.terms]
-        rows.append(
-            ["combined", "", "", *figures(budget.mean, budget.sd, sum(t.limit for t in budget.terms))]
-        )
+        limit = sum(term.limit for term in budget.terms)
+        rows.append(["combined", "", "", *figures(budget.mean, budget.sd, limit)])
         header = ["term", "source", "shape", f"mean, {unit}", f"sd, {unit}", f"limit, {unit}", "share"]
         return Table(header, rows, 3)
 

@@ -113,9 +113,8 @@ def _plots(specimen: Specimen, unit: str) -> Iterator[Plot]:
         at = correction.readings
         value, _, low, high = np.array(correction.at(at)).T
         title = f"{headed('Correction', unit)}, with its 95 % limits"
-        yield line_plot(
-            title, headed("reading", unit), {"low": (at, low), "high": (at, high), "fitted": (at, value)}
-        )
+        drawn = {"low": (at, low), "high": (at, high), "fitted": (at, value)}
+        yield line_plot(title, headed("reading", unit), drawn)
 
 
 def _of_type(found: Calibration, spread: Spread) -> Section:
@@ -135,6 +134,5 @@ def _of_type(found: Calibration, spread: Spread) -> Section:
     typical = lines.type_lines(found)
     pasted = {"For an instrument of this type that has no correction:": typical} if typical else {}
     tables = [Table(header, rows, left=0)] if rows else []
-    return Section(
-        f"All {len(found.specimens)} specimens", tables, findings, [], pasted, [], found.fit is False
-    )
+    title = f"All {len(found.specimens)} specimens"
+    return Section(title, tables, findings, warnings=[], lines=pasted, plots=[], unfit=found.fit is False)

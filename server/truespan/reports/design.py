@@ -39,9 +39,8 @@ def table(outcome: Outcome, designs: Sequence[Design]) -> Table:
         ]
         for rank, each in enumerate(designs, 1)
     ]
-    return Table(
-        ["", "instruments", "bits", "rate, Hz", "filter, s", _error(outcome), "cost", "bit/s"], rows, 2
-    )
+    header = ["", "instruments", "bits", "rate, Hz", "filter, s", _error(outcome), "cost", "bit/s"]
+    return Table(header, rows, left=2)
 
 
 def verdict(outcome: Outcome) -> str:
@@ -49,22 +48,19 @@ def verdict(outcome: Outcome) -> str:
     if outcome.front:
         chosen = outcome.front[0]
         used = f", and uses {100 * chosen.strain:.0f} % of the tolerance" * bool(chosen.strain)
-        return (
-            f"Design 1 has an error of up to {chosen.bound:.4g} {unit}, at {chosen.reading:g} {unit}{used}."
-        )
+        error = f"{chosen.bound:.4g} {unit}, at {chosen.reading:g} {unit}"
+        return f"Design 1 has an error of up to {error}{used}."
     if within := [each for each in outcome.tried if affordable(each, choices)]:
         nearest = min(within, key=lambda each: each.strain)
         cause = f"The nearest has an error of up to {nearest.bound:.4g} {unit}"
         if fit := [each for each in outcome.tried if each.fit]:
             cheapest = min(fit, key=lambda each: (each.cost, each.data_rate))
-            cause += (
-                f"; the cheapest that meets it costs {cheapest.cost:.12g}, at {cheapest.data_rate:g} bit/s"
-            )
+            price = f"{cheapest.cost:.12g}, at {cheapest.data_rate:g} bit/s"
+            cause += f"; the cheapest that meets it costs {price}"
         return f"No design within the constraints meets the tolerance. {cause}."
     cost, data_rate = (min(each.goals[n] for each in outcome.tried) for n in (1, 2))
-    return (
-        f"No design is within max_cost and max_data_rate: the least are {cost:.12g} and {data_rate:g} bit/s."
-    )
+    least = f"{cost:.12g} and {data_rate:g} bit/s"
+    return f"No design is within max_cost and max_data_rate: the least are {least}."
 
 
 def notes(outcome: Outcome) -> list[str]:

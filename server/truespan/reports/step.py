@@ -89,11 +89,10 @@ def _table(across: str, curves: dict[str, Curve], first: str, second: str) -> Ta
 
 def _plots(step: Step, unit: str) -> Iterator[Plot]:
     drawn = {"readings": envelope(step.times, step.readings), "fitted": envelope(step.times, step.fitted)}
-    yield line_plot(
-        f"{headed('Readings', unit)}; the dark line is the fit", "time from the first row, s", drawn
-    )
+    across = "time from the first row, s"
+    yield line_plot(f"{headed('Readings', unit)}; the dark line is the fit", across, drawn)
     residuals = {"readings": envelope(step.times, step.readings - step.fitted)}
-    yield line_plot(headed("Residuals", unit), "time from the first row, s", residuals)
+    yield line_plot(headed("Residuals", unit), across, residuals)
     for name, (at, value, sensitivity) in responses(step.transient, 301).items():
         change = 0.1 * step.transient.time_constant * sensitivity["time_constant"]
         drawn = {"less": (at, value - change), "more": (at, value + change), "fitted": (at, value)}

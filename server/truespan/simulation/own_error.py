@@ -47,15 +47,13 @@ def own_error(scene: Scene, channel: Channel, steps: int = STEPS) -> OwnError:
     # A display's steps, like a converter's, would hide a small error nearly always.
     channel = replace(channel, chain=tuple(replace(each, resolution=None) for each in channel.chain))
     steps, finer = (steps, FINER) if remembers(channel) else (1, 1)
-    times: Any = (
-        np.arange(SAMPLES * steps * finer, dtype=np.longdouble) * period_of(channel) / (steps * finer * 1e9)
-    )
+    moments = steps * finer  # in a period
+    times: Any = np.arange(SAMPLES * moments, dtype=np.longdouble) * period_of(channel) / (moments * 1e9)
     truth = scene.truth(channel.name)(times)
     around = {name: process(times) for name, process in scene.conditions(channel).items()}
-    exact = scene.specimen(channel).signal(times, truth, around, slice(None, None, steps * finer))
+    exact = scene.specimen(channel).signal(times, truth, around, np.s_[::moments])
     fewer = {name: values[:, ::finer].astype(float) for name, values in around.items()}
-    made = scene.specimen(channel).signal(
-        times[::finer].astype(float), truth[:, ::finer], fewer, slice(None, None, steps)
-    )
+    coarse = times[::finer].astype(float)
+    made = scene.specimen(channel).signal(coarse, truth[:, ::finer], fewer, np.s_[::steps])
     error = written(made, channel, signal=True) - exact
     return OwnError(*(float(np.sqrt(np.mean(each**2))) for each in (error, exact)))

@@ -193,9 +193,6 @@ def _strayed(influence: Influence, around: Conditions) -> Any:
 
 def _grown(instrument: Instrument, key: str, around: Conditions) -> Sizes:
     """An instrument's noise or hysteresis, and what the conditions add to it."""
-    own = getattr(instrument, key)
-    return [(own, 1)] * bool(own) + [
-        (each.growth[key], np.abs(_strayed(each, around)))
-        for each in instrument.influences
-        if key in each.growth and each.condition in around
-    ]
+    acting = (each for each in instrument.influences if key in each.growth and each.condition in around)
+    added: Sizes = [(each.growth[key], np.abs(_strayed(each, around))) for each in acting]
+    return [(own, 1), *added] if (own := getattr(instrument, key)) else added

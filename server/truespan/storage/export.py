@@ -34,9 +34,8 @@ def export(store: Store, what: str, channels: dict[str, History], span: Span = A
             yield as_csv(what, name, columns)
     if what == "alarms":  # a device's own alarms stand under its name
         devices = {device for history in channels.values() for device in history.devices}
-        rows = sorted(
-            (row for row in events(store, "", span) if row.device in devices), key=lambda row: row.device
-        )
+        rows = [row for row in events(store, "", span) if row.device in devices]
+        rows.sort(key=lambda row: row.device)
         for device, own in itertools.groupby(rows, lambda row: row.device):
             yield from (as_csv(what, device, columns) for columns in _transposed(list(own)))
 

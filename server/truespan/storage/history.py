@@ -29,6 +29,9 @@ class Span(NamedTuple):
     def holds(self, times: Integers) -> Any:
         return (self.start <= times) & (times <= self.end)
 
+    def touches(self, windows: Windows) -> Any:
+        return (windows.end >= self.start) & (windows.start <= self.end)
+
     def shows(self, tau: float) -> bool:
         """An Allan term compares two stretches of `tau` seconds. Longer ones reach outside the span."""
         return 2e9 * tau <= self.end - self.start
@@ -61,17 +64,14 @@ class History:
             yield start, *store.db.execute(f"SELECT {columns} FROM block WHERE id = ?", [number]).fetchone()
 
     def _mine(self, windows: Windows) -> Any:
-        return (
-            windows.series == self.series[0]
-            if len(self.series) == 1
-            else np.isin(windows.series, self.series)
-        )
+        if len(self.series) == 1:
+            return windows.series == self.series[0]
+        return np.isin(windows.series, self.series)
 
     def _blocks(self, span: Span) -> Iterator[tuple[int, Block]]:
         for start, windows, readings in self._rows("windows, readings", span):
             block = Block(Windows.unpack(windows), Readings.unpack(readings))
-            touching = (block.windows.end >= span.start) & (block.windows.start <= span.end)
-            yield start, block.only(self._mine(block.windows) & touching)
+            yield start, block.only(self._mine(block.windows) & span.touches(block.windows))
 
     def whole(self, span: Span) -> Block | None:
         """The windows that touch a short span, with all their readings."""
@@ -151,9 +151,7 @@ class History:
         return Windows.join(pieces) if any(map(len, pieces)) else None
 
     def _touching(self, windows: Windows, span: Span) -> Windows:
-        return windows[
-            np.flatnonzero(self._mine(windows) & (windows.end >= span.start) & (windows.start <= span.end))
-        ]
+        return windows[np.flatnonzero(self._mine(windows) & span.touches(windows))]
 
     def extent(self, span: Span) -> Span | None:
         """From the start of its record to the end, as far as that touches the span."""
@@ -184,9 +182,8 @@ def allan_of(windows: Windows, store: Store) -> list[Deviation]:
     curve = []
     for period in {each.period for each in series}:
         rows = windows[np.array([each.period == period and each.unit == unit for each in series])]
-        curve += streamed_curve(
-            rows.allan_sums.sum(axis=0).tolist(), rows.allan_counts.sum(axis=0).tolist(), period
-        )
+        sums, counts = rows.allan_sums.sum(axis=0), rows.allan_counts.sum(axis=0)
+        curve += streamed_curve(sums.tolist(), counts.tolist(), period)
     return sorted(curve)
 
 

@@ -136,14 +136,13 @@ class Pruning:
 
     def _forget_boots(self) -> bool:
         """By count and not by age: a device may hold a boot's frames for any length of time."""
-        return bool(
-            self._store.db.execute(
-                "DELETE FROM state WHERE (kind, key) IN (SELECT kind, key FROM (SELECT kind, key, "
-                "rank() OVER (PARTITION BY kind, substr(key, instr(key, '/')) ORDER BY changed DESC) AS age "
-                "FROM state WHERE kind IN ('received', 'clock')) WHERE age > ?)",
-                [_MOST_BOOTS],
-            ).rowcount
+        deleted = self._store.db.execute(
+            "DELETE FROM state WHERE (kind, key) IN (SELECT kind, key FROM (SELECT kind, key, "
+            "rank() OVER (PARTITION BY kind, substr(key, instr(key, '/')) ORDER BY changed DESC) AS age "
+            "FROM state WHERE kind IN ('received', 'clock')) WHERE age > ?)",
+            [_MOST_BOOTS],
         )
+        return bool(deleted.rowcount)
 
 
 def _hulls(gaps: list[Gap]) -> list[Gap]:

@@ -102,11 +102,8 @@ class Store:
 
     def size(self) -> int:
         """In bytes."""
-        return int(
-            self.db.execute(
-                "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
-            ).fetchone()[0]
-        )
+        query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        return int(self.db.execute(query).fetchone()[0])
 
     def used(self) -> int:
         """The bytes of `size` that are not free to be used again."""
@@ -138,9 +135,8 @@ class Store:
         return int(self.db.execute("SELECT id FROM series WHERE description = ?", description).fetchone()[0])
 
     def configuration(self, device: str, number: int) -> bytes | None:
-        row = self.db.execute(
-            "SELECT text FROM configuration WHERE device = ? AND id = ?", [device, number]
-        ).fetchone()
+        query = "SELECT text FROM configuration WHERE device = ? AND id = ?"
+        row = self.db.execute(query, [device, number]).fetchone()
         return row[0] if row else None
 
     def add_configuration(self, device: str, number: int, text: bytes) -> None:
