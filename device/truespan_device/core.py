@@ -133,9 +133,8 @@ class Core:
         for track in self.tracks:
             track.stuck.value, track.stuck.count = runs.get(track.channel.name, (None, 0))
             for limit in track.limits:
-                limit.active, limit.told = states.get(
-                    (track.channel.name, limit.alarm.number), (False, False)
-                )
+                key = track.channel.name, limit.alarm.number
+                limit.active, limit.told = states.get(key, (False, False))
 
     def active(self, channel: int, alarm: str) -> bool:
         """Whether that alarm is raised now. One that the channel does not have never is."""

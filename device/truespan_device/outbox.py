@@ -138,9 +138,8 @@ class Outbox:
         if not overdue:
             return
         # They join the parcel before them, even one in flight, or each event would cost a sector.
-        lane = [flight.parcel for flight in self.flights if flight.parcel.grade == URGENT] + self.waiting[
-            URGENT
-        ]
+        lane = [flight.parcel for flight in self.flights if flight.parcel.grade == URGENT]
+        lane += self.waiting[URGENT]
         self.flights = [flight for flight in self.flights if flight.parcel.grade != URGENT]
         self.waiting[URGENT] = lane
         for parcel in overdue:

@@ -4,6 +4,7 @@ import os
 
 from . import frames
 from .config import ALARMS
+from .files import make_folder
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,10 +18,7 @@ class _FilePin:
     """The unix port's pin: a file that holds 0 or 1."""
 
     def __init__(self, folder: str, number: int, level: int) -> None:
-        try:
-            os.mkdir(folder)
-        except OSError:
-            pass  # it is there, or else writing says what is wrong
+        make_folder(folder)
         self.path = f"{folder}/pin{number}"
         self.value(level)
 

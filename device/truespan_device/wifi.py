@@ -25,9 +25,8 @@ class WiFi:
             network.country(settings["wifi"]["country"])
         self.radio = network.WLAN(network.STA_IF)
         self.radio.active(True)
-        self.radio.config(
-            pm=self.radio.PM_NONE
-        )  # a dozing radio delays the reports that place samples in time
+        # A dozing radio delays the reports that place samples in time.
+        self.radio.config(pm=self.radio.PM_NONE)
 
     async def join(self) -> None:
         """Return once there is an address. The caller sets the deadline."""
