@@ -1,1 +1,4 @@
-"""Truespan's server and command line. `truespan.metrology` is the public library; the rest is internal."""
+"""Truespan's server and command line.
+
+The library is `truespan.metrology` and `truespan.qualification.qualify_function`; the rest is internal.
+"""
