@@ -28,7 +28,11 @@ class Term:
     source: str = ""
 
     def __post_init__(self) -> None:
-        if not (0 <= self.sd < math.inf and 0 <= self.limit < math.inf and math.isfinite(self.mean)):
+        if self.shape not in ("uniform", "normal"):
+            raise ValueError(f'{self.name}: the shape is {self.shape!r}, not "uniform" or "normal"')
+        if not math.isfinite(self.mean):
+            raise ValueError(f"{self.name}: the mean {self.mean} must be finite")
+        if not (0 <= self.sd < math.inf and 0 <= self.limit < math.inf):
             raise ValueError(f"{self.name}: sd {self.sd} and limit {self.limit} must be finite, not negative")
 
     @classmethod

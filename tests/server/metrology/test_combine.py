@@ -90,3 +90,9 @@ def test_a_senseless_option_is_refused_with_its_value(options):
 def test_a_senseless_term_is_refused_by_name(size):
     with pytest.raises(ValueError, match="noise"):
         Term.normal("noise", size)
+
+
+@pytest.mark.parametrize(("key", "value"), [("shape", "rectangular"), ("mean", math.nan)])
+def test_a_term_with_an_unknown_shape_or_mean_is_refused_for_that(key, value):
+    with pytest.raises(ValueError, match=f"probe: the {key} .*{value}"):
+        Term(**{"name": "probe", "shape": "uniform", "sd": 1, "limit": 2, key: value})
