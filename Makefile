@@ -2,33 +2,39 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test check bench
+# The tests start hundreds of processes, and each would compile the source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test bench check servers
 
 demo: $(VENV)/.installed
 	$(BIN)/truespan demo
 
-test: check
-	scripts/install-servers
-	$(BIN)/pytest -n 2 --dist loadfile
+# Three workers keep two cores busy, since the system tests mostly wait.
+test:
+	$(MAKE) --no-print-directory -j2 servers check
+	$(BIN)/pytest -n 3 --dist loadfile --no-loadscope-reorder
 
-bench: $(VENV)/.installed-dev
-	scripts/install-servers
+bench: servers $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
 check: $(VENV)/.installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
+
+servers:
+	scripts/install-servers
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable .
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
 	@touch $@ $(VENV)/.installed

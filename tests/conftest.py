@@ -12,7 +12,10 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-REAL_LOGS = Path(os.environ.get("TRUESPAN_REAL_LOGS", Path(__file__).parents[2] / "shared" / "data"))
+
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, so that no worker is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.parent.name != "system")
 
 
 @pytest.fixture(scope="session")
@@ -20,9 +23,9 @@ def real_log():
     """The path of one of other people's logs, which their licences keep out of this repository."""
 
     def find(name):
-        if not (REAL_LOGS / name).exists():
-            pytest.skip(f"{name} is not in the folder that TRUESPAN_REAL_LOGS names")
-        return REAL_LOGS / name
+        if not (folder := os.environ.get("TRUESPAN_REAL_LOGS")):
+            pytest.skip("TRUESPAN_REAL_LOGS names no folder of other people's logs")
+        return Path(folder, name)
 
     return find
 
