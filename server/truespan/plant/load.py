@@ -75,6 +75,8 @@ def _toml(source: str, origin: str) -> dict[str, Any]:
 def _likely_slip(source: str, error: str) -> str:
     found = re.search(r"at line (\d+), column \d+\)$", error)
     line = source.split("\n")[int(found[1]) - 1] if found else ""
+    if "=" not in source:
+        return "; if it is a log, `truespan init` makes a plant file for it"
     if re.search("[“”‘’]", line):
         return '; use straight quotes (")'
     if "\u00a0" in line:

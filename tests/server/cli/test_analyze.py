@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from typer.testing import CliRunner
 
-from tests.commands import EXAMPLES, ROOT, exported, truespan
+from tests.commands import EXAMPLES, exported, truespan
 from tests.wander import lagged, white
 from truespan.cli.commands import app
 from truespan.errors import BadInput
@@ -149,11 +149,6 @@ def test_a_stored_channel_is_analysed_whole_or_over_a_span(tmp_path):
     assert analysed(*stored, "--from", "2026-03-02T08:01:10", "--to", "2026-03-02T08:01:59")["count"] == 50
     with pytest.raises(BadInput, match="no readings"):
         printed(*stored, "--from", "2027-01-01")
-
-
-def test_the_manuals_example_is_what_the_command_prints():
-    manual = (ROOT / "docs/analyze.md").read_text()
-    assert printed(EXAMPLES / "log.csv", "--column", "Cabinet temperature") in manual
 
 
 @pytest.mark.parametrize(

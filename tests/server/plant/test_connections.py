@@ -4,7 +4,6 @@ import threading
 
 import pytest
 
-from tests.commands import ROOT
 from tests.edge.sources.field import plant_text
 from tests.servers import free_port
 from truespan.boards.contents import contents
@@ -85,8 +84,3 @@ def test_a_gateway_names_what_it_lacks_before_it_starts(tmp_path, monkeypatch, c
     made = plant(connection, source)
     with pytest.raises(BadInput, match=re.escape(message)):
         follow_sources(made, made.devices["box"], tmp_path, threading.Event())
-
-
-def test_the_manuals_examples_are_one_valid_plant():
-    examples = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/sources.md").read_text(), re.DOTALL)
-    assert len(parse_plant("\n".join(examples)).channels) == 3

@@ -3,20 +3,17 @@ import datetime
 import functools
 import json
 import operator
-import re
 import tomllib
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.commands import ROOT
 from tests.server.plant.plants import BOILER, boiler_with, one_channel
 from truespan.budget.model import Model
 from truespan.errors import BadInput
 from truespan.plant import load_plant, parse_plant
 from truespan.plant.device_config import compile_config
-from truespan.plant.table import Table
 
 EVERY_TABLE = boiler_with(
     ('coverage = "exact"', 'coverage = "exact", timezone = "Europe/Oslo", units = ["%LEL"]'),
@@ -29,17 +26,6 @@ EVERY_TABLE = boiler_with(
     '[influxdb]\nurl = "http://127.0.0.1:8086"\nbucket = "b"\norg = "o"\ntoken = "t"\n'
     '[web]\nlisten = "[::1]:80"\n'
 )
-BENT = """
-[instruments.damper]
-transfer.denominator = [1, 1, 1]
-[channels.level]
-device = "skid"
-unit = "m"
-range = [0, 2]
-chain = ["damper"]
-curve = { unit = "V", polynomial = [0, 1, 1], range = [0, 1] }
-correction = { table = [[0, 0.01], [2, -0.01]], uncertainty = "1 mm" }
-"""
 MISTAKES = [
     ('accuracy = "0.25', 'acuracy = "0.25', "instruments.pressure_transmitter.acuracy", '"accuracy"?'),
     ('"1 mbar"', '"1 mV"', "instruments.pressure_transmitter.resolution", "give it in bar"),
@@ -77,6 +63,7 @@ def test_all_mistakes_are_reported_at_once():
     [
         ("", "channels: there are none"),
         ("a = 0,5\n", "decimal point"),
+        ("time,flow\n0,1.5\n", "if it is a log"),
         ("a = 0.1 % span\n", "in quotes"),
         ("a = “b”\n", "straight quotes"),
         ("a\u00a0= 1\n", "no-break"),
@@ -135,28 +122,6 @@ def test_a_flood_of_mistakes_is_cut_short_and_still_has_its_mends():
     pair = '[instruments.meter{0}]\n[channels.c{0}]\ndevice="d"\nunit="A"\nrange=[0,1]\nchain=["metr{0}"]\n'
     found = mistakes_in("".join(map(pair.format, range(300))))
     assert len(found) == 100 and found["channels.c77.chain"].endswith('"meter77"?')
-
-
-def test_every_key_that_the_reader_asks_for_is_in_the_reference(monkeypatch):
-    asked, contains = set(), Table.__contains__
-
-    def recording(table, key):
-        if not re.fullmatch(r"conditions|devices|instruments|channels|.*\.influence", table.path):
-            asked.add(key)
-        return contains(table, key)
-
-    monkeypatch.setattr(Table, "__contains__", recording)
-    parse_plant(EVERY_TABLE)
-    parse_plant(EVERY_TABLE + BENT)
-    pages = "\n".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
-    first_cells = re.findall(r"^\| (`.*?) \|", pages, re.MULTILINE)
-    assert {"site", "max_rate", "pin", "amplitude", "coefficient", "token"} <= asked
-    assert asked <= set(re.findall(r"\w+", " ".join(first_cells)))
-
-
-def test_the_example_in_the_reference_is_a_plant():
-    example = re.search(r"```toml\n(.*?)```", (ROOT / "docs" / "plant.md").read_text(), re.DOTALL)
-    assert list(parse_plant(example[1]).channels) == ["oil_temp"]
 
 
 def paths(node, path=()):

@@ -1,0 +1,197 @@
+"""The manual's examples run, print what it shows, and its links lead somewhere.
+
+A `truespan` line of a `sh` or `console` block is run in a copy of `examples/` if it can be, and else only
+parsed. A `text` block straight after such a block is its output, from which lines may be left out.
+A command must succeed, unless its comment says "exits 1".
+"""
+
+import itertools
+import re
+import shlex
+import shutil
+import sys
+import textwrap
+import tomllib
+from pathlib import Path
+from urllib.parse import unquote
+
+import pytest
+from typer.main import get_command
+from typer.testing import CliRunner
+
+from tests.commands import EXAMPLES, ROOT, truespan
+from truespan.cli.commands import app
+from truespan.errors import Failure
+from truespan.plant.load import read_plant
+from truespan.plant.table import Table
+
+PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+COMMAND_LINE = get_command(app)
+ENDLESS_OR_FOR_HARDWARE = {"demo", "serve", "edge", "device"}
+FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```\n", re.MULTILINE | re.DOTALL)
+# What the manual's fragments of plant files take for granted.
+GRANTED = {"flow": "kg/s", "supply": "degC", "TT-102": "degC", "voltage": "V", "current": "A"}
+
+
+def pages_with(pattern):
+    found = [page for page in PAGES if re.search(pattern, page.read_text("utf-8"))]
+    assert found
+    return pytest.mark.parametrize("page", found, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def blocks(page, *languages):
+    """The text of each block in these languages, and of the `text` block that follows it at once."""
+    source = page.read_text("utf-8")
+    for block, after in itertools.pairwise([*FENCED.finditer(source), None]):
+        if block[1] in languages:
+            is_output = after and after[1] == "text" and not source[block.end() : after.start()].strip()
+            yield textwrap.dedent(block[2]), after[2] if is_output else ""
+
+
+def prose(page):
+    return FENCED.sub("", page.read_text("utf-8"))
+
+
+def invocations(script):
+    """The arguments of each `truespan` line, the file that takes its output, and its exit status."""
+    for line in re.findall(r"(?m)^(?:[$#] )?(?:\w+=\S+ )*truespan (.*)", script.replace("\\\n", " ")):
+        words = shlex.split(line, comments=True)
+        arguments = list(itertools.takewhile(lambda word: word not in (">", "|", "&"), words))
+        target = words[words.index(">") + 1] if ">" in words else None
+        yield arguments, target, int("exits 1" in line)
+
+
+def command_of(words):
+    command = COMMAND_LINE
+    while words and hasattr(command, "commands"):
+        command, words = command.commands[words[0]], words[1:]
+    return command, words
+
+
+def can_run(arguments, follows_a_run):
+    """It works on the examples, or on what the page's earlier lines have made of them."""
+    if arguments[0] in ENDLESS_OR_FOR_HARDWARE:
+        return False
+    if any(word.startswith("examples/") for word in arguments):
+        return True
+    return follows_a_run and all(Path(w).exists() for w in arguments if w.endswith((".toml", ".csv")))
+
+
+def run(arguments, status):
+    if arguments[0] == "replay":  # it takes over the signals and the logging of its process
+        return truespan(*arguments, status=status).stdout
+    done = CliRunner().invoke(app, arguments)
+    if done.exception and not isinstance(done.exception, Failure | SystemExit):
+        raise done.exception
+    assert done.exit_code == status, (arguments, done.output, done.exception)
+    return done.stdout
+
+
+@pages_with(r"```(sh|console)\n")
+def test_the_commands_work_and_print_what_is_shown(page, tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))  # `qualify --function` adds to it
+    has_run = False
+    for script, shown in blocks(page, "sh", "console"):
+        printed = ""
+        for arguments, target, status in invocations(script):
+            command, rest = command_of(arguments)
+            command.make_context(command.name, list(rest))
+            if can_run(arguments, has_run):
+                has_run, output = True, run(arguments, status)
+                if target:
+                    Path(Path(target).name).write_text(output, "utf-8")
+                else:
+                    printed += output
+        unread = iter(printed.splitlines())
+        for line in shown.splitlines():
+            assert line in ("", "...") or line in unread, f"missing or out of order:\n{line}\n\n{printed}"
+
+
+@pages_with("`truespan ")
+def test_commands_and_flags_in_the_prose_exist(page):
+    for mention in re.findall(r"`truespan ([a-z][^`]*)`", prose(page)):
+        command, rest = command_of(mention.split())
+        flags = {flag for parameter in command.params for flag in parameter.opts} | {"--help"}
+        assert set(re.findall(r"--[\w-]+", " ".join(rest))) <= flags, mention
+
+
+def test_the_list_of_commands_cuts_off_no_summary():
+    assert not re.findall(r"(?m)^  \w.*\.\.\.$", CliRunner().invoke(app, ["--help"]).stdout)
+
+
+@pages_with("```toml\n")
+def test_the_plant_reader_accepts_the_toml(page, monkeypatch):
+    for source, _ in blocks(page, "toml"):
+        for variable in re.findall(r"\$\{(\w+)\}", source):
+            monkeypatch.setenv(variable, variable.lower())
+        plant, problems = tomllib.loads(source), {}
+        if not {"instruments", "channels"} <= set(plant):
+            plant.setdefault("instruments", {}).setdefault("transmitter", {"accuracy": "1 % span"})
+            device = next(iter(plant.get("devices", ["gateway"])))
+            for name, unit in GRANTED.items():
+                channel = {"device": device, "unit": unit, "range": [0, 100], "chain": ["transmitter"]}
+                plant.setdefault("channels", {}).setdefault(name, channel)
+        read_plant(Table(plant, "", problems))
+        assert not problems, source
+
+
+@pages_with("```python\n(?!>>>)")
+def test_the_python_runs(page):
+    for source, _ in blocks(page, "python"):
+        if not source.startswith(">>>"):  # those are doctests
+            exec(source, {})
+
+
+def anchors(page):
+    """As GitHub makes them of headings."""
+    headings = re.findall(r"(?m)^#+ (.*)", prose(page))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pages_with(r"\]\(")
+def test_relative_links_and_anchors_resolve(page):
+    for link in re.findall(r"\]\((?!\w+:)([^)\s]+)\)", prose(page)):
+        path, _, anchor = unquote(link).partition("#")
+        target = page.parent / path if path else page
+        assert target.exists() and (not anchor or anchor in anchors(target)), link
+
+
+# One table of each form, with only what makes the reader look for the rest. X stands for the user's names.
+EVERY_FORM = """
+conditions.X = { unit = "K", range = [0, 1] }
+instruments.X = { bias = {}, drift = {}, transfer = {}, influence.X = {} }
+devices.X = { wifi = {}, i2c = {}, mux = {} }
+correlations = [{}]
+design.X = { adc = [{}], rate = {}, weights = {} }
+notify.X = {}
+influxdb = {}
+web.users.X = {}
+[connections]
+X = { kind = "modbus-tcp", host = "plc" }
+X1 = { kind = "modbus-rtu" }
+X2 = { kind = "mqtt" }
+X3 = { kind = "serial" }
+[channels]
+X1.source.kind = "simulated"
+X2.source.kind = "adc"
+X3.source.kind = "ads1115"
+X4.source.kind = "function"
+X5.source.connection = "X"
+X6.source.connection = "X2"
+X7.source.connection = "X3"
+X8 = { adc = {}, correction = {}, signal = {}, limits = {}, reference.value = 0, outputs = [{}] }
+X9 = { formula = "X", unit = "V" }
+X = { device = "X", unit = "V", range = [0, 1], chain = ["X"], curve.unit = "mA" }
+"""
+
+
+def test_the_reference_has_the_keys_that_the_reader_takes_and_no_others(monkeypatch):
+    asked, contains = set(), Table.__contains__
+    monkeypatch.setattr(Table, "__contains__", lambda table, key: asked.add(key) or contains(table, key))
+    read_plant(Table(tomllib.loads(EVERY_FORM), "", {}))
+    tables = re.findall(r"(?m)^\| (?:key|table) \|.*\n((?:\|.*\n)+)", prose(ROOT / "docs/plant.md"))
+    first_cells = " ".join(re.findall(r"(?m)^\| (`.*?) \|", "".join(tables)))
+    listed = set(re.findall(r"[a-z]\w*", " ".join(re.findall("`(.*?)`", first_cells))))
+    assert listed == {key for key in asked if not key.startswith("X")}
