@@ -127,16 +127,21 @@ def _summary(store: Store, name: str, history: History, span: Span) -> dict[str,
     }
 
 
+def _last_reading(row: dict[str, Any]) -> str:
+    if row["bad"] == row["readings"]:
+        return "none"
+    figures = rounded(row["last"], max(-row["lower"], row["upper"]))
+    return figures if row["unit"] == "1" else f"{figures} {row['unit']}"
+
+
 def _print(report: dict[str, dict[str, Any]], plant: Plant, folder: Path) -> None:
     rows = [
         [
             name,
-            "none"
-            if row["bad"] == row["readings"]
-            else f"{rounded(row['last'], max(-row['lower'], row['upper']))} {row['unit']}",
+            _last_reading(row),
             row["largest_term"],
             ", ".join(f"{alarm} × {times}" for alarm, times in row["alarms"].items()) or "none",
-            f"{row['widest']:.2g}",
+            f"{float(format(row['widest'], '.2g')):g}",  # 860, not 8.6e+02
             *(f"{row[key]:,}" for key in ("readings", "bad", "gaps")),
         ]
         for name, row in report.items()

@@ -21,6 +21,7 @@ _BASES = {
     "fs": "full_scale",
 }
 _COUNTS = ("count", "counts", "lsb")
+_DIGITS = ("digit", "digits", "dgt")
 
 
 @dataclass(frozen=True)
@@ -99,11 +100,15 @@ class Scale:
             if self.step is None:
                 raise ValueError("counts need a converter; give the channel `adc = { bits = 12 }`")
             return Amount(signal=size * self.step) if self.curve else Amount(size * self.step)
+        if name.casefold() in _DIGITS:
+            raise ValueError(f"the size of a digit is not known; give that many of them in {self.unit}")
         share = re.fullmatch(r"(%|ppm\b)\s*(?:of\s+)?(.*)", name)
         if not share:
             return self._in_unit(size, name)
         if not share[2]:
             raise ValueError(f'"{size:g} {name}" of what? Add span, reading or full_scale')
+        if share[2].casefold() == "url":  # taken for full_scale, it would be too small by the turndown
+            raise ValueError(f"the sensor's upper range limit is not known; give that share in {self.unit}")
         base = _BASES.get(share[2].casefold())
         if base is None:
             raise ValueError(

@@ -75,6 +75,8 @@ def test_a_point_converts_with_its_offset():
     ("unit", "written", "message"),
     [
         ("bar", "0.1 %", "of what"),
+        ("bar", "0.1 % of URL", "upper range limit is not known"),
+        ("V", "0.1 % rdg + 3 digits", "that many of them in V"),
         ("bar", "0.1 % spam", 'did you mean "span"'),
         ("bar", "0,1 bar", "decimal point"),
         ("bar", "1 K", "K does not convert to bar"),

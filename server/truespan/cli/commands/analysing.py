@@ -11,15 +11,15 @@ Names = list[str] | None
 
 
 def analyze(
-    log: Annotated[Path | None, Argument(metavar="[LOG]", help="The log, or - for standard input.")] = None,
+    log: Annotated[Path | None, Argument(metavar="LOG", help="The log, or - for standard input.")] = None,
     column: Annotated[Names, Option(metavar="NAME", help="Only this column of the log.")] = None,
     rate: Rate = None,
     dates: Dates = None,
     timezone: Timezone = None,
     channel: Annotated[Names, Option(metavar="NAME", help="A stored channel, in place of a log.")] = None,
     data: Data = DATA,
-    start: Annotated[str | None, Option("--from", metavar="TIME", help="Of a stored channel.")] = None,
-    end: Annotated[str | None, Option("--to", metavar="TIME", help="Of a stored channel.")] = None,
+    start: Annotated[str | None, Option("--from", metavar="TIME", help="Start of stored data.")] = None,
+    end: Annotated[str | None, Option("--to", metavar="TIME", help="End of stored data.")] = None,
     phase: Annotated[bool, Option("--phase", help="The values are phase: the integral of readings.")] = False,
     taus: Annotated[
         str | None, Option(metavar="A,B,...", help="Averaging times in seconds. [default: octaves]")

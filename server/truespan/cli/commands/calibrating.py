@@ -35,7 +35,7 @@ def calibrate(
     as_json: Json = False,
     html: Annotated[Path | None, Option(metavar="FILE", help="Also write a report with plots.")] = None,
 ) -> None:
-    """Tell an instrument's errors, class and correction, or its dynamics.
+    """Tell an instrument's errors, class, correction or dynamics.
 
     LOG has the columns reference and reading, and may have direction (up, down) and specimen.
     With --step it has times and reading, and may have reference.

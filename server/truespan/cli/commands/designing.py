@@ -10,7 +10,7 @@ from .options import Json, On, PlantFile
 
 def design(
     plant: PlantFile,
-    channel: Annotated[str | None, Argument(help="[default: every channel with a design table]")] = None,
+    channel: Annotated[str | None, Argument(metavar="CHANNEL", help="[default: all with a design]")] = None,
     on: On = None,
     probes: Annotated[
         int | None, Option(metavar="N", help="Points of the Sobol sequence to start from. [default: 4096]")

@@ -69,7 +69,7 @@ def replay(
 
 
 def export(
-    what: Literal["readings", "accuracy", "alarms", "allan", "gaps"],
+    what: Annotated[Literal["readings", "accuracy", "alarms", "allan", "gaps"], Argument(metavar="WHAT")],
     data: Data = DATA,
     channel: Annotated[list[str] | None, Option(metavar="NAME", help="Only this channel.")] = None,
 ) -> None:
@@ -87,7 +87,7 @@ def backup(target: Annotated[Path, Argument(metavar="DIR", help="A new folder.")
 
 
 def acl(plant: PlantFile) -> None:
-    """Print a Mosquitto ACL under which a device can publish only as itself."""
+    """Print a Mosquitto ACL. Under it a device can publish only as itself."""
     from ..acl import acl
 
     acl(plant)

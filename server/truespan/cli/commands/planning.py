@@ -30,7 +30,7 @@ def check(plant: PlantFile, json: Json = False) -> None:
 
 def budget(
     plant: PlantFile,
-    channel: Annotated[str | None, Argument(help="[default: every channel]")] = None,
+    channel: Annotated[str | None, Argument(metavar="CHANNEL", help="[default: every channel]")] = None,
     at: At = None,
     condition: Known = None,
     on: On = None,
@@ -46,7 +46,7 @@ def budget(
 
 def require(
     plant: PlantFile,
-    channel: Annotated[str, Argument(help="A channel with a tolerance.")],
+    channel: Annotated[str, Argument(metavar="CHANNEL", help="A channel with a tolerance.")],
     at: At = None,
     condition: Known = None,
     on: On = None,

@@ -12,7 +12,7 @@ Names = list[str] | None
 
 
 def qualify(
-    plant: Annotated[Path | None, Argument(metavar="[PLANT]", help="The plant file.")] = None,
+    plant: Annotated[Path | None, Argument(metavar="PLANT", help="The plant file.")] = None,
     channel: Annotated[Names, Option(metavar="NAME", help="Only this channel of the plant.")] = None,
     on: Annotated[str | None, Option(metavar="DATE", help="The date, for drift. [default: today]")] = None,
     function: Annotated[
@@ -32,7 +32,10 @@ def qualify(
     as_json: Json = False,
     html: Annotated[Path | None, Option(metavar="FILE", help="Also write a report with plots.")] = None,
 ) -> None:
-    """Test on known signals that each interval holds the truth, or find a function's error."""
+    """Test on known signals that each interval holds the truth.
+
+    With --function, find the error of a function of your own. Exits 1 if the test is failed.
+    """
     from ..qualify import qualify_file, qualify_plant
 
     if plant and not function:
