@@ -1,5 +1,6 @@
 """The `truespan` command. Each command's work is imported when it runs, which keeps `--help` quick."""
 
+import io
 import os
 import sys
 
@@ -9,6 +10,8 @@ from ..errors import BadInput, Failure
 def main() -> None:
     from .commands import app
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Windows gives a pipe a code page without σ or every name
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     try:
         try:
             app(prog_name="truespan")

@@ -17,6 +17,7 @@ from ..budget.model import SD
 from ..errors import Failure
 from ..metrology import rounded
 from ..plant import Plant, load_plant
+from ..reports.figures import with_unit
 from ..sending import LogSender
 from ..server import Server, privately, running
 from ..storage.blocks import Windows
@@ -130,8 +131,7 @@ def _summary(store: Store, name: str, history: History, span: Span) -> dict[str,
 def _last_reading(row: dict[str, Any]) -> str:
     if row["bad"] == row["readings"]:
         return "none"
-    figures = rounded(row["last"], max(-row["lower"], row["upper"]))
-    return figures if row["unit"] == "1" else f"{figures} {row['unit']}"
+    return with_unit(rounded(row["last"], max(-row["lower"], row["upper"])), row["unit"])
 
 
 def _print(report: dict[str, dict[str, Any]], plant: Plant, folder: Path) -> None:

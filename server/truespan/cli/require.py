@@ -13,6 +13,7 @@ from ..errors import BadInput
 from ..plant import Channel, load_plant
 from ..plant.what_if import with_bits
 from ..reports.budget import Statement, verdict
+from ..reports.figures import with_unit
 from .case import read_case
 from .terminal import pick, print_json, print_table
 
@@ -90,7 +91,7 @@ def _shown(answer: float | str | None, unit: str = "") -> str:
     """Rounded down, so that the printed figure is allowed too."""
     if answer is None or isinstance(answer, str):
         return answer or "none is enough"
-    return f"{Context(4, ROUND_DOWN).create_decimal(repr(float(answer))).normalize():f} {unit}".strip()
+    return with_unit(f"{Context(4, ROUND_DOWN).create_decimal(repr(float(answer))).normalize():f}", unit)
 
 
 def _print(sheet: Sheet, answers: dict[str, Any]) -> None:

@@ -15,6 +15,7 @@ from ..plant.amounts import Scale
 from ..plant.channels import moment
 from ..plant.derived import Derived
 from ..plant.table import positive, shown
+from ..reports.figures import with_unit
 from ..simulation.faults import KINDS, SIZED, Fault
 from ..simulation.log import SimulatedLog, period_of
 from ..simulation.own_error import OwnError, own_error
@@ -145,7 +146,7 @@ def _print(summary: dict[str, Any], out: Path | None) -> None:
         if not error["lambda"] > 0:  # no error, or no signal to compare it with
             return [f"{error['sigma']:.2g}", "", ""]
         return [
-            f"{error['sigma']:.2g} {unit}".strip(),
+            with_unit(f"{error['sigma']:.2g}", unit),
             f"{error['lambda']:.2g}",
             f"{error['decibels']:.0f} dB",
         ]

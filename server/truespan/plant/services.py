@@ -1,6 +1,7 @@
 """[site], [mqtt] and [influxdb]: the plant's name, and where its parts find each other."""
 
 import re
+import unicodedata
 import zoneinfo
 from typing import Any
 from urllib.parse import SplitResult, unquote, urlsplit
@@ -132,7 +133,8 @@ def read_mqtt(table: Table, site: Site) -> Mqtt:
         username=username or (SERVER if password else None),
         secret=password,
     )
-    slug = re.sub(r"\W+", "-", site.name.casefold()).strip("-") or "site"
+    composed = unicodedata.normalize("NFC", site.name)  # an accent that stands apart is no letter to \w
+    slug = re.sub(r"\W+", "-", composed.casefold()).strip("-") or "site"
     prefix = table.get("prefix", _prefix, f"truespan/{slug}")
     mqtt = Mqtt(broker, prefix, "url" not in table, certificate, read_secret(table, "reader_password"))
     table.finish()

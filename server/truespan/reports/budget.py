@@ -11,6 +11,7 @@ from ..metrology._rounding import decimal_places, to_places
 from ..plant import Channel
 from ..plant.derived import Derived
 from .charts import Chart, bar_chart
+from .figures import with_unit
 from .page import Table, write_page
 
 _BARS = 12
@@ -24,11 +25,11 @@ class Statement(NamedTuple):
 
     def circumstances(self) -> list[str]:
         plant, channel, case, reading, _ = self.sheet
-        lines = [f"Reading {reading:.10g} {channel.unit}, on {case.date:%Y-%m-%d}"]
+        lines = [with_unit(f"Reading {reading:.10g}", channel.unit) + f", on {case.date:%Y-%m-%d}"]
         if isinstance(channel, Derived):
             lines.append(f"Formula: {channel.text}")
             for each in self.sheet.inputs:
-                lines.append(f"Input {each.name}: {case.readings[each.name]:.10g} {each.unit}")
+                lines.append(with_unit(f"Input {each.name}: {case.readings[each.name]:.10g}", each.unit))
         for name in self.sheet.conditions():
             condition = plant.conditions[name]
             low, high = condition.range
@@ -90,7 +91,7 @@ class Statement(NamedTuple):
         # Rounded outwards, so that the printed interval holds the computed one. The inner round drops dust.
         low = math.floor(round((sheet.reading - sheet.carried.upper) * 10**places, 6)) / 10**places
         high = math.ceil(round((sheet.reading - sheet.carried.lower) * 10**places, 6)) / 10**places
-        return f"{to_places(low, places)} to {to_places(high, places)} {unit} ({method})"
+        return with_unit(f"{to_places(low, places)} to {to_places(high, places)}", unit) + f" ({method})"
 
     def corrections(self) -> list[str]:
         """Those that readings already have, and the known error that is left in them."""
@@ -100,7 +101,7 @@ class Statement(NamedTuple):
             if _corrected(each)
         ] or ["None is applied to the readings."]
         if mean := self.sheet.budget.mean:
-            size = f"{mean:+.3g} {self.sheet.channel.unit}"
+            size = with_unit(f"{mean:+.3g}", self.sheet.channel.unit)
             lines.append(
                 f"The expected error of {size} is left in the reading, and allowed for in the result."
             )
@@ -143,8 +144,8 @@ def verdict(sheet: Sheet) -> str:
     if sheet.tolerance is None:
         return "none, as the channel states no tolerance"
     unit, side = sheet.channel.unit, "within" if sheet.verdict == "fit" else "beyond"
-    error = f"an error of up to {sheet.widest:.4g} {unit}"
-    return f"{sheet.verdict}: {error} is {side} the tolerance of {sheet.tolerance:g} {unit}"
+    error = with_unit(f"an error of up to {sheet.widest:.4g}", unit)
+    return with_unit(f"{sheet.verdict}: {error} is {side} the tolerance of {sheet.tolerance:g}", unit)
 
 
 def write_budgets(path: Path, origin: Path, statements: Sequence[Statement]) -> None:

@@ -9,6 +9,7 @@ from ..budget.terms import remarks
 from ..design.candidates import Design
 from ..design.lines import plant_lines
 from ..design.search import MOST_TRIED, Outcome, affordable, size_of
+from .figures import with_unit
 from .page import Table, write_page
 from .plots import Plot, line_plot, strokes, thinning
 
@@ -48,11 +49,11 @@ def verdict(outcome: Outcome) -> str:
     if outcome.front:
         chosen = outcome.front[0]
         used = f", and uses {100 * chosen.strain:.0f} % of the tolerance" * bool(chosen.strain)
-        error = f"{chosen.bound:.4g} {unit}, at {chosen.reading:g} {unit}"
+        error = with_unit(f"{chosen.bound:.4g}", unit) + with_unit(f", at {chosen.reading:g}", unit)
         return f"Design 1 has an error of up to {error}{used}."
     if within := [each for each in outcome.tried if affordable(each, choices)]:
         nearest = min(within, key=lambda each: each.strain)
-        cause = f"The nearest has an error of up to {nearest.bound:.4g} {unit}"
+        cause = with_unit(f"The nearest has an error of up to {nearest.bound:.4g}", unit)
         if fit := [each for each in outcome.tried if each.fit]:
             cheapest = min(fit, key=lambda each: (each.cost, each.data_rate))
             price = f"{cheapest.cost:.12g}, at {cheapest.data_rate:g} bit/s"

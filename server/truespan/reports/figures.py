@@ -28,5 +28,10 @@ def between(estimate: Estimate, unit: str = "", scale: float = 1) -> str:
     return f"{value} {unit}".rstrip() + f" ({low} to {high})"
 
 
+def with_unit(figures: str, unit: str) -> str:
+    """A pure number's unit, 1, would read as one more digit."""
+    return figures if unit in ("", "1") else f"{figures} {unit}"
+
+
 def headed(name: str, unit: str) -> str:
     return f"{name}, {unit}" if unit else name

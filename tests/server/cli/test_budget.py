@@ -9,6 +9,7 @@ from truespan.cli.budget import budget
 from truespan.errors import BadInput, Failure
 
 DAY = "2026-12-01"
+PURE_NUMBER = '[channels.ratio]\nformula = "steam_pressure / 1 [bar] - 3"\nunit = "1"\n'
 # Channel, reading, ambient; mean, sd, K; then how far the statistical, worst-case and rss bounds reach up.
 EXPECTED = [
     ("steam_temp", 150, None, 0.028, 0.344164, 1.90128, 0.682353, 1.46028, 0.620304),
@@ -67,6 +68,7 @@ def test_the_table_states_the_terms_the_conditions_and_the_result(capsys):
         (('"exact"', "2"), "150", "method 1: K = 2 (stated)"),
         (('"statistical"', "2"), "150", "True value: 148.5 to 151.5 degC (worst_case)"),
         (("[0, 200]", "[0, 190]"), "195", "outside the channel's range"),
+        (("[channels.", PURE_NUMBER + "[channels."), None, "Reading 7, on"),
         (('["cabinet_sensor"]', "[]"), None, "The chain is empty"),
     ],
 )

@@ -1,4 +1,5 @@
 import json
+import os
 
 import pytest
 
@@ -25,6 +26,13 @@ def test_mistakes_end_the_command_with_status_2_and_one_message(tmp_path):
         '  instruments.temperature_transmitter.nose: unknown key; did you mean "noise"?',
         "  channels.steam_pressure.limits.hi_hi: 8 is not above hi = 9; the order is lo_lo < lo < hi < hi_hi",
     ]
+
+
+def test_a_pipe_gets_utf_8_whatever_the_code_page(tmp_path):
+    path = tmp_path / "котёл.toml"
+    path.write_bytes(BOILER.read_bytes())
+    done = truespan("check", path, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, encoding="utf-8")
+    assert "котёл.toml: no mistakes" in done.stdout
 
 
 @pytest.mark.parametrize("name", ["absent.toml", "."])

@@ -124,6 +124,11 @@ def test_a_flood_of_mistakes_is_cut_short_and_still_has_its_mends():
     assert len(found) == 100 and found["channels.c77.chain"].endswith('"meter77"?')
 
 
+def test_the_topics_are_the_same_however_an_accent_is_encoded():
+    plants = (one_channel(rest=f'site.name = "{name}"') for name in ("Süd", "Su\u0308d"))
+    assert {plant.mqtt.prefix for plant in plants} == {"truespan/süd"}
+
+
 def paths(node, path=()):
     for key, value in node.items() if isinstance(node, dict) else enumerate(node):
         yield (*path, key)
