@@ -138,6 +138,7 @@ def test_an_alarm_arrives_is_acknowledged_and_stays_so_through_a_restart(page, e
         expect(alarm).to_contain_text("Acknowledgedby day shift")
         expect(page.locator(".journal")).to_contain_text("day shift")
         expect(page.get_by_label("Operator")).to_have_value("day shift")
+        page.close()  # or it would try to reconnect while the server stops
 
 
 def test_a_search_is_a_link_and_markup_in_a_description_is_text(page, site):
@@ -225,6 +226,19 @@ def test_a_refused_action_says_why(page, site, errors):
     page.get_by_role("button", name="Acknowledge all").click()
     expect(page.locator("#refusal")).to_contain_text("Acknowledge failed: a viewer cannot act on alarms")
     forgive(errors, "403")
+
+
+def test_a_backlog_is_shown_as_the_bytes_that_it_is(page, site):
+    device = {"device": "skid", "online": True, "channels": 1, "backlog": 4096, "given_up": 2}
+    draw = """async (device) => {
+        const [{ live }, { devices }] = [await import("./page/live.js"), await import("./page/devices.js")];
+        live.devices = [device];
+        const view = devices();
+        view.update();
+        return view.nodes[0].textContent;
+    }"""
+    page.goto(site.url)
+    assert re.search(r"5\skB2 times", page.evaluate(draw, device))
 
 
 def test_every_view_fits_a_phone(page, site):

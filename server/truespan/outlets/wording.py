@@ -12,6 +12,7 @@ from ..plant.outlets import PRIORITIES
 from ..storage.records import Event
 
 _MOST_LINES = 20
+_OF_ERRORS = "accuracy", "noise", "drift"  # their value is an error, and would be taken for a reading
 _RETURNS = {"unshelved": "still active after shelving", "in_service": "still active, and back in service"}
 
 
@@ -34,7 +35,9 @@ def of_event(plant: Plant, page: Page, event: Event) -> Line | None:
     text = f"{when:%Y-%m-%d %H:%M:%S %Z} [{rank}] {headline}"
     if event.detail:
         text += f"; {' '.join(event.detail.split())}"
-    elif event.value is not None and (channel := plant.channels.get(event.channel)):
+    elif event.value is None:
+        text += "; there is no valid reading" * ((event.alarm, event.event) == ("sensor", "raised"))
+    elif event.alarm not in _OF_ERRORS and (channel := plant.channels.get(event.channel)):
         text += f" at {event.value:.6g} {channel.unit}"
     return Line(rank, headline, text)
 

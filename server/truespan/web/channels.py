@@ -73,7 +73,9 @@ class Detail:
 
 @dataclass
 class Link:
-    """What a device last said of itself, at the time `reported`. `crystal` is its clock's error in ppm."""
+    """What a device last said of itself, at the time `reported`. `crystal` is its clock's error in ppm.
+    `backlog` and `heap_free` are bytes, and `given_up` is how often a full outbox has dropped something.
+    """
 
     device: str
     online: bool | None

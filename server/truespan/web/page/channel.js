@@ -146,6 +146,7 @@ export function channel(parameters, signal) {
   }
 
   drawControls();
+  patch(terms, empty("Working it out…"));
   const nodes = [
     head,
     panel("Trend", controls, trouble, trend),

@@ -12,13 +12,14 @@ const HEADINGS = [
   "Channels#",
   "Reported#",
   "Backlog#",
-  "Given up#",
+  "Gave up data#",
   "Overruns#",
   "Free memory#",
   "Clock error#",
   "Kernel",
 ];
 const known = (figure, shown) => (figure == null ? NOTHING : shown(figure));
+const kilobytes = (bytes) => withUnit(Math.ceil(bytes / 1000).toLocaleString("en"), "kB");
 const loss = (noun) => (number) => (number ? status("out_of_specification", count(number, noun)) : "none");
 
 function standing({ online, refused }) {
@@ -35,10 +36,10 @@ function row(each) {
     standing(each),
     each.channels,
     known(each.reported, (time) => `${duration(Math.max(1, Math.round(now() - time)))} ago`),
-    known(each.backlog, (frames) => count(frames, "frame")),
-    known(each.given_up, loss("frame")),
+    known(each.backlog, kilobytes),
+    known(each.given_up, loss("time")),
     known(each.overruns, loss("overrun")),
-    known(each.heap_free, (bytes) => withUnit(fixed(bytes / 1000, 0), "kB")),
+    known(each.heap_free, kilobytes),
     known(each.crystal, (ppm) => withUnit(fixed(ppm, 0), "ppm")),
     each.kernel ?? NOTHING,
   );

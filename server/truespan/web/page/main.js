@@ -64,8 +64,11 @@ prefersDark.onchange = applyTheme;
 applyTheme();
 
 // Readings and ages are drawn once a second, which is as fast as they can be read. Alarms do not wait, but in
-// a flood only the header follows each one, or drawing the view would hold up the next.
-let [drawn, missed] = [-Infinity, undefined];
+// a flood only the header follows each one, or drawing the view would hold up the next. What an operator
+// has just done is always drawn at once.
+let [drawn, clicked, missed] = [-Infinity, -Infinity, undefined];
+const recent = (time) => performance.now() < time + 1000;
+addEventListener("click", () => (clicked = performance.now())); // Enter in a form clicks too
 setInterval(() => {
   update(missed);
   missed = undefined;
@@ -73,7 +76,7 @@ setInterval(() => {
 connect((what) => {
   if (what === "site") open();
   else if (what === "connection") update(what);
-  else if (what === "alarms" && performance.now() < drawn + 1000) {
+  else if (what === "alarms" && recent(drawn) && !recent(clicked)) {
     missed = what;
     drawHeader(view?.title);
   } else if (what === "alarms") {

@@ -1,7 +1,7 @@
 // How a status and an alarm look. Each has a shape and a word as well as a colour.
 
 import { el } from "./dom.js";
-import { duration, measured, percent, small, toBound, withUnit, words } from "./format.js";
+import { duration, measured, percent, toBound, withUnit, words } from "./format.js";
 import { isStale, live, now } from "./live.js";
 
 const DISC = "M1 8a7 7 0 1 0 14 0A7 7 0 1 0 1 8";
@@ -85,8 +85,10 @@ export const meter = (share, over = false) =>
 /** What is known of an alarm or a journal entry, as one line. */
 export function account(event) {
   const { subject, value, unit, probability, detail } = event;
-  const number =
-    value != null && (isLimit(event) ? toBound(value, live.readings.get(subject)) : !detail && small(value));
+  const sensor = event.alarm === "sensor";
+  // The value of any other alarm is an error, and would be taken for a reading.
+  const number = value != null && (isLimit(event) || sensor) && toBound(value, live.readings.get(subject));
+  const wasRaised = event.event === "raised" || event.raised != null;
   const chance =
     probability > 0.99
       ? `over ${percent(0.99)}`
@@ -96,6 +98,7 @@ export function account(event) {
   const parts = [
     number && withUnit(number, unit),
     probability != null && `${chance} likely past the limit`,
+    sensor && wasRaised && value == null && "no valid reading",
     detail,
   ];
   return parts.filter(Boolean).join(" · ");
