@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import dataclasses
-import socket
 import ssl
 from collections.abc import AsyncIterator
 from typing import Any
@@ -18,11 +17,12 @@ from amqtt.session import Session
 
 from truespan_edge.broker import Broker
 
-from .errors import BadInput, Failure
+from .errors import BadInput
 from .logins import Logins, TooManyGuesses
 from .plant import Plant
 from .plant.access import Account, accounts
 from .plant.schema import Address
+from .ports import open_port
 
 _GREETING = 10  # seconds in which a client must say who it is
 
@@ -119,15 +119,9 @@ class _Guarded(Amqtt):  # type: ignore[misc]
 
 
 def _vacant(wanted: Address) -> Address:
-    try:
-        family = socket.AF_INET6 if ":" in wanted.host else socket.AF_INET
-        with socket.create_server(wanted, family=family) as probe:
-            return Address(wanted.host, probe.getsockname()[1])
-    except OSError as error:
-        raise Failure(
-            f"the embedded broker cannot listen on {wanted}: {error.strerror}; "
-            "set `mqtt.url` if your own broker is there, or another `mqtt.listen`"
-        ) from None
+    mend = "set `mqtt.url` if your own broker is there, or another `mqtt.listen`"
+    with open_port(wanted, "the embedded broker", mend) as probe:
+        return Address(wanted.host, probe.getsockname()[1])
 
 
 @contextlib.asynccontextmanager

@@ -1,6 +1,7 @@
 """Setting a gateway up from the plant file."""
 
 import importlib.util
+import logging
 import threading
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from .plant.access import broker_for, check_authority
 from .plant.device_config import compile_config
 from .plant.schema import Wave
 from .storage.lock import sole_use
+
+log = logging.getLogger("truespan")
 
 _EXTRAS = {Modbus: ("modbus", ["pymodbus", "serial"]), Serial: ("serial", ["serial"])}
 
@@ -33,6 +36,7 @@ def follow_sources(plant: Plant, device: Device, folder: Path, stop: threading.E
         _check(connection)
     config, own = compile_config(device), folder / f"edge-{device.name}"
     with sole_use(own, "gateway"), scanning(sources, config.period) as runs, link_of(plant, device) as link:
+        log.info("%s: sampling for the broker at %s, with a spool in %s", device.name, plant.mqtt.broker, own)
         Gateway(config, link, stop).follow(runs, own)
 
 

@@ -130,6 +130,6 @@ def test_a_viewer_cannot_acknowledge_and_an_operator_does_so_under_their_login(s
 def test_the_flag_cannot_open_the_page_to_a_network(tmp_path):
     plant = tmp_path / "plant.toml"
     plant.write_text(plant_text('mqtt.listen = "127.0.0.1:0"\nmqtt.password = "p"', {"fan": "f"}))
-    for command in ("serve", plant, "--data", tmp_path), ("demo",):
+    for command, mend in (("serve", plant, "--data", tmp_path), "web.users.NAME"), (("demo",), "127.0.0.1"):
         refusal = truespan(*command, "--listen", "192.0.2.1:8080", status=2, timeout=60).stderr
-        assert "web.users.NAME" in refusal
+        assert mend in refusal

@@ -12,6 +12,7 @@ from pathlib import Path
 from truespan_edge.times import SECOND
 
 from ..demo import Simulation, demo_plant
+from ..errors import BadInput
 from ..outlets import journal, wording
 from ..plant import services
 from ..plant.schema import Address
@@ -35,6 +36,10 @@ def demo(listen: str | None) -> None:
     start = int(time.time()) * SECOND
     plant = privately(demo_plant(start))
     wanted = parsed("--listen", services.address, listen) if listen else _or_a_free_port(plant.web.listen)
+    if not wanted.is_loopback:
+        raise BadInput(
+            f"--listen: the demo has no logins, so it stays on loopback; give 127.0.0.1:{wanted.port}"
+        )
     web = dataclasses.replace(plant.web, listen=wanted)
     start_logging(logging.WARNING)
 

@@ -8,9 +8,10 @@ from collections.abc import AsyncIterator, Iterator
 import uvicorn
 from fastapi import FastAPI
 
-from ..errors import BadInput, Failure
+from ..errors import BadInput
 from ..plant.schema import Address, Web
 from ..plant.web import exposure
+from ..ports import open_port
 
 _MOST_CONNECTIONS = 900  # under the usual limit of 1,024 open files
 
@@ -27,11 +28,7 @@ async def listening(app: FastAPI, web: Web) -> AsyncIterator[Address]:
     if problem := exposure(web):
         raise BadInput(problem)
     address, tls = web.listen, web.certificate.context() if web.certificate else None
-    try:
-        family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        listener = socket.create_server(address, family=family)
-    except OSError as error:
-        raise Failure(f"cannot listen on {address}: {error.strerror}; set another `web.listen`") from None
+    listener = open_port(address, "the page", "give another `web.listen` or --listen")
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # its connections inherit it
     config = uvicorn.Config(
         app,
