@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import urllib.request
 import venv
 from pathlib import Path
@@ -57,6 +58,11 @@ def test_each_package_comes_from_the_installation(installed, package):
         installed / "bin/python", "-c", f"import {package}; print({package}.__file__)", cwd=installed
     )
     assert Path(origin.strip()).is_relative_to(installed)
+
+
+def test_it_tells_its_version(installed):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert run(installed / "bin/truespan", "--version", cwd=installed) == f"truespan {declared}\n"
 
 
 def test_the_demo_takes_in_samples_until_ctrl_c(installed, tmp_path):

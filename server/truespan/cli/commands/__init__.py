@@ -1,6 +1,8 @@
 """Every command's arguments and help."""
 
-from typer import Typer
+from typing import Annotated
+
+from typer import Exit, Option, Typer
 
 from .analysing import analyze
 from .calibrating import calibrate
@@ -17,6 +19,22 @@ app = Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print("truespan", version("truespan"))
+        raise Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    pass
+
 
 for commands in (
     (demo, init, check, budget, require, analyze),
