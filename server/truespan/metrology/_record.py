@@ -11,8 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 from ._arrays import Floats
 
 # A block stays in the processor's cache, and a row is too short for BLAS to wake its threads.
-ROWS, ROW = 4, 8192
-BLOCK = ROWS * ROW
+BLOCK, ROW = 32768, 8192
+
+
+def _all_finite(samples: Floats) -> bool:
+    """True only if they are, and found without an array of flags."""
+    with np.errstate(all="ignore"):
+        return math.isfinite(samples.sum())
 
 
 def checked(values: ArrayLike, rate: float) -> Floats:
@@ -22,7 +27,7 @@ def checked(values: ArrayLike, rate: float) -> Floats:
     samples: Floats = np.ma.filled(np.asanyarray(values, dtype=float), np.nan)
     if samples.ndim != 1:
         raise ValueError(f"values of shape {samples.shape} must be one series of numbers")
-    if np.isinf(samples).any():
+    if not _all_finite(samples) and np.isinf(samples).any():
         at = np.isinf(samples).argmax()
         raise ValueError(f"values[{at}] is {samples[at]}: mark a bad sample with NaN")
     return samples
@@ -46,10 +51,10 @@ class Record:
     @classmethod
     def of(cls, values: ArrayLike, rate: float, phase: bool) -> Self:
         samples = checked(values, rate)
-        bad = np.isnan(samples)
-        if bad.all():
+        bad = np.zeros(1, bool) if _all_finite(samples) else np.isnan(samples)
+        if bad.all() or not len(samples):
             return cls(np.empty(0), None, rate, phase, slice(0, 0))
-        first, stop = int(bad.argmin()), len(bad) - int(bad[::-1].argmin())
+        first, stop = int(bad.argmin()), len(samples) - int(bad[::-1].argmin())
         # The offset goes before anything is summed or scaled: a difference of nearby floats is exact.
         if phase:
             x = samples - samples[first]
@@ -109,33 +114,48 @@ class Record:
 
     def mean_square(self, order: int, lag: int, width: int = 1) -> tuple[float, int]:
         """Of the differences of that order, and how many touch nothing bad. Each x sums `width` points."""
-        total, terms = 0.0, 0
-        count, span = len(self.x) - order * lag, order * lag + width - 1
-        rows = np.empty((min(ROWS, max(count, 0) // ROW + 1), ROW))
-        for start in range(0, count, BLOCK):
-            size = min(BLOCK, count - start)
-            block = rows.reshape(-1)[:size]
-            rows.reshape(-1)[size:] = 0
-            _difference([self.x[start + k * lag :][:size] for k in range(order + 1)], block)
+        total, terms, span = 0.0, 0, order * lag + width - 1
+        for start, block in (_near if lag < BLOCK else _far)(self.x, order, lag):
+            size = len(block)
             if self.missed is not None:
                 block[self.missed[start:][:size] != self.missed[start + span :][:size]] = np.nan
-            if self.missed is not None or math.isnan(squares := np.vecdot(rows, rows).sum()):
+            if self.missed is not None or math.isnan(squares := _sum_of_squares(block)):
                 spoilt = np.isnan(block)
                 block[spoilt] = 0
                 size -= int(np.count_nonzero(spoilt))
-                squares = np.vecdot(rows, rows).sum()
-            total += float(squares)
+                squares = _sum_of_squares(block)
+            total += squares
             terms += size
         return total / max(terms, 1), terms
 
 
-def _difference(x: list[Floats], out: Floats) -> None:
-    """The first, second or third difference of two, three or four arrays, but for its sign."""
-    np.subtract(x[-2], x[-1] if len(x) == 2 else x[-3], out=out)
-    if len(x) == 3:
-        out += x[1]
-        out -= x[2]
-    elif len(x) == 4:
-        out *= 3
-        out += x[0]
-        out -= x[3]
+def _sum_of_squares(block: Floats) -> float:
+    rows, rest = block[: len(block) // ROW * ROW].reshape(-1, ROW), block[len(block) // ROW * ROW :]
+    return float(sum(np.vecdot(rows, rows).tolist()) + (rest @ rest if len(rest) else 0))
+
+
+def _near(x: Floats, order: int, lag: int) -> Iterator[tuple[int, Floats]]:
+    """Blocks of differences, each with its place. They take one pass for each order."""
+    buffers = np.empty((order, min(len(x), BLOCK + order * lag)))
+    for start in range(0, len(x) - order * lag, BLOCK):
+        block = x[start : start + BLOCK + order * lag]
+        for buffer in buffers:
+            block = np.subtract(block[lag:], block[:-lag], out=buffer[: len(block) - lag])
+        yield start, block
+
+
+def _far(x: Floats, order: int, lag: int) -> Iterator[tuple[int, Floats]]:
+    """The same for a long lag: it strides by the lag, so that each difference serves twice in the cache."""
+    for offset in range(0, min(lag, len(x) - order * lag), BLOCK):
+        size = min(BLOCK, lag - offset)
+        spare, *earlier = np.empty((order, size))  # the latest difference of each lower order
+        for step, start in enumerate(range(offset, len(x) - lag, lag)):
+            later = x[start + lag :][:size]
+            count = len(later)
+            np.subtract(later, x[start:][:count], out=spare[:count])
+            for level in range(min(step + 1, order - 1)):
+                if level < step:
+                    np.subtract(spare[:count], earlier[level][:count], out=earlier[level][:count])
+                spare, earlier[level] = earlier[level], spare
+            if step >= order - 1:
+                yield start - (order - 1) * lag, spare[:count]

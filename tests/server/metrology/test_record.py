@@ -1,0 +1,22 @@
+from unittest import mock
+
+import numpy as np
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from truespan.metrology import _record
+
+
+@settings(max_examples=300)
+@given(st.integers(1, 3), st.integers(1, 30), st.integers(0, 120), st.lists(st.integers(0, 119), max_size=2))
+def test_the_blocks_make_no_difference_to_a_mean_square(order, lag, count, holes):
+    x = np.random.default_rng(count).normal(size=count)
+    x[[each for each in holes if each < count]] = np.nan
+    plain = x
+    for _ in range(order):
+        plain = plain[lag:] - plain[:-lag]
+    plain = plain[~np.isnan(plain)]
+    with mock.patch.multiple(_record, BLOCK=8, ROW=4):
+        square, terms = _record.Record(x, None, 1, True, slice(None)).mean_square(order, lag)
+    assert (square * terms, terms) == (approx(plain @ plain, rel=1e-12), len(plain))
