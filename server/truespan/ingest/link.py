@@ -46,7 +46,7 @@ class Link:
         self.queued = 0
         self._reports: collections.deque[Report] = collections.deque(maxlen=_MOST_REPORTS)
         # A commit has a fixed cost, so a small batch waits for company.
-        self._linger = min(0.3, max(0.1, len(pipeline.present.plant.devices) / 200))
+        self._linger = min(0.5, max(0.1, len(pipeline.present.plant.devices) / 200))
         self._due = 0.0  # when the queue has waited enough
         self._alarmed: set[str] = set()  # devices with an event in it
         self._finishing = False

@@ -73,14 +73,15 @@ class Columns:
 
     @classmethod
     def unpack_joined(cls, packed: Sequence[bytes]) -> Self:
-        """Making arrays is most of the cost of a small table, so alike ones are joined as bytes."""
+        """Making arrays is most of the cost of a small table, so alike columns are joined as bytes."""
         tables, columns = [_decoder.decode(_codecs.decompress(each)) for each in packed], []
         for field in dataclasses.fields(cls):
             dtypes, shapes, data = zip(*(table[field.name] for table in tables), strict=True)
             if len(set(dtypes)) > 1 or len({shape[1:] for shape in set(shapes)}) > 1:
-                return cls.join([cls.unpack(each) for each in packed])
-            rows = sum(shape[0] for shape in shapes)
-            columns.append(np.frombuffer(b"".join(data), dtypes[0]).reshape(rows, *shapes[0][1:]))
+                columns.append(_padded_join(list(map(np.ndarray, shapes, dtypes, data))))
+            else:
+                rows = sum(shape[0] for shape in shapes)
+                columns.append(np.frombuffer(b"".join(data), dtypes[0]).reshape(rows, *shapes[0][1:]))
         return cls(*columns)
 
 
