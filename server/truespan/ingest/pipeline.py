@@ -151,12 +151,11 @@ class Pipeline:
         groups = [list(group) for _, group in itertools.groupby(batch.arrivals, kind)]
         blocks = assemble([gather(group[0].layout.catalogue, group) for group in groups], self._conditions)
         for arrivals, whole in zip(groups, blocks, strict=True):
-            shelves, window, reading = {}, 0, 0
+            window = reading = 0
             for device, own in itertools.groupby(arrivals, lambda arrival: arrival.layout.device):
                 windows = whole.windows[window : (window := window + sum(a.window.channels for a in own))]
                 readings = whole.readings[reading : (reading := reading + int(windows.count.sum()))]
-                shelves[device] = Block(windows, readings)
-            self._store.add_blocks(shelves, batch.now)
+                self._store.add_block(device, Block(windows, readings), batch.now)
         return blocks
 
     def _derive(self, batch: Batch) -> Iterator[Block]:

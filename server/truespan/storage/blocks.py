@@ -78,7 +78,8 @@ class Columns:
         for field in dataclasses.fields(cls):
             dtypes, shapes, data = zip(*(table[field.name] for table in tables), strict=True)
             if len(set(dtypes)) > 1 or len({shape[1:] for shape in set(shapes)}) > 1:
-                columns.append(_padded_join(list(map(np.ndarray, shapes, dtypes, data))))
+                parts = zip(shapes, dtypes, data, strict=True)
+                columns.append(_padded_join([np.ndarray(*each) for each in parts]))
             else:
                 rows = sum(shape[0] for shape in shapes)
                 columns.append(np.frombuffer(b"".join(data), dtypes[0]).reshape(rows, *shapes[0][1:]))

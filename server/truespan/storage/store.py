@@ -3,8 +3,7 @@
 import contextlib
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +13,7 @@ import zstandard
 
 from ..errors import BadInput, Failure
 from ..plant.schema import Influx
-from .blocks import Block, Readings, Windows
+from .blocks import Block, Windows
 from .records import Event, Gap, Series
 
 FILE = "truespan.db"
@@ -22,8 +21,6 @@ VERSION = 1
 _APPLICATION = int.from_bytes(b"TrSp")
 MOST_ASIDE = 1000
 _ASIDE_BYTES = 1 << 16
-_PACKERS = ThreadPoolExecutor(4)
-_WORTH_A_THREAD = 5000  # readings in a block
 
 
 class Store:
@@ -146,19 +143,9 @@ class Store:
         self.db.execute("INSERT OR IGNORE INTO configuration VALUES (?, ?, ?)", [device, number, text])
 
     def add_block(self, shelf: str, block: Block, arrived: int, number: int | None = None) -> None:
-        self._insert(shelf, block, block.readings.pack(), arrived, number)
-
-    def add_blocks(self, blocks: Mapping[str, Block], arrived: int) -> None:
-        """One for each shelf. Compressing is most of the work on large ones, and other cores can do it."""
-        tables = [block.readings for block in blocks.values()]
-        spread = _PACKERS.map if sum(map(len, tables)) > _WORTH_A_THREAD * len(tables) else map
-        for (shelf, block), packed in zip(blocks.items(), spread(Readings.pack, tables), strict=True):
-            self._insert(shelf, block, packed, arrived, None)
-
-    def _insert(self, shelf: str, block: Block, packed: bytes, arrived: int, number: int | None) -> None:
-        windows = block.windows
+        windows, readings = block.windows, block.readings
         span = int(windows.start.min()), int(windows.end.max())
-        row = number, shelf, *span, arrived, len(block.readings), windows.pack(), packed
+        row = number, shelf, *span, arrived, len(readings), windows.pack(), readings.pack()
         self.db.execute("INSERT INTO block VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
         self.db.execute(
             "INSERT INTO shelf VALUES (:name, :span) ON CONFLICT (name) "
