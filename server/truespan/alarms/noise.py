@@ -36,7 +36,7 @@ class Noise:
         loud = sums[:, 0] > allowed * terms
         # A window that is longer than a bucket counts as one, so that the memory is never of it alone.
         new = np.column_stack((sums, counts, expected * terms, allowed * terms, loud * terms))
-        recent = self._recent.add(channel, np.minimum(terms, _BUCKET), new)
+        recent = self._recent.add(channel, np.minimum(terms, _BUCKET), np.asarray(new, float))
 
         variances = recent[:, :_OCTAVES] / np.maximum(recent[:, _OCTAVES:-3], 1)
         expected, allowed, loud_share = recent[:, -3:].T / np.maximum(recent[:, _OCTAVES], 1)

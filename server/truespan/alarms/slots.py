@@ -85,9 +85,7 @@ class Aligner:
         # Limits, not the site's interval: a sound instrument may stay outside that. Noise averages out.
         terms = roster.terms(windows)
         allowance = np.abs(np.where(roster.noise[windows.series], terms[:, SD], terms[:, LIMIT])).sum(axis=1)
-        member, known, allowance = (
-            each.repeat(windows.count) for each in (member, terms[:, MEAN].sum(axis=1), allowance)
-        )
+        member, known = member.repeat(windows.count), terms[:, MEAN].sum(axis=1).repeat(windows.count)
         end = (time // length[member] + 1) * length[member]
-        means = np.column_stack((block.readings.value - known, allowance, end - time))
-        self._open = Slots.join([kept, Slots(member, end, np.ones_like(end), means)])
+        means = np.column_stack((block.readings.value - known, allowance.repeat(windows.count), end - time))
+        self._open = Slots.join([kept, Slots(member, end, np.ones_like(end), np.asarray(means, float))])

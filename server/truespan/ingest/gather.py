@@ -148,7 +148,7 @@ def statistics(
 
 
 def _allan(arrivals: Sequence[Arrival], octaves: Integers) -> tuple[Floats, Integers]:
-    sent = np.arange(max(1, octaves.max())) < octaves[:, None]
+    sent = np.arange(octaves.max(initial=1)) < octaves[:, None]
     sums, counts = np.zeros(sent.shape), np.zeros(sent.shape, np.int64)
     sums[sent], counts[sent] = _joined(arrivals, "sums", "<f8"), _joined(arrivals, "counts", "<u4")
     unusable = ~(np.isfinite(sums) & (sums >= 0))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ._arrays import Floats
+from ._arrays import Floats, Integers
 from ._quantiles import normal_factor, sd_factor, student_deviates
 
 
@@ -21,7 +21,7 @@ class Mean(NamedTuple):
     draws: int
 
     @classmethod
-    def of(cls, totals: Floats, counts: Floats | float = 1.0) -> "Mean":
+    def of(cls, totals: Floats | Integers, counts: Floats | Integers | float = 1.0) -> "Mean":
         """From each draw's total over so many observations. With under two draws, nothing is known."""
         counts = np.broadcast_to(counts, totals.shape)
         if (draws := int(np.count_nonzero(counts))) < 2:

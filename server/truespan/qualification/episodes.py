@@ -112,7 +112,7 @@ class Batch:
 
     def _truth(self, channel: Channel, number: int) -> _Course:
         times, lag = self._sampled[channel.name], settling_of(channel) * 1e9
-        grid = [times, *self._moments.values()]
+        grid: list[Floats | Integers] = [times, *self._moments.values()]
         if lag:
             grid.append(np.linspace(times[0] - _SETTLED * lag, times[0], 16 * _SETTLED))
             grid.append(times[0] + np.linspace(0, times[-1] - times[0], _STEPS * (len(times) - 1) + 1))
