@@ -61,7 +61,7 @@ class Board:
         self.sampler = Sampler(config, settings, self.started)
         self.now = self.sampler.now
         self.outputs = Outputs(settings, config, folder)
-        writer = Writer(int.from_bytes(os.urandom(8), "big") >> 1, uptime=True)
+        writer = Writer(int.from_bytes(os.urandom(8), "big") >> 1, True, self._free_frames)
         try:
             self.core = Core(self._received(config), kernel, writer, self._emit)
         except (OSError, ValueError, MemoryError):
@@ -143,6 +143,11 @@ class Board:
         write_whole(self.kept, self.installation + config.text)
         self.core = core
         self._share_heap()
+
+    def _free_frames(self) -> None:
+        """Each frame that goes to flash leaves a hole that another fits. From now on fewer are held."""
+        self.outbox.memory = max(self.outbox.memory // 2, _head_size(self.core.config) + _FRAME)
+        self.outbox.save()
 
     def _share_heap(self) -> None:
         # Frames wait in memory for their acknowledgement, so that a sound link wears no flash.

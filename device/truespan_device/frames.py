@@ -5,7 +5,7 @@ from binascii import crc32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
     from typing import Any
 
 MAGIC = b"TS"
@@ -158,13 +158,28 @@ def unpack_ack(payload: bytes) -> "list[tuple[Any, ...]]":
 
 
 class Writer:
-    """Numbers the frames of one boot. With `uptime`, their times count from that boot and not from 1970."""
+    """Numbers the frames of one boot. With `uptime`, their times count from that boot and not from 1970.
 
-    def __init__(self, boot: int, uptime: bool = False) -> None:
-        self.boot = boot
+    `free` is called when the heap has no stretch long enough for a frame. A window that still finds none
+    becomes a gap, so that the limits go on being checked.
+    """
+
+    def __init__(self, boot: int, uptime: bool = False, free: "Callable[[], None]" = lambda: None) -> None:
+        self.boot, self.free = boot, free
         self.flags = UPTIME if uptime else 0
         self.number = 0
 
     def write(self, kind: int, config: int, flags: int, start: int, end: int, parts: "list[Any]") -> bytes:
         self.number += 1
-        return Frame(kind, self.boot, self.number, config, flags | self.flags, start, end).encode(parts)
+        frame = Frame(kind, self.boot, self.number, config, flags | self.flags, start, end)
+        try:
+            return frame.encode(parts)
+        except MemoryError:
+            self.free()
+        try:
+            return frame.encode(parts)
+        except MemoryError:
+            if kind != WINDOW:
+                raise
+        frame.kind, frame.flags = GAP, self.flags
+        return frame.encode([bytes((GIVEN_UP,))])

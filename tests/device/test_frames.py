@@ -114,3 +114,26 @@ def test_summaries_times_and_channels_lie_in_the_documented_order():
     assert rig.sent[1] == by_the_document(1, 2, config.id, 2 | 4 | 8, 0, 961, body + samples)
     [frame] = rig.frames(frames.WINDOW)
     assert frames.without_samples(frame) == by_the_document(1, 2, config.id, 2, 0, 961, body)
+
+
+def test_a_frame_that_finds_no_room_is_written_once_room_is_made(monkeypatch):
+    def full(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(frames.Frame, "encode", full)
+    written = frames.Writer(7, free=monkeypatch.undo).write(frames.GAP, 1, 0, 2, 3, [b"\0"])
+    assert written == frames.Writer(7).write(frames.GAP, 1, 0, 2, 3, [b"\0"])
+
+
+def test_a_window_that_never_finds_room_becomes_a_gap(monkeypatch):
+    encode = frames.Frame.encode
+
+    def cramped(frame, parts):
+        if len(parts[0]) > 100:
+            raise MemoryError
+        return encode(frame, parts)
+
+    monkeypatch.setattr(frames.Frame, "encode", cramped)
+    [gap] = frames.decode(frames.Writer(7).write(frames.WINDOW, 1, frames.HAS_SAMPLES, 2, 3, [bytes(999)]))
+    assert (gap.kind, gap.number, gap.flags, gap.start, gap.end) == (frames.GAP, 1, 0, 2, 3)
+    assert bytes(gap.body) == bytes([frames.GIVEN_UP])
