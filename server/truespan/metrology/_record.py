@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ._arrays import Floats
 
 # A block stays in the processor's cache, and a row is too short for BLAS to wake its threads.
-BLOCK, ROW = 32768, 8192
+BLOCK, ROW = 131072, 8192
 
 
 def _all_finite(samples: Floats) -> bool:
@@ -61,14 +61,12 @@ class Record:
             x *= rate
             return cls(x, None, rate, phase, slice(first, stop))
         x, missed = np.zeros(len(samples) + 1), None
-        readings = np.subtract(samples, samples[first], out=x[1:])
         if bad.any():
             missed = np.zeros(len(x), np.int32)
             np.cumsum(bad, out=missed[1:])
-            readings -= readings.mean(where=~bad)
-            readings[bad] = 0
+            np.subtract(samples, samples.mean(where=~bad), out=x[1:], where=~bad)
         else:
-            readings -= readings.mean()
+            np.subtract(samples, samples.mean(), out=x[1:])
         return cls(np.cumsum(x, out=x), missed, rate, phase, slice(first, stop + 1))
 
     def factors(self, taus: Iterable[float] | None) -> list[int]:

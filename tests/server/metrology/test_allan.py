@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from tests.noises import power_law
 from truespan import metrology
 from truespan.metrology import oadev, structure_function
+from truespan.metrology._record import BLOCK
 
 N9 = np.array([892, 809, 823, 798, 671, 644, 883, 903, 677.0])
 FAMILY = ["adev", "oadev", "mdev", "hdev", "ohdev", "tdev", "totdev"]
@@ -49,8 +50,8 @@ def test_the_nbs14_series_give_their_published_deviations(real_log):
 @pytest.mark.parametrize("phase", [False, True])
 @pytest.mark.parametrize("name", FAMILY)
 def test_a_record_of_several_blocks_agrees_with_allantools(name, phase):
-    values = np.random.default_rng(0).normal(size=140_001)
-    taus = np.array([1, 2, 3, 6, 7, 100, 200, 34_001]) / 4
+    values = np.random.default_rng(0).normal(size=4 * BLOCK + 9001)
+    taus = np.array([1, 2, 3, 6, 7, 100, 200, BLOCK + 1233]) / 4
     kind = "phase" if phase else "freq"
     _, deviations, _, terms = getattr(allantools, name)(values, rate=4, data_type=kind, taus=taus)
     found = curve(name, values, rate=4, taus=taus, phase=phase)
