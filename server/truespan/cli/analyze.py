@@ -14,7 +14,7 @@ from ..errors import BadInput
 from ..metrology._screening import Rule
 from ..reports import findings
 from ..reports.analysis import deviations, write_analysis
-from .terminal import pick, print_json, print_table
+from .terminal import check_report, pick, print_json, print_table
 
 _REMOVABLE = {"drift": "trend", "steps": "step", "periods": "period", "outliers": "outliers"}
 
@@ -53,8 +53,7 @@ def _numbers(flag: str, text: str | None) -> list[float]:
 
 
 def analyze(origin: Path, records: list[Record], method: Method, as_json: bool, html: Path | None) -> None:
-    if html and html.exists() and origin.exists() and html.samefile(origin):
-        raise BadInput(f"--html {html}: the report would overwrite the log; name another file")
+    check_report(html, origin, "log")
     if len(records) > 1 and method.systematic:
         raise BadInput("--systematic is in one record's unit; choose one with --column or --channel")
     empty = [record.name for record in records if len(record.good) < 2]

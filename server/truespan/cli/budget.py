@@ -6,11 +6,11 @@ from typing import Any
 
 from ..budget.design_time import Simulated, monte_carlo
 from ..budget.fitness import Sheet, worst_sheet
-from ..errors import BadInput, Failure
+from ..errors import Failure
 from ..plant import load_plant
 from ..reports.budget import Statement, verdict, write_budgets
 from .case import read_case
-from .terminal import pick, print_json, print_table
+from .terminal import check_report, pick, print_json, print_table
 
 
 def budget(
@@ -25,8 +25,7 @@ def budget(
     html: Path | None = None,
 ) -> None:
     plant = load_plant(path)
-    if html and html.exists() and html.samefile(path):
-        raise BadInput(f"--html {html}: that is the plant file; give the report a name of its own")
+    check_report(html, path, "plant file")
     channels = list(plant.channels.values()) if name is None else [pick(name, plant.channels, "channel")]
     case = read_case(plant, channels, at, given, on)
     sheets = [worst_sheet(plant, channel, case) for channel in channels]

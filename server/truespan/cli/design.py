@@ -11,7 +11,7 @@ from ..plant import Plant, load_plant
 from ..plant.what_if import check_rate
 from ..reports import design as report
 from .case import read_case
-from .terminal import pick, print_json, print_table, progress
+from .terminal import check_report, pick, print_json, print_table, progress
 
 _MOST_ROWS = 20
 
@@ -20,8 +20,7 @@ def design(
     path: Path, name: str | None, on: str | None, probes: int | None, html: Path | None, as_json: bool
 ) -> None:
     plant = load_plant(path)
-    if html and html.exists() and html.samefile(path):
-        raise BadInput(f"--html {html}: that is the plant file; give the report a name of its own")
+    check_report(html, path, "plant file")
     if probes is not None and not 1 <= probes <= MOST_TRIED:
         raise BadInput(f"--probes {probes}: give 1 to {MOST_TRIED}")
     date = read_case(plant, [], [], [], on).date

@@ -9,6 +9,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 from ..errors import BadInput
@@ -55,6 +56,14 @@ def parsed(flag: str, parse: Callable[[str], T], value: str) -> T:
         return parse(value)
     except ValueError as error:
         raise BadInput(f"{flag}: {error}") from None
+
+
+def check_report(html: Path | None, source: Path, what: str) -> None:
+    """Refuse an --html that would overwrite the input or fail, before the work is done."""
+    if html and html.exists() and source.exists() and html.samefile(source):
+        raise BadInput(f"--html {html}: that is the {what}, which it would overwrite; name another file")
+    if html and (html.is_dir() or not html.parent.is_dir()):
+        raise BadInput(f"--html {html}: the report cannot be written; name a file in a folder that exists")
 
 
 @contextlib.contextmanager

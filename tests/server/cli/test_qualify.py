@@ -64,7 +64,7 @@ def test_a_function_beyond_its_tolerance_fails_and_is_given_a_compensation(plant
         ([], "either a plant file"),
         (["plant.toml", "--channel", "levle"], "level"),
         (["plant.toml", "--tolerance", "1"], "does not go with a plant"),
-        (["plant.toml", "--html", "plant.toml"], "the file under test"),
+        (["plant.toml", "--html", "plant.toml"], "that is the plant file"),
         (["plant.toml", "--html", "absent/report.html"], "a folder that exists"),
         (["--function", "rms.py"], "FILE.py:NAME"),
         (["--function", "plant.toml:f", "--box", "x=0:1"], "running it raised"),

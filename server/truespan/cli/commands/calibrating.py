@@ -43,9 +43,9 @@ def calibrate(
     from ...calibration.static import Terms
     from ..calibrate import at_rest, from_step
     from ..logs import Reading
+    from ..terminal import check_report
 
-    if html and html.exists() and log.exists() and html.samefile(log):
-        raise BadInput(f"--html {html}: the report would overwrite the log; name another file")
+    check_report(html, log, "log")
     if step:
         if (accuracy_class, reference_accuracy, degree) != (None, None, None):
             raise BadInput("--class, --reference-accuracy and --degree are not for a step; leave them out")

@@ -36,7 +36,8 @@ def qualify(
 
     With --function, find the error of a function of your own. Exits 1 if the test is failed.
     """
-    from ..qualify import qualify_file, qualify_plant
+    from ..qualify import qualify_plant
+    from ..qualify_function import qualify_file
 
     if plant and not function:
         _refuse("a plant", box=box, precision=precision, tolerance=tolerance)
