@@ -39,12 +39,15 @@ def _curve(
     """The root mean square difference of phase over τ, scaled to give the sd of white readings at m = 1."""
     widths = {m: m if modified else 1 for m in record.factors(taus)}
     widths = {m: width for m, width in widths.items() if order * m + width <= len(record.x)}
-    sources = record.moving_sums(widths) if modified else [record] * len(widths)
+    if modified:
+        sums = zip(widths, record.moving_sums(widths), strict=True)
+        squares = [source.mean_squares(order, [m], m)[0] for m, source in sums]
+    elif overlapping:
+        squares = record.mean_squares(order, list(widths))
+    else:
+        squares = [record[::m].mean_squares(order, [1])[0] for m in widths]
     curve = []
-    for (m, width), source in zip(widths.items(), sources, strict=True):
-        square, terms = (
-            source.mean_square(order, m, width) if overlapping else source[::m].mean_square(order, 1)
-        )
+    for (m, width), (square, terms) in zip(widths.items(), squares, strict=True):
         if terms:
             deviation = math.sqrt(square / math.comb(2 * order - 2, order - 1)) / (m * width)
             freedom = functools.partial(
@@ -162,7 +165,7 @@ def totdev(
     mirrored = inner.reflected(margin)
     curve = []
     for m in factors:
-        square, terms = mirrored[margin - m + 1 : margin + len(inner.x) + m - 1].mean_square(2, m)
+        [(square, terms)] = mirrored[margin - m + 1 : margin + len(inner.x) + m - 1].mean_squares(2, [m])
         if terms:
             degrees = _least_freedom(record, m, 2, functools.partial(total_freedom, m=m, terms=terms))
             curve.append(with_limits(m / rate, math.sqrt(square / 2) / m, terms, degrees))

@@ -1,5 +1,6 @@
 """A record of evenly spaced samples as phase, and the mean square of its differences."""
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -110,11 +111,16 @@ class Record:
                     width += 1
             yield replace(self, x=sums[: len(sums) - width + 1])
 
-    def mean_square(self, order: int, lag: int, width: int = 1) -> tuple[float, int]:
-        """Of the differences of that order, and how many touch nothing bad. Each x sums `width` points."""
-        total, terms, span = 0.0, 0, order * lag + width - 1
-        for start, block in (_near if lag < BLOCK else _far)(self.x, order, lag):
-            size = len(block)
+    def mean_squares(self, order: int, lags: list[int], width: int = 1) -> list[tuple[float, int]]:
+        """At each lag, that of the differences of that order, and how many of them touch nothing bad.
+
+        Each x sums `width` points.
+        """
+        totals, terms = dict.fromkeys(lags, 0.0), dict.fromkeys(lags, 0)
+        near = _near(self.x, order, [lag for lag in lags if lag < BLOCK])
+        far = (_far(self.x, order, lag) for lag in lags if lag >= BLOCK)
+        for lag, start, block in itertools.chain(near, *far):
+            size, span = len(block), order * lag + width - 1
             if self.missed is not None:
                 block[self.missed[start:][:size] != self.missed[start + span :][:size]] = np.nan
             if self.missed is not None or math.isnan(squares := _sum_of_squares(block)):
@@ -122,9 +128,9 @@ class Record:
                 block[spoilt] = 0
                 size -= int(np.count_nonzero(spoilt))
                 squares = _sum_of_squares(block)
-            total += squares
-            terms += size
-        return total / max(terms, 1), terms
+            totals[lag] += squares
+            terms[lag] += size
+        return [(totals[lag] / max(terms[lag], 1), terms[lag]) for lag in lags]
 
 
 def _sum_of_squares(block: Floats) -> float:
@@ -132,17 +138,17 @@ def _sum_of_squares(block: Floats) -> float:
     return float(sum(np.vecdot(rows, rows).tolist()) + (rest @ rest if len(rest) else 0))
 
 
-def _near(x: Floats, order: int, lag: int) -> Iterator[tuple[int, Floats]]:
-    """Blocks of differences, each with its place. They take one pass for each order."""
-    buffers = np.empty((order, min(len(x), BLOCK + order * lag)))
-    for start in range(0, len(x) - order * lag, BLOCK):
-        block = x[start : start + BLOCK + order * lag]
-        for buffer in buffers:
-            block = np.subtract(block[lag:], block[:-lag], out=buffer[: len(block) - lag])
-        yield start, block
+def _near(x: Floats, order: int, lags: list[int]) -> Iterator[tuple[int, int, Floats]]:
+    """Blocks of differences, each with its lag and place. A stretch of x serves every lag from the cache."""
+    buffers = np.empty((order, min(len(x), BLOCK + order * max(lags, default=0))))
+    for start, lag in itertools.product(range(0, len(x), BLOCK), lags):
+        if len(block := x[start : start + BLOCK + order * lag]) > order * lag:
+            for buffer in buffers:
+                block = np.subtract(block[lag:], block[:-lag], out=buffer[: len(block) - lag])
+            yield lag, start, block
 
 
-def _far(x: Floats, order: int, lag: int) -> Iterator[tuple[int, Floats]]:
+def _far(x: Floats, order: int, lag: int) -> Iterator[tuple[int, int, Floats]]:
     """The same for a long lag: it strides by the lag, so that each difference serves twice in the cache."""
     for offset in range(0, min(lag, len(x) - order * lag), BLOCK):
         size = min(BLOCK, lag - offset)
@@ -156,4 +162,4 @@ def _far(x: Floats, order: int, lag: int) -> Iterator[tuple[int, Floats]]:
                     np.subtract(spare[:count], earlier[level][:count], out=earlier[level][:count])
                 spare, earlier[level] = earlier[level], spare
             if step >= order - 1:
-                yield start - (order - 1) * lag, spare[:count]
+                yield lag, start - (order - 1) * lag, spare[:count]

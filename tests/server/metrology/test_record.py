@@ -18,5 +18,5 @@ def test_the_blocks_make_no_difference_to_a_mean_square(order, lag, count, holes
         plain = plain[lag:] - plain[:-lag]
     plain = plain[~np.isnan(plain)]
     with mock.patch.multiple(_record, BLOCK=8, ROW=4):
-        square, terms = _record.Record(x, None, 1, True, slice(None)).mean_square(order, lag)
+        [(square, terms)] = _record.Record(x, None, 1, True, slice(None)).mean_squares(order, [lag])
     assert (square * terms, terms) == (approx(plain @ plain, rel=1e-12), len(plain))
