@@ -5,6 +5,7 @@ import numpy as np
 from ._arrays import Flags, Floats
 
 _HARMONICS = np.arange(1, 97, dtype=np.float32)
+_UNSEEN = 20  # a coefficient below exp(-20) changes no float32 near 1
 ROWS = 512  # at a time, so that the work stays in the cache
 
 
@@ -22,7 +23,9 @@ def density(sd: Floats, uniform: Flags) -> tuple[Floats, Floats]:
     widths = np.sqrt(3) * sd * uniform / np.where(total > 0, total, 1)
     gaussian = np.maximum(0, 1 - np.einsum("ij,ij->i", widths, widths) / 3)
     reach = np.minimum(widths.sum(axis=1) + 5.5 * np.sqrt(gaussian), 5.5)
-    omega = (np.pi / reach).astype(np.float32)[:, None] * _HARMONICS
+    damping = np.fmin.reduce(gaussian * (np.pi / reach) ** 2 / 2, initial=_UNSEEN)  # the least of any row
+    harmonics = _HARMONICS[(_HARMONICS - 1) ** 2 * damping < _UNSEEN]
+    omega = (np.pi / reach).astype(np.float32)[:, None] * harmonics
     # Below exp(-40) the product would sink into subnormal floats, which are slow.
     coefficients = np.exp(np.maximum(omega * omega * (-0.5 * gaussian[:, None]).astype(np.float32), -40))
     for width in widths.T[widths.any(axis=0)]:
@@ -33,6 +36,7 @@ def density(sd: Floats, uniform: Flags) -> tuple[Floats, Floats]:
 
 def within(share: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
     """P(|error| <= share × reach), and its derivative by the share."""
-    angle = (np.pi * share).astype(np.float32)[:, None] * _HARMONICS
-    probability = share + 2 / np.pi * ((coefficients * np.sin(angle)) @ (1 / _HARMONICS))
+    harmonics = _HARMONICS[: coefficients.shape[1]]
+    angle = (np.pi * share).astype(np.float32)[:, None] * harmonics
+    probability = share + 2 / np.pi * ((coefficients * np.sin(angle)) @ (1 / harmonics))
     return probability, 1 + 2 * np.einsum("ij,ij->i", coefficients, np.cos(angle))

@@ -36,6 +36,15 @@ def test_the_exact_factor_is_that_of_a_numerical_convolution():
     np.testing.assert_allclose(np.transpose(found), expected, rtol=5e-3)
 
 
+@pytest.mark.parametrize("noise", [0.03, 0.1, 0.3, 1, 10])
+@pytest.mark.parametrize("neighbour", [[1, 0, 0], [0, 0, 1], [np.nan, 1, 1]])
+def test_a_factor_does_not_depend_on_the_budgets_beside_it(noise, neighbour):
+    """A lone uniform term takes every harmonic, and a noisy budget few."""
+    sds, uniforms = np.array([[1, 0.3, noise], neighbour]), np.array([[True, True, False]] * 2)
+    alone = coverage_factors(sds[:1], uniforms[:1], 0.99, "exact")[0]
+    assert coverage_factors(sds, uniforms, 0.99, "exact")[0] == pytest.approx(alone, rel=1e-5)
+
+
 @pytest.mark.parametrize(
     ("terms", "bound"),
     [
