@@ -42,16 +42,16 @@ class Recent:
         group, starts = new.cumsum() - 1, np.flatnonzero(new)
         _accumulate(values, np.arange(len(channel)) - starts[group])
         totals, buckets = values[np.append(starts[1:], len(channel)) - 1], bucket[starts]
-        for back in range(1, KEPT):
-            near = buckets[group - back] * size >= seen - KEPT * size
-            values += np.where(near[:, None], totals[group - back], 0)
-
         newest = group[lasts, None] + np.arange(1 - KEPT, 1)
         self._seen[present], self._buckets[present] = seen[lasts], buckets[newest]
         self._totals[present] = totals[newest]
-        sums = np.empty_like(values)
-        sums[order] = values
-        return sums[old:]
+
+        given = np.argsort(order, kind="stable")[old:]
+        sums, group, size, seen = values[given], group[given], size[given], seen[given]
+        for back in range(1, KEPT):
+            near = buckets[group - back] * size >= seen - KEPT * size
+            sums += np.where(near[:, None], totals[group - back], 0)
+        return sums
 
 
 def _accumulate(values: Floats, depth: Integers) -> None:
