@@ -18,7 +18,8 @@ open_url = build_opener(ProxyHandler({})).open
 
 def program(name):
     """Its path. Without it the test is skipped, except in CI, where it fails."""
-    folders = [str(Path(sys.executable).parent), os.environ.get("PATH", ""), "/usr/sbin"]
+    micropython = Path(__file__).parents[1] / ".micropython" / "bin"
+    folders = [str(micropython), str(Path(sys.executable).parent), os.environ.get("PATH", ""), "/usr/sbin"]
     if found := shutil.which(name, path=os.pathsep.join(folders)):
         return found
     return missing(f"{name} is not installed")
