@@ -157,8 +157,9 @@ def certify(folder, name, host=None):
     command += f" -keyout {name}.key -out {name}.pem -subj /CN={host or name}"
     if host:
         command += f" -CA right.pem -CAkey right.key -addext subjectAltName=DNS:{host}"
+        command += " -addext basicConstraints=CA:FALSE"
     else:
-        command += " -addext keyUsage=keyCertSign"  # Python 3.13 insists on it
+        command += " -addext keyUsage=keyCertSign"  # Python 3.13 insists on it in any authority
     subprocess.run([program("openssl"), *command.split()], cwd=folder, check=True, capture_output=True)
 
 
