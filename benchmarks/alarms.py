@@ -12,7 +12,7 @@ import numpy as np
 
 from tests.bench import SECOND, START, Bench
 from tests.healthy import Healthy
-from truespan.alarms.watch import Watch
+from truespan.alarms.monitor import HealthMonitor
 from truespan.storage.journal import events
 
 METER = "instruments.meter = { accuracy = 0.1, noise = 0.01 }"
@@ -58,7 +58,7 @@ def cost(folder):
     keys = 'tolerance = 0.2, reference.group = "g{}"'.format
     lines = [METER, *(CHANNEL.format(n, n % 100, keys(n // 4)) for n in range(10000))]
     plant, random = Bench("\n".join(lines), folder), np.random.default_rng(1)
-    judge, own, whole = Watch.judge, [], []
+    judge, own, whole = HealthMonitor.judge, [], []
 
     def timed(spent, function, *arguments):
         start = time.process_time()
@@ -66,7 +66,7 @@ def cost(folder):
         spent.append(time.process_time() - start)
         return result
 
-    Watch.judge = lambda *arguments: timed(own, judge, *arguments)
+    HealthMonitor.judge = lambda *arguments: timed(own, judge, *arguments)
     for _ in range(15):
         messages = [
             m for each in plant.devices.values() for m in each.sample(*random.normal(0, 0.01, (100, 1)))

@@ -4,7 +4,7 @@ import GTC
 import numpy as np
 
 from truespan.budget.model import MEAN, SD, Model
-from truespan.plant import parse_plant
+from truespan.service.plant_file import parse_plant
 
 from .figures import allocated, quickest, report
 from .served import plant_text

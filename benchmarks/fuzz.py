@@ -21,14 +21,14 @@ from pathlib import Path
 
 import numpy as np
 
-from truespan.errors import BadInput
 from truespan.ingest.pipeline import Pipeline
-from truespan.plant import parse_plant
 from truespan.plant.amounts import Scale
 from truespan.plant.device_config import compile_config
+from truespan.service.plant_file import parse_plant
 from truespan.storage.store import Store
 from truespan_device import frames, kernel_array
 from truespan_device.core import Core
+from truespan_edge.errors import BadInput
 from truespan_edge.gateway import as_samples
 
 HANG = 3  # seconds of processor time for one input

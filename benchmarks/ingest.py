@@ -12,7 +12,7 @@ import urllib3
 
 from tests.commands import TRUESPAN
 from tests.servers import InfluxDB, eventually
-from truespan.influx import lines
+from truespan.outputs.influxdb import lines
 from truespan.storage.blocks import Block, Readings, Windows
 from truespan.storage.store import Store
 

@@ -14,8 +14,9 @@ from paho.mqtt import client as mqtt
 from tests.bench import Sampler
 from tests.commands import started
 from tests.servers import Mosquitto, eventually, free_port, open_url
-from truespan.plant import Plant, parse_plant
+from truespan.plant import Plant
 from truespan.plant.device_config import compile_config
+from truespan.service.plant_file import parse_plant
 from truespan_device import frames
 
 # Eight terms with the converter's, one of them in proportion to the reading.

@@ -1,8 +1,8 @@
 """A plant in one thread: the real signal core and the real pipeline, with no broker and no clock."""
 
+from truespan.bench.qualification import rig
 from truespan.ingest.pipeline import Pipeline
-from truespan.plant import parse_plant
-from truespan.qualification import rig
+from truespan.service.plant_file import parse_plant
 from truespan.storage.blocks import Readings, Windows
 from truespan.storage.history import histories
 from truespan.storage.journal import events

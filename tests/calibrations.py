@@ -11,13 +11,13 @@ import numpy as np
 from scipy.signal import lfilter
 
 from tests.bench import Bench
-from truespan.calibration import lines
-from truespan.calibration.pairs import Pairs, set_points
-from truespan.calibration.static import Terms, calibrate
-from truespan.calibration.step import Moment, fit_step
-from truespan.metrology._transient import Transient
-from truespan.plant import parse_plant
-from truespan.simulation import Specimen
+from truespan.bench.calibration import lines
+from truespan.bench.calibration.pairs import Pairs, set_points
+from truespan.bench.calibration.static import Terms, calibrate
+from truespan.bench.calibration.step import Moment, fit_step
+from truespan.bench.simulation import Specimen
+from truespan.metrology.instruments.step_response import Transient
+from truespan.service.plant_file import parse_plant
 
 ZERO, GAIN, HYSTERESIS, NOISE, LAG = 0.4, 0.006, 0.12, 0.03, 2.0
 SPAN = (0.0, 100.0)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from truespan.bench.simulation import Wander, White
 from truespan.budget.design_time import budget_of
-from truespan.plant import parse_plant
-from truespan.simulation import Wander, White
+from truespan.service.plant_file import parse_plant
 
 
 class Healthy:

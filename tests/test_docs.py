@@ -21,9 +21,9 @@ from typer.testing import CliRunner
 
 from tests.commands import EXAMPLES, ROOT, truespan
 from truespan.cli.commands import app
-from truespan.errors import Failure
 from truespan.plant.load import read_plant
-from truespan.plant.table import Table
+from truespan_edge.errors import Failure
+from truespan_edge.settings.table import Table
 
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMAND_LINE = get_command(app)

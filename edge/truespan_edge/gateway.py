@@ -17,7 +17,7 @@ from truespan_device.core import Core
 from truespan_device.files import Spool
 from truespan_device.outbox import Outbox
 
-from .link import CONNECTED, Link
+from .link import CONNECTED, BrokerConnection
 from .runs import Run, Values
 
 SPOOL_BYTES = 1 << 30
@@ -44,7 +44,7 @@ def as_samples(values: Values, config: Config) -> list[memoryview]:
 class Gateway:
     """Sends a log once, or follows a live source. It returns early when `stop` is set."""
 
-    def __init__(self, config: Config, link: Link, stop: threading.Event) -> None:
+    def __init__(self, config: Config, link: BrokerConnection, stop: threading.Event) -> None:
         self._config, self._link, self._stop = config, link, stop
         self._live = False
         self._refused: str | None = None

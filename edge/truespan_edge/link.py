@@ -26,7 +26,7 @@ def _send_at_once(_: Any, __: Any, connection: Any) -> None:
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
-class Link:
+class BrokerConnection:
     """Keeps one device connected, with its birth message and last will."""
 
     def __init__(self, broker: Broker, prefix: str, device: str) -> None:
@@ -44,7 +44,7 @@ class Link:
         for leaf in topics.ACK, topics.CONFIG:  # by the whole topic, whatever else a broker may send
             client.message_callback_add(self._topic(leaf), self._on_message)
 
-    def __enter__(self) -> "Link":
+    def __enter__(self) -> "BrokerConnection":
         self._client.connect_async(self._broker.host, self._broker.port, KEEPALIVE)
         self._client.loop_start()
         return self

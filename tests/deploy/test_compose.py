@@ -10,8 +10,8 @@ from tests.commands import ROOT
 from tests.secured import Client
 from tests.servers import Process, program
 from truespan.cli.acl import acl
-from truespan.plant import load_plant
 from truespan.plant.access import accounts, check_server
+from truespan.service.plant_file import load_plant
 
 DEPLOY = ROOT / "deploy"
 COMPOSE = (DEPLOY / "compose.yaml").read_text()

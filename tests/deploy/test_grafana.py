@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from tests.bench import SECOND, START, Bench
-from truespan.influx.feed import Feed
+from truespan.outputs.influxdb.feed import Feed
 from truespan.plant.schema import Influx
 from truespan.storage.records import Event, Gap
 

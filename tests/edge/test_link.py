@@ -6,14 +6,17 @@ from tests.servers import eventually
 from truespan_device import topics
 from truespan_edge import link
 from truespan_edge.broker import Broker
-from truespan_edge.link import CONNECTED, Link
+from truespan_edge.link import CONNECTED, BrokerConnection
 
 
 def test_a_peer_that_accepts_and_says_nothing_is_left_and_holds_up_no_caller(monkeypatch, caplog):
     monkeypatch.setattr(link, "KEEPALIVE", 1)
     with socket.create_server(("127.0.0.1", 0)) as silent:
         silent.settimeout(20)
-        with Link(Broker(port=silent.getsockname()[1]), "p", "d") as gateway, silent.accept()[0] as peer:
+        with (
+            BrokerConnection(Broker(port=silent.getsockname()[1]), "p", "d") as gateway,
+            silent.accept()[0] as peer,
+        ):
             peer.settimeout(20)
             assert b"MQTT" in peer.recv(999)
             assert gateway.hear(0) == [] and not gateway.ready
@@ -34,7 +37,7 @@ def test_subscriptions_are_renewed_when_the_broker_comes_back(mosquitto):
         )
         return (topics.ACK, payload) in gateway.hear(20)
 
-    with Link(Broker(port=mosquitto.port), "p", "d") as gateway:
+    with BrokerConnection(Broker(port=mosquitto.port), "p", "d") as gateway:
         assert acknowledgement_is_heard(b"before")
         mosquitto.kill()
         mosquitto.start()

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tests.bench import START
+from truespan.bench.simulation import Sines, Specimen, Wander, spread
 from truespan.budget.model import Model
-from truespan.simulation import Sines, Specimen, Wander, spread
 
 CHANNELS, SAMPLES, PERIOD = 400, 1500, 0.1
 STEPS = 8  # of the simulation in each period

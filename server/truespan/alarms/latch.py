@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..metrology._arrays import Flags, Integers
+from ..metrology.arrays import Flags, Integers
 
 
 def _latest(channel: Integers, marked: Flags) -> Integers:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from truespan_edge.broker import Broker
+from truespan_edge.settings.table import Table, expanded
 from truespan_edge.text import open_text
 
 from ..plant import Device, Plant
@@ -16,7 +17,6 @@ from ..plant.access import broker_for
 from ..plant.device_config import compile_config
 from ..plant.load import mistakes
 from ..plant.schema import Function
-from ..plant.table import Table, expanded
 from ..plant.wiring import wiring
 from . import bytecode, checks
 from .ports import Port

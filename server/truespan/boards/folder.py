@@ -4,7 +4,7 @@ import json
 import os
 from pathlib import Path
 
-from ..errors import BadInput, Failure
+from truespan_edge.errors import BadInput, Failure
 
 _SETTINGS = "settings.json"
 

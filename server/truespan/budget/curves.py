@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..metrology._arrays import Floats, Integers, rows_by_key
-from ..metrology._curves import Curve
+from ..metrology.arrays import Floats, Integers, rows_by_key
+from ..metrology.instruments.curves import Curve
 
 
 class SensorCurves:

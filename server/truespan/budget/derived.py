@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..metrology._arrays import Floats
-from ..metrology._law import Label, Law, Sources
+from ..metrology.arrays import Floats
+from ..metrology.propagation.law import Label, Law, Sources
 from ..plant.derived import Derived
 from ..plant.schema import Plant
 from .model import MEAN, SD, Model

@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import BadInput
-from ..metrology._arrays import Floats
-from ..metrology._combine import Budget
-from ..metrology._formula import Builder
-from ..metrology._law import THOROUGH, Law, Sources
-from ..metrology._propagate import as_array
+from truespan_edge.errors import BadInput
+
+from ..metrology.arrays import Floats
+from ..metrology.propagation.expression import as_array
+from ..metrology.propagation.formula import Builder
+from ..metrology.propagation.law import THOROUGH, Law, Sources
+from ..metrology.uncertainty.combination import Budget
 from ..plant.derived import Derived
 from ..plant.schema import Channel, Plant
 from .derived import Propagation

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import BadInput
+from truespan_edge.errors import BadInput
+
 from ..metrology import Bounds, Budget
 from ..plant import Channel, Plant
 from ..plant.derived import Derived

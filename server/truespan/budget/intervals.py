@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..metrology._arrays import Floats, Integers
+from ..metrology.arrays import Floats, Integers
 from .model import Model
 from .parts import Points
 

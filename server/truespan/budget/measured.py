@@ -5,9 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..metrology._arrays import Floats, Integers
-from ..metrology._measured import excess, hold_variance, lag_variance, process_part, white_part
-from ..metrology._streamed import redundancies
+from ..metrology.arrays import Floats, Integers
+from ..metrology.stability.streaming import redundancies
+from ..metrology.stability.variance_components import (
+    excess,
+    hold_variance,
+    lag_variance,
+    process_part,
+    white_part,
+)
 from .model import SD, Model
 from .recent import KEPT, Recent
 from .terms import lag_of

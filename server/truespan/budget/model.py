@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..metrology import Budget, Term, combine
-from ..metrology._arrays import Flags, Floats, Integers
-from ..metrology._combine import METHODS, half_widths
+from ..metrology.arrays import Flags, Floats, Integers
+from ..metrology.uncertainty.combination import METHODS, half_widths
 from ..plant.schema import Channel, Condition, Site
 from .curves import SensorCurves
 from .parts import Part, Points

@@ -11,8 +11,8 @@ from numpy.polynomial.hermite_e import hermegauss
 from numpy.polynomial.legendre import leggauss
 from numpy.polynomial.polynomial import polyval
 
-from ..metrology._arrays import Flags, Floats, Integers
-from ..metrology._combine import NORMAL_LIMIT, UNIFORM_LIMIT
+from ..metrology.arrays import Flags, Floats, Integers
+from ..metrology.uncertainty.combination import NORMAL_LIMIT, UNIFORM_LIMIT
 from ..plant.schema import HIGHEST_POWER
 
 

@@ -4,8 +4,14 @@ import math
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
-from ..metrology._combine import NORMAL_LIMIT, UNIFORM_LIMIT
-from ..metrology._dynamics import band_share, dynamic_share, extrapolation_share, noise_share, worst_delay
+from ..metrology.instruments.dynamics import (
+    band_share,
+    dynamic_share,
+    extrapolation_share,
+    noise_share,
+    worst_delay,
+)
+from ..metrology.uncertainty.combination import NORMAL_LIMIT, UNIFORM_LIMIT
 from ..plant.schema import HIGHEST_POWER, Amount, Channel, Condition, Instrument, response_of
 from .parts import Drift, InfluenceFunction, InfluenceLimit, InfluencePolynomial, Measured, Part, Stated
 

@@ -4,7 +4,7 @@ import io
 import os
 import sys
 
-from ..errors import BadInput, Failure
+from truespan_edge.errors import BadInput, Failure
 
 
 def main() -> None:

@@ -3,8 +3,8 @@
 import sys
 from pathlib import Path
 
-from ..plant import load_plant
 from ..plant.access import accounts
+from ..service.plant_file import load_plant
 
 
 def acl(path: Path) -> None:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.record import Record
-from ..analysis.study import Method, Study, study
-from ..errors import BadInput
-from ..metrology._screening import Rule
+from truespan_edge.errors import BadInput
+
+from ..bench.analysis.record import Record
+from ..bench.analysis.study import Method, Study, study
+from ..metrology.statistics.screening import Rule
 from ..reports import findings
 from ..reports.analysis import deviations, write_analysis
 from .terminal import check_report, pick, print_json, print_table

@@ -4,7 +4,8 @@ import os
 import sqlite3
 from pathlib import Path
 
-from ..errors import BadInput, Failure
+from truespan_edge.errors import BadInput, Failure
+
 from ..storage.lock import sole_use
 from ..storage.store import FILE, Store
 

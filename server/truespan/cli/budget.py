@@ -4,11 +4,12 @@ import dataclasses
 from pathlib import Path
 from typing import Any
 
+from truespan_edge.errors import Failure
+
 from ..budget.design_time import Simulated, monte_carlo
 from ..budget.fitness import Sheet, worst_sheet
-from ..errors import Failure
-from ..plant import load_plant
 from ..reports.budget import Statement, verdict, write_budgets
+from ..service.plant_file import load_plant
 from .case import read_case
 from .terminal import check_report, pick, print_json, print_table
 

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..calibration import lines
-from ..calibration.static import Calibration, Specimen, Terms, calibrate
-from ..calibration.step import Step, fit_step
-from ..errors import BadInput
-from ..metrology._estimates import CONFIDENCE
+from truespan_edge.errors import BadInput
+
+from ..bench.calibration import lines
+from ..bench.calibration.static import Calibration, Specimen, Terms, calibrate
+from ..bench.calibration.step import Step, fit_step
+from ..metrology.statistics.estimates import CONFIDENCE
 from ..reports import calibration as static_report
 from ..reports import step as step_report
 from ..reports.sections import Section, write_sections

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from truespan_edge.log import Log
+from truespan_edge.errors import BadInput
+from truespan_edge.logs import Log
+from truespan_edge.settings.table import shown
 
-from ..calibration.pairs import Pairs, set_points
-from ..calibration.step import Moment, moment_of
-from ..errors import BadInput
-from ..metrology._arrays import Floats
+from ..bench.calibration.pairs import Pairs, set_points
+from ..bench.calibration.step import Moment, moment_of
+from ..metrology.arrays import Floats
 from ..plant import units
-from ..plant.table import shown
 from .logs import Reading, opened
 from .terminal import count
 

@@ -4,8 +4,9 @@ import functools
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 
+from truespan_edge.errors import BadInput
+
 from ..budget.fitness import Case, inputs_of
-from ..errors import BadInput
 from ..plant import Channel, Plant, units
 from ..plant.channels import moment
 from ..plant.derived import Derived

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..plant import load_plant
+from ..service.plant_file import load_plant
 from .terminal import count, print_json
 
 

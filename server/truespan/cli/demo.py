@@ -9,14 +9,15 @@ import threading
 import time
 from pathlib import Path
 
+from truespan_edge.errors import BadInput
 from truespan_edge.times import SECOND
 
+from ..alarms import messages
 from ..demo import Simulation, demo_plant
-from ..errors import BadInput
-from ..outlets import journal, wording
+from ..outputs import journal
 from ..plant import services
 from ..plant.schema import Address
-from ..server import Server, privately, running
+from ..service.server import Server, privately, running
 from ..storage.store import Store
 from ..web.app import application
 from ..web.listener import listening
@@ -75,6 +76,6 @@ async def _narrate(
         while not stop.is_set():
             cursor, events = journal.after(store, cursor)
             for event in events:
-                if line := wording.of_event(server.plant, server.present.page, event):
+                if line := messages.of_event(server.plant, server.present.page, event):
                     print(line.text, flush=True)
             await asyncio.sleep(0.2)

@@ -3,13 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from ..design.candidates import Design
-from ..design.lines import plant_lines
-from ..design.search import MOST_TRIED, PROBES, Outcome, search, size_of
-from ..errors import BadInput, Failure
-from ..plant import Plant, load_plant
+from truespan_edge.errors import BadInput, Failure
+
+from ..bench.design.candidates import Design
+from ..bench.design.lines import plant_lines
+from ..bench.design.search import MOST_TRIED, PROBES, Outcome, search, size_of
+from ..plant import Plant
 from ..plant.what_if import check_rate
 from ..reports import design as report
+from ..service.plant_file import load_plant
 from .case import read_case
 from .terminal import check_report, pick, print_json, print_table, progress
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..boards.contents import contents
 from ..boards.folder import write
 from ..boards.ports import PORTS
-from ..plant import load_plant
+from ..service.plant_file import load_plant
 from .terminal import count, pick, print_json
 
 

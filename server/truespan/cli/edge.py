@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from ..errors import BadInput, Failure
-from ..gateways import follow_sources
-from ..plant import load_plant
-from ..sending import LogSender
+from truespan_edge.errors import BadInput, Failure
+
+from ..service.gateway import follow_sources
+from ..service.log_sender import LogSender
+from ..service.plant_file import load_plant
 from .logs import Reading, opened, tell_of_jumps
 from .terminal import count, pick, progress, start_logging, stop_on_signals
 

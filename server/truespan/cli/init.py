@@ -5,7 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import BadInput
+from truespan_edge.errors import BadInput
+
 from ..plant import template
 from .logs import Reading, opened, tell_of_jumps
 

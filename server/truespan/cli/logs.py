@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from truespan_edge.log import Log, LogError, Survey
+from truespan_edge.errors import BadInput
+from truespan_edge.logs import Log, LogError, Survey
 
-from ..errors import BadInput
 from ..plant import services, units
 
 _RATES = (1e-8, 1e9)

@@ -5,12 +5,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from ..errors import Failure
-from ..metrology._trials import Errors
-from ..plant import load_plant
+from truespan_edge.errors import Failure
+
+from ..bench.qualification.channels import Coverage, QualifiedChannel, qualify_channels
+from ..metrology.statistics.trials import Errors
 from ..plant.channels import moment
-from ..qualification.channels import Coverage, QualifiedChannel, qualify_channels
 from ..reports import qualification as report
+from ..service.plant_file import load_plant
 from .terminal import check_report, parsed, pick, print_json, print_table, progress
 
 

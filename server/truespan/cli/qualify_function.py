@@ -8,9 +8,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..errors import BadInput, Failure
-from ..metrology._trials import describe
-from ..qualification.function import POINTS, QualifiedFunction, qualify_function
+from truespan_edge.errors import BadInput, Failure
+
+from ..bench.qualification.function import POINTS, QualifiedFunction, qualify_function
+from ..metrology.statistics.trials import describe
 from ..reports import qualified_function
 from ..reports.trials import figures
 from .terminal import check_report, pick, print_json, print_table, progress

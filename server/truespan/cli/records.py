@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.record import Record, at_its_own_rate, lay_out
-from ..errors import BadInput
+from truespan_edge.errors import BadInput
+
+from ..bench.analysis.record import Record, at_its_own_rate, lay_out
 from ..plant import services
 from ..plant.channels import moment
 from ..storage.blocks import Quality

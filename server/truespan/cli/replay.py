@@ -11,19 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from truespan_edge.log import Log
+from truespan_edge.errors import Failure
+from truespan_edge.logs import Log
 
 from ..budget.model import SD
-from ..errors import Failure
 from ..metrology import rounded
-from ..plant import Plant, load_plant
+from ..plant import Plant
 from ..reports.figures import with_unit
-from ..sending import LogSender
-from ..server import Server, privately, running
+from ..service.log_sender import LogSender
+from ..service.plant_file import load_plant
+from ..service.server import Server, privately, running
 from ..storage.blocks import Windows
+from ..storage.by_channel import in_turn
 from ..storage.history import History, Span, histories
 from ..storage.journal import events
-from ..storage.regroup import in_turn
 from ..storage.store import Store
 from .logs import Reading, opened, tell_of_jumps
 from .terminal import count, print_json, print_table, progress, run_async, start_logging, stop_on_signals
@@ -91,7 +92,7 @@ async def _send(plant: Plant, senders: list[LogSender], folder: Path, stop: thre
 def _finish_feeding(server: Server, store: Store, stop: threading.Event) -> None:
     if server.feed is None:
         return
-    from ..influx.replies import Unavailable
+    from ..outputs.influxdb.replies import Unavailable
 
     mend = "The store has everything: run the same command, or `serve`, to send the rest"
     with progress("writing to InfluxDB", behind := server.feed.behind(store)) as advance:

@@ -7,13 +7,15 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from truespan_edge.errors import BadInput
+
 from ..budget import require as backwards
 from ..budget.fitness import Case, Sheet, worst_sheet
-from ..errors import BadInput
-from ..plant import Channel, load_plant
+from ..plant import Channel
 from ..plant.what_if import with_bits
 from ..reports.budget import Statement, verdict
 from ..reports.figures import with_unit
+from ..service.plant_file import load_plant
 from .case import read_case
 from .terminal import pick, print_json, print_table
 

@@ -15,12 +15,14 @@ import threading
 from collections.abc import Callable
 from pathlib import Path
 
-from ..errors import BadInput, Failure
-from ..outlets.notify import senders
-from ..plant import Plant, load_plant, services
+from truespan_edge.errors import BadInput, Failure
+
+from ..outputs.notifications import senders
+from ..plant import Plant, services
 from ..plant.access import check_server
 from ..plant.shares import parse_share, share_of
-from ..server import Server, running
+from ..service.plant_file import load_plant
+from ..service.server import Server, running
 from ..web.app import application
 from ..web.listener import listening
 from .terminal import count, parsed, run_async, start_logging, stop_on_signals

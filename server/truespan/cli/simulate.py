@@ -7,19 +7,20 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from truespan_edge.errors import BadInput
+from truespan_edge.settings.table import positive, shown
 from truespan_edge.times import END_OF_TIME
 
-from ..errors import BadInput
-from ..plant import Channel, Plant, load_plant, units
+from ..bench.simulation.faults import KINDS, SIZED, Fault
+from ..bench.simulation.log import SimulatedLog, period_of
+from ..bench.simulation.own_error import OwnError, own_error
+from ..bench.simulation.scene import Scene
+from ..plant import Channel, Plant, units
 from ..plant.amounts import Scale
 from ..plant.channels import moment
 from ..plant.derived import Derived
-from ..plant.table import positive, shown
 from ..reports.figures import with_unit
-from ..simulation.faults import KINDS, SIZED, Fault
-from ..simulation.log import SimulatedLog, period_of
-from ..simulation.own_error import OwnError, own_error
-from ..simulation.scene import Scene
+from ..service.plant_file import load_plant
 from .terminal import count, parsed, pick, print_json, print_table, progress
 
 _USUAL_SAMPLES, _MOST_SAMPLES = 3600, 10**10

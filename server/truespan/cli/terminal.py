@@ -12,8 +12,8 @@ from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..errors import BadInput
-from ..plant.table import shown, suggest
+from truespan_edge.errors import BadInput
+from truespan_edge.settings.table import shown, suggest
 
 T = TypeVar("T")
 
@@ -98,7 +98,7 @@ def progress(task: str, total: int) -> Iterator[Callable[[int], None]]:
 def start_logging(level: int = logging.INFO) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     logging.getLogger("truespan").setLevel(level)
-    for chatty in ("amqtt", "transitions", "truespan.mqtt"):
+    for chatty in ("amqtt", "transitions", "truespan.mqtt.client"):
         logging.getLogger(chatty).setLevel(logging.CRITICAL)
 
 

@@ -15,15 +15,16 @@ import numpy as np
 from truespan_device import frames
 from truespan_device.config import Config
 from truespan_edge.gateway import Gateway
-from truespan_edge.link import Link
+from truespan_edge.link import BrokerConnection
 from truespan_edge.runs import Run, Times, Values
 from truespan_edge.simulated import Signal, simulate
 from truespan_edge.times import SECOND
 
-from ..plant import Device, Plant, parse_plant
+from ..bench.simulation import Specimen
+from ..plant import Device, Plant
 from ..plant.device_config import compile_config
 from ..plant.schema import Channel
-from ..simulation import Specimen
+from ..service.plant_file import parse_plant
 from .signals import AMBIENT, FAULTS, HISTORY, OUTAGE, TRUTHS, cabinet_temp
 
 _PAST_WINDOW = 20.0  # seconds; an hour in windows of one would take too long to open
@@ -76,7 +77,7 @@ class Simulation:
 
     def run(self, plant: Plant, folder: Path, stop: threading.Event, caught_up: Callable[[], None]) -> None:
         """Send the past, and then follow the clock until stopped."""
-        with Link(plant.mqtt.broker, plant.mqtt.prefix, self._device.name) as link:
+        with BrokerConnection(plant.mqtt.broker, plant.mqtt.prefix, self._device.name) as link:
             config, runs = self.past()
             if Gateway(config, link, stop).send_log(runs, b"demo", None, lambda _: None):
                 caught_up()

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..metrology._arrays import Floats
-from ..simulation import Fault, Process, Sines
+from ..bench.simulation import Fault, Process, Sines
+from ..metrology.arrays import Floats
 
 HISTORY = 3600
 OUTAGE = "burner", -1260, -1020  # a device that was switched off, from and until

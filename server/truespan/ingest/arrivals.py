@@ -9,8 +9,8 @@ from truespan_device import frames
 from truespan_device.config import ALARMS
 from truespan_device.frames import Frame, FrameError
 
-from ..alarms.book import Finding
-from ..metrology._arrays import Integers
+from ..alarms.manager import AlarmCondition
+from ..metrology.arrays import Integers
 from ..storage.records import Gap
 from .layouts import Layout
 
@@ -62,13 +62,13 @@ def window_of(dated: Dated) -> Arrival:
 
 def finding(
     time: int, channel: str, alarm: int, what: int, value: float, order: tuple[int, int] | None = None
-) -> Finding:
+) -> AlarmCondition:
     """From an event as the signal core gives it."""
     raised, normal = what == frames.RAISED, what == frames.NORMAL
-    return Finding(time, ALARMS[alarm], channel, raised, value, order=order, if_active=normal)
+    return AlarmCondition(time, ALARMS[alarm], channel, raised, value, order=order, if_active=normal)
 
 
-def findings_of(dated: Dated) -> list[Finding]:
+def findings_of(dated: Dated) -> list[AlarmCondition]:
     frame, layout, findings = dated.frame, dated.layout, []
     if len(frame.body) > _MOST_EVENT_BYTES:
         raise FrameError("oversized", "the frame has over 1,024 events")

@@ -5,7 +5,7 @@ import numpy as np
 from ..budget.intervals import reading_bounds
 from ..budget.measured import Curves
 from ..budget.parts import Points
-from ..metrology._arrays import Floats, rows_by_key
+from ..metrology.arrays import Floats, rows_by_key
 from ..storage.blocks import Block, Quality, Readings, Windows
 from .conditions import Conditions, Hulls
 from .gather import Gathered

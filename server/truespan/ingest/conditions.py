@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..metrology._arrays import Floats, Integers
+from ..metrology.arrays import Floats, Integers
 from ..plant import Plant, units
 from ..plant.schema import Channel, Condition
 from ..storage.blocks import Columns, Quality, Windows

@@ -15,10 +15,10 @@ from truespan_device import kernel_array
 from truespan_device.config import ALARMS
 from truespan_device.limits import Limit
 
-from ..alarms.book import Finding
+from ..alarms.manager import AlarmCondition
 from ..budget.derived import Propagation
 from ..budget.model import SD
-from ..metrology._arrays import Floats, Integers
+from ..metrology.arrays import Floats, Integers
 from ..plant import Plant
 from ..plant.derived import Derived
 from ..plant.device_config import compile_config
@@ -79,7 +79,7 @@ class Deriver:
         self._budgets: dict[tuple[int, ...], tuple[Propagation, int]] = {}
         self._newest = 0
 
-    def derive(self, arrived: list[Span]) -> Iterator[tuple[Block, list[Finding]]]:
+    def derive(self, arrived: list[Span]) -> Iterator[tuple[Block, list[AlarmCondition]]]:
         """What can be derived now that inputs have come for these spans. Store each block as it comes."""
         reach = round(1.5 * max(map(self._longest_hold, range(len(self._inputs))))) if arrived else 0
         spans: list[Span] = []
@@ -90,7 +90,7 @@ class Deriver:
                 spans.append(Span(start - reach, end + reach))
         return filter(None, (self._derive(span, reach) for span in spans))
 
-    def _derive(self, span: Span, reach: int) -> tuple[Block, list[Finding]] | None:
+    def _derive(self, span: Span, reach: int) -> tuple[Block, list[AlarmCondition]] | None:
         inputs = []
         for number in range(len(self._inputs)):
             if not (found := self._load(number, Span(span.start - reach, span.end))):
@@ -197,7 +197,7 @@ class Deriver:
         )
         return Block(windows, readings)
 
-    def _follow(self, block: Block, period: float) -> list[Finding]:
+    def _follow(self, block: Block, period: float) -> list[AlarmCondition]:
         """Allan sums and limits, as a device works them out. Readings that fill an old hole are left out."""
         windows, times, samples = block.windows, block.readings.time.tolist(), block.readings.value.data
         bad: Any = np.isnan(block.readings.value)

@@ -48,7 +48,7 @@ class Health(msgspec.Struct, omit_defaults=True):
     kernel: str | None = None
 
 
-class Standing(msgspec.Struct):
+class DeviceState(msgspec.Struct):
     """The latest that is known of a device."""
 
     online: bool | None = None
@@ -63,12 +63,12 @@ class Devices:
     def __init__(self, store: Store) -> None:
         self._store = store
         self.standing = {
-            name: msgspec.convert(each, Standing) for name, each in store.states("device").items()
+            name: msgspec.convert(each, DeviceState) for name, each in store.states("device").items()
         }
         self._clocks: dict[str, Clock] = {}
         self._touched: set[str] = set()
 
-    def hear(self, report: Report) -> Standing:
+    def hear(self, report: Report) -> DeviceState:
         try:
             if len(report.payload) > _LONGEST_REPORT:
                 raise ValueError(f"it has over {_LONGEST_REPORT} bytes")
@@ -76,7 +76,7 @@ class Devices:
             said = msgspec.json.decode(report.payload, type=kind)
         except (ValueError, RecursionError, msgspec.DecodeError) as error:
             raise FrameError("report", f"its {report.leaf} report is not understood: {error}") from None
-        standing = self.standing.setdefault(report.device, Standing())
+        standing = self.standing.setdefault(report.device, DeviceState())
         if isinstance(said, Status):
             standing.online = said.online
         elif isinstance(said, Health):
@@ -94,7 +94,7 @@ class Devices:
         if (clock := self._clock(device, frame.boot)).knots:
             return clock, max(clock.doubt(frame.start), clock.doubt(frame.end)) > UNCERTAIN
         # A boot that never made contact. The next one went on counting, but not the time without power.
-        standing = self.standing.get(device, Standing())
+        standing = self.standing.get(device, DeviceState())
         health = standing.health
         if health and frame.end <= health.started and now - standing.reported < _FRESH:
             clock = self._clock(device, health.boot)

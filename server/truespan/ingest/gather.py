@@ -7,7 +7,7 @@ import numpy as np
 
 from truespan_device.frames import STUCK
 
-from ..metrology._arrays import Floats, Integers, counting
+from ..metrology.arrays import Floats, Integers, counting
 from ..storage.blocks import Quality
 from .arrivals import SUMMARY, Arrival
 from .layouts import Catalogue

@@ -8,13 +8,13 @@ from truespan_device import frames
 from truespan_device.frames import Frame, FrameError
 from truespan_edge.times import END_OF_TIME, SECOND
 
-from ..alarms.book import Finding
+from ..alarms.manager import AlarmCondition
 from ..plant import Plant
 from ..storage.records import Gap
 from ..storage.store import Store
 from .arrivals import Arrival, Dated, findings_of, gap_of, window_of
 from .devices import Devices, Report
-from .holes import Holes
+from .gaps import GapTracker
 from .layouts import Layout, Layouts
 from .received import Received
 
@@ -29,7 +29,7 @@ class Batch:
     now: int
     fault: str
     arrivals: list[Arrival] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[AlarmCondition] = field(default_factory=list)
     gaps: list[Gap] = field(default_factory=list)
     rejects: list[tuple[str, str, str, bytes]] = field(default_factory=list)
     online: dict[str, bool] = field(default_factory=dict)  # of each device that was heard
@@ -54,7 +54,7 @@ class Intake:
     def __init__(self, plant: Plant, store: Store, live: bool) -> None:
         self._plant, self._store, self._live = plant, store, live
         self.layouts, self.devices = Layouts(plant, store), Devices(store)
-        self._holes = Holes(store)
+        self._holes = GapTracker(store)
         self._awaited: dict[tuple[str, str], int] = {}  # since when a device's frames have lacked what
 
     def sort(

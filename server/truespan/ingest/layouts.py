@@ -10,7 +10,7 @@ from truespan_device.config import Config
 
 from ..budget.measured import Meter
 from ..budget.model import Model
-from ..metrology._arrays import Floats, Integers
+from ..metrology.arrays import Floats, Integers
 from ..plant import Plant
 from ..plant.device_config import channels_of, compile_config
 from ..storage.records import Series, TermName

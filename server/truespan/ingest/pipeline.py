@@ -9,18 +9,18 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from truespan_device import frames
+from truespan_edge.errors import Failure
 
-from ..alarms.book import Book
-from ..alarms.offline import Presence
-from ..alarms.watch import Watch
-from ..errors import Failure
+from ..alarms.detectors.offline import Presence
+from ..alarms.manager import AlarmManager
+from ..alarms.monitor import HealthMonitor
+from ..live.state import LiveState
 from ..plant import Plant
 from ..plant.derived import Derived
-from ..present import Present
 from ..storage.blocks import Block
 from ..storage.history import Span
+from ..storage.maintenance import Maintenance
 from ..storage.store import Store
-from ..storage.upkeep import Upkeep
 from .arrivals import Arrival
 from .assemble import assemble
 from .conditions import Conditions
@@ -49,7 +49,7 @@ class Pipeline:
     def __init__(self, plant: Plant, store: Store, *, live: bool = True) -> None:
         self._plant, self._store, self._live = plant, store, live
         self.counts: collections.Counter[str] = collections.Counter()
-        self.present, self.upkeep = Present(plant, store), Upkeep(plant, store)
+        self.present, self.upkeep = LiveState(plant, store), Maintenance(plant, store)
         self._stale = True
         try:
             self.amend(lambda *_: None, 0)
@@ -60,9 +60,9 @@ class Pipeline:
 
     def _load(self) -> None:
         plant, store = self._plant, self._store
-        self.intake, self.book = Intake(plant, store, self._live), Book(plant, store)
+        self.intake, self.book = Intake(plant, store, self._live), AlarmManager(plant, store)
         self._conditions, self._presence = Conditions(plant, store), Presence(plant, self.book)
-        self._watch = Watch(plant, store, self.book.active)
+        self._watch = HealthMonitor(plant, store, self.book.active)
         derived = (each for each in plant.channels.values() if isinstance(each, Derived))
         self._derivers = [Deriver(each, plant, store, self.book.active) for each in derived]
 
@@ -79,7 +79,7 @@ class Pipeline:
         windows = (block.windows for block in blocks)
         self.present.update(self._store, windows, self.book.page(now), self.intake.devices.standing)
 
-    def amend(self, change: Callable[[Book, int], T], now: int) -> T:
+    def amend(self, change: Callable[[AlarmManager, int], T], now: int) -> T:
         """Commit what a person does to the alarms."""
         with self._committing(now):
             return change(self.book, now)

@@ -9,14 +9,14 @@ averaging time.
 (0.53, 0.8)
 """
 
-from ._allan import adev, hdev, mdev, oadev, ohdev, structure_function, tdev, totdev
-from ._coefficients import NoiseCoefficients, noise_coefficients
-from ._combine import Bounds, Budget, Term, combine
-from ._conformance import probabilities_outside, probability_outside
-from ._deviation import Deviation
-from ._noise_types import NoiseType, noise_types
-from ._propagate import propagate
-from ._rounding import rounded
+from .propagation.expression import propagate
+from .stability.allan import adev, hdev, mdev, oadev, ohdev, structure_function, tdev, totdev
+from .stability.deviation import Deviation
+from .stability.noise_coefficients import NoiseCoefficients, noise_coefficients
+from .stability.noise_types import NoiseType, noise_types
+from .uncertainty.combination import Bounds, Budget, Term, combine
+from .uncertainty.conformance import probabilities_outside, probability_outside
+from .uncertainty.rounding import rounded
 
 __all__ = [
     "Bounds",

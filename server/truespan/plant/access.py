@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from truespan_device import topics
 from truespan_edge.broker import Broker
+from truespan_edge.errors import BadInput
+from truespan_edge.settings.secrets import Secret
+from truespan_edge.settings.table import Table
 
-from ..errors import BadInput
 from .schema import Device, Plant
-from .secrets import Secret
-from .table import Table
 
 SERVER, READER = "truespan", "reader"
 

@@ -5,10 +5,11 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from ..metrology._curves import Curve
+from truespan_edge.settings.table import shown, suggest
+
+from ..metrology.instruments.curves import Curve
 from . import units
 from .schema import Amount, Interval
-from .table import shown, suggest
 
 _LONGEST = 200
 _SHARES = {"%": 1e-2, "ppm": 1e-6}

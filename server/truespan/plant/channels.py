@@ -9,16 +9,16 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from truespan_device.config import ALARMS, MAX_BITS
+from truespan_edge.settings.table import Table, flag, interval, list_of, one_of, positive, shown, text, whole
 from truespan_edge.sources.settings import Connection, Remote
 
-from ..metrology._curves import Curve
+from ..metrology.instruments.curves import Curve
 from . import codes, units
 from .amounts import UNKNOWN_SCALE, Scale
 from .curves import read_correction, read_sensor
 from .references import read_reference
 from .schema import Adc, Ads1115, Amount, Channel, Device, Instrument, Interval, Limits, Output, Pin, Signal
 from .sources import gpio, read_source
-from .table import Table, flag, interval, list_of, one_of, positive, shown, text, whole
 
 LEVELS = ("lo_lo", "lo", "hi", "hi_hi")
 _PRIORITY = one_of(("low", "medium", "high"), "priority")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from truespan_device import quantise
 
-from ..metrology._curves import Curve
+from ..metrology.instruments.curves import Curve
 from .schema import Adc, Channel, Function, Interval
 
 ENDLESS = 1e38  # an open end of a band, which a board's 32-bit floats can still hold

@@ -3,10 +3,11 @@
 import functools
 from typing import Any
 
-from ..metrology._combine import NORMAL_LIMIT
+from truespan_edge.settings.table import Table, interval, one_of, positive
+
+from ..metrology.uncertainty.combination import NORMAL_LIMIT
 from . import units
 from .schema import Channel, Condition
-from .table import Table, interval, one_of, positive
 
 
 def read_condition(

@@ -4,6 +4,8 @@ import re
 from typing import Any
 
 from truespan_edge.broker import Broker
+from truespan_edge.settings.network import host, read_login, url_of
+from truespan_edge.settings.table import Parser, Table, expanded, number, one_of, positive, shown, text, whole
 from truespan_edge.sources.registers import ORDERS, TYPES, end_of
 from truespan_edge.sources.settings import (
     Connection,
@@ -18,8 +20,7 @@ from truespan_edge.sources.settings import (
 )
 
 from . import units
-from .services import check_name, host, read_login, url_of
-from .table import Parser, Table, expanded, number, one_of, positive, shown, text, whole
+from .services import check_name
 
 _ORDER = one_of(ORDERS, "byte order")
 _PATH = re.compile(r"([^.\[\]]+|\[\d{1,9}\])(\.[^.\[\]]+|\[\d{1,9}\])*")

@@ -4,7 +4,9 @@ import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ..metrology._curves import (
+from truespan_edge.settings.table import Parser, Table, interval, list_of, number, one_of, shown
+
+from ..metrology.instruments.curves import (
     MOST_COEFFICIENTS,
     MOST_POINTS,
     THERMOMETERS,
@@ -17,7 +19,6 @@ from ..metrology._curves import (
 )
 from . import units
 from .schema import Interval
-from .table import Parser, Table, interval, list_of, number, one_of, shown
 
 _LOOP = (4.0, 20.0)  # mA
 _LIVE = (3.6, 21.0)  # NAMUR NE 43

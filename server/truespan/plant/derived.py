@@ -8,18 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..metrology._arrays import Floats
-from ..metrology._enclosure import Enclosure
-from ..metrology._formula import Formula
-from ..metrology._law import correlation_root
-from ..metrology._syntax import FormulaError, parse
+from truespan_edge.settings.table import Table, interval, list_of, one_of, shown, suggest, text, within
+
+from ..metrology.arrays import Floats
+from ..metrology.propagation.enclosure import Enclosure
+from ..metrology.propagation.formula import Formula
+from ..metrology.propagation.law import correlation_root
+from ..metrology.propagation.syntax import FormulaError, parse
 from . import units
 from .amounts import Scale
 from .channels import LEVELS, read_limits, read_priorities
 from .derived_units import Compiler, Operand
 from .references import check_references, read_reference
 from .schema import Channel, Interval
-from .table import Table, interval, list_of, one_of, shown, suggest, text, within
 
 _MOST_CORRELATED = 1000
 _ONLY_SAMPLED = ("device", "chain", "source", "column", "adc", "curve", "signal", "stuck", "outputs")

@@ -6,8 +6,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from ..metrology._formula import Builder, Formula, check_call, fold
-from ..metrology._syntax import Node
+from ..metrology.propagation.formula import Builder, Formula, check_call, fold
+from ..metrology.propagation.syntax import Node
 from . import units
 
 Powers = dict[str, float]  # of units, named as the plant file names them

@@ -5,12 +5,21 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from truespan_device.config import MAX_BITS
+from truespan_edge.settings.table import (
+    Parser,
+    Table,
+    list_of,
+    not_negative,
+    one_of,
+    positive,
+    suggest,
+    whole,
+)
 
 from . import units
 from .amounts import Scale
 from .channels import LONGEST_CHAIN, ChannelReader
 from .schema import Channel, Choices, Hardware, Instrument
-from .table import Parser, Table, list_of, not_negative, one_of, positive, suggest, whole
 
 _MOST_OPTIONS = 256
 _PREFERRED = (1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8)  # R10 of ISO 3

@@ -9,7 +9,7 @@ import msgspec
 from truespan_device.config import MAX_STUCK, MAX_WINDOW_SAMPLES, Config
 from truespan_edge.sources.settings import Remote
 
-from ..metrology._curves import Curve, Stage
+from ..metrology.instruments.curves import Curve, Stage
 from . import codes, wiring
 from .codes import ENDLESS
 from .schema import Adc, Amount, Channel, Device, Limits

@@ -5,14 +5,15 @@ import re
 from typing import Any
 
 from truespan_device.config import MAX_CHANNELS, MAX_OCTAVES, MAX_WINDOW_SAMPLES
+from truespan_edge.settings.network import host
+from truespan_edge.settings.secrets import read_secret, unquoted
+from truespan_edge.settings.table import Table, flag, list_of, positive, shown, text, whole
 
 from . import units
 from .channels import delay
 from .schema import Channel, Device, I2c, Mux, Wifi
-from .secrets import read_secret, unquoted
-from .services import check_name, host
+from .services import check_name
 from .sources import gpio
-from .table import Table, flag, list_of, positive, shown, text, whole
 
 _PERIODS = (1e-6, 366 * 86400)
 _BYTES = {"": 1, "B": 1, "kB": 10**3, "KiB": 1 << 10, "MB": 10**6, "MiB": 1 << 20}

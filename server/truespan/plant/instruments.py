@@ -3,11 +3,21 @@
 import functools
 from typing import Any
 
-from ..metrology._dynamics import Response
+from truespan_edge.settings.table import (
+    Table,
+    interval,
+    list_of,
+    not_negative,
+    number,
+    positive,
+    shown,
+    suggest,
+)
+
+from ..metrology.instruments.dynamics import Response
 from . import units
 from .amounts import Scale
 from .schema import HIGHEST_POWER, Amount, Condition, Influence, Instrument, Interval
-from .table import Table, interval, list_of, not_negative, number, positive, shown, suggest
 
 _HIGHEST_ORDER = 8
 _GROWING = ("limit", "noise", "hysteresis")

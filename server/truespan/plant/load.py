@@ -5,9 +5,10 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from truespan_edge.errors import BadInput
+from truespan_edge.settings.table import Table, list_of, text
 from truespan_edge.text import open_text
 
-from ..errors import BadInput
 from . import services
 from .access import check_accounts
 from .amounts import UNKNOWN_SCALE, Scale
@@ -21,7 +22,6 @@ from .instruments import read_instrument
 from .outlets import read_outlets
 from .retention import read_retention
 from .schema import Condition, Instrument, Plant
-from .table import Table, list_of, text
 from .web import read_web
 
 _LARGEST_FILE = 1 << 26

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .table import Table, flag, one_of
+from truespan_edge.settings.table import Table, flag, one_of
 
 PRIORITIES = ("low", "medium", "high")
 

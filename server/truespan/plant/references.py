@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from truespan_edge.settings.table import Table, shown, suggest, text
+
 from . import units
 from .amounts import Scale
 from .schema import Channel, Reference
-from .table import Table, shown, suggest, text
 
 
 class Tie(NamedTuple):

@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 from truespan_device import quantise
 from truespan_edge.broker import Broker
+from truespan_edge.settings.secrets import Certificate, Secret
 from truespan_edge.sources.settings import Remote
 
-from ..metrology._curves import Curve
-from ..metrology._dynamics import Response
+from ..metrology.instruments.curves import Curve
+from ..metrology.instruments.dynamics import Response
 from .outlets import Outlets
 from .retention import Retention
-from .secrets import Certificate, Secret
 
 Interval = tuple[float, float]
 HIGHEST_POWER = 4  # of a polynomial influence

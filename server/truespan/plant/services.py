@@ -4,16 +4,26 @@ import re
 import unicodedata
 import zoneinfo
 from typing import Any
-from urllib.parse import SplitResult, unquote, urlsplit
 
 from truespan_edge.broker import Broker
+from truespan_edge.settings.network import read_login, url_of
+from truespan_edge.settings.secrets import read_certificate, read_secret, unquoted
+from truespan_edge.settings.table import (
+    Table,
+    expanded,
+    number,
+    one_of,
+    positive,
+    shown,
+    suggest,
+    text,
+    within,
+)
 
-from ..metrology._combine import METHODS
-from ..metrology._coverage import CONFIDENCES
+from ..metrology.uncertainty.combination import METHODS
+from ..metrology.uncertainty.coverage import CONFIDENCES
 from .access import SERVER
 from .schema import Address, Influx, Mqtt, Site
-from .secrets import Secret, read_certificate, read_secret, unquoted
-from .table import Parser, Table, expanded, number, one_of, positive, shown, suggest, text, within
 
 _IN_WRITING = "\u00a0\u202f\u3000\u200c\u200d"  # spaces and joiners that ordinary text needs
 
@@ -72,27 +82,6 @@ def read_site(table: Table) -> Site:
     return site
 
 
-def url_of(*schemes: str) -> Parser[SplitResult]:
-    def checked(value: Any) -> SplitResult:
-        written = expanded(unquoted(value))
-        try:
-            url = urlsplit(written)
-            if url.scheme in schemes and url.hostname and url.port != 0:
-                return url
-        except ValueError:
-            pass
-        # The value is not quoted, because it may hold a password.
-        raise ValueError(f"this is not a URL like {schemes[0]}://HOST:PORT")
-
-    return checked
-
-
-def host(value: Any) -> str:
-    if not re.fullmatch(r"[\w.-]{1,253}", text(value), re.ASCII):
-        raise ValueError(f'{shown(value)} is not a host; write its name or address alone, as in "10.0.0.1"')
-    return str(value)
-
-
 def address(value: Any) -> Address:
     match = re.fullmatch(r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]+)):(\d{1,5})", expanded(value))
     if not match or int(match[3]) > 65535:
@@ -104,14 +93,6 @@ def _prefix(value: Any) -> str:
     if not re.fullmatch(r"[^+#$/]+(/[^+#/]+)*", label(value)):
         raise ValueError(f'{shown(value)} is not a topic without wildcards; write it as "truespan/works"')
     return str(value)
-
-
-def read_login(table: Table, url: SplitResult | None) -> tuple[str | None, Secret | None]:
-    username = table.get("username", expanded) or (unquote(url.username) if url and url.username else None)
-    password = read_secret(table, "password")
-    if url and url.password and not password:
-        password = Secret(table.place("url"), unquote(url.password))
-    return username, password
 
 
 def read_mqtt(table: Table, site: Site) -> Mqtt:

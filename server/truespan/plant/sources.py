@@ -3,14 +3,14 @@
 import re
 from typing import Any
 
+from truespan_edge.settings.table import Table, one_of, positive, shown, text, whole
 from truespan_edge.sources.settings import Connection
 
-from ..metrology._curves import Curve
+from ..metrology.instruments.curves import Curve
 from . import units
 from .amounts import Scale
 from .connections import read_remote
 from .schema import Ads1115, Function, Interval, Pin, Source, Wave
-from .table import Table, one_of, positive, shown, text, whole
 
 gpio = whole(0, 255)
 _ADS1115_INPUTS = ("0", "1", "2", "3", "0-1", "0-3", "1-3", "2-3")

@@ -5,7 +5,7 @@ import functools
 import re
 from typing import Any
 
-from .table import number, shown, suggest, text
+from truespan_edge.settings.table import number, shown, suggest, text
 
 YEAR = 365.25 * 86400
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"

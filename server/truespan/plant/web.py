@@ -3,10 +3,11 @@
 import re
 from typing import Any
 
+from truespan_edge.settings.secrets import Secret, read_certificate, read_secret, unquoted
+from truespan_edge.settings.table import Table, expanded, list_of, one_of, shown
+
 from .schema import Address, User, Web
-from .secrets import Secret, read_certificate, read_secret, unquoted
 from .services import address, check_name
-from .table import Table, expanded, list_of, one_of, shown
 
 
 def exposure(web: Web) -> str | None:

@@ -4,11 +4,11 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from truespan_edge.settings.table import Table
 from truespan_edge.text import open_text
 
 from .load import mistakes, read_plant
 from .schema import Channel
-from .table import Table
 
 
 def _document(path: Path) -> dict[str, Any]:

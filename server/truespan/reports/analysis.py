@@ -7,8 +7,8 @@ import numpy as np
 
 from truespan_edge.times import longest_unit
 
-from ..analysis.study import Study
-from ..metrology._features import without
+from ..bench.analysis.study import Study
+from ..metrology.statistics.features import without
 from . import findings
 from .figures import headed
 from .page import Table, write_page

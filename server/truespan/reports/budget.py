@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..budget.design_time import Simulated
 from ..budget.fitness import Sheet
-from ..metrology._rounding import decimal_places, to_places
+from ..metrology.uncertainty.rounding import decimal_places, to_places
 from ..plant import Channel
 from ..plant.derived import Derived
 from .charts import Chart, bar_chart

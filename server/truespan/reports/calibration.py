@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..calibration import lines
-from ..calibration.spread import Among, Spread
-from ..calibration.static import Calibration, Specimen, Terms
-from ..metrology._estimates import redundancy
+from ..bench.calibration import lines
+from ..bench.calibration.spread import Among, Spread
+from ..bench.calibration.static import Calibration, Specimen, Terms
+from ..metrology.statistics.estimates import redundancy
 from .figures import between, figure, headed, plus_minus
 from .page import Table
 from .plots import Plot, line_plot, strokes, thinning

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..bench.design.candidates import Design
+from ..bench.design.lines import plant_lines
+from ..bench.design.search import MOST_TRIED, Outcome, affordable, size_of
 from ..budget.terms import remarks
-from ..design.candidates import Design
-from ..design.lines import plant_lines
-from ..design.search import MOST_TRIED, Outcome, affordable, size_of
 from .figures import with_unit
 from .page import Table, write_page
 from .plots import Plot, line_plot, strokes, thinning

@@ -2,8 +2,8 @@
 
 from truespan_edge.times import longest_unit
 
-from ..metrology._estimates import Estimate
-from ..metrology._rounding import decimal_places, rounded, to_digits, to_places
+from ..metrology.statistics.estimates import Estimate
+from ..metrology.uncertainty.rounding import decimal_places, rounded, to_digits, to_places
 
 
 def figure(number: float, digits: int = 3) -> str:

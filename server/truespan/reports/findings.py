@@ -7,11 +7,11 @@ import numpy as np
 
 from truespan_edge.times import longest_unit
 
-from ..analysis.record import Record
-from ..analysis.study import GROUPS, Study
+from ..bench.analysis.record import Record
+from ..bench.analysis.study import GROUPS, Study
 from ..metrology import rounded
-from ..metrology._features import FEWEST_READINGS, MOST_FEATURES, Feature
-from ..metrology._rounding import to_digits
+from ..metrology.statistics.features import FEWEST_READINGS, MOST_FEATURES, Feature
+from ..metrology.uncertainty.rounding import to_digits
 from .figures import duration, figure
 
 _FEW = 10  # independent readings, under which a wandering record may stray further than it shows

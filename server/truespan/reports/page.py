@@ -6,7 +6,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..errors import BadInput
+from truespan_edge.errors import BadInput
 
 if TYPE_CHECKING:
     from jinja2 import Environment

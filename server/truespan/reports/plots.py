@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..metrology._arrays import Floats
+from ..metrology.arrays import Floats
 
 _WIDTH, _HEIGHT = 700, 200
 _MOST_DOTS = 2000

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..bench.qualification.channels import RISK, Coverage, QualifiedChannel
 from ..budget.fitness import inputs_of
 from ..plant import Plant
 from ..plant.derived import Derived
-from ..qualification.channels import RISK, Coverage, QualifiedChannel
 from .page import Table
 from .plots import Plot, line_plot, strokes
 from .trials import shown, staircase, write_trial

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..metrology._arrays import Floats
-from ..qualification.function import QualifiedFunction
+from ..bench.qualification.function import QualifiedFunction
+from ..metrology.arrays import Floats
 from .page import Table
 from .plots import Plot, line_plot, strokes
 from .trials import staircase, write_trial

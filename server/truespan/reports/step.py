@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..calibration.lines import step_lines
-from ..calibration.step import Step
-from ..metrology._arrays import Floats
-from ..metrology._estimates import redundancy
-from ..metrology._transient import Transient
+from ..bench.calibration.lines import step_lines
+from ..bench.calibration.step import Step
+from ..metrology.arrays import Floats
+from ..metrology.instruments.step_response import Transient
+from ..metrology.statistics.estimates import redundancy
 from .figures import between, figure, headed, plus_minus
 from .page import Table
 from .plots import Plot, envelope, line_plot

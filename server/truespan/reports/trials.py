@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..metrology._arrays import Floats
-from ..metrology._rounding import decimal_places, to_places
-from ..metrology._trials import Errors
+from ..metrology.arrays import Floats
+from ..metrology.statistics.trials import Errors
+from ..metrology.uncertainty.rounding import decimal_places, to_places
 from .page import Table, write_page
 
 

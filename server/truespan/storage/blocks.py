@@ -13,7 +13,7 @@ import numpy as np
 import zstandard
 from numpy.typing import NDArray
 
-from ..metrology._arrays import Floats, Integers
+from ..metrology.arrays import Floats, Integers
 
 
 class Quality(enum.IntEnum):

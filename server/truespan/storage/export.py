@@ -9,9 +9,9 @@ import polars as pl
 
 from ..budget.model import MEAN, SD
 from .blocks import QUALITY_NAMES, Readings
+from .by_channel import in_turn
 from .history import ALWAYS, History, Span
 from .journal import events
-from .regroup import in_turn
 from .store import Store
 
 HEADERS = {

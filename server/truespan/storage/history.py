@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..metrology import Deviation
-from ..metrology._arrays import Integers
-from ..metrology._streamed import streamed_curve
+from ..metrology.arrays import Integers
+from ..metrology.stability.streaming import streamed_curve
 from . import rollups
 from .blocks import Block, Readings, Windows
 from .records import Gap

@@ -11,7 +11,8 @@ from typing import Any, Self
 import msgspec
 import zstandard
 
-from ..errors import BadInput, Failure
+from truespan_edge.errors import BadInput, Failure
+
 from ..plant.schema import Influx
 from .blocks import Block, Windows
 from .records import Event, Gap, Series

@@ -8,11 +8,11 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
-from ..alarms.book import Book
-from ..present import Annunciation, Present
+from ..alarms.manager import AlarmManager
+from ..live.state import AlarmView, LiveState
 from ..storage.journal import journal
-from .asking import Between, Running, reading
 from .guard import Asker
+from .params import Between, Running, reading
 
 LONGEST_SHELVING = 7 * 86400
 
@@ -23,11 +23,11 @@ router = APIRouter(tags=["alarms"])
 class Alarms:
     """`flood` is true while more than 10 alarms have been raised in the last 10 minutes."""
 
-    alarms: list[Annunciation]
+    alarms: list[AlarmView]
     flood: bool
 
     @classmethod
-    def of(cls, present: Present) -> "Alarms":
+    def of(cls, present: LiveState) -> "Alarms":
         now = time.time_ns()
         return cls(present.alarms(now), present.page.flood(now))
 
@@ -82,7 +82,7 @@ async def act(
         if not (server.pipeline.book.exists(*key) or key in server.present.page.alarms):
             raise HTTPException(404, f"{key[1]!r} has no alarm {key[0]!r}")
 
-    def apply(book: Book, now: int) -> int:
+    def apply(book: AlarmManager, now: int) -> int:
         lasting = round(order.seconds * 1e9)
         return sum(
             book.act(action, a.alarm, a.subject, asker.name or order.who, now, order.note, lasting)

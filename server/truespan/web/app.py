@@ -6,8 +6,8 @@ from fastapi import FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import JSONResponse
 
-from ..logins import Logins
-from ..server import Server
+from ..service.logins import Logins
+from ..service.server import Server
 from . import alarms, channels, history, metrics, page, stream
 from .guard import STRANGER, Asker, Guard, Login
 

@@ -6,16 +6,17 @@ from dataclasses import dataclass
 
 from fastapi import APIRouter
 
+from truespan_edge.errors import BadInput
+
 from ..budget.require import calibration_due
-from ..errors import BadInput
-from ..ingest.devices import Health, Standing
+from ..ingest.devices import DeviceState, Health
+from ..live.state import LiveState, Reading
 from ..metrology import Budget, Term, combine
 from ..plant import Channel, Plant
 from ..plant.derived import Derived
-from ..present import Present, Reading
 from ..storage.history import History, Span
 from ..storage.store import Store
-from .asking import Named, Running, reading
+from .params import Named, Running, reading
 
 router = APIRouter(tags=["plant"])
 
@@ -90,11 +91,11 @@ class Link:
     crystal: float | None
 
 
-def links(present: Present) -> list[Link]:
+def links(present: LiveState) -> list[Link]:
     found = []
     for name, device in present.plant.devices.items():
         standing, offline = (
-            present.devices.get(name) or Standing(),
+            present.devices.get(name) or DeviceState(),
             present.page.alarms.get(("offline", name)),
         )
         said = standing.health or Health(0)
@@ -144,7 +145,7 @@ def detail(server: Running, channel: Named) -> Detail:
 
 
 @functools.lru_cache(maxsize=1024)
-def _calibration_due(present: Present, channel: str) -> float | None:
+def _calibration_due(present: LiveState, channel: str) -> float | None:
     """The search can take seconds, and its answer changes only with the plant file."""
     try:
         due = calibration_due(present.plant, present.plant.channels[channel])

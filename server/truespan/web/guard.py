@@ -10,8 +10,8 @@ from fastapi import Depends, HTTPException, Request
 from fastapi.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from ..logins import Logins, TooManyGuesses
 from ..plant.schema import Web
+from ..service.logins import Logins, TooManyGuesses
 
 LARGEST_BODY = 8 << 20  # an order for 10,000 alarms with the longest names fits
 MOST_STREAMS = 100

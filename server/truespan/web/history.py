@@ -9,13 +9,14 @@ from urllib.parse import quote
 from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 
-from ..influx.archive import Archive
-from ..influx.replies import Unavailable
+from ..outputs.influxdb.archive import Archive
+from ..outputs.influxdb.replies import Unavailable
 from ..plant import Channel, Plant
 from ..storage.history import ALWAYS, History, Span, histories
-from ..storage.past import Past, Steps, recall
 from ..storage.store import Store
-from .asking import Between, Named, Running, channel_named, reading
+from ..storage.trend import Steps, recall
+from ..storage.trend import Trend as Past
+from .params import Between, Named, Running, channel_named, reading
 from .views import Allan, BudgetTrend, Trend
 
 router = APIRouter(tags=["history"])

@@ -8,10 +8,11 @@ from collections.abc import AsyncIterator, Iterator
 import uvicorn
 from fastapi import FastAPI
 
-from ..errors import BadInput
+from truespan_edge.errors import BadInput
+
 from ..plant.schema import Address, Web
 from ..plant.web import exposure
-from ..ports import open_port
+from ..service.ports import open_port
 
 _MOST_CONNECTIONS = 900  # under the usual limit of 1,024 open files
 

@@ -9,9 +9,9 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ..server import Server
-from .asking import Running, reading
+from ..service.server import Server
 from .channels import links
+from .params import Running, reading
 
 router = APIRouter(tags=["operation"])
 

@@ -10,10 +10,10 @@ import msgspec
 from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 
-from ..server import Server
+from ..service.server import Server
 from .alarms import Alarms
-from .asking import Running
 from .channels import links
+from .params import Running
 
 _BEAT = 2.0
 _READINGS_A_SECOND = 5000  # a larger plant's are sent less often

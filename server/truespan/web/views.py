@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..metrology._streamed import streamed_point
+from ..metrology.stability.streaming import streamed_point
 from ..storage.blocks import QUALITY_NAMES
-from ..storage.past import AllanSum, Bound, Points
+from ..storage.trend import AllanSum, Bound, Points
 
 Numbers = list[float | None]
 _WHITE = ("noise", "quantisation", "resolution")

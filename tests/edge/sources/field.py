@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from tests.servers import Process
-from truespan.gateways import source_of
-from truespan.plant import parse_plant
+from truespan.service.gateway import source_of
+from truespan.service.plant_file import parse_plant
 from truespan_edge.sources.scanning import scanning
 
 

@@ -8,9 +8,9 @@ from tests.commands import EXAMPLES
 from tests.servers import program
 from truespan.boards.contents import contents
 from truespan.boards.ports import PORTS
-from truespan.errors import BadInput
-from truespan.plant import parse_plant
 from truespan.plant.device_config import compile_config
+from truespan.service.plant_file import parse_plant
+from truespan_edge.errors import BadInput
 
 SECRET = "correct horse"
 ADC = '{ kind = "adc", pin = 26 }'

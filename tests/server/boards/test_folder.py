@@ -3,7 +3,7 @@ import json
 import pytest
 
 from truespan.boards.folder import write
-from truespan.errors import BadInput
+from truespan_edge.errors import BadInput
 
 
 def settings(*inputs):

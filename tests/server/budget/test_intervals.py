@@ -4,7 +4,7 @@ import pytest
 from tests.server.plant.plants import boiler_with, one_channel
 from truespan.budget.intervals import reading_bounds
 from truespan.budget.model import Model
-from truespan.plant import parse_plant
+from truespan.service.plant_file import parse_plant
 
 NOW = 1.8e9
 

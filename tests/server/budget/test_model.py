@@ -5,7 +5,7 @@ import pytest
 from tests.server.plant.plants import BOILER, one_channel
 from truespan.budget.model import Model
 from truespan.budget.terms import remarks
-from truespan.plant import load_plant
+from truespan.service.plant_file import load_plant
 
 AIR = 'conditions.air = { unit = "degC", range = [0, 50] }'
 JUNE, YEAR = datetime(2026, 6, 1, tzinfo=UTC).timestamp(), 365.25 * 86400

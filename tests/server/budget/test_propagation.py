@@ -6,8 +6,8 @@ import pytest
 from truespan.budget.derived import Propagation
 from truespan.budget.design_time import budget_of, monte_carlo
 from truespan.budget.model import SD, Model
-from truespan.errors import BadInput
-from truespan.plant import parse_plant
+from truespan.service.plant_file import parse_plant
+from truespan_edge.errors import BadInput
 
 
 def plant_of(formula, unit, inputs, more=""):

@@ -6,7 +6,7 @@ import pytest
 from tests.server.plant.plants import one_channel
 from truespan.budget.model import Model
 from truespan.budget.terms import lag_of, remarks
-from truespan.errors import BadInput
+from truespan_edge.errors import BadInput
 
 RANGED = 'conditions.air = { unit = "degC", range = [0, 50] }'
 NORMAL = 'conditions.air = { unit = "degC", mean = "77 degF", sd = "4 K" }'

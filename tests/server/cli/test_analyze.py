@@ -10,8 +10,8 @@ from typer.testing import CliRunner
 from tests.commands import EXAMPLES, exported, truespan
 from tests.wander import lagged, white
 from truespan.cli.commands import app
-from truespan.errors import BadInput
-from truespan.plant import parse_plant
+from truespan.service.plant_file import parse_plant
+from truespan_edge.errors import BadInput
 
 N9 = [892, 809, 823, 798, 671, 644, 883, 903, 677]
 TIMES = np.arange(1000)

@@ -6,7 +6,7 @@ import pytest
 from tests.commands import EXAMPLES, report
 from tests.server.plant.plants import BOILER, boiler_with
 from truespan.cli.budget import budget
-from truespan.errors import BadInput, Failure
+from truespan_edge.errors import BadInput, Failure
 
 DAY = "2026-12-01"
 PURE_NUMBER = '[channels.ratio]\nformula = "steam_pressure / 1 [bar] - 3"\nunit = "1"\n'

@@ -6,7 +6,7 @@ from typer.testing import CliRunner
 
 from tests.commands import EXAMPLES
 from truespan.cli.commands import app
-from truespan.errors import BadInput
+from truespan_edge.errors import BadInput
 
 CLEAN = """reference,reading,direction
 -50,-49.8,up

@@ -6,7 +6,7 @@ import pytest
 from tests.commands import truespan
 from tests.server.plant.plants import BOILER, boiler_with
 from truespan.cli.check import check
-from truespan.errors import BadInput
+from truespan_edge.errors import BadInput
 
 
 def test_a_good_plant_is_summed_up(capsys):

@@ -5,7 +5,7 @@ import pytest
 
 from tests.commands import EXAMPLES, report
 from truespan.cli.design import design
-from truespan.errors import BadInput, Failure
+from truespan_edge.errors import BadInput, Failure
 
 EXAMPLE = (EXAMPLES / "design.toml").read_text()
 SMALL = EXAMPLE.replace('{ from = "5 ms", to = "2 s" }', '["40 ms"]')

@@ -8,8 +8,8 @@ from tests.commands import report, truespan
 from truespan.cli.init import init
 from truespan.cli.logs import Reading, opened
 from truespan.cli.replay import replay
-from truespan.errors import BadInput
-from truespan.plant import load_plant
+from truespan.service.plant_file import load_plant
+from truespan_edge.errors import BadInput
 from truespan_edge.runs import split_at_gaps
 
 # Rows, period in seconds (None without times), gaps, columns

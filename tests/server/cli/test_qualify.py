@@ -5,8 +5,8 @@ import pytest
 
 from tests.commands import EXAMPLES
 from truespan.cli.commands import app
-from truespan.errors import BadInput, Failure
 from truespan_device import quantise
+from truespan_edge.errors import BadInput, Failure
 
 PLANT = """
     site.name = "<b>Works</b>"

@@ -12,8 +12,8 @@ from tests.server.plant.plants import BOILER, boiler_with
 from truespan.budget.fitness import Case, worst_sheet
 from truespan.budget.require import calibration_due
 from truespan.cli.require import require
-from truespan.errors import BadInput
-from truespan.plant import parse_plant
+from truespan.service.plant_file import parse_plant
+from truespan_edge.errors import BadInput
 
 DAY = "2026-12-01"
 TRANSMITTER = """

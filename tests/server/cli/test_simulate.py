@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 from tests.commands import report
 from truespan.cli.commands import app
-from truespan.errors import BadInput
+from truespan_edge.errors import BadInput
 
 PLANT = """
 site.method = "worst_case"

@@ -9,11 +9,11 @@ import pytest
 
 from tests.bench import SECOND, START, Sampler
 from tests.server.ingest.test_pipeline import PLANT, acknowledged
-from truespan.errors import Failure
-from truespan.ingest import layouts, link, pipeline
+from truespan.ingest import layouts, pipeline, receiver
 from truespan.ingest.devices import Report
-from truespan.plant import parse_plant
+from truespan.service.plant_file import parse_plant
 from truespan_device import frames
+from truespan_edge.errors import Failure
 
 TENTH = SECOND // 10
 
@@ -106,19 +106,19 @@ def test_a_device_cannot_announce_configurations_without_end(bench, monkeypatch)
 
 def test_messages_wait_within_a_bound_in_bytes(bench):
     plant = bench(PLANT)
-    waiting, payload = link.Link(plant.plant.mqtt, plant.pipeline), bytes(1 << 20)
+    waiting, payload = receiver.Receiver(plant.plant.mqtt, plant.pipeline), bytes(1 << 20)
     for _ in range(100):
         waiting._enqueue("d", payload)
-    assert plant.pipeline.counts["dropped"] == 37 and waiting.queued <= link.QUEUE_BYTES
+    assert plant.pipeline.counts["dropped"] == 37 and waiting.queued <= receiver.QUEUE_BYTES
 
 
 def test_an_alarm_overtakes_other_devices_until_their_wait_is_over(bench, monkeypatch):
     plant, window, event = bench(PLANT), bytes([0, 0, 0, frames.WINDOW]), bytes([0, 0, 0, frames.EVENTS])
     waiting, messages = (
-        link.Link(plant.plant.mqtt, plant.pipeline),
+        receiver.Receiver(plant.plant.mqtt, plant.pipeline),
         [("a", window), ("b", window), ("b", event)],
     )
-    monkeypatch.setattr(link, "time", clock := SimpleNamespace(monotonic=lambda: 5))
+    monkeypatch.setattr(receiver, "time", clock := SimpleNamespace(monotonic=lambda: 5))
     for each in messages:
         waiting._enqueue(*each)
     assert waiting._next_batch() == messages[1:]

@@ -10,11 +10,11 @@ from hypothesis import strategies as st
 from tests.bench import Sampler
 from tests.server.plant.plants import one_channel
 from truespan.budget.model import Model
-from truespan.errors import BadInput
-from truespan.plant import parse_plant
 from truespan.plant.device_config import channels_of, compile_config
 from truespan.plant.wiring import wiring
+from truespan.service.plant_file import parse_plant
 from truespan.storage.blocks import Quality
+from truespan_edge.errors import BadInput
 
 FALLING = 'curve = { unit = "V", table = [[0, 100], [1, 40], [5, 0]] }'
 CURVES = [

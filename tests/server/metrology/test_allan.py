@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from tests.noises import power_law
 from truespan import metrology
 from truespan.metrology import oadev, structure_function
-from truespan.metrology._record import BLOCK
+from truespan.metrology.stability._phase import BLOCK
 
 N9 = np.array([892, 809, 823, 798, 671, 644, 883, 903, 677.0])
 FAMILY = ["adev", "oadev", "mdev", "hdev", "ohdev", "tdev", "totdev"]

@@ -6,7 +6,7 @@ from scipy.signal import fftconvolve
 from scipy.special import ndtr
 
 from truespan.metrology import Term, combine
-from truespan.metrology._coverage import coverage_factors
+from truespan.metrology.uncertainty.coverage import coverage_factors
 
 
 def uniform(*half_widths):

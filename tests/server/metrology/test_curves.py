@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from truespan.metrology._curves import Curve, Lookup, Polynomial, SquareRoot, Thermometer
+from truespan.metrology.instruments.curves import Curve, Lookup, Polynomial, SquareRoot, Thermometer
 
 STAGES = [
     Thermometer("Pt100"),

@@ -7,7 +7,13 @@ from scipy.integrate import quad, trapezoid
 from scipy.linalg import solve_continuous_lyapunov
 from scipy.signal import step
 
-from truespan.metrology._dynamics import Response, band_share, dynamic_share, extrapolation_share, worst_delay
+from truespan.metrology.instruments.dynamics import (
+    Response,
+    band_share,
+    dynamic_share,
+    extrapolation_share,
+    worst_delay,
+)
 
 
 @pytest.mark.parametrize("theta", [0.01, 1, 600])

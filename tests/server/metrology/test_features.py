@@ -3,7 +3,7 @@ import pytest
 from pytest import approx
 
 from tests.wander import flicker, lagged, resonant, walk, white, white_on_wander
-from truespan.metrology._features import find_features, without
+from truespan.metrology.statistics.features import find_features, without
 
 TIMES = np.arange(1000)
 

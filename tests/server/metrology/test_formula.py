@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from truespan.metrology._enclosure import Enclosure
-from truespan.metrology._formula import FUNCTIONS, Builder, fold
-from truespan.metrology._syntax import FormulaError
+from truespan.metrology.propagation.enclosure import Enclosure
+from truespan.metrology.propagation.formula import FUNCTIONS, Builder, fold
+from truespan.metrology.propagation.syntax import FormulaError
 
 
 def compiled(text):

@@ -6,7 +6,7 @@ import pytest
 
 from tests.noises import power_law
 from truespan import metrology
-from truespan.metrology._freedom import greenhall
+from truespan.metrology.stability._degrees_of_freedom import greenhall
 
 
 @pytest.mark.parametrize(("overlapping", "modified"), [(False, False), (True, False), (True, True)])

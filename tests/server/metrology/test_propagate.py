@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from truespan.metrology import Term, combine
-from truespan.metrology._propagate import propagate
+from truespan.metrology.propagation.expression import propagate
 
 
 def normal(value, sd, mean=0.0):

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from truespan.metrology import _record
+from truespan.metrology.stability import _phase
 
 
 @settings(max_examples=300)
@@ -17,6 +17,6 @@ def test_the_blocks_make_no_difference_to_a_mean_square(order, lag, count, holes
     for _ in range(order):
         plain = plain[lag:] - plain[:-lag]
     plain = plain[~np.isnan(plain)]
-    with mock.patch.multiple(_record, BLOCK=8, ROW=4):
-        [(square, terms)] = _record.Record(x, None, 1, True, slice(None)).mean_squares(order, [lag])
+    with mock.patch.multiple(_phase, BLOCK=8, ROW=4):
+        [(square, terms)] = _phase.Record(x, None, 1, True, slice(None)).mean_squares(order, [lag])
     assert (square * terms, terms) == (approx(plain @ plain, rel=1e-12), len(plain))

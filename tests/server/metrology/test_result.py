@@ -6,7 +6,12 @@ from pytest import approx
 from scipy import stats
 
 from tests.wander import lagged, white, white_on_wander
-from truespan.metrology._result import convolved_bound, measurement_result, systematic_bound, total_bound
+from truespan.metrology.statistics.repeated_readings import (
+    convolved_bound,
+    measurement_result,
+    systematic_bound,
+    total_bound,
+)
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from pytest import approx
 from scipy import stats
 
 from tests.wander import white
-from truespan.metrology._screening import abbe, abbe_critical, gross_errors, gross_limit, normality
+from truespan.metrology.statistics.screening import abbe, abbe_critical, gross_errors, gross_limit, normality
 
 
 @pytest.mark.parametrize(

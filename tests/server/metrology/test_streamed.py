@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from truespan.metrology._streamed import streamed_curve
+from truespan.metrology.stability.streaming import streamed_curve
 
 
 def test_an_octave_with_no_term_is_absent():

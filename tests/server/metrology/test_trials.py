@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from truespan.metrology._quantiles import sd_factor
-from truespan.metrology._trials import Mean, describe, runs_needed, tolerance_interval
+from truespan.metrology.statistics.quantiles import sd_factor
+from truespan.metrology.statistics.trials import Mean, describe, runs_needed, tolerance_interval
 
 
 def test_the_run_counts_are_the_published_ones():

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from truespan.plant import parse_plant
+from truespan.service.plant_file import parse_plant
 
 BOILER = Path(__file__).with_name("boiler.toml")
 

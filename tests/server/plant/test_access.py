@@ -1,10 +1,10 @@
 import pytest
 
 from tests.secured import plant_text
-from truespan.errors import BadInput
-from truespan.plant import parse_plant
 from truespan.plant.access import broker_for, check_server
-from truespan.server import privately
+from truespan.service.plant_file import parse_plant
+from truespan.service.server import privately
+from truespan_edge.errors import BadInput
 
 SERVER = 'mqtt.password = "p"\n'
 INFLUX = 'influxdb = { url = "http://127.0.0.1", bucket = "b", token = "${TRUESPAN_UNSET}" }'

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tests.server.plant.plants import one_channel
-from truespan.errors import BadInput
 from truespan.plant.device_config import channels_of, compile_config
+from truespan_edge.errors import BadInput
 
 LOOP = 'curve = "4-20 mA"\nadc = { bits = 12, range = ["0 mA", "24 mA"] }\n'
 ADS = 'source = { kind = "ads1115", input = 0, full_scale = "4.096 V" }\n'

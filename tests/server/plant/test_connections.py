@@ -8,10 +8,10 @@ from tests.edge.sources.field import plant_text
 from tests.servers import free_port
 from truespan.boards.contents import contents
 from truespan.boards.ports import PORTS
-from truespan.errors import BadInput
-from truespan.gateways import follow_sources
-from truespan.plant import parse_plant
 from truespan.plant.device_config import compile_config
+from truespan.service.gateway import follow_sources
+from truespan.service.plant_file import parse_plant
+from truespan_edge.errors import BadInput
 from truespan_edge.sources.settings import Register
 
 PORT = free_port()

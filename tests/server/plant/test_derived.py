@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from truespan.errors import BadInput
-from truespan.plant import parse_plant
+from truespan.service.plant_file import parse_plant
+from truespan_edge.errors import BadInput
 
 READINGS = {
     "hot": ("degC", 80.0),

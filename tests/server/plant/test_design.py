@@ -1,8 +1,8 @@
 import pytest
 
 from tests.commands import EXAMPLES
-from truespan.errors import BadInput
-from truespan.plant import parse_plant
+from truespan.service.plant_file import parse_plant
+from truespan_edge.errors import BadInput
 
 EXAMPLE = (EXAMPLES / "design.toml").read_text()
 FILTER = '{ from = "5 ms", to = "2 s" }'

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from tests.server.plant.plants import BOILER, boiler_with, one_channel
 from truespan.budget.model import Model
-from truespan.errors import BadInput
-from truespan.plant import load_plant, parse_plant
 from truespan.plant.device_config import compile_config
+from truespan.service.plant_file import load_plant, parse_plant
+from truespan_edge.errors import BadInput
 
 EVERY_TABLE = boiler_with(
     ('coverage = "exact"', 'coverage = "exact", timezone = "Europe/Oslo", units = ["%LEL"]'),

@@ -1,7 +1,7 @@
 import pytest
 
-from truespan.plant import parse_plant
 from truespan.plant.shares import parse_share, share_of
+from truespan.service.plant_file import parse_plant
 
 
 def plant(devices, more="", head=""):

@@ -4,7 +4,8 @@ import re
 from hypothesis import given
 from hypothesis import strategies as st
 
-from truespan.plant import parse_plant, template
+from truespan.plant import template
+from truespan.service.plant_file import parse_plant
 
 finite = st.floats(-1e20, 1e20)
 columns = st.builds(

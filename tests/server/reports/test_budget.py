@@ -4,8 +4,8 @@ import pytest
 
 from tests.server.plant.plants import BOILER, boiler_with
 from truespan.cli.budget import budget
-from truespan.errors import BadInput, Failure
 from truespan.reports.charts import bar_chart
+from truespan_edge.errors import BadInput, Failure
 
 
 class Page(HTMLParser):

@@ -13,12 +13,12 @@ import pytest
 from tests.bench import SECOND, START, Sampler
 from tests.commands import truespan
 from truespan.cli.backup import backup
-from truespan.errors import BadInput
 from truespan.storage import rollups
 from truespan.storage.export import export
 from truespan.storage.history import ALWAYS, histories
 from truespan.storage.records import Event, Gap
 from truespan.storage.store import FILE, Store
+from truespan_edge.errors import BadInput
 
 FROZEN = Path(__file__).parent / "version_1"
 PLANT = (FROZEN / "plant.toml").read_text()

@@ -4,17 +4,17 @@ import numpy as np
 import pytest
 
 from tests.bench import SECOND, START, Sampler
-from truespan.errors import BadInput
-from truespan.influx.feed import Feed
-from truespan.plant import parse_plant
+from truespan.outputs.influxdb.feed import Feed
 from truespan.plant.retention import Retention
 from truespan.plant.schema import Influx
+from truespan.service.plant_file import parse_plant
 from truespan.storage import pruning
 from truespan.storage.export import export
 from truespan.storage.history import Span, histories
+from truespan.storage.maintenance import Maintenance
 from truespan.storage.records import Event
-from truespan.storage.upkeep import Upkeep
 from truespan.web.history import record
+from truespan_edge.errors import BadInput
 
 PLANT = """
 instruments.meter.accuracy = 0.5
@@ -26,7 +26,7 @@ NOISE = np.random.default_rng(1).normal(500, 1, 6000)
 
 
 def kept(plant, now, **changes):
-    keeper = Upkeep(dataclasses.replace(plant.plant, **changes), plant.store)
+    keeper = Maintenance(dataclasses.replace(plant.plant, **changes), plant.store)
     while keeper.step(now):
         pass
     return keeper

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 
 from tests.bench import SECOND, START, Sampler
-from truespan.errors import BadInput, Failure
 from truespan.storage import history
 from truespan.storage.export import export
 from truespan.storage.lock import sole_use
 from truespan.storage.store import MOST_ASIDE, Store
+from truespan_edge.errors import BadInput, Failure
 
 PLANT = """
 [instruments.meter]

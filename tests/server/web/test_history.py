@@ -11,8 +11,8 @@ import pytest
 from tests.bench import SECOND, START, Bench, Sampler
 from tests.commands import started
 from tests.servers import eventually, free_port, open_url
-from truespan.influx import archive
-from truespan.influx.feed import Feed
+from truespan.outputs.influxdb import archive
+from truespan.outputs.influxdb.feed import Feed
 from truespan.plant.schema import Influx
 from truespan.storage.history import ALWAYS, Span
 from truespan.web.history import record

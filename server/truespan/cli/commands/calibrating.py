@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from ...errors import BadInput
+from truespan_edge.errors import BadInput
+
 from .options import Dates, Json, LogFile, Rate, Timezone
 
 
@@ -40,7 +41,7 @@ def calibrate(
     LOG has the columns reference and reading, and may have direction (up, down) and specimen.
     With --step it has times and reading, and may have reference.
     """
-    from ...calibration.static import Terms
+    from ...bench.calibration.static import Terms
     from ..calibrate import at_rest, from_step
     from ..logs import Reading
     from ..terminal import check_report

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ...errors import BadInput
+from truespan_edge.errors import BadInput
+
 from .options import Json
 
 Names = list[str] | None

@@ -1,0 +1,1 @@
+"""Tools for reading settings from the tables of a plant file."""

@@ -1,0 +1,1 @@
+"""Bench work: analysis, calibration, design, simulation and qualification."""

@@ -1,0 +1,1 @@
+"""Stability: the Allan deviation and its family."""

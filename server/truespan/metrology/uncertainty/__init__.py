@@ -1,0 +1,1 @@
+"""Uncertainty budgets: terms, their combination, coverage factors and conformance."""

@@ -1,0 +1,124 @@
+"""Stored rows as line protocol. Every field keeps one type, and what is not finite is left out."""
+
+import functools
+import math
+import re
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import polars as pl
+
+from ...budget.model import MEAN, SD
+from ...metrology.arrays import Integers
+from ...storage.blocks import QUALITY_NAMES, Block, Windows
+from ...storage.records import Event, Gap, Series
+
+
+def _name(text: str) -> str:
+    return re.sub(r"([, =])", r"\\\1", text)
+
+
+def _tags(**tags: str) -> str:
+    return "".join(f",{key}={_name(value)}" for key, value in sorted(tags.items()) if value)
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _channel(site: str, device: str, channel: str) -> str:
+    return _tags(site=site, device=device, channel=channel)
+
+
+def _of(series: Series) -> str:
+    return _channel(series.site, series.device, series.channel)
+
+
+def _repeat(number: int) -> str:
+    return f",repeat={number}" if number else ""
+
+
+def _fields(fields: Mapping[str, float | str | None]) -> str:
+    written = []
+    for key, value in fields.items():
+        if isinstance(value, str) and value:
+            escaped = value.replace("\\", "\\\\").replace('"', '\\"').replace("\n", " ")
+            written.append(f'{key}="{escaped}"')
+        elif isinstance(value, int | float) and math.isfinite(value):
+            written.append(f"{key}={float(value)!r}")
+    return ",".join(written)
+
+
+def readings(block: Block, series: Mapping[int, Series], repeats: Integers) -> pl.Series:
+    """A good reading has no `quality`, which keeps the usual line short."""
+    numbers, which = np.unique(block.windows.series, return_inverse=True)
+    heads = pl.Series([f"reading{_of(series[number])}" for number in numbers.tolist()])
+    rows = block.readings
+    table = pl.DataFrame(
+        {
+            "head": heads.gather(which.repeat(block.windows.count)),
+            "value": rows.value,
+            "true_low": rows.value - rows.upper,
+            "true_high": rows.value - rows.lower,
+            "quality": rows.quality,
+            "time": rows.time,
+        }
+    )
+    if repeats.any():
+        tags = pl.Series([_repeat(number) for number in range(repeats.max() + 1)])
+        table = table.with_columns(head=pl.col("head") + tags.gather(repeats))
+    fields: list[pl.Expr] = [
+        pl.when(pl.col(name).is_finite()).then(pl.format(name + "={}", name)) for name in table.columns[1:4]
+    ]
+    if rows.quality.any():
+        marks = {code: f'quality="{name}"' for code, name in QUALITY_NAMES.items() if code}
+        fields.append(pl.col("quality").replace_strict(marks, default=None))
+    joined = pl.concat_str(fields, separator=",", ignore_nulls=True)
+    return table.select(pl.format("{} {} {}", "head", joined, "time")).to_series()
+
+
+def summaries(windows: Windows, series: Mapping[int, Series], repeats: Integers) -> list[str]:
+    """`accuracy` and `allan`. The Allan sums of any range of points add up to that range's curve."""
+    lines = []
+    budgets = windows.last, windows.lower, windows.upper, windows.widest, windows.terms
+    columns = windows.series, windows.end, *budgets, repeats, windows.allan_sums, windows.allan_counts
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    for number, time, reading, lower, upper, widest, terms, repeat, sums, counts in rows:
+        each = series[number]
+        tags = _of(each) + _repeat(repeat)
+        if not math.isnan(reading):
+            fields = {
+                "reading": reading,
+                "lower": lower,
+                "upper": upper,
+                "bound": widest,
+                "mean": sum(terms[MEAN]),
+                "sd": math.hypot(*terms[SD]),
+                "tolerance": each.tolerance and each.tolerance[0] + each.tolerance[1] * abs(reading),
+            }
+            fields.update(zip(_term_keys(each), terms[SD], strict=False))
+            lines.append(f"accuracy{tags} {_fields(fields)} {time}")
+        for octave, (total, count) in enumerate(zip(sums, counts, strict=True)):
+            if count:
+                allan = _fields({"sum": total, "terms": count, "deviation": math.sqrt(total / count / 2)})
+                lines.append(f"allan{tags},tau={each.period * (1 << octave):.10g} {allan} {time}")
+    return lines
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _term_keys(series: Series) -> list[str]:
+    return [_name(f"sd {term}") for term in series.terms]
+
+
+def events(rows: Iterable[tuple[Event, int]]) -> list[str]:
+    lines = []
+    for e, repeat in rows:
+        tags = _tags(site=e.site, device=e.device, channel=e.channel, alarm=e.alarm, event=e.event)
+        fields = {"value": e.value, "probability": e.probability, "detail": e.detail, "who": e.who}
+        lines.append(f"alarm{tags}{_repeat(repeat)} {_fields({'count': 1, **fields})} {e.time}")
+    return lines
+
+
+def gaps(rows: Iterable[tuple[Gap, int]], site: str) -> list[str]:
+    return [
+        f"gap{_tags(site=site, device=gap.device, cause=gap.cause)}{_repeat(repeat)} "
+        f"seconds={(gap.end - gap.start) / 1e9!r} {gap.start}"
+        for gap, repeat in rows
+    ]
