@@ -13,11 +13,13 @@ from ..metrology.instruments.dynamics import (
 )
 from ..metrology.uncertainty.combination import NORMAL_LIMIT, UNIFORM_LIMIT
 from ..plant.schema import HIGHEST_POWER, Amount, Channel, Condition, Instrument, response_of
+from .origin import Origin
 from .parts import Drift, InfluenceFunction, InfluenceLimit, InfluencePolynomial, Measured, Part, Stated
 
 Shape = Literal["uniform", "normal"]
 NOTHING = Amount()
 MEASURED = ("noise", "extrapolation", "dynamic")
+RESPONSE_PREFIX = "response to "  # followed by the name of a condition
 
 
 class Recipe(NamedTuple):
@@ -27,6 +29,7 @@ class Recipe(NamedTuple):
     source: str
     shape: Shape
     parts: tuple[Part, ...]
+    origin: Origin = Origin.DECLARED
 
     def plus(self, parts: Iterable[Part]) -> "Recipe":
         return self._replace(parts=(*self.parts, *parts))
@@ -57,7 +60,13 @@ def lag_of(channel: Channel) -> float:
 def measured_recipes(channel: Channel) -> list[Recipe]:
     """The terms that only a live budget has."""
     return [
-        Recipe(name, "measured", "normal", (Measured([float(name == each) for each in MEASURED]),))
+        Recipe(
+            name,
+            "measured",
+            "normal",
+            (Measured([float(name == each) for each in MEASURED]),),
+            Origin.MEASURED,
+        )
         for name in MEASURED
         if name != "dynamic" or lag_of(channel)
     ]
@@ -155,7 +164,7 @@ def _of_coefficients(channel: Channel, condition: Condition, column: int) -> Ite
     part = InfluencePolynomial(sums, centre, column) if bends else InfluenceFunction(sums[0], sums[1], column)
     # A bent response has a long tail on one side, which a uniform shape would cut off.
     shape: Shape = "normal" if bends or condition.normal else "uniform"
-    yield Recipe(f"response to {condition.name}", " + ".join(name for name, _ in acting), shape, (part,))
+    yield Recipe(RESPONSE_PREFIX + condition.name, " + ".join(name for name, _ in acting), shape, (part,))
 
 
 def _of_sampling(channel: Channel) -> Iterator[Recipe]:

@@ -6,6 +6,7 @@ import pytest
 from truespan.budget.derived import Propagation
 from truespan.budget.design_time import budget_of, monte_carlo
 from truespan.budget.model import SD, Model
+from truespan.budget.origin import Origin
 from truespan.service.plant_file import parse_plant
 from truespan_edge.errors import BadInput
 
@@ -178,3 +179,17 @@ def test_monte_carlo_checks_a_sampled_channel_too():
     plant = plant_of("x", "1", {"x": ("1", "accuracy = 2")})
     found = monte_carlo(plant, plant.channels["x"], {"x": 0}, 0.0, {})
     assert found[:4] == pytest.approx((0, 2 / 3**0.5, -1.9, 1.9), abs=1e-3)
+
+
+def test_each_output_term_is_traced_to_the_input_term_that_it_comes_from():
+    datasheet = "noise = 1\ninfluence.ambient = { coefficient = 0.03, reference = 20 }"
+    more = '[conditions.ambient]\nunit = "degC"\nrange = [10, 30]\n'
+    more += '[[correlations]]\nchannels = ["a", "c"]\ncoefficient = 0.5\n'
+    plant = plant_of("a * b + c", "1", dict.fromkeys("abc", ("1", datasheet)), more)
+    model = Model([plant.channels[name] for name in "abc"], plant.conditions, plant.site, live=True)
+    propagation = Propagation(plant.channels["y"], plant, model.recipes)
+
+    assert propagation.input_terms == [(0, 1), (1, 0), (1, 2), (1, 3), None, None]
+    recipes = [model.recipes[number][term] for number, term in propagation.input_terms[:4]]
+    assert [recipe.name for recipe in recipes] == [label.name for label in propagation.names[:4]]
+    assert [recipe.origin for recipe in recipes] == [Origin.DECLARED] * 2 + [Origin.MEASURED] * 2
