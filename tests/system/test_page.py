@@ -41,6 +41,8 @@ chain = ["sensor"]
 
 
 class Site:
+    """A plant file with its server and gateway, each run as a process."""
+
     def __init__(self, folder):
         self.folder, self.ports = folder, {"mqtt": free_port(), "web": free_port()}
         self.url, self.plant = f"http://127.0.0.1:{self.ports['web']}/", folder / "plant.toml"
@@ -50,13 +52,13 @@ class Site:
         self.plant.write_text(PLANT.format(description=description, **self.ports) + more)
         log = self.folder / "serve.log"
         self.server.enter_context(started("serve", self.plant, "--data", self.folder, log=log))
-        eventually(lambda: self.ask("site"), "the server")
+        eventually(lambda: self.get("site"), "the server")
 
-    def sample(self):
+    def start_gateway(self):
         arguments = "edge", self.plant, "--device", "skid", "--data", self.folder
         self.gateway.enter_context(started(*arguments, log=self.folder / "edge.log"))
 
-    def ask(self, route):
+    def get(self, route):
         with open_url(f"{self.url}api/{route}", timeout=20) as reply:
             return json.load(reply)
 
@@ -74,8 +76,8 @@ def site(tmp_path_factory):
     """With its alarm raised, and 300 more channels that have never had a reading."""
     spares = '[devices.spare]\nrate = "0.001 Hz"\n' + "".join(map(SPARE.format, range(300)))
     with served(tmp_path_factory.mktemp("page"), more=spares) as site:
-        site.sample()
-        eventually(lambda: site.ask("alarms")["alarms"] and site.ask("readings")[0]["time"], "the alarm")
+        site.start_gateway()
+        eventually(lambda: site.get("alarms")["alarms"] and site.get("readings")[0]["time"], "the alarm")
         yield site
 
 
@@ -106,7 +108,7 @@ def page(browser, errors):
     assert errors == []
 
 
-def forgive(errors, words):
+def ignore_failed_requests(errors, words):
     """Chromium itself logs every request that fails."""
     errors[:] = [each for each in errors if not (each.startswith("Failed to load") and words in each)]
 
@@ -115,7 +117,7 @@ def test_an_alarm_arrives_is_acknowledged_and_stays_so_through_a_restart(page, e
     with served(tmp_path) as site:
         page.goto(f"{site.url}#/alarms")
         expect(page.locator("#annunciator")).to_have_text("No alarms")
-        site.sample()
+        site.start_gateway()
         alarm = page.locator('tr[data-key="hi/tank/level"]')
         expect(alarm).to_contain_text("Unacknowledged")
         page.get_by_label("Operator").fill("day shift")
@@ -131,7 +133,7 @@ def test_an_alarm_arrives_is_acknowledged_and_stays_so_through_a_restart(page, e
         site.serve(description="As rebuilt")
         expect(page.locator("#trouble")).to_be_empty()
         expect(page.locator("a.row")).to_contain_text("As rebuilt")
-        forgive(errors, "net::ERR_")
+        ignore_failed_requests(errors, "net::ERR_")
 
         page.keyboard.press("a")
         page.reload()
@@ -164,9 +166,10 @@ def test_only_the_rows_on_the_screen_are_drawn(page, site):
 
 def test_rows_keep_their_order_while_the_pointer_is_on_them(page, site):
     reorder = """async () => {
-        const hold = (await import("./page/rows.js")).steady(document.querySelector(".channels"), String);
-        hold([1, 2]);
-        return hold([3, 2, 1]);
+        const create = (await import("./page/rows.js")).keepOrderWhileInUse;
+        const keepOrder = create(document.querySelector(".channels"), String);
+        keepOrder([1, 2]);
+        return keepOrder([3, 2, 1]);
     }"""
     page.goto(site.url)
     page.locator("a.row").first.hover()
@@ -178,8 +181,8 @@ def test_rows_keep_their_order_while_the_pointer_is_on_them(page, site):
 def test_the_page_rounds_as_the_reports_do(page, site):
     cases = [(724.2, 26.4), (-0.0004, 0.26), (101_327.0, 263.0), (1.00000474, 0.00000996), (-3.14159, 0.0998)]
     measure = """async (cases) => {
-        const { measured } = await import("./page/format.js");
-        return cases.map(([value, u]) => measured({ value, true_low: value - u, true_high: value + u }));
+        const { valueAndBound } = await import("./page/format.js");
+        return cases.map(([value, u]) => valueAndBound({ value, true_low: value - u, true_high: value + u }));
     }"""
     page.goto(site.url)
     shown = [" ".join(each).replace("−", "-") for each in page.evaluate(measure, list(map(list, cases)))]
@@ -208,7 +211,7 @@ def test_a_channel_shows_its_budget_zooms_and_downloads_what_it_shows(page, site
     assert {(row["channel"], float(row["value"])) for row in rows} == {("tank/level", 5)}
 
 
-def test_a_shelved_alarm_calls_nobody_until_it_is_unshelved(page, site):
+def test_a_shelved_alarm_leaves_the_annunciator_until_it_is_unshelved(page, site):
     page.goto(f"{site.url}#/alarms")
     page.locator('tr[data-key="hi/tank/level"]').get_by_role("button", name="Shelve").click()
     page.get_by_label("Reason").fill(MARKUP)
@@ -225,15 +228,16 @@ def test_a_refused_action_says_why(page, site, errors):
     page.goto(f"{site.url}#/alarms")
     page.get_by_role("button", name="Acknowledge all").click()
     expect(page.locator("#refusal")).to_contain_text("Acknowledge failed: a viewer cannot act on alarms")
-    forgive(errors, "403")
+    ignore_failed_requests(errors, "403")
 
 
 def test_a_backlog_is_shown_as_the_bytes_that_it_is(page, site):
     device = {"device": "skid", "online": True, "channels": 1, "backlog": 4096, "given_up": 2}
     draw = """async (device) => {
-        const [{ live }, { devices }] = [await import("./page/live.js"), await import("./page/devices.js")];
+        const { live } = await import("./page/live.js");
+        const { devicesView } = await import("./page/devices.js");
         live.devices = [device];
-        const view = devices();
+        const view = devicesView();
         view.update();
         return view.nodes[0].textContent;
     }"""

@@ -1,12 +1,12 @@
-// What an operator does to alarms. A refusal stays on the screen until it is dismissed.
+// Operator actions on alarms, such as acknowledging and shelving. A refusal is shown until it is dismissed.
 
 import { post } from "./api.js";
 import { el, patch } from "./dom.js";
 import { duration } from "./format.js";
 import { alarmName } from "./symbols.js";
 
-const MOST = 10_000; // alarms that the server takes in one request
-const SHELVINGS = [900, 3600, 8 * 3600, 86400, 7 * 86400];
+const MAX_ALARMS_PER_REQUEST = 10_000; // alarms that the server takes in one request
+const SHELVE_SECONDS = [900, 3600, 8 * 3600, 86400, 7 * 86400];
 
 export const LABELS = {
   acknowledge: "Acknowledge",
@@ -16,6 +16,7 @@ export const LABELS = {
   restore: "Return to service",
 };
 
+/** The input for the operator's name, which the browser remembers. */
 export function operatorField() {
   const oninput = ({ target }) => localStorage.setItem("operator", target.value.trim());
   return el(
@@ -30,13 +31,15 @@ export function operatorField() {
   );
 }
 
-export async function act(action, alarms, extras = {}) {
+/** Asks the server to apply an action to the alarms, and shows the reason if that fails. */
+export async function performAction(action, alarms, extras = {}) {
   const refusal = document.getElementById("refusal");
-  const which = alarms.map(({ alarm, subject }) => ({ alarm, subject }));
+  const remaining = alarms.map(({ alarm, subject }) => ({ alarm, subject }));
   const who = localStorage.getItem("operator") ?? "";
   patch(refusal);
   try {
-    while (which.length) await post(`alarms/${action}`, { alarms: which.splice(0, MOST), who, ...extras });
+    while (remaining.length)
+      await post(`alarms/${action}`, { alarms: remaining.splice(0, MAX_ALARMS_PER_REQUEST), who, ...extras });
   } catch (error) {
     patch(
       refusal,
@@ -46,18 +49,18 @@ export async function act(action, alarms, extras = {}) {
   }
 }
 
-/** Hiding an alarm takes a second step, which asks why and for how long. */
+/** Opens the dialog that asks why, and for how long, before an alarm is shelved or taken out of service. */
 export function confirmHiding(action, alarm) {
   const shelving = action === "shelve";
   const note = el("input", { maxlength: 500 });
   const seconds = el(
     "select",
-    SHELVINGS.map((value) => el("option", { value, selected: value === 3600 }, duration(value))),
+    SHELVE_SECONDS.map((value) => el("option", { value, selected: value === 3600 }, duration(value))),
   );
   const onsubmit = (event) => {
     event.preventDefault();
     dialog.close();
-    act(action, [alarm], { note: note.value, seconds: Number(seconds.value) });
+    performAction(action, [alarm], { note: note.value, seconds: Number(seconds.value) });
   };
   const form = el(
     "form",

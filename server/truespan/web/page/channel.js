@@ -1,15 +1,15 @@
-// One channel: its reading, its past, and how far it can be trusted.
+// The view of one channel: its latest reading, trend, alarms, error budget and Allan deviation.
 
 import { alarmTable } from "./alarms.js";
 import { allanChart, allanMap } from "./allan.js";
 import { get } from "./api.js";
-import { budgetChart, methods, termsTable } from "./budget.js";
-import { el, empty, panel, patch } from "./dom.js";
-import { day, moment, NOTHING, plain, withUnit, words } from "./format.js";
+import { budgetChart, methodCards, termsTable } from "./budget.js";
+import { el, emptyNotice, panel, patch } from "./dom.js";
+import { day, dateAndTime, NO_VALUE, significant, withUnit, sentenceCase } from "./format.js";
 import { channelLink, download, link } from "./links.js";
 import { live, now } from "./live.js";
-import { ends, fixedSpan, spanControls, spanOf } from "./span.js";
-import { channelStatus, meter, status, value } from "./symbols.js";
+import { spanEnds, fixedSpanLink, spanControls, parseSpan } from "./span.js";
+import { channelStatus, meter, status, readingValue } from "./symbols.js";
 import { trendChart } from "./trend.js";
 
 const DOWNLOADS = {
@@ -20,70 +20,95 @@ const DOWNLOADS = {
   gaps: "Gaps",
 };
 
-function summary(own, { tolerance, calibration_due: due }) {
-  const reading = live.readings.get(own.name) ?? {};
+function calibrationDue(due) {
+  if (due == null) return NO_VALUE;
+  return due < now() ? status("maintenance_required", `Since ${day(due)}`) : day(due);
+}
+
+/** Seconds between requests for history. A span that reaches the present is refreshed more often. */
+function historyInterval(span) {
+  const reachesPresent = span.last || span.end > now();
+  if (!reachesPresent) return 60;
+  if (span.last === "all") return 10;
+  const width = span.last || span.end - span.start;
+  return Math.min(30, width / 400);
+}
+
+/** The panel at the top of the view: the channel's name, latest reading and main facts. */
+function summary(channel, { tolerance, calibration_due: due }) {
+  const reading = live.readings.get(channel.name) ?? {};
   const used = reading.tolerance_used;
   const fact = (label, ...content) => el("div", el("dt", label), el("dd", content));
-  const source = own.device
-    ? el("a", { href: link("devices") }, own.device)
-    : own.inputs.map((name, index) => [index > 0 && ", ", channelLink(name)]);
+  const source = channel.device
+    ? el("a", { href: link("devices") }, channel.device)
+    : channel.inputs.map((name, index) => [index > 0 && ", ", channelLink(name)]);
   return [
-    el("div.identity", el("h1", own.name), el("p.note", own.description), value(own, reading)),
+    el(
+      "div.identity",
+      el("h1", channel.name),
+      el("p.note", channel.description),
+      readingValue(channel, reading),
+    ),
     el(
       "dl",
-      fact("Status", channelStatus(own, reading)),
+      fact("Status", channelStatus(channel, reading)),
       fact(
-        tolerance ? `Used of tolerance ±\u00a0${withUnit(plain(tolerance, 3), own.unit)}` : "Tolerance used",
-        used == null ? NOTHING : meter(used, used > 1),
+        tolerance
+          ? `Used of tolerance ±\u00a0${withUnit(significant(tolerance, 3), channel.unit)}`
+          : "Tolerance used",
+        used == null ? NO_VALUE : meter(used, used > 1),
       ),
-      fact(
-        "Calibration due",
-        due == null ? NOTHING : due < now() ? status("maintenance_required", `Since ${day(due)}`) : day(due),
-      ),
+      fact("Calibration due", calibrationDue(due)),
       fact(
         "Read at",
-        moment(reading.time),
-        reading.quality && reading.quality !== "good" && ` · ${words(reading.quality)}`,
+        dateAndTime(reading.time),
+        reading.quality && reading.quality !== "good" && ` · ${sentenceCase(reading.quality)}`,
       ),
-      fact("Range", withUnit(own.range.map((end) => plain(end, 5)).join(" to "), own.unit)),
-      fact(own.device ? "Device" : "Derived from", source),
+      fact("Range", withUnit(channel.range.map((end) => significant(end, 5)).join(" to "), channel.unit)),
+      fact(channel.device ? "Device" : "Derived from", source),
     ),
   ];
 }
 
-/** Gives a function that asks the server when `pause()` seconds have passed, never twice at once. */
-function polled(ask, pause) {
-  let [busy, last] = [false, -Infinity];
+/** Returns a function that calls `request` if it is due and is not already running, or if told to do so at once. */
+function poller(request, intervalSeconds) {
+  let busy = false;
+  let lastFinished = -Infinity;
   return async (atOnce) => {
-    if (atOnce) last = -Infinity;
-    if (live.lost || (busy && !atOnce) || (last > 0 && (document.hidden || now() - last < pause()))) return;
+    if (atOnce) lastFinished = -Infinity;
+    if (live.lost || (busy && !atOnce)) return;
+    const hasRun = lastFinished > 0;
+    if (hasRun && (document.hidden || now() - lastFinished < intervalSeconds())) return;
     busy = true;
-    await ask();
-    [busy, last] = [false, now()];
+    await request();
+    busy = false;
+    lastFinished = now();
   };
 }
 
-export function channel(parameters, signal) {
+/** Builds the view of the channel `parameters.name`. See main.js for what a view returns. */
+export function channelView(parameters, signal) {
   const { name = "" } = parameters;
-  const own = live.channels.get(name);
-  if (!own) return { title: name, nodes: [empty(`The plant has no channel “${name}”.`)], update() {} };
+  const channel = live.channels.get(name);
+  if (!channel)
+    return { title: name, nodes: [emptyNotice(`The plant has no channel “${name}”.`)], update() {} };
 
-  const zoom = (start, end) => (location.hash = fixedSpan(name, start, end));
-  const charts = [trendChart, budgetChart, allanChart, allanMap].map((make) => make(own, signal, zoom));
-  const [trend, budgets, allan, map] = charts.map((each) => each.node);
-  const [head, controls, downloads, terms, trouble] = [
-    "section.panel.summary",
-    "div.tools",
-    "div.tools",
-    "div",
-    "div",
-  ].map((each) => el(each));
-  const alarms = alarmTable((each) =>
-    each.alarm === "offline" ? each.subject === own.device : each.subject === name,
+  const zoom = (start, end) => (location.hash = fixedSpanLink(name, start, end));
+  const charts = [trendChart, budgetChart, allanChart, allanMap].map((make) => make(channel, signal, zoom));
+  const [trend, budgets, allan, map] = charts.map((chart) => chart.node);
+  const head = el("section.panel.summary");
+  const controls = el("div.tools");
+  const downloads = el("div.tools");
+  const terms = el("div");
+  const historyWarning = el("div");
+  const alarms = alarmTable((alarm) =>
+    alarm.alarm === "offline" ? alarm.subject === channel.device : alarm.subject === name,
   );
-  let [span, detail, shown] = [spanOf(parameters), {}, null];
+  let span = parseSpan(parameters);
+  let detail = {};
+  let shown = null;
 
-  const pollDetail = polled(
+  const pollDetail = poller(
     async () => {
       try {
         detail = await get("channel", { channel: name });
@@ -91,65 +116,67 @@ export function channel(parameters, signal) {
         patch(
           terms,
           budget
-            ? [methods(budget, own.unit), termsTable(budget, own.unit)]
-            : empty("The latest reading has no budget."),
+            ? [methodCards(budget, channel.unit), termsTable(budget, channel.unit)]
+            : emptyNotice("The latest reading has no budget."),
         );
-        patch(head, summary(own, detail));
+        patch(head, summary(channel, detail));
       } catch (error) {
-        patch(terms, empty(`The budget cannot be read: ${error.message}.`));
+        patch(terms, emptyNotice(`The budget cannot be read: ${error.message}.`));
       }
     },
     () => 1.5,
   );
 
-  const pollHistory = polled(
+  const pollHistory = poller(
     async () => {
-      const asked = span;
-      const past = await get("history", { channel: name, ...ends(span), points: 1000 }).catch((error) => ({
-        trouble: error.message,
-      }));
-      if (asked !== span || signal.aborted) return;
-      patch(
-        trouble,
-        past.trouble && el("p", status("out_of_specification", `History is incomplete: ${past.trouble}`)),
+      const requestedSpan = span;
+      // The server also sets `trouble`, when it could read only part of the history.
+      const history = await get("history", { channel: name, ...spanEnds(span), points: 1000 }).catch(
+        (error) => ({
+          trouble: error.message,
+        }),
       );
-      if (!past.trend) return;
-      shown = { start: past.start, end: past.end };
-      for (const each of charts) each.draw(past);
+      if (requestedSpan !== span || signal.aborted) return;
+      patch(
+        historyWarning,
+        history.trouble && el("p", status("out_of_specification", `History is incomplete: ${history.trouble}`)),
+      );
+      if (!history.trend) return;
+      shown = { start: history.start, end: history.end };
+      for (const chart of charts) chart.draw(history);
       drawControls();
     },
-    () =>
-      span.last || span.end > now() ? Math.min(30, (span.last || span.end - span.start) / 400 || 10) : 60,
+    () => historyInterval(span),
   );
 
   function drawControls() {
     patch(controls, spanControls(name, span, shown));
-    const links = Object.entries(DOWNLOADS).map(([what, label]) =>
-      download(what, { channel: name, ...shown }, label),
+    const links = Object.entries(DOWNLOADS).map(([dataset, label]) =>
+      download(dataset, { channel: name, ...shown }, label),
     );
     patch(downloads, el("span.note", "This span as CSV:"), links);
   }
 
-  function update(what) {
-    patch(head, summary(own, detail));
+  function update(change) {
+    patch(head, summary(channel, detail));
     alarms.update();
     pollDetail();
-    pollHistory(what === "connection");
+    pollHistory(change === "connection");
   }
 
   function move(next) {
     if (next.name !== name) return false;
-    span = spanOf(next);
+    span = parseSpan(next);
     drawControls();
     pollHistory(true);
     return true;
   }
 
   drawControls();
-  patch(terms, empty("Working it out…"));
+  patch(terms, emptyNotice("Working it out…"));
   const nodes = [
     head,
-    panel("Trend", controls, trouble, trend),
+    panel("Trend", controls, historyWarning, trend),
     alarms.node,
     el(
       "div.pairs",

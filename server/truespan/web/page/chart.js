@@ -1,17 +1,19 @@
-// uPlot in the page's own manner: its colours, its time zone, a key, and a line that reads out the cursor.
+// A wrapper around the uPlot chart library. It adds the page's colours and time zone, a legend and a cursor
+// readout.
 
 import { el, patch } from "./dom.js";
-import { clock, day, fixed, placesOf, typeset } from "./format.js";
+import { timeOfDay, day, fixed, decimalPlacesFor, typesetUnit } from "./format.js";
 import { live } from "./live.js";
 
 // Steps between ticks that need only one digit.
-const STEPS = Array.from({ length: 90 }, (_, index) =>
+const TICK_STEPS = Array.from({ length: 90 }, (_, index) =>
   Number(`${[1, 2, 5][index % 3]}e${Math.floor(index / 3) - 14}`),
 );
 
-export const colour = (name) =>
-  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+/** The value of a CSS variable in the current theme. */
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
+/** uPlot options for an axis in the page's style. */
 export const axis = (options) => ({
   stroke: colour("muted"),
   font: `12px ${colour("font")}`,
@@ -22,28 +24,31 @@ export const axis = (options) => ({
   ...options,
 });
 
+/** uPlot options for a time axis. The date is shown at the first tick and wherever it changes. */
 export function timeAxis() {
   function label(time, step) {
     if (step >= 86400) return day(time);
-    if (step < 1) return clock(time) + (time % 1).toFixed(3).slice(1);
-    return clock(time).slice(0, step < 60 ? 8 : 5);
+    if (step < 1) return timeOfDay(time) + (time % 1).toFixed(3).slice(1);
+    return timeOfDay(time).slice(0, step < 60 ? 8 : 5);
   }
-  const dated = (times, index, step) =>
+  const needsDate = (times, index, step) =>
     step < 86400 && (!index || day(times[index]) !== day(times[index - 1]));
   const values = (_, times, _axis, _space, step) =>
-    times.map((time, index) => label(time, step) + (dated(times, index, step) ? `\n${day(time)}` : ""));
+    times.map((time, index) => label(time, step) + (needsDate(times, index, step) ? `\n${day(time)}` : ""));
   return axis({ space: 90, size: 42, values });
 }
 
+/** uPlot options for a numeric axis. */
 export const valueAxis = (label, options) =>
   axis({
-    label: typeset(label),
-    incrs: STEPS,
-    values: (_, ticks, _axis, _space, step) => ticks.map((tick) => fixed(tick, placesOf(step) - 1)),
+    label: typesetUnit(label),
+    incrs: TICK_STEPS,
+    values: (_, ticks, _axis, _space, step) => ticks.map((tick) => fixed(tick, decimalPlacesFor(step) - 1)),
     size: (_, labels) => 14 + 7.5 * Math.max(3, ...(labels ?? []).map((text) => text.length)),
     ...options,
   });
 
+/** uPlot options for a line. `stroke` names a CSS variable. */
 export const line = (stroke, width = 1.5, dash = []) => ({
   stroke: colour(stroke),
   width,
@@ -54,7 +59,8 @@ export const line = (stroke, width = 1.5, dash = []) => ({
 /** The edge of a band, which has no line of its own. */
 export const edge = () => ({ stroke: "transparent", points: { show: false } });
 
-export function keyItem(label, stroke, width = 1.5, dash = []) {
+/** A legend entry: a sample of the line, and its label. */
+export function legendItem(label, stroke, width = 1.5, dash = []) {
   const path = el("path", {
     d: "M0 6h24",
     stroke: colour(stroke),
@@ -64,21 +70,25 @@ export function keyItem(label, stroke, width = 1.5, dash = []) {
   return el("span", el("svg", { width: 24, height: 12, "aria-hidden": true }, path), label);
 }
 
-/** `read(index, plot)` words what is under the cursor, and `zoom(start, end)` takes a span that is dragged over. */
+/**
+ * Builds a chart, as `{ node, draw, clear }`. `read(index, plot)` returns the text for the point under the
+ * cursor. `zoom(start, end)` is called when the user drags over a span. `signal` destroys the chart.
+ */
 export function chart({ label, height, signal, read, zoom }) {
-  const [canvas, key, readout] = [
-    el("div.plot", { role: "img", "aria-label": label }),
-    el("div.key"),
-    el("div.readout"),
-  ];
+  const canvas = el("div.plot", { role: "img", "aria-label": label });
+  const legend = el("div.key");
+  const readout = el("div.readout");
   canvas.style.height = `${height}px`;
   let plot, dragging;
   const size = () => ({ width: canvas.clientWidth, height });
-  const watcher = new ResizeObserver(() => plot?.setSize(size()));
-  watcher.observe(canvas);
+  const resizeObserver = new ResizeObserver(() => plot?.setSize(size()));
+  resizeObserver.observe(canvas);
   canvas.onpointerdown = () => (dragging = true);
   addEventListener("pointerup", () => setTimeout(() => (dragging = false)), { signal });
-  signal.addEventListener("abort", () => (watcher.disconnect(), plot?.destroy()));
+  signal.addEventListener("abort", () => {
+    resizeObserver.disconnect();
+    plot?.destroy();
+  });
 
   const hooks = {
     setCursor: [
@@ -90,14 +100,14 @@ export function chart({ label, height, signal, read, zoom }) {
     ],
   };
 
-  function clear(words) {
+  function clear(message) {
     plot?.destroy();
     plot = null;
-    patch(canvas, words && el("p.empty", words));
-    patch(key);
+    patch(canvas, message && el("p.empty", message));
+    patch(legend);
   }
 
-  function draw(options, data, keys) {
+  function draw(options, data, legendItems) {
     if (dragging && plot?.select.width) return;
     const { left = -10, top = -10 } = plot?.cursor ?? {};
     clear();
@@ -108,16 +118,18 @@ export function chart({ label, height, signal, read, zoom }) {
       bind: { dblclick: () => null },
     };
     const tzDate = (time) => uPlot.tzDate(new Date(time * 1000), live.site.timezone);
-    const own = { ...size(), cursor, tzDate, legend: { show: false }, padding: [10, 24, 0, 0] };
-    plot = new uPlot({ ...own, ...options, hooks: { ...hooks, ...options.hooks } }, data, canvas);
+    const defaults = { ...size(), cursor, tzDate, legend: { show: false }, padding: [10, 24, 0, 0] };
+    plot = new uPlot({ ...defaults, ...options, hooks: { ...hooks, ...options.hooks } }, data, canvas);
     if (left >= 0) queueMicrotask(() => plot?.setCursor({ left, top }));
-    patch(key, keys);
+    patch(legend, legendItems);
   }
 
-  return { node: el("figure", canvas, el("figcaption", key, readout)), draw, clear };
+  return { node: el("figure", canvas, el("figcaption", legend, readout)), draw, clear };
 }
 
-/** A hook that paints in CSS pixels from the plot's corner, and only inside it. */
+/**
+ * Returns a uPlot hook that calls `paint` to draw in CSS pixels from the plot's corner, clipped to the plot.
+ */
 export const painter = (paint) => (plot) => {
   const { ctx, bbox } = plot;
   ctx.save();

@@ -1,7 +1,7 @@
-// Each device's link, backlog and health.
+// The Devices view: a table of each device's connection, backlog and health.
 
 import { cells, el, panel, patch, table } from "./dom.js";
-import { count, duration, fixed, NOTHING, withUnit } from "./format.js";
+import { count, duration, fixed, NO_VALUE, withUnit } from "./format.js";
 import { link } from "./links.js";
 import { live, now } from "./live.js";
 import { status } from "./symbols.js";
@@ -18,11 +18,11 @@ const HEADINGS = [
   "Clock error#",
   "Kernel",
 ];
-const known = (figure, shown) => (figure == null ? NOTHING : shown(figure));
+const ifKnown = (value, format) => (value == null ? NO_VALUE : format(value));
 const kilobytes = (bytes) => withUnit(Math.ceil(bytes / 1000).toLocaleString("en"), "kB");
-const loss = (noun) => (number) => (number ? status("out_of_specification", count(number, noun)) : "none");
+const lossCount = (noun) => (number) => (number ? status("out_of_specification", count(number, noun)) : "none");
 
-function standing({ online, refused }) {
+function linkStatus({ online, refused }) {
   if (live.lost || online == null) return status("stale", live.lost ? "Unknown" : "Not heard yet");
   if (!online) return status("failure", "Offline");
   return refused
@@ -30,26 +30,27 @@ function standing({ online, refused }) {
     : status("good", "Online");
 }
 
-function row(each) {
+function row(device) {
   const contents = cells(
-    el("a", { href: link("", { q: each.device }) }, each.device),
-    standing(each),
-    each.channels,
-    known(each.reported, (time) => `${duration(Math.max(1, Math.round(now() - time)))} ago`),
-    known(each.backlog, kilobytes),
-    known(each.given_up, loss("time")),
-    known(each.overruns, loss("overrun")),
-    known(each.heap_free, kilobytes),
-    known(each.crystal, (ppm) => withUnit(fixed(ppm, 0), "ppm")),
-    each.kernel ?? NOTHING,
+    el("a", { href: link("", { q: device.device }) }, device.device),
+    linkStatus(device),
+    device.channels,
+    ifKnown(device.reported, (time) => `${duration(Math.max(1, Math.round(now() - time)))} ago`),
+    ifKnown(device.backlog, kilobytes),
+    ifKnown(device.given_up, lossCount("time")),
+    ifKnown(device.overruns, lossCount("overrun")),
+    ifKnown(device.heap_free, kilobytes),
+    ifKnown(device.crystal, (ppm) => withUnit(fixed(ppm, 0), "ppm")),
+    device.kernel ?? NO_VALUE,
   );
-  return el(`tr.${each.online && !live.lost ? "" : "faded"}`, { "data-key": each.device }, contents);
+  return el(`tr.${device.online && !live.lost ? "" : "faded"}`, { "data-key": device.device }, contents);
 }
 
-export function devices() {
+/** Builds the view, with offline devices first. See main.js for what a view returns. */
+export function devicesView() {
   const body = el("div");
-  const concern = (each) => (each.online ? Number(!!each.refused) : 2);
+  const severity = (device) => (device.online ? Number(!!device.refused) : 2);
   const update = () =>
-    patch(body, table(HEADINGS, live.devices.toSorted((a, b) => concern(b) - concern(a)).map(row)));
+    patch(body, table(HEADINGS, live.devices.toSorted((a, b) => severity(b) - severity(a)).map(row)));
   return { title: "Devices", nodes: [panel("Devices", null, body)], update };
 }

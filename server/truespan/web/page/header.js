@@ -1,41 +1,45 @@
-// What is on the screen in every view: the time, the connection, and the most urgent alarm.
+// The header above every view: the time, connection faults, and the annunciator with the most urgent alarm.
 
 import { el, patch } from "./dom.js";
-import { clock, count, day, moment } from "./format.js";
+import { timeOfDay, count, day, dateAndTime } from "./format.js";
 import { link } from "./links.js";
 import { live, now } from "./live.js";
-import { account, badge, byUrgency, isHidden, isWaiting } from "./symbols.js";
+import { describeAlarm, badge, byUrgency, isHidden, needsAcknowledgement } from "./symbols.js";
 
-const PARTS = { broker: "MQTT broker", store: "Store", influxdb: "InfluxDB" };
-const part = (id) => document.getElementById(id);
+const SERVICE_LABELS = { broker: "MQTT broker", store: "Store", influxdb: "InfluxDB" };
+const byId = (id) => document.getElementById(id);
 
-const when = (time) => (day(time) === day(now()) ? clock(time) : moment(time));
+const shortTime = (time) => (day(time) === day(now()) ? timeOfDay(time) : dateAndTime(time));
 
-function troubles() {
+function systemFaults() {
   if (live.lost) {
-    const since = live.site && live.heard ? `Nothing here is newer than ${moment(live.heard)}. ` : "";
+    const since =
+      live.site && live.lastHeartbeat ? `Nothing here is newer than ${dateAndTime(live.lastHeartbeat)}. ` : "";
     return el("span", el("b", "No connection to the server. "), since, "Trying again…");
   }
-  const failing = Object.keys(PARTS).filter((name) => (live.health[name] ?? "ok") !== "ok");
-  return failing.map((name) => el("span", el("b", `${PARTS[name]}: `), live.health[name]));
+  const failing = Object.keys(SERVICE_LABELS).filter((name) => (live.health[name] ?? "ok") !== "ok");
+  return failing.map((name) => el("span", el("b", `${SERVICE_LABELS[name]}: `), live.health[name]));
 }
 
-function annunciation() {
-  const standing = live.alarms.filter((each) => !isHidden(each) && each.state !== "normal").sort(byUrgency);
-  const [first] = standing;
+function annunciator() {
+  const shownAlarms = live.alarms
+    .filter((alarm) => !isHidden(alarm) && alarm.state !== "normal")
+    .sort(byUrgency);
+  const [mostUrgent] = shownAlarms;
+  const noAlarmText = live.lost ? "Alarms unknown" : "No alarms";
   const counts = [
-    [standing.filter(isWaiting).length, "unacknowledged"],
-    [standing.filter((each) => each.active).length, "active"],
+    [shownAlarms.filter(needsAcknowledgement).length, "unacknowledged"],
+    [shownAlarms.filter((alarm) => alarm.active).length, "active"],
     [live.alarms.filter(isHidden).length, "hidden"],
   ];
   return el(
-    `a.${first && isWaiting(first) ? first.priority : "calm"}`,
+    `a.${mostUrgent && needsAcknowledgement(mostUrgent) ? mostUrgent.priority : "calm"}`,
     { href: link("alarms") },
     live.flood && el("b.flood", { title: "More than 10 alarms in 10 minutes" }, "Flood"),
-    first && [badge(first), el("b.subject", first.subject)],
+    mostUrgent && [badge(mostUrgent), el("b.subject", mostUrgent.subject)],
     el(
       "span.account",
-      first ? `raised ${when(first.raised)} · ${account(first)}` : live.lost ? "Alarms unknown" : "No alarms",
+      mostUrgent ? `raised ${shortTime(mostUrgent.raised)} · ${describeAlarm(mostUrgent)}` : noAlarmText,
     ),
     el(
       "span.counts",
@@ -44,14 +48,15 @@ function annunciation() {
   );
 }
 
+/** Updates the header and the browser tab's title. */
 export function drawHeader(title) {
-  patch(part("trouble"), troubles());
+  patch(byId("trouble"), systemFaults());
   if (!live.site) return;
-  patch(part("site"), live.site.name);
-  patch(part("clock"), live.lost ? "Not live" : `${clock(now())} ${live.site.timezone}`);
-  patch(part("login"), live.login.name && `${live.login.name} (${live.login.role})`);
-  patch(part("annunciator"), annunciation());
-  const waiting = live.alarms.filter(isWaiting).length;
-  const call = live.lost ? "No connection" : waiting && count(waiting, "alarm");
-  document.title = [call, title, live.site.name, "Truespan"].filter(Boolean).join(" · ");
+  patch(byId("site"), live.site.name);
+  patch(byId("clock"), live.lost ? "Not live" : `${timeOfDay(now())} ${live.site.timezone}`);
+  patch(byId("login"), live.login.name && `${live.login.name} (${live.login.role})`);
+  patch(byId("annunciator"), annunciator());
+  const unacknowledged = live.alarms.filter(needsAcknowledgement).length;
+  const warning = live.lost ? "No connection" : unacknowledged && count(unacknowledged, "alarm");
+  document.title = [warning, title, live.site.name, "Truespan"].filter(Boolean).join(" · ");
 }

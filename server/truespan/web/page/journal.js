@@ -1,60 +1,69 @@
-// What happened to alarms, and who did it, with the latest first.
+// The alarm journal: a paged table of alarm events and operator actions, the latest first.
 
 import { get } from "./api.js";
-import { cells, el, empty, patch, table } from "./dom.js";
-import { moment, words } from "./format.js";
+import { cells, el, emptyNotice, patch, table } from "./dom.js";
+import { dateAndTime, sentenceCase } from "./format.js";
 import { channelLink } from "./links.js";
 import { live } from "./live.js";
-import { account, alarmName } from "./symbols.js";
+import { describeAlarm, alarmName } from "./symbols.js";
 
-const PAGE = 50;
+const PAGE_SIZE = 50;
 const HEADINGS = ["Time", "Where", "Alarm", "Event", "Detail", "Operator"];
 
 function row(entry) {
   const where =
-    live.channels.has(entry.subject) && entry.alarm !== "offline"
-      ? channelLink(entry.subject)
-      : entry.subject;
+    live.channels.has(entry.subject) && entry.alarm !== "offline" ? channelLink(entry.subject) : entry.subject;
   return el(
     "tr",
     cells(
-      el("time", moment(entry.time)),
+      el("time", dateAndTime(entry.time)),
       where,
       alarmName(entry.alarm),
-      words(entry.event),
-      account(entry),
+      sentenceCase(entry.event),
+      describeAlarm(entry),
       entry.who,
     ),
   );
 }
 
+/**
+ * Builds the journal, as `{ node, update }`. It reloads when the alarms, the connection or the page change.
+ */
 export function journal() {
   const node = el("div.journal");
   const pages = []; // the id before which each page after the first begins
-  let [busy, due] = [false, true];
+  let busy = false;
+  let needsReload = true;
 
-  const turn = (label, possible, move) =>
-    el("button", { disabled: !possible, onclick: () => (move(), update("page")) }, label);
+  function pageButton(label, possible, move) {
+    const onclick = () => {
+      move();
+      update("page");
+    };
+    return el("button", { disabled: !possible, onclick }, label);
+  }
 
-  async function update(what) {
-    due ||= ["alarms", "connection", "page"].includes(what);
-    if (busy || !due || live.lost) return;
-    [busy, due] = [true, false];
+  async function update(change) {
+    needsReload ||= ["alarms", "connection", "page"].includes(change);
+    if (busy || !needsReload || live.lost) return;
+    busy = true;
+    needsReload = false;
     try {
-      const found = await get("journal", { before: pages.at(-1), limit: PAGE + 1 });
-      const [entries, more] = [found.slice(0, PAGE), found.length > PAGE];
-      const turns = [
-        turn("Newer", pages.length, () => pages.pop()),
-        turn("Older", more, () => pages.push(entries.at(-1).id)),
+      const fetched = await get("journal", { before: pages.at(-1), limit: PAGE_SIZE + 1 });
+      const entries = fetched.slice(0, PAGE_SIZE);
+      const more = fetched.length > PAGE_SIZE;
+      const pageButtons = [
+        pageButton("Newer", pages.length, () => pages.pop()),
+        pageButton("Older", more, () => pages.push(entries.at(-1).id)),
       ];
       patch(
         node,
-        entries.length ? table(HEADINGS, entries.map(row)) : empty("Nothing has happened yet."),
-        (more || pages.length > 0) && el("div.tools", turns),
+        entries.length ? table(HEADINGS, entries.map(row)) : emptyNotice("Nothing has happened yet."),
+        (more || pages.length > 0) && el("div.tools", pageButtons),
       );
     } catch (error) {
-      due = true;
-      patch(node, empty(`The journal cannot be read: ${error.message}.`));
+      needsReload = true;
+      patch(node, emptyNotice(`The journal cannot be read: ${error.message}.`));
     }
     busy = false;
   }

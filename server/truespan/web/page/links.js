@@ -1,19 +1,25 @@
-// The address holds all that a view shows, so any view can be shared: #/channel?name=tank/level&last=3600
+// Links between views. The URL holds all that a view shows, so it can be shared:
+// #/channel?name=tank/level&last=3600
 
-import { address, query } from "./api.js";
+import { apiUrl, query } from "./api.js";
 import { el } from "./dom.js";
 
+/** The URL fragment of a view. */
 export const link = (view, parameters) => `#/${view}${query(parameters)}`;
+
+/** A link element that opens a channel's view. */
 export const channelLink = (name) => el("a", { href: link("channel", { name }) }, name);
 
-export function place() {
+/** The view name and the parameters in the current URL. */
+export function currentRoute() {
   const [, view, parameters] = location.hash.match(/^#?\/?([^?]*)(.*)/);
   return [view, Object.fromEntries(new URLSearchParams(parameters))];
 }
 
-export const download = (what, parameters, label = "CSV") =>
+/** A link element that downloads a dataset as CSV. */
+export const download = (dataset, parameters, label = "CSV") =>
   el(
     "a.download",
-    { href: address(`export/${what}`, parameters), download: "", title: `Download ${what} as CSV` },
+    { href: apiUrl(`export/${dataset}`, parameters), download: "", title: `Download ${dataset} as CSV` },
     label,
   );

@@ -1,11 +1,11 @@
-// The plant as the server last pushed it, and the connection that keeps it so.
+// The page's copy of the plant's current state, and the server-sent event stream that keeps it up to date.
 
-import { address, get } from "./api.js";
-import { useZone } from "./format.js";
+import { apiUrl, get } from "./api.js";
+import { setTimeZone } from "./format.js";
 
-const SILENCE = 7000; // ms: three missed beats. A cut cable raises no error.
-const RETRY = 1000;
-const READINGS_A_SECOND = 5000; // the server's pace, by which a large plant's readings wait longer
+const SILENCE_TIMEOUT_MS = 7000; // three missed heartbeats; needed because a cut cable raises no error
+const RETRY_DELAY_MS = 1000;
+const READINGS_PER_SECOND = 5000; // the server sends no faster, so a large plant's readings arrive later
 
 export const live = {
   site: null,
@@ -16,62 +16,80 @@ export const live = {
   flood: false,
   devices: [],
   health: {},
-  heard: null, // the server's time at its latest beat
-  lost: false,
+  lastHeartbeat: null, // the server's time at its latest beat
+  lost: false, // true while there is no connection to the server
 };
 
-let ahead = 0; // of this computer's clock, which may be wrong
-export const now = () => Date.now() / 1000 + ahead;
+let clockOffsetSeconds = 0; // server time minus this computer's time, which may be wrong
 
+/** The server's time, in Unix seconds. */
+export const now = () => Date.now() / 1000 + clockOffsetSeconds;
+
+/** Whether the user can act on alarms now. */
 export const mayAct = () => !live.lost && live.login?.role === "operator";
 
+/**
+ * Whether a reading is too old to describe the channel now. All readings are stale while the connection is
+ * lost.
+ */
 export function isStale(channel, { time }) {
-  const patience = channel.stale_after + live.channels.size / READINGS_A_SECOND;
-  return time != null && (live.lost || now() - time > patience);
+  const maxAgeSeconds = channel.stale_after + live.channels.size / READINGS_PER_SECOND;
+  return time != null && (live.lost || now() - time > maxAgeSeconds);
 }
 
-const TAKE = {
-  alarms: (whole) => Object.assign(live, whole),
+const EVENT_HANDLERS = {
+  alarms: (snapshot) => Object.assign(live, snapshot),
   devices: (devices) => Object.assign(live, { devices }),
-  readings: (readings) => readings.forEach((each) => live.readings.set(each.channel, each)),
+  readings: (readings) => readings.forEach((reading) => live.readings.set(reading.channel, reading)),
   beat({ time, health }) {
-    ahead = time - Date.now() / 1000;
-    Object.assign(live, { heard: time, health });
+    clockOffsetSeconds = time - Date.now() / 1000;
+    Object.assign(live, { lastHeartbeat: time, health });
   },
 };
 
-/** Follow the server for good, calling `changed` with the name of what has changed. */
-export function connect(changed) {
-  const stream = new EventSource(address("stream"));
-  let watchdog = setTimeout(lose, SILENCE);
-  let [over, filled] = [false, false];
+/**
+ * Opens the event stream, and reopens it whenever it fails. Calls `onChange` with the name of what has
+ * changed.
+ */
+export function connect(onChange) {
+  const stream = new EventSource(apiUrl("stream"));
+  let watchdog = setTimeout(reconnectLater, SILENCE_TIMEOUT_MS);
+  let closed = false;
+  let hasReadings = false;
 
-  function lose() {
-    if (over) return;
-    over = live.lost = true;
+  function reconnectLater() {
+    if (closed) return;
+    closed = true;
+    live.lost = true;
     stream.close();
-    setTimeout(connect, RETRY, changed);
-    changed("connection");
+    setTimeout(connect, RETRY_DELAY_MS, onChange);
+    onChange("connection");
   }
 
-  stream.onerror = lose;
+  stream.onerror = reconnectLater;
   stream.onopen = async () => {
     // The plant file may have changed meanwhile.
-    const [site, login] = await Promise.all(["site", "login"].map((route) => get(route).catch(lose)));
-    if (over) return;
+    const [site, login] = await Promise.all(["site", "login"].map((route) => get(route).catch(reconnectLater)));
+    if (closed) return;
     live.lost = false;
-    if (JSON.stringify([site, login]) === JSON.stringify([live.site, live.login])) return changed("connection");
-    useZone(site.timezone);
-    Object.assign(live, { site, login, channels: new Map(site.channels.map((each) => [each.name, each])) });
-    changed("site");
+    if (JSON.stringify([site, login]) === JSON.stringify([live.site, live.login]))
+      return onChange("connection");
+    setTimeZone(site.timezone);
+    Object.assign(live, {
+      site,
+      login,
+      channels: new Map(site.channels.map((channel) => [channel.name, channel])),
+    });
+    onChange("site");
   };
-  for (const [name, take] of Object.entries(TAKE)) {
+  for (const [name, handle] of Object.entries(EVENT_HANDLERS)) {
     stream.addEventListener(name, ({ data }) => {
       clearTimeout(watchdog);
-      watchdog = setTimeout(lose, SILENCE);
-      take(JSON.parse(data));
-      changed(name === "readings" && !filled ? "connection" : name); // the first are not kept waiting
-      filled ||= name === "readings";
+      watchdog = setTimeout(reconnectLater, SILENCE_TIMEOUT_MS);
+      handle(JSON.parse(data));
+      // The first readings are reported as a change of connection, so that they are drawn at once.
+      onChange(name === "readings" && !hasReadings ? "connection" : name);
+      hasReadings ||= name === "readings";
     });
   }
 }

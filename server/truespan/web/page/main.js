@@ -1,46 +1,50 @@
-// Shows the view that the address names, and keeps it up to date.
+// The page's entry point. It shows the view that the URL names, keeps it up to date, and handles shortcut keys.
 //
-// A view is a function of the address's parameters and a signal that tells when it is left. It gives
-// `{ title, nodes, update }`, and perhaps `move`, which takes new parameters if it can do so in place.
+// A view is a function of the URL's parameters and an AbortSignal, which fires when the user leaves the view.
+// It returns `{ title, nodes, update }`, and optionally `move(parameters)`. That returns true if the view
+// could take the new parameters without being rebuilt.
 
-import { alarms } from "./alarms.js";
-import { channel } from "./channel.js";
-import { devices } from "./devices.js";
+import { alarmsView } from "./alarms.js";
+import { channelView } from "./channel.js";
+import { devicesView } from "./devices.js";
 import { drawHeader } from "./header.js";
-import { link, place } from "./links.js";
+import { link, currentRoute } from "./links.js";
 import { connect, live } from "./live.js";
-import { overview } from "./overview.js";
+import { overviewView } from "./overview.js";
 
-const VIEWS = new Map(Object.entries({ "": overview, channel, alarms, devices }));
-const [root, main] = [document.documentElement, document.querySelector("main")];
+const VIEWS = new Map(
+  Object.entries({ "": overviewView, channel: channelView, alarms: alarmsView, devices: devicesView }),
+);
+const root = document.documentElement;
+const main = document.querySelector("main");
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
-let view, leaving;
+let view, viewLifetime;
 
-function open() {
+function openView() {
   if (!live.site) return;
-  const [name, parameters] = place();
-  leaving?.abort();
-  leaving = new AbortController();
-  view = (VIEWS.get(name) ?? overview)(parameters, leaving.signal);
+  const [name, parameters] = currentRoute();
+  viewLifetime?.abort();
+  viewLifetime = new AbortController();
+  view = (VIEWS.get(name) ?? overviewView)(parameters, viewLifetime.signal);
   main.replaceChildren(...view.nodes);
   for (const tab of document.querySelectorAll("nav a"))
     tab.ariaCurrent = tab.hash === link(name) ? "page" : null;
   update();
 }
 
-function update(what) {
+function update(change) {
   drawHeader(view?.title);
-  view?.update(what);
+  view?.update(change);
 }
 
 function applyTheme() {
   root.dataset.theme = localStorage.getItem("theme") ?? (prefersDark.matches ? "dark" : "light");
-  open(); // charts are painted, so no style sheet reaches them
+  openView(); // charts are painted, so no style sheet reaches them
 }
 
 addEventListener("hashchange", () => {
-  if (view?.move?.(place()[1])) return;
-  open();
+  if (view?.move?.(currentRoute()[1])) return;
+  openView();
   main.focus();
   scrollTo(0, 0);
 });
@@ -66,21 +70,23 @@ applyTheme();
 // Readings and ages are drawn once a second, which is as fast as they can be read. Alarms do not wait, but in
 // a flood only the header follows each one, or drawing the view would hold up the next. What an operator
 // has just done is always drawn at once.
-let [drawn, clicked, missed] = [-Infinity, -Infinity, undefined];
-const recent = (time) => performance.now() < time + 1000;
-addEventListener("click", () => (clicked = performance.now())); // Enter in a form clicks too
+let alarmsDrawnAt = -Infinity;
+let clickedAt = -Infinity;
+let deferredChange = undefined;
+const isWithinLastSecond = (time) => performance.now() < time + 1000;
+addEventListener("click", () => (clickedAt = performance.now())); // Enter in a form clicks too
 setInterval(() => {
-  update(missed);
-  missed = undefined;
+  update(deferredChange);
+  deferredChange = undefined;
 }, 1000);
-connect((what) => {
-  if (what === "site") open();
-  else if (what === "connection") update(what);
-  else if (what === "alarms" && recent(drawn) && !recent(clicked)) {
-    missed = what;
+connect((change) => {
+  if (change === "site") openView();
+  else if (change === "connection") update(change);
+  else if (change === "alarms" && isWithinLastSecond(alarmsDrawnAt) && !isWithinLastSecond(clickedAt)) {
+    deferredChange = change;
     drawHeader(view?.title);
-  } else if (what === "alarms") {
-    drawn = performance.now();
-    update(what);
+  } else if (change === "alarms") {
+    alarmsDrawnAt = performance.now();
+    update(change);
   }
 });

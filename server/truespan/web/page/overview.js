@@ -1,15 +1,19 @@
-// Every channel, the worst first.
+// The Overview view: a searchable list of all channels, the worst first.
 
-import { el, empty, patch } from "./dom.js";
-import { count, NOTHING, plain, words } from "./format.js";
+import { el, emptyNotice, patch } from "./dom.js";
+import { count, NO_VALUE, significant, sentenceCase } from "./format.js";
 import { link } from "./links.js";
 import { live } from "./live.js";
-import { drawVisible, inUse, steady } from "./rows.js";
+import { drawVisible, inUse, keepOrderWhileInUse } from "./rows.js";
 import * as symbols from "./symbols.js";
 
 const readingOf = (channel) => live.readings.get(channel.name) ?? {};
 
-export function overview({ q = "", order = "" }, signal) {
+/**
+ * Builds the view. `q` is the search text, and `order` is "plant" or empty. See main.js for what a view
+ * returns.
+ */
+export function overviewView({ q = "", order = "" }, signal) {
   const search = el("input", {
     type: "search",
     value: q,
@@ -22,13 +26,17 @@ export function overview({ q = "", order = "" }, signal) {
     el("option", { value: "" }, "Worst first"),
     el("option", { value: "plant" }, "Plant order"),
   );
-  const [tally, list, notes] = [el("div.tally"), el("div.channels"), el("div")];
-  let [hold, shown, alarms] = [steady(list, (channel) => channel.name), [], new Map()];
+  const tally = el("div.tally");
+  const list = el("div.channels");
+  const notes = el("div");
+  let keepOrder = keepOrderWhileInUse(list, (channel) => channel.name);
+  let shown = [];
+  let alarms = new Map();
   sorting.value = order === "plant" ? order : "";
 
   search.oninput = sorting.onchange = () => {
     history.replaceState(null, "", link("", { q: search.value, order: sorting.value }));
-    hold = steady(list, (channel) => channel.name);
+    keepOrder = keepOrderWhileInUse(list, (channel) => channel.name);
     update();
   };
   search.onkeydown = ({ key }) => key === "Enter" && list.querySelector("a")?.click();
@@ -48,63 +56,73 @@ export function overview({ q = "", order = "" }, signal) {
       "a.row",
       { href: link("channel", { name: channel.name }), "data-key": channel.name },
       el("span.name", { title: channel.name }, el("b", channel.name), el("small", channel.description)),
-      symbols.value(channel, reading),
+      symbols.readingValue(channel, reading),
       symbols.channelStatus(channel, reading),
-      used == null ? el("span.meter", el("span", NOTHING)) : symbols.meter(used, used > 1),
+      used == null ? el("span.meter", el("span", NO_VALUE)) : symbols.meter(used, used > 1),
       el("span.badges", alarms.get(channel.name)?.map(symbols.badge)),
     );
   }
 
-  /** The share of tolerance counts in tenths, or neighbours would change places with every reading. */
-  function badness({ channel, status }) {
-    const own = (alarms.get(channel.name) ?? []).filter((each) => !symbols.isHidden(each));
+  /**
+   * The sort key for "worst first": limit alarms count most, then status, any alarm, and tolerance used.
+   * Tolerance is counted in tenths, or neighbours would change places with every reading.
+   */
+  function severityScore({ channel, status }) {
+    const channelAlarms = (alarms.get(channel.name) ?? []).filter((item) => !symbols.isHidden(item));
     const urgency = Math.max(
       0,
-      ...own.filter((each) => each.active && symbols.isLimit(each)).map(symbols.urgency),
+      ...channelAlarms.filter((item) => item.active && symbols.isLimit(item)).map(symbols.urgency),
     );
     const tenths = Math.min(99, Math.floor(10 * readingOf(channel).tolerance_used) || 0);
-    return 10_000 * urgency + 1000 * symbols.SEVERITY.indexOf(status) + (own.length ? 100 : 0) + tenths;
+    return (
+      10_000 * urgency + 1000 * symbols.SEVERITY.indexOf(status) + (channelAlarms.length ? 100 : 0) + tenths
+    );
   }
 
   function matches({ channel, status }, terms) {
-    const text = `${channel.name} ${channel.description} ${channel.device} ${words(status)}`.toLowerCase();
+    const text =
+      `${channel.name} ${channel.description} ${channel.device} ${sentenceCase(status)}`.toLowerCase();
     return terms.every((term) => text.includes(term));
   }
 
   function update() {
-    const standing = live.alarms.filter((each) => each.state !== "normal" && each.alarm !== "offline");
-    alarms = Map.groupBy(standing.sort(symbols.byUrgency), (each) => each.subject);
+    const shownAlarms = live.alarms.filter((item) => item.state !== "normal" && item.alarm !== "offline");
+    alarms = Map.groupBy(shownAlarms.sort(symbols.byUrgency), (item) => item.subject);
     const all = live.site.channels.map((channel) => ({
       channel,
       status: symbols.statusOf(channel, readingOf(channel)),
     }));
     const terms = search.value.toLowerCase().match(/\S+/g);
-    const found = (terms ? all.filter((each) => matches(each, terms)) : all).map((each) => [
-      badness(each),
-      each.channel,
-    ]);
-    if (!sorting.value) found.sort(([a], [b]) => b - a);
-    shown = hold(found.map(([, channel]) => channel));
+    const matching = terms ? all.filter((entry) => matches(entry, terms)) : all;
+    const ranked = matching.map((entry) => ({ channel: entry.channel, score: severityScore(entry) }));
+    if (!sorting.value) ranked.sort((a, b) => b.score - a.score);
+    shown = keepOrder(ranked.map(({ channel }) => channel));
 
-    const groups = Map.groupBy(all, (each) => each.status);
-    const seen = symbols.SEVERITY.filter((name) => groups.has(name)).reverse();
+    const groups = Map.groupBy(all, (item) => item.status);
+    const presentStatuses = symbols.SEVERITY.filter((name) => groups.has(name)).reverse();
     patch(
       tally,
-      seen.map((name) =>
-        symbols.status(name, `${groups.get(name).length.toLocaleString("en")} ${words(name).toLowerCase()}`),
+      presentStatuses.map((name) =>
+        symbols.status(
+          name,
+          `${groups.get(name).length.toLocaleString("en")} ${sentenceCase(name).toLowerCase()}`,
+        ),
       ),
     );
     const { method, confidence } = live.site;
     const basis =
       method === "statistical"
-        ? `with ${plain(100 * confidence)}\u00a0% probability`
+        ? `with ${significant(100 * confidence)}\u00a0% probability`
         : `by the ${method.replace("_", "-")} method`;
-    const held = inUse(list) && !sorting.value ? " The order is held while you are in the list." : "";
+    const orderNote = inUse(list) && !sorting.value ? " The order is held while you are in the list." : "";
     patch(
       notes,
       shown.length
-        ? el("p.note", `${count(shown.length, "channel")}. Each bound holds the true value ${basis}.${held}`)
-        : empty("No channel matches."),
+        ? el(
+            "p.note",
+            `${count(shown.length, "channel")}. Each bound holds the true value ${basis}.${orderNote}`,
+          )
+        : emptyNotice("No channel matches."),
     );
     draw();
   }

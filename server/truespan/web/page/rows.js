@@ -1,23 +1,28 @@
-// Long lists that change while someone uses them.
+// Support for long lists that change while in use: keeping their order, and drawing only the visible rows.
 
 import { el, patch } from "./dom.js";
 
-const SPARE = 10; // rows beyond each edge of the screen, for Tab and quick scrolling to land on
+const EXTRA_ROWS = 10; // rows beyond each edge of the screen, for Tab and quick scrolling to land on
 const canHover = matchMedia("(hover: hover)");
 
+/** Whether the pointer or the keyboard focus is in `list`. */
 export const inUse = (list) =>
   (canHover.matches && list.matches(":hover")) || !!list.querySelector(":focus-visible");
 
-/** Gives a function that passes items on, but in their former order while the pointer or keyboard is in `list`. */
-export function steady(list, keyOf) {
-  let before = [];
+/**
+ * Returns a function that returns the items it is given. While `list` is in use, it keeps their previous
+ * order, so that rows do not move under the pointer.
+ */
+export function keepOrderWhileInUse(list, keyOf) {
+  let previousItems = [];
   return (items) => {
     if (inUse(list)) {
-      const places = new Map(before.map((item, index) => [keyOf(item), index]));
-      const place = (item) => places.get(keyOf(item)) ?? places.size;
-      items = items.toSorted((a, b) => place(a) - place(b));
+      const positions = new Map(previousItems.map((item, index) => [keyOf(item), index]));
+      const positionOf = (item) => positions.get(keyOf(item)) ?? positions.size;
+      items = items.toSorted((a, b) => positionOf(a) - positionOf(b));
     }
-    return (before = items);
+    previousItems = items;
+    return items;
   };
 }
 
@@ -25,7 +30,7 @@ export function steady(list, keyOf) {
 export function drawVisible(list, items, row) {
   const height = parseFloat(getComputedStyle(list).getPropertyValue("--row"));
   list.style.height = `${items.length * height}px`;
-  const first = Math.max(0, Math.floor(-list.getBoundingClientRect().top / height) - SPARE);
-  const visible = items.slice(first, first + Math.ceil(innerHeight / height) + 2 * SPARE);
+  const first = Math.max(0, Math.floor(-list.getBoundingClientRect().top / height) - EXTRA_ROWS);
+  const visible = items.slice(first, first + Math.ceil(innerHeight / height) + 2 * EXTRA_ROWS);
   patch(list, el("div", { style: `padding-top: ${first * height}px` }, visible.map(row)));
 }

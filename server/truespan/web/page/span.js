@@ -4,6 +4,7 @@ import { el } from "./dom.js";
 import { link } from "./links.js";
 import { now } from "./live.js";
 
+const DEFAULT_SECONDS = 600;
 const CHOICES = [
   ["1 min", 60],
   ["10 min", 600],
@@ -14,20 +15,24 @@ const CHOICES = [
   ["All", "all"],
 ];
 
-export function spanOf({ start, end, last }) {
+/** The span that a URL's parameters describe: `{ start, end }` or `{ last }`. */
+export function parseSpan({ start, end, last }) {
   if (Number(start) < Number(end)) return { start: Number(start), end: Number(end) };
-  return { last: last === "all" ? last : Number(last) > 0 ? Number(last) : 600 };
+  if (last === "all") return { last };
+  return { last: Number(last) > 0 ? Number(last) : DEFAULT_SECONDS };
 }
 
-export function ends(span) {
+/** A span's start and end now, in Unix seconds. Both are absent for "all". */
+export function spanEnds(span) {
   if (!span.last) return span;
   return span.last === "all" ? {} : { start: Math.max(0, now() - span.last), end: now() };
 }
 
-export const fixedSpan = (name, start, end) =>
+/** The URL of a channel's view from `start` to `end`. */
+export const fixedSpanLink = (name, start, end) =>
   link("channel", { name, start: Math.max(0, start).toFixed(3), end: end.toFixed(3) });
 
-/** `shown` holds the ends of what is on the screen. */
+/** The links that choose, move and zoom the span. `shown` holds the start and end that are on the screen. */
 export function spanControls(name, span, shown) {
   const { start = now(), end = now() } = shown ?? {};
   const width = end - start;
@@ -36,7 +41,7 @@ export function spanControls(name, span, shown) {
   const step = (label, title, from, to) =>
     el(
       "a",
-      { href: fixedSpan(name, start + from * width, start + to * width), title, "aria-label": title },
+      { href: fixedSpanLink(name, start + from * width, start + to * width), title, "aria-label": title },
       label,
     );
   return [

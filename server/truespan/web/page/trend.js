@@ -1,85 +1,95 @@
-// A channel over time, with the band that holds the true value, its limits and its gaps.
+// The trend chart: a channel's readings over time, with the band that holds the true value, alarm limits and
+// gaps.
 
-import { chart, colour, edge, keyItem, line, painter, timeAxis, valueAxis } from "./chart.js";
+import { chart, colour, edge, legendItem, line, painter, timeAxis, valueAxis } from "./chart.js";
 import { el } from "./dom.js";
-import { duration, measured, moment, plain, toBound, withUnit, words } from "./format.js";
+import {
+  duration,
+  valueAndBound,
+  dateAndTime,
+  significant,
+  roundedToBound,
+  withUnit,
+  sentenceCase,
+} from "./format.js";
 import { alarmName } from "./symbols.js";
 
-const SOUND = [null, "good", "summary"];
+const GOOD_QUALITIES = [null, "good", "summary"];
 
 /** The data, and the limits that are near enough to show without flattening them. */
-function extent(trend, limits) {
+function valueRange(trend, limits) {
   const values = [trend.least, trend.greatest, trend.true_low, trend.true_high]
     .flat()
-    .filter((each) => each != null);
+    .filter((item) => item != null);
   const [least, greatest] = values.length ? [Math.min(...values), Math.max(...values)] : [0, 1];
   const span = greatest - least || Math.abs(least) / 100 || 1;
-  const near = Object.values(limits).filter(
-    (level) => level > least - span / 2 && level < greatest + span / 2,
-  );
+  const near = Object.values(limits).filter((level) => level > least - span / 2 && level < greatest + span / 2);
   return [Math.min(least, ...near) - span / 8, Math.max(greatest, ...near) + span / 8];
 }
 
+/** Builds the chart, as `{ node, draw }`. `draw` takes the reply of the history route. */
 export function trendChart(channel, signal, zoom) {
   const { unit, limits } = channel;
-  const limitLabel = (name) => `${alarmName(name)} ${withUnit(plain(limits[name]), unit)}`;
-  let past;
+  const limitLabel = (name) => `${alarmName(name)} ${withUnit(significant(limits[name]), unit)}`;
+  let shownHistory;
 
   function read(index, plot) {
-    const { time, mean, least, greatest, true_low, true_high, quality } = past.trend;
-    const at = plot.posToVal(plot.cursor.left, "x");
-    const gap = past.gaps.find(({ start, end }) => start <= at && at <= end);
-    if (gap) return `Gap of ${duration(gap.end - gap.start)} from ${moment(gap.start)}: ${gap.cause}`;
+    const { time, mean, least, greatest, true_low, true_high, quality } = shownHistory.trend;
+    const instant = plot.posToVal(plot.cursor.left, "x");
+    const gap = shownHistory.gaps.find(({ start, end }) => start <= instant && instant <= end);
+    if (gap) return `Gap of ${duration(gap.end - gap.start)} from ${dateAndTime(gap.start)}: ${gap.cause}`;
     const reading = { value: mean[index], true_low: true_low[index], true_high: true_high[index] };
     const between = (low, high) =>
-      withUnit([low, high].map((end) => (end == null ? "?" : toBound(end, reading))).join(" to "), unit);
-    const figures = past.step
+      withUnit([low, high].map((end) => (end == null ? "?" : roundedToBound(end, reading))).join(" to "), unit);
+    const figures = shownHistory.step
       ? `read ${between(least[index], greatest[index])} · true ${between(reading.true_low, reading.true_high)}`
-      : withUnit(measured(reading).join(" "), unit);
+      : withUnit(valueAndBound(reading).join(" "), unit);
     return [
-      moment(time[index]),
+      dateAndTime(time[index]),
       reading.value != null && figures,
-      !SOUND.includes(quality[index]) && words(quality[index]),
+      !GOOD_QUALITIES.includes(quality[index]) && sentenceCase(quality[index]),
     ]
       .filter(Boolean)
       .join(" · ");
   }
 
-  const paintGaps = painter((pen, { x, height }) => {
-    pen.fillStyle = colour("gap");
-    for (const { start, end } of past.gaps) pen.fillRect(x(start), 0, Math.max(2, x(end) - x(start)), height);
+  const paintGaps = painter((context, { x, height }) => {
+    context.fillStyle = colour("gap");
+    for (const { start, end } of shownHistory.gaps)
+      context.fillRect(x(start), 0, Math.max(2, x(end) - x(start)), height);
   });
 
-  const paintMarks = painter((pen, { x, y, width, height }) => {
-    const { time, quality, mean } = past.trend;
-    time.forEach((at, index) => {
+  const paintMarks = painter((context, { x, y, width, height }) => {
+    const { time, quality, mean } = shownHistory.trend;
+    time.forEach((instant, index) => {
       const alone = mean[index] != null && mean[index - 1] == null && mean[index + 1] == null;
-      pen.fillStyle = colour("trace");
-      if (alone) pen.fillRect(x(at) - 1.5, y(mean[index]) - 1.5, 3, 3);
-      pen.fillStyle = colour("medium");
-      if (!SOUND.includes(quality[index])) pen.fillRect(x(at) - 1, height - 5, 3, 5);
+      context.fillStyle = colour("trace");
+      if (alone) context.fillRect(x(instant) - 1.5, y(mean[index]) - 1.5, 3, 3);
+      context.fillStyle = colour("medium");
+      if (!GOOD_QUALITIES.includes(quality[index])) context.fillRect(x(instant) - 1, height - 5, 3, 5);
     });
-    Object.assign(pen, {
+    Object.assign(context, {
       font: `12px ${colour("font")}`,
       textAlign: "left",
       textBaseline: "bottom",
       lineWidth: 1,
     });
-    pen.strokeStyle = pen.fillStyle = colour("text");
-    pen.setLineDash([6, 4]);
+    context.strokeStyle = context.fillStyle = colour("text");
+    context.setLineDash([6, 4]);
     for (const [name, level] of Object.entries(limits)) {
-      pen.stroke(new Path2D(`M0 ${y(level)}H${width}`));
-      pen.fillText(limitLabel(name), 6, y(level) - 3);
+      context.stroke(new Path2D(`M0 ${y(level)}H${width}`));
+      context.fillText(limitLabel(name), 6, y(level) - 3);
     }
   });
 
   const figure = chart({ label: `Trend of ${channel.name}`, height: 300, signal, read, zoom });
 
   function draw(history) {
-    const { trend, start, end, step, gaps } = (past = history);
+    shownHistory = history;
+    const { trend, start, end, step, gaps } = history;
     if (!trend.time.length) return figure.clear("No readings in this time.");
-    const [low, high] = extent(trend, limits);
-    const beyond = Object.keys(limits).filter((name) => limits[name] < low || limits[name] > high);
+    const [low, high] = valueRange(trend, limits);
+    const limitsOffChart = Object.keys(limits).filter((name) => limits[name] < low || limits[name] > high);
     figure.draw(
       {
         scales: { x: { range: () => [start, end] }, y: { range: () => [low, high] } },
@@ -93,12 +103,13 @@ export function trendChart(channel, signal, zoom) {
       },
       [trend.time, trend.true_high, trend.true_low, trend.greatest, trend.least, trend.mean],
       [
-        keyItem(step ? `Mean of ${duration(step)}` : "Reading", "trace"),
-        step > 0 && keyItem("Least to greatest", "peaks", 10),
-        keyItem("True value", "band", 10),
-        gaps.length > 0 && keyItem("Gap", "gap", 10),
-        trend.quality.some((each) => !SOUND.includes(each)) && keyItem("Doubtful or bad", "medium", 4),
-        beyond.length > 0 && el("span", `Off the chart: ${beyond.map(limitLabel).join(", ")}`),
+        legendItem(step ? `Mean of ${duration(step)}` : "Reading", "trace"),
+        step > 0 && legendItem("Least to greatest", "peaks", 10),
+        legendItem("True value", "band", 10),
+        gaps.length > 0 && legendItem("Gap", "gap", 10),
+        trend.quality.some((item) => !GOOD_QUALITIES.includes(item)) &&
+          legendItem("Doubtful or bad", "medium", 4),
+        limitsOffChart.length > 0 && el("span", `Off the chart: ${limitsOffChart.map(limitLabel).join(", ")}`),
       ],
     );
   }
