@@ -1,9 +1,11 @@
-"""An MQTT broker's address, and the way in."""
+"""The address of an MQTT broker, with the login and the TLS settings for it."""
 
 import ssl
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
+
+from .errors import BadInput
 
 if TYPE_CHECKING:
     from paho.mqtt.client import Client
@@ -11,13 +13,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Broker:
-    """`secret` gives the password, and is not called until that is needed."""
+    """All that a client needs to connect to a broker."""
 
     host: str = "127.0.0.1"
     port: int = 1883
     tls: bool = False
-    ca_file: str | None = None
+    ca_file: str | None = None  # the certificate authority to trust; None for those of the system
     username: str | None = None
+    # Returns the password. It is called only when that is needed, since it may read the environment.
     secret: Callable[[], str] | None = field(default=None, repr=False)
 
     @property
@@ -30,8 +33,16 @@ class Broker:
     def tls_context(self) -> ssl.SSLContext | None:
         return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
 
-    def admit(self, client: "Client") -> None:
-        """Give a client the login and the TLS settings."""
+    def check_ca_file(self, table_path: str = "mqtt") -> None:
+        """Raise `BadInput` if `ca_file` cannot be loaded. `table_path` is the table that names it."""
+        try:
+            self.tls_context()
+        except OSError as error:
+            fix = "give the PEM file of the authority that signed the broker's certificate"
+            raise BadInput(f"{table_path}.ca_file: {self.ca_file}: {error.strerror}; {fix}") from None
+
+    def configure(self, client: "Client") -> None:
+        """Give a paho client the login and the TLS settings."""
         if self.username is not None:
             client.username_pw_set(self.username, self.password)
         if self.tls:

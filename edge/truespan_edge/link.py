@@ -34,7 +34,7 @@ class BrokerConnection:
         self._heard: queue.Queue[tuple[str, bytes]] = queue.Queue(4096)
         self._trouble: str | None = None
         client = self._client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id=f"{prefix}/{device}")
-        broker.admit(client)
+        broker.configure(client)
         client.will_set(self._topic(topics.STATUS), json.dumps({"online": False}), qos=1, retain=True)
         client.reconnect_delay_set(1, 8)
         client.on_socket_open = _send_at_once

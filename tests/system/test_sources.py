@@ -1,7 +1,7 @@
 import itertools
 
 from tests.commands import exported, started
-from tests.edge.sources.field import Plc, plant_text
+from tests.edge.sources.equipment import Plc, plant_text
 from tests.servers import eventually, free_port
 
 SOURCES = {"count": 'holding = 0, type = "uint16"', "wave": 'kind = "simulated"'}

@@ -134,7 +134,7 @@ class Log:
                 values.append(more)
         return Table(np.array(lines, np.int64), cells, np.hstack(values))
 
-    def keep(self, names: Sequence[str]) -> None:
+    def cache_columns(self, names: Sequence[str]) -> None:
         """Parse these columns now and once, for readers who each want a few of them."""
         with naming(self.name):
             indices = [self._index(name) for name in names]

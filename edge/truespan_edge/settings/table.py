@@ -109,6 +109,13 @@ def text(value: Any) -> str:
     return value
 
 
+def short_text(value: Any) -> str:
+    """Parse text that is not empty, and has 1,000 characters at most."""
+    if not 0 < len(text(value)) <= 1000:
+        raise ValueError(f"{shown(value)} is not 1 to 1,000 characters long")
+    return str(value)
+
+
 def flag(value: Any) -> bool:
     if not isinstance(value, bool):
         raise ValueError(f"{shown(value)} is not true or false; write one of them, without quotes")

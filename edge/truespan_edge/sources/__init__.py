@@ -1,5 +1,9 @@
-"""Live sources that a gateway reaches over a connection: Modbus, other people's MQTT, serial lines.
+"""Live sources that a gateway reaches over a connection: Modbus, MQTT topics and serial instruments.
 
-Each connection has a thread, which leaves what it hears in an inbox for each channel, and `scanning` makes
-scans of that. pymodbus and pyserial are extras, so only `modbus`, `lines` and `ports` import them.
+`protocol` says what a kind of source must provide, and `registry` lists the kinds. Each connection has a
+reader in a thread of its own, which puts the values that it receives into one `Inbox` for each channel.
+`scanning` then takes one sample from every inbox in each period.
+
+Loading a plant file imports every kind. A kind therefore imports its client library (pymodbus, pyserial,
+paho) only when it makes a reader: the library may be slow to import, or not installed.
 """

@@ -1,63 +1,88 @@
-"""What has come for one channel, and which of it belongs to which scan. It reads no clock.
+"""Matching the values that arrive for a channel to the gateway's scans.
 
-A value serves at most one scan, and only one that is less than a period from its arrival. A scan takes the
-nearest value that came up to half the `wait` after it. Only if there is none, and the scan before had one,
-does it wait the other half. That is hysteresis: a source at the device's own rate, whose values land on the
-border between two scans, stays on one side of it, and does not leave every other scan empty.
+The gateway takes one sample of each channel in every period. That is a scan. Values arrive at their own
+times, so each scan must choose one. A value is used for one scan at most, and only if it arrived less than
+a period from that scan. A scan without a value gets a bad sample: an old value is never repeated.
+
+A scan takes the nearest value, and considers those that arrive up to half the maximum wait after it. It
+waits for the other half only if it has no value yet and the previous scan had one. This is hysteresis.
+Without it, a source at the gateway's own rate whose values land on the border between two scans would
+leave every other scan empty.
 """
 
 import math
 import threading
 from collections import deque
 
-_BURST = 50_000_000
-_MOST_HELD = 4096
+_MAX_BURST_NS = 50_000_000
+_MAX_QUEUED_VALUES = 4096
 
 
 class Inbox:
-    """Filled by a connection's thread, and emptied by the gateway's. Times are in ns."""
+    """The values that have arrived for one channel, and that no scan has taken yet.
 
-    def __init__(self, period: int, wait: int) -> None:
-        self._period, self._wait = period, min(period, wait)
-        self._burst = max(1, min(period // 8, _BURST))
-        self._held: deque[tuple[int, float]] = deque(maxlen=_MOST_HELD)
+    A reader's thread calls `put` and `put_bad`, and the gateway's thread calls the other methods. All times
+    are in ns. The inbox reads no clock. `problem` is the likely cause, for the log, if good values are
+    missing. A reader may also set it directly.
+    """
+
+    def __init__(self, period: int, max_wait: int) -> None:
+        self._period = period
+        self._max_wait = min(period, max_wait)
+        self._burst_length = max(1, min(period // 8, _MAX_BURST_NS))
+        self._queue: deque[tuple[int, float]] = deque(maxlen=_MAX_QUEUED_VALUES)  # (time, value)
         self._lock = threading.Lock()
-        self._in_step = False
-        self.trouble: str | None = None  # the likely cause, should good values be lacking
+        self._previous_scan_had_value = False
+        self.problem: str | None = None
 
     def put(self, time: int, value: float) -> None:
+        """Add a value that arrived at `time`."""
+        burst = time // self._burst_length
         with self._lock:
-            # Of a backlog that comes all at once only the last is fresh. This also follows a clock set back.
-            while self._held and self._held[-1][0] // self._burst >= time // self._burst:
-                self._held.pop()
-            self._held.append((time, value))
-        self.trouble = None if math.isfinite(value) else "the value is not a finite number"
+            # When a backlog arrives all at once, only its last value is fresh, so that replaces the others.
+            # This also drops the values from before the clock was set back.
+            while self._queue and self._queue[-1][0] // self._burst_length >= burst:
+                self._queue.pop()
+            self._queue.append((time, value))
+        self.problem = None if math.isfinite(value) else "the value is not a finite number"
 
-    def fail(self, time: int, trouble: str) -> None:
-        """A bad sample, which spares its scan the wait."""
+    def put_bad(self, time: int, problem: str) -> None:
+        """Add a bad sample with its cause, so that the scan need not wait for a value."""
         self.put(time, math.nan)
-        self.trouble = trouble
+        self.problem = problem
 
-    def settled(self, scan: int, now: int) -> bool:
-        """Whether nothing that is yet to come could change what this scan takes."""
+    def is_ready(self, scan_time: int, now: int) -> bool:
+        """Return True if no value that arrives after `now` could change what this scan takes."""
         with self._lock:
-            if self._held and (last := self._held[-1][0]) > scan - self._period:
-                return last >= scan or now - scan > min(scan - last, self._wait // 2)
-            return now > scan + self._reach()
+            if self._queue:
+                newest, _ = self._queue[-1]
+                if newest >= scan_time:
+                    return True
+                if newest > scan_time - self._period:
+                    return now > scan_time + self._wait_for_nearer_value(scan_time - newest)
+            return now > scan_time + self._wait_for_any_value()
 
-    def take(self, scan: int) -> float:
-        """The scan's value, or NaN."""
+    def take(self, scan_time: int) -> float:
+        """Remove and return the value for this scan, or NaN if there is none."""
         with self._lock:
-            held, found = self._held, None
-            while held and held[0][0] <= scan:
-                found = held.popleft()
-            if found and found[0] <= scan - self._period:
-                found = None
-            reach = min(scan - found[0], self._wait // 2) if found else self._reach()
-            if held and held[0][0] - scan <= reach:
-                found = held.popleft()
-            self._in_step = found is not None
-        return found[1] if found else math.nan
+            queue = self._queue
+            chosen = None
+            while queue and queue[0][0] <= scan_time:
+                chosen = queue.popleft()
+            if chosen and chosen[0] > scan_time - self._period:
+                wait = self._wait_for_nearer_value(scan_time - chosen[0])
+            else:
+                chosen = None
+                wait = self._wait_for_any_value()
+            if queue and queue[0][0] <= scan_time + wait:
+                chosen = queue.popleft()
+            self._previous_scan_had_value = chosen is not None
+        return chosen[1] if chosen else math.nan
 
-    def _reach(self) -> int:
-        return self._wait - 1 if self._in_step else self._wait // 2
+    def _wait_for_nearer_value(self, age: int) -> int:
+        """Return how long after a scan a value may arrive and replace one from `age` ns before it."""
+        return min(age, self._max_wait // 2)
+
+    def _wait_for_any_value(self) -> int:
+        """Return how long after a scan a value may arrive, if the scan has no other."""
+        return self._max_wait - 1 if self._previous_scan_had_value else self._max_wait // 2

@@ -1,90 +1,48 @@
-"""Connections, and where on one a channel's value is. Durations are in seconds."""
+"""The settings that every connection has, and every channel on one, whatever the kind of source."""
 
+import importlib.util
 from dataclasses import dataclass
+from typing import Any
 
-from ..broker import Broker
+from ..errors import BadInput
+from ..times import SECOND
+from .protocol import Source
 
 
 @dataclass(frozen=True)
-class Port:
-    path: str
-    baud: int
-    framing: str  # as in "8N1"
-
-    def __str__(self) -> str:
-        return self.path
-
-
-@dataclass(frozen=True, kw_only=True)
 class Connection:
+    """One `[connections.NAME]` table of the plant file."""
+
     name: str
-    alarm_after: float | None = None
+    source: Source[Any]  # the settings that belong to its kind
+    alarm_after: float | None = None  # in seconds; None for the default
 
     @property
     def polled(self) -> bool:
-        """Whether it is asked for each sample, rather than sending when it likes."""
-        return False
+        """True if the gateway asks for each sample. False if the other side sends when it likes."""
+        return self.source.polled
 
     def patience(self, period: int) -> int:
-        """For how many ns a channel may lack a good sample before that is a fault."""
-        return round(self.alarm_after * 1e9) if self.alarm_after else max(3 * period, 5 * 10**9)
+        """Return for how many ns a channel may have no good sample before that is a fault."""
+        if self.alarm_after:
+            return round(self.alarm_after * 1e9)
+        return max(3 * period, 5 * SECOND)
 
-
-@dataclass(frozen=True, kw_only=True)
-class Modbus(Connection):
-    line: Port | tuple[str, int]
-    timeout: float
-    unit_id: int  # this and `order` are what its channels have unless they say otherwise
-    order: str
-
-    @property
-    def polled(self) -> bool:
-        return True
-
-
-@dataclass(frozen=True, kw_only=True)
-class Subscription(Connection):
-    broker: Broker
-
-
-@dataclass(frozen=True, kw_only=True)
-class Serial(Connection):
-    port: Port
-    separator: str | None
-    query: bytes | None
-    timeout: float
-
-    @property
-    def polled(self) -> bool:
-        return self.query is not None
-
-
-@dataclass(frozen=True)
-class Register:
-    unit_id: int
-    table: str  # "holding" or "input"
-    address: int  # as it is sent, from 0
-    type: str
-    order: str
-
-
-@dataclass(frozen=True)
-class Topic:
-    name: str
-    path: tuple[str | int, ...] = ()
-
-
-@dataclass(frozen=True)
-class Field:
-    number: int  # from 1
-    prefix: str = ""  # of the lines that have it
+    def check(self) -> None:
+        """Raise `BadInput` if this machine lacks a library or a file that the connection needs."""
+        table_path = f"connections.{self.name}"
+        extra = self.source.extra
+        if extra and not all(map(importlib.util.find_spec, extra.modules)):
+            fix = f"run pip install 'truespan[{extra.name}]'"
+            raise BadInput(f"{table_path}: it needs the extra `{extra.name}`; {fix}")
+        self.source.check(table_path)
 
 
 @dataclass(frozen=True)
 class Remote:
-    """A channel's source on a connection. Its signal is the number found there × scale + offset."""
+    """A channel's source on a connection. The signal is the number at the address × scale + offset."""
 
     connection: Connection
-    place: Register | Topic | Field
+    address: Any  # as the `read_address` of the connection's kind returned it
     scale: float = 1.0
     offset: float = 0.0

@@ -1,4 +1,7 @@
-"""A channel's `source`: where its live samples come from."""
+"""Reading a channel's `source`, which says where its live samples come from.
+
+A source is an input of a board, a simulated signal, or an address on a connection (see `connections`).
+"""
 
 import re
 from typing import Any
@@ -9,78 +12,82 @@ from truespan_edge.sources.settings import Connection
 from ..metrology.instruments.curves import Curve
 from . import units
 from .amounts import Scale
-from .connections import read_remote
+from .connections import read_connected_source
 from .schema import Ads1115, Function, Interval, Pin, Source, Wave
 
-gpio = whole(0, 255)
-_ADS1115_INPUTS = ("0", "1", "2", "3", "0-1", "0-3", "1-3", "2-3")
-_ADS1115_VOLTS = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)
+gpio = whole(0, 255)  # the parser for the number of a board's pin
+_ADS1115_INPUTS = ("0", "1", "2", "3", "0-1", "0-3", "1-3", "2-3")  # single-ended, then differential
+_ADS1115_FULL_SCALES_VOLTS = (6.144, 4.096, 2.048, 1.024, 0.512, 0.256)
 
 
 def read_source(table: Table, scale: Scale, connections: dict[str, Connection | None]) -> Source | None:
+    """Read a channel's `source` table. Return None if a mistake in it leaves nothing to return."""
     if "connection" in table:
-        return read_remote(table, connections)
-    kind = table.get("kind", one_of(_KINDS, "kind of source"))
-    if kind is None:  # which other keys belong here cannot be told
+        return read_connected_source(table, connections)
+    kind = table.get("kind", one_of(_READERS_BY_KIND, "kind of source"))
+    if kind is None:  # without the kind, the other keys cannot be checked
         table.complain("kind", 'missing; add it, as in kind = "simulated", or name a `connection`')
         return None
-    source = _KINDS[kind](table, scale)
+    source = _READERS_BY_KIND[kind](table, scale)
     table.finish()
     return source
 
 
-def _adc(table: Table, scale: Scale) -> Pin | None:
-    pin, select = table.need("pin", gpio, "26"), table.get("select", whole(0, 255))
+def _read_adc(table: Table, scale: Scale) -> Pin | None:
+    pin = table.need("pin", gpio, "26")
+    select = table.get("select", whole(0, 255))
     return None if pin is None else Pin(pin, select)
 
 
-def _full_scale(value: Any) -> float:
-    if (volts := round(units.value_in("V", value), 6)) not in _ADS1115_VOLTS:
-        ranges = ", ".join(map(str, _ADS1115_VOLTS))
+def _parse_ads1115_full_scale(value: Any) -> float:
+    volts = round(units.value_in("V", value), 6)
+    if volts not in _ADS1115_FULL_SCALES_VOLTS:
+        ranges = ", ".join(map(str, _ADS1115_FULL_SCALES_VOLTS))
         raise ValueError(f"an ADS1115 has no range of {volts:g} V; choose from {ranges} V")
     return volts
 
 
-def _ads1115(table: Table, scale: Scale) -> Ads1115 | None:
+def _read_ads1115(table: Table, scale: Scale) -> Ads1115 | None:
     address = table.get("address", whole(0x48, 0x4B), 0x48)
-    wired = table.need("input", lambda value: one_of(_ADS1115_INPUTS, "input")(str(value)), "0")
-    full_scale = table.need("full_scale", _full_scale, '"4.096 V"')
-    return Ads1115(address, wired, full_scale) if wired and full_scale else None
+    input_name = table.need("input", lambda value: one_of(_ADS1115_INPUTS, "input")(str(value)), "0")
+    full_scale = table.need("full_scale", _parse_ads1115_full_scale, '"4.096 V"')
+    return Ads1115(address, input_name, full_scale) if input_name and full_scale else None
 
 
-def _module_file(value: Any) -> str:
+def _parse_module_file(value: Any) -> str:
     if not re.fullmatch(r"(.*/)?[A-Za-z_]\w*\.py", text(value), re.ASCII) or not value.isprintable():
         raise ValueError(f'{shown(value)} cannot be imported; name it like "probe.py", with / after a folder')
     return str(value)
 
 
-def _function_name(value: Any) -> str:
+def _parse_function_name(value: Any) -> str:
     if not text(value).isidentifier():
         raise ValueError(f'{shown(value)} is not a function\'s name; write it like "read"')
     return str(value)
 
 
-def _function(table: Table, scale: Scale) -> Function | None:
-    file = table.need("file", _module_file, '"probe.py"')
-    function = table.get("function", _function_name, "read")
+def _read_function(table: Table, scale: Scale) -> Function | None:
+    file = table.need("file", _parse_module_file, '"probe.py"')
+    function = table.get("function", _parse_function_name, "read")
     return Function(file, function) if file else None
 
 
 def default_wave(span: Interval) -> Wave:
+    """Return the simulated signal for a channel with this range: a slow, small sine around the middle."""
     low, high = span
     return Wave(mean=(low + high) / 2, amplitude=(high - low) / 20, period=60.0, noise=(high - low) / 5000)
 
 
 def signal_of(wave: Wave, curve: Curve | None) -> Wave:
-    """The sine in a sensor's signal whose readings swing as far as a simulated source's are to."""
+    """Convert a wave of readings to a wave of the sensor's signal, with the same peaks and noise."""
     if curve is None:
         return wave
     low, high = curve.signal([wave.mean - wave.amplitude, wave.mean + wave.amplitude]).tolist()
-    less, more = curve.signal([wave.mean - wave.noise, wave.mean + wave.noise]).tolist()
-    return Wave((low + high) / 2, (high - low) / 2, wave.period, abs(more - less) / 2)
+    noise_low, noise_high = curve.signal([wave.mean - wave.noise, wave.mean + wave.noise]).tolist()
+    return Wave((low + high) / 2, (high - low) / 2, wave.period, abs(noise_high - noise_low) / 2)
 
 
-def _simulated(table: Table, scale: Scale) -> Wave:
+def _read_simulated(table: Table, scale: Scale) -> Wave:
     default = default_wave(scale.range)
     return Wave(
         mean=table.get("mean", scale.point, default.mean),
@@ -90,4 +97,9 @@ def _simulated(table: Table, scale: Scale) -> Wave:
     )
 
 
-_KINDS = {"adc": _adc, "ads1115": _ads1115, "function": _function, "simulated": _simulated}
+_READERS_BY_KIND = {
+    "adc": _read_adc,
+    "ads1115": _read_ads1115,
+    "function": _read_function,
+    "simulated": _read_simulated,
+}

@@ -1,6 +1,5 @@
-"""Setting a gateway up from the plant file."""
+"""Setting up and running a gateway for one device of the plant file."""
 
-import importlib.util
 import logging
 import threading
 from pathlib import Path
@@ -10,37 +9,44 @@ from truespan_edge.gateway import Gateway
 from truespan_edge.link import BrokerConnection
 from truespan_edge.simulated import Signal
 from truespan_edge.sources.scanning import scanning
-from truespan_edge.sources.settings import Connection, Modbus, Remote, Serial, Subscription
+from truespan_edge.sources.settings import Remote
 
 from ..plant import Channel, Device, Plant
-from ..plant.access import broker_for, check_authority
+from ..plant.access import broker_for
 from ..plant.device_config import compile_config
 from ..plant.schema import Wave
 from ..storage.lock import sole_use
 
 log = logging.getLogger("truespan")
 
-_EXTRAS = {Modbus: ("modbus", ["pymodbus", "serial"]), Serial: ("serial", ["serial"])}
 
-
-def link_of(plant: Plant, device: Device) -> BrokerConnection:
+def broker_connection(plant: Plant, device: Device) -> BrokerConnection:
+    """Return the device's connection to the plant's broker. It connects when a `with` block enters it."""
     broker = broker_for(plant, device)
-    check_authority(broker)
+    broker.check_ca_file()
     return BrokerConnection(broker, plant.mqtt.prefix, device.name)
 
 
 def follow_sources(plant: Plant, device: Device, folder: Path, stop: threading.Event) -> None:
-    """Run a device's live sources until stopped."""
-    sources = {channel.name: source_of(channel) for channel in device.channels}
-    for connection in {each.connection: None for each in sources.values() if isinstance(each, Remote)}:
-        _check(connection)
-    config, own = compile_config(device), folder / f"edge-{device.name}"
-    with sole_use(own, "gateway"), scanning(sources, config.period) as runs, link_of(plant, device) as link:
-        log.info("%s: sampling for the broker at %s, with a spool in %s", device.name, plant.mqtt.broker, own)
-        Gateway(config, link, stop).follow(runs, own)
+    """Sample a device's live sources and send the samples until `stop` is set. The spool goes in `folder`."""
+    sources = {channel.name: live_source(channel) for channel in device.channels}
+    connections = [source.connection for source in sources.values() if isinstance(source, Remote)]
+    for connection in {connection.name: connection for connection in connections}.values():
+        connection.check()
+    config = compile_config(device)
+    spool_folder = folder / f"edge-{device.name}"
+    with (
+        sole_use(spool_folder, "gateway"),
+        scanning(sources, config.period) as runs,
+        broker_connection(plant, device) as broker,
+    ):
+        message = "%s: sampling for the broker at %s, with a spool in %s"
+        log.info(message, device.name, plant.mqtt.broker, spool_folder)
+        Gateway(config, broker, stop).follow(runs, spool_folder)
 
 
-def source_of(channel: Channel) -> Signal | Remote:
+def live_source(channel: Channel) -> Signal | Remote:
+    """Return the channel's source in the form that `scanning` takes. Refuse one that needs a board."""
     if isinstance(channel.source, Remote):
         return channel.source
     if isinstance(channel.source, Wave):
@@ -48,15 +54,5 @@ def source_of(channel: Channel) -> Signal | Remote:
 
         return live_signal(channel.source, channel.curve)
     cause = "only a board can read this source" if channel.source else "missing"
-    mend = 'give one that a gateway can read, such as { kind = "simulated" }, or send a log with --log'
-    raise BadInput(f"channels.{channel.name}.source: {cause}; {mend}")
-
-
-def _check(connection: Connection) -> None:
-    place = f"connections.{connection.name}"
-    if isinstance(connection, Subscription):
-        check_authority(connection.broker, place)
-        return
-    extra, modules = _EXTRAS[type(connection)]
-    if not all(map(importlib.util.find_spec, modules)):
-        raise BadInput(f"{place}: it needs the extra `{extra}`; run pip install 'truespan[{extra}]'")
+    fix = 'give one that a gateway can read, such as { kind = "simulated" }, or send a log with --log'
+    raise BadInput(f"channels.{channel.name}.source: {cause}; {fix}")

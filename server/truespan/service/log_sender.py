@@ -1,55 +1,75 @@
-"""Sending a log as a gateway does."""
+"""Sending the rows of a log file to the broker, as if a device had just measured them."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
 from truespan_edge.errors import BadInput
 from truespan_edge.gateway import Gateway
 from truespan_edge.logs import Log
-from truespan_edge.runs import split_at_gaps
+from truespan_edge.runs import Times, Values, split_at_gaps
+from truespan_edge.times import SECOND
 
 from ..plant import Device, Plant
 from ..plant.device_config import compile_config
-from .gateway import link_of
-
-
-def _give_a_rate(log: Log, device: Device) -> None:
-    if not (log.timed or log.rate):
-        if not device.period:
-            mend = f"give --rate, or `rate` under [devices.{device.name}]"
-            raise BadInput(f"{log.name}: its rows have no times; {mend}")
-        log.rate = 1 / device.period  # for every device, since they share the rows
+from .gateway import broker_connection
 
 
 class LogSender:
-    """One device's columns of a log, read through and found good."""
+    """Sends one device's columns of a log.
+
+    It reads them through once when it is made, so that a mistake is found before anything is sent.
+    `survey` is the result of that pass.
+    """
 
     def __init__(self, device: Device, log: Log) -> None:
-        _give_a_rate(log, device)
-        self.device, self._log = device, log
+        _ensure_rate(log, device)
+        self.device = device
+        self._log = log
         self._columns = [channel.column for channel in device.channels]
         self.survey = log.survey(self._columns)
 
     @classmethod
     def each_of(cls, devices: Sequence[Device], log: Log) -> "list[LogSender]":
+        """Return a sender for each device. The file is parsed only once for all of them."""
         if len(devices) > 1:
-            _give_a_rate(log, devices[0])
-            log.keep([channel.column for device in devices for channel in device.channels])
+            _ensure_rate(log, devices[0])
+            log.cache_columns([channel.column for device in devices for channel in device.channels])
         return [cls(device, log) for device in devices]
 
     def send(
         self, plant: Plant, speed: float | None, stop: threading.Event, progress: Callable[[int], None]
     ) -> bool:
-        """True once all of it is acknowledged; False if stopped before."""
-        config = compile_config(self.device, self.survey.period or 10**9)
+        """Send the log. Return True once all of it is acknowledged, or False if stopped before that."""
+        config = compile_config(self.device, self.survey.period or SECOND)
         chunks = self._log.read(self._columns)
-        others = (
-            each for each in plant.channels.values() if each.device and each.period != self.device.period
-        )
-        if any(self._log.has(each.column) for each in others):  # then an empty row is another device's
-            chunks = ((t[own], v[:, own]) for t, v in chunks if (own := np.isfinite(v).any(axis=0)).any())
+        if self._log_has_other_rates(plant):  # then a row without a value is another device's row
+            chunks = _without_empty_rows(chunks)
         runs = split_at_gaps(chunks, config.period)
-        with link_of(plant, self.device) as link:
-            return Gateway(config, link, stop).send_log(runs, self.survey.digest, speed, progress)
+        with broker_connection(plant, self.device) as broker:
+            return Gateway(config, broker, stop).send_log(runs, self.survey.digest, speed, progress)
+
+    def _log_has_other_rates(self, plant: Plant) -> bool:
+        return any(
+            self._log.has(channel.column)
+            for channel in plant.channels.values()
+            if channel.device and channel.period != self.device.period
+        )
+
+
+def _ensure_rate(log: Log, device: Device) -> None:
+    """Give a log that has neither times nor a rate the rate of the device."""
+    if log.timed or log.rate:
+        return
+    if not device.period:
+        fix = f"give --rate, or `rate` under [devices.{device.name}]"
+        raise BadInput(f"{log.name}: its rows have no times; {fix}")
+    log.rate = 1 / device.period  # for every device, since they share the rows
+
+
+def _without_empty_rows(chunks: Iterable[tuple[Times, Values]]) -> Iterator[tuple[Times, Values]]:
+    for times, values in chunks:
+        has_value = np.isfinite(values).any(axis=0)
+        if has_value.any():
+            yield times[has_value], values[:, has_value]

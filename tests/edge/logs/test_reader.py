@@ -185,7 +185,7 @@ def test_kept_columns_are_read_again_without_the_text(saved, chunk):
     log, choices = saved(CLEAN), (["a"], ["b"], ["b", "a", "b"])
     surveys = [log.survey(names) for names in choices]
     with mock.patch.object(rows, "CHUNK", chunk):
-        log.keep(["b", "a"])
+        log.cache_columns(["b", "a"])
     log.path.unlink()
     assert [log.survey(names) for names in choices] == surveys
     assert whole(log)[1].tolist() == [[1.5, 2.5, 3.5]]

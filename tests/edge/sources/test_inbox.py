@@ -16,7 +16,7 @@ def taken(arrivals, period, scans):
         for now in range(scan, scan + 12 * step, step):
             while coming and coming[0][1] <= now:
                 inbox.put(*coming.pop(0)[::-1])
-            if inbox.settled(scan, now):
+            if inbox.is_ready(scan, now):
                 break
         else:
             raise AssertionError("the scan waited for over a period")

@@ -3,7 +3,7 @@ import math
 
 import numpy as np
 
-from tests.edge.sources.field import Plc, cable, scanned, stalled
+from tests.edge.sources.equipment import Plc, null_modem, scanned, stalled
 
 SOURCES = {
     "count": 'holding = 0, type = "uint16"',
@@ -58,7 +58,7 @@ def test_units_on_a_serial_line_come_back_after_a_stall_and_after_unplugging(tmp
     ours, theirs = tmp_path / "ours", tmp_path / "theirs"
     line = f'kind = "modbus-rtu", port = "{ours}", baud = 115200, framing = "8N1", timeout = 0.2'
     with scanned(line, rate=10, **SOURCES) as scans:
-        with cable(ours, theirs), Plc(tmp_path, theirs) as plc:
+        with null_modem(ours, theirs), Plc(tmp_path, theirs) as plc:
             check_values(scans)
             with stalled(plc):
                 scans.until("count", good=False, count=6)
@@ -66,5 +66,5 @@ def test_units_on_a_serial_line_come_back_after_a_stall_and_after_unplugging(tmp
             check_values(scans)
             assert min(np.diff(scans.good("count"))) > 0
         assert math.isnan(scans.until("second", good=False)["real"])
-        with cable(ours, theirs), Plc(tmp_path, theirs):
+        with null_modem(ours, theirs), Plc(tmp_path, theirs):
             check_values(scans)

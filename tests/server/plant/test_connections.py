@@ -4,7 +4,7 @@ import threading
 
 import pytest
 
-from tests.edge.sources.field import plant_text
+from tests.edge.sources.equipment import plant_text
 from tests.servers import free_port
 from truespan.boards.contents import contents
 from truespan.boards.ports import PORTS
@@ -12,7 +12,7 @@ from truespan.plant.device_config import compile_config
 from truespan.service.gateway import follow_sources
 from truespan.service.plant_file import parse_plant
 from truespan_edge.errors import BadInput
-from truespan_edge.sources.settings import Register
+from truespan_edge.sources.modbus.registers import Register
 
 PORT = free_port()
 TCP = f'kind = "modbus-tcp", host = "127.0.0.1", port = {PORT}'
@@ -27,9 +27,9 @@ def plant(connection, source):
 
 def test_a_channel_takes_its_connections_unit_and_order_unless_it_has_its_own():
     connection = TCP + ', unit_id = 5, order = "CDAB"'
-    assert plant(connection, WORD).channels["x"].source.place == Register(5, "holding", 7, "int16", "CDAB")
+    assert plant(connection, WORD).channels["x"].source.address == Register(5, "holding", 7, "int16", "CDAB")
     own = plant(connection, 'input = 7, type = "int32", unit_id = 6, order = "DCBA"')
-    assert own.channels["x"].source.place == Register(6, "input", 7, "int32", "DCBA")
+    assert own.channels["x"].source.address == Register(6, "input", 7, "int32", "DCBA")
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import subprocess
 import numpy as np
 import pytest
 
-from tests.edge.sources.field import repeating, scanned, stalled
+from tests.edge.sources.equipment import repeating, scanned, stalled
 from tests.secured import Client, certify
 from tests.servers import Mosquitto, program
 

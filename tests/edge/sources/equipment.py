@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from tests.servers import Process
-from truespan.service.gateway import source_of
+from truespan.service.gateway import live_source
 from truespan.service.plant_file import parse_plant
 from truespan_edge.sources.scanning import scanning
 
@@ -53,7 +53,7 @@ class Scans:
 @contextlib.contextmanager
 def scanned(connection, rate=20, **sources):
     channels = parse_plant(plant_text(connection + ", alarm_after = 0.3", sources, rate)).channels
-    with scanning({name: source_of(each) for name, each in channels.items()}, 10**9 // rate) as runs:
+    with scanning({name: live_source(each) for name, each in channels.items()}, 10**9 // rate) as runs:
         yield Scans(sources, runs)
 
 
@@ -103,7 +103,7 @@ class Plc(Process):
 
 
 @contextlib.contextmanager
-def terminal(path):
+def fake_serial_port(path):
     """A serial port at `path`, as long as it is plugged in. Gives the instrument's end."""
     master, slave = os.openpty()
     tty.setraw(slave)
@@ -116,16 +116,16 @@ def terminal(path):
         os.close(slave)
 
 
-def heard(end):
+def read_available(end):
     return os.read(end, 4096) if select.select([end], [], [], 0.02)[0] else b""
 
 
 @contextlib.contextmanager
-def cable(one, other):
+def null_modem(one, other):
     with (
-        terminal(one) as a,
-        terminal(other) as b,
-        repeating(lambda _: os.write(b, heard(a))),
-        repeating(lambda _: os.write(a, heard(b))),
+        fake_serial_port(one) as a,
+        fake_serial_port(other) as b,
+        repeating(lambda _: os.write(b, read_available(a))),
+        repeating(lambda _: os.write(a, read_available(b))),
     ):
         yield

@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from truespan_edge.sources.payloads import Absent, Lines, document_of, field_of, number, value_at
-from truespan_edge.sources.settings import Field
+from truespan_edge.sources.mqtt.payloads import parse_payload, value_at
+from truespan_edge.sources.numbers import NoValue, parse_number
+from truespan_edge.sources.serial_lines.lines import Field, LineSplitter, parse_field
 
 numbers = st.floats(-1e37, 1e37)
 
@@ -17,23 +18,23 @@ numbers = st.floats(-1e37, 1e37)
     [("+1.5E+02", 150), ("-  12.5 kg", -12.5), (".5%", 0.5), ("21°C\r\n", 21), ("3 m/s", 3)],
 )
 def test_a_number_may_have_padding_and_a_unit(text, value):
-    assert number(text) == value
+    assert parse_number(text) == value
 
 
 @pytest.mark.parametrize("text", ["", "1,5", "1 234", "1.2.3", "0xAB", "1e", "12:30", "nan", "9.9E37", "1_0"])
 def test_what_is_not_plainly_a_number_is_refused(text):
     with pytest.raises(ValueError, match=r"not a number|overload"):
-        number(text)
+        parse_number(text)
 
 
 def test_a_sign_that_stands_apart_is_not_lost():
-    assert field_of("N -    12.5 g", Field(2), None) == -12.5
+    assert parse_field("N -    12.5 g", Field(2), None) == -12.5
 
 
 @given(st.lists(numbers, min_size=1, max_size=5), st.sampled_from([",", ";", "\t", None]))
 def test_each_field_comes_out_bit_for_bit(values, separator):
     line = "$X" + (separator or "  ").join(map(repr, values))
-    assert [field_of(line, Field(n + 1, "$X"), separator) for n in range(len(values))] == values
+    assert [parse_field(line, Field(n + 1, "$X"), separator) for n in range(len(values))] == values
 
 
 @given(numbers, st.lists(st.text(max_size=3) | st.integers(0, 2), max_size=4), st.booleans())
@@ -41,9 +42,9 @@ def test_a_path_finds_its_number(value, path, quoted):
     document = repr(value) if quoted else value
     for step in reversed(path):
         document = {step: document} if isinstance(step, str) else [None] * step + [document]
-    found = document_of(json.dumps(document).encode())
+    found = parse_payload(json.dumps(document).encode())
     assert value_at(found, tuple(path)) == value
-    with pytest.raises(Absent):
+    with pytest.raises(NoValue):
         value_at(found, (*path, 0))
 
 
@@ -52,27 +53,27 @@ def test_a_path_finds_its_number(value, path, quoted):
 )
 def test_a_message_without_a_number_is_a_bad_sample(payload):
     with pytest.raises(ValueError, match=r"number|overload|MiB"):
-        value_at(document_of(payload), ())
+        value_at(parse_payload(payload), ())
 
 
 @given(st.binary(max_size=30) | st.text('0123456789.e-+,[]" ', max_size=12).map(str.encode))
 def test_any_bytes_give_a_finite_number_or_a_refusal(data):
     with contextlib.suppress(ValueError):
-        assert math.isfinite(value_at(document_of(data), ()))
-    for line in Lines(at_start=True).feed(data + b"\n", 0):
+        assert math.isfinite(value_at(parse_payload(data), ()))
+    for line in LineSplitter(at_line_start=True).feed(data + b"\n", 0):
         with contextlib.suppress(ValueError):
-            assert math.isfinite(field_of(line, Field(1), None))
+            assert math.isfinite(parse_field(line, Field(1), None))
 
 
 @given(st.lists(numbers.map(repr), max_size=6), st.sampled_from(["\n", "\r", "\r\n"]), st.integers(1, 30))
 def test_lines_are_whole_however_they_arrive_and_the_first_is_not_trusted(written, end, size):
-    data, lines = "".join(line + end for line in written).encode(), Lines(at_start=False)
+    data, lines = "".join(line + end for line in written).encode(), LineSplitter(at_line_start=False)
     assert [
         line for at in range(0, len(data), size) for line in lines.feed(data[at : at + size], 0)
     ] == written[1:]
 
 
 def test_a_line_that_breaks_off_or_runs_on_is_dropped():
-    lines = Lines(at_start=True)
+    lines = LineSplitter(at_line_start=True)
     assert lines.feed(b"1\n12", 0) + lines.feed(b"34\n5\n", 9) == ["1", "5"]
     assert lines.feed(b"1" * 5000, 9) + lines.feed(b"2\n3\n", 9) == ["3"]
