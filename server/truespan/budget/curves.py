@@ -1,4 +1,4 @@
-"""The sensor curves of many channels, applied to rows of any of them."""
+"""Applies sensor curves (from signal to reading) to arrays that mix the samples of many channels."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,30 +9,39 @@ from ..metrology.instruments.curves import Curve
 
 
 class SensorCurves:
-    """Channels with the same curve are worked on together."""
+    """The sensor curves of a list of channels. Channels with equal curves are computed together.
+
+    Each attribute is an array with one element for each channel:
+        present: the channel has a curve.
+        falling: the reading falls when the signal rises.
+        bent: the curve is not a straight line.
+        gain: the slope of a straight curve, and 1 for all other channels.
+    """
 
     def __init__(self, curves: Sequence[Curve | None]) -> None:
-        numbers = {curve: n for n, curve in enumerate(dict.fromkeys(filter(None, curves)))}
-        self._distinct = list(numbers)
-        self._number = np.array([numbers[curve] if curve else -1 for curve in curves])
-        self.present = self._number >= 0
+        self._distinct = list(dict.fromkeys(curve for curve in curves if curve))
+        index_of = {curve: index for index, curve in enumerate(self._distinct)}
+        self._curve_index = np.array([index_of[curve] if curve else -1 for curve in curves])
+        self.present = self._curve_index >= 0
         self.falling = np.array([bool(curve and curve.falling) for curve in curves])
         self.bent = np.array([bool(curve and curve.gain is None) for curve in curves])
-        self.gain = np.array([(curve and curve.gain) or 1.0 for curve in curves])  # unless it is bent
+        self.gain = np.array([curve.gain if curve and curve.gain else 1.0 for curve in curves])
 
-    def _groups(self, channel: Integers) -> Iterator[tuple[Curve, Integers]]:
-        number = self._number[channel]
-        return ((self._distinct[number[rows[0]]], rows) for rows in rows_by_key(number))
+    def _rows_by_curve(self, channel: Integers) -> Iterator[tuple[Curve, Integers]]:
+        curve_index = self._curve_index[channel]
+        for rows in rows_by_key(curve_index):
+            yield self._distinct[curve_index[rows[0]]], rows
 
     def apply(self, channel: Integers, signals: Floats) -> None:
-        """Turn signals into readings, in place."""
-        with np.errstate(over="ignore", invalid="ignore"):  # a frame may hold any float; it is judged later
-            for curve, rows in self._groups(channel):
+        """Convert signals to readings, in place. `channel` has the channel number of each signal."""
+        # A device may send any float. Results that are not finite are marked as bad later.
+        with np.errstate(over="ignore", invalid="ignore"):
+            for curve, rows in self._rows_by_curve(channel):
                 signals[rows] = curve.value(signals[rows])
 
-    def slopes(self, channel: Integers, reading: Floats, reaches: Floats) -> Floats:
-        """At each reading, the steepest slope over its column of `reaches`."""
+    def slopes(self, channel: Integers, reading: Floats, signal_errors: Floats) -> Floats:
+        """Return the steepest slope near each reading, over the distances in a column of `signal_errors`."""
         slopes = np.ones(len(channel))
-        for curve, rows in self._groups(channel):
-            slopes[rows] = curve.slope(reading[rows], reaches[:, rows]).max(axis=0)
+        for curve, rows in self._rows_by_curve(channel):
+            slopes[rows] = curve.slope(reading[rows], signal_errors[:, rows]).max(axis=0)
         return slopes

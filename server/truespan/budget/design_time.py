@@ -1,7 +1,9 @@
-"""One budget of any channel, from the plant file alone.
+"""Computes one budget of a sampled or derived channel from the plant file alone, with no measured data.
 
-`at` has the readings of sampled channels; one that is left out is at the middle of its range. `known` has
-the conditions whose exact values are given.
+The functions share these arguments:
+    readings: the readings of sampled channels. A channel that is left out is at the middle of its range.
+    time: seconds since 1970, which sets how much drift there is.
+    known: the conditions whose exact values are given.
 """
 
 import math
@@ -24,6 +26,8 @@ from .model import Model
 
 
 class Simulated(NamedTuple):
+    """A channel's error as found by Monte Carlo trials. The bounds are at the site's confidence."""
+
     mean: float
     sd: float
     lower: float
@@ -32,47 +36,57 @@ class Simulated(NamedTuple):
 
 
 def budget_of(
-    plant: Plant, channel: Channel, at: Mapping[str, float], time: float, known: Mapping[str, float]
+    plant: Plant, channel: Channel, readings: Mapping[str, float], time: float, known: Mapping[str, float]
 ) -> Budget:
-    if not isinstance(channel, Derived):
-        return Model([channel], plant.conditions, plant.site).budget(0, _reading(channel, at), time, known)
-    law, values, sources = _prepared(plant, channel, at, time, known)
-    return law.budget(values, sources)
+    """Return the channel's budget. Raises BadInput if its formula has no value at these readings."""
+    if isinstance(channel, Derived):
+        law, values, sources = _prepare_propagation(plant, channel, readings, time, known)
+        return law.budget(values, sources)
+    model = Model([channel], plant.conditions, plant.site)
+    return model.budget(0, _reading_or_midrange(channel, readings), time, known)
 
 
 def monte_carlo(
-    plant: Plant, channel: Channel, at: Mapping[str, float], time: float, known: Mapping[str, float]
+    plant: Plant, channel: Channel, readings: Mapping[str, float], time: float, known: Mapping[str, float]
 ) -> Simulated:
-    """The error by trials alone, as a check on the budget. It is the same on every run."""
-    if not isinstance(channel, Derived):
-        steps = Builder()
-        itself = steps.finish(steps.name(channel.name))
-        channel = Derived(
-            name=channel.name,
-            device="",
-            chain=(),
-            unit=channel.unit,
-            range=channel.range,
-            text="",
-            formula=itself,
-        )
-    law, values, sources = _prepared(plant, channel, at, time, known)
+    """Return the channel's error by simulation, as a check on its budget. Every run gives the same result."""
+    derived = channel if isinstance(channel, Derived) else _as_derived(channel)
+    law, values, sources = _prepare_propagation(plant, derived, readings, time, known)
     mean, sd, lower, upper = law.monte_carlo(values, sources, THOROUGH)[:, 0].tolist()
     return Simulated(mean, sd, lower, upper, THOROUGH)
 
 
-def _reading(channel: Channel, at: Mapping[str, float]) -> float:
-    return at.get(channel.name, sum(channel.range) / 2)
+def _as_derived(channel: Channel) -> Derived:
+    """Return a derived channel whose formula is just this sampled channel."""
+    builder = Builder()
+    identity = builder.finish(builder.name(channel.name))
+    return Derived(
+        name=channel.name,
+        device="",
+        chain=(),
+        unit=channel.unit,
+        range=channel.range,
+        text="",
+        formula=identity,
+    )
 
 
-def _prepared(
-    plant: Plant, channel: Derived, at: Mapping[str, float], time: float, known: Mapping[str, float]
+def _reading_or_midrange(channel: Channel, readings: Mapping[str, float]) -> float:
+    return readings.get(channel.name, sum(channel.range) / 2)
+
+
+def _prepare_propagation(
+    plant: Plant, channel: Derived, readings: Mapping[str, float], time: float, known: Mapping[str, float]
 ) -> tuple[Law, Floats, Sources]:
+    """Return the channel's law of propagation, and the inputs' values and errors to apply it to."""
     inputs = [plant.channels[name] for name in channel.inputs]
-    values = np.array([[_reading(each, at)] for each in inputs], float)
+    values = np.array([[_reading_or_midrange(sampled, readings)] for sampled in inputs], float)
     if math.isnan(channel.value(values)[0]):
-        where = ", ".join(f"{each.name} = {_reading(each, at):g}" for each in inputs)
+        where = ", ".join(
+            f"{name} = {value:g}" for name, value in zip(channel.inputs, values[:, 0], strict=True)
+        )
         raise BadInput(f"{channel.name} has no value at {where}; choose other readings")
-    terms = [budget_of(plant, each, at, time, known).terms for each in inputs]
-    propagation = Propagation(channel, plant, terms)
-    return propagation.law, values, propagation.sources(values, [as_array(each) for each in terms])
+    terms_by_input = [budget_of(plant, sampled, readings, time, known).terms for sampled in inputs]
+    propagation = Propagation(channel, plant, terms_by_input)
+    sources = propagation.sources(values, [as_array(terms) for terms in terms_by_input])
+    return propagation.law, values, sources

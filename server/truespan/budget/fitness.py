@@ -1,4 +1,4 @@
-"""Whether a channel is fit for its task: its error against its tolerance, where that is tightest."""
+"""Decides whether a channel is fit for its task: is its error within its tolerance at the worst reading?"""
 
 import math
 from collections.abc import Mapping
@@ -16,20 +16,32 @@ from ..plant.derived import Derived
 from .design_time import budget_of
 from .terms import conditions_of, remarks
 
-ROUNDING = 1e-12  # a sum of limits that equals the tolerance on paper may pass it in the last bit
+# A sum of limits that equals the tolerance on paper may exceed it by a rounding error. This share is allowed.
+ROUNDING = 1e-12
+_OUT_OF_RANGE_NOTE = "The reading is outside the channel's range, where the datasheets promise nothing."
 
 
 @dataclass(frozen=True)
 class Case:
-    """When a budget is wanted, and the sampled channels' readings and the conditions that are given."""
+    """The circumstances for which a budget is wanted."""
 
-    date: datetime
-    readings: Mapping[str, float] = field(default_factory=dict)
-    known: Mapping[str, float] = field(default_factory=dict)
+    date: datetime  # sets the time since calibration, and so the drift
+    readings: Mapping[str, float] = field(default_factory=dict)  # of the sampled channels that are fixed
+    known: Mapping[str, float] = field(default_factory=dict)  # the conditions whose exact values are given
+
+
+class _Severity(NamedTuple):
+    """A sort key for budgets: the greater one is the worse."""
+
+    tolerance_used: float  # the error as a share of the tolerance
+    error: float
+
+
+_UNDEFINED_SEVERITY = _Severity(-1, 0)  # below that of any budget
 
 
 class Sheet(NamedTuple):
-    """A channel's budget at one reading. Its `case` has the reading of every input."""
+    """A channel's budget at one reading, compared with its tolerance. `case` has every input's reading."""
 
     plant: Plant
     channel: Channel
@@ -39,96 +51,119 @@ class Sheet(NamedTuple):
 
     @property
     def carried(self) -> Bounds:
-        """The bounds by the site's method."""
+        """The error bounds by the method that the site has chosen."""
         bounds: Bounds = getattr(self.budget, self.plant.site.method)
         return bounds
 
     @property
     def widest(self) -> float:
+        """The largest error, of either sign, within those bounds."""
         return max(-self.carried.lower, self.carried.upper)
 
     @property
     def tolerance(self) -> float | None:
+        """The error that is allowed at this reading, if the channel has a tolerance."""
         return self.channel.tolerance.at(self.reading) if self.channel.tolerance else None
 
     @property
     def verdict(self) -> str | None:
+        """Either "fit" or "unfit", or None if the channel has no tolerance."""
         if self.tolerance is None:
             return None
         return "fit" if self.widest <= self.tolerance * (1 + ROUNDING) else "unfit"
 
     @property
-    def strain(self) -> tuple[float, float]:
-        """Orders sheets: by the share of the tolerance that is used, and then by the error."""
+    def strain(self) -> _Severity:
+        """A key that sorts sheets by the share of the tolerance that is used, and then by the error."""
         if self.tolerance is None or not self.widest:
-            return 0, self.widest
-        return self.widest / self.tolerance if self.tolerance else math.inf, self.widest
+            return _Severity(0, self.widest)
+        tolerance_used = self.widest / self.tolerance if self.tolerance else math.inf
+        return _Severity(tolerance_used, self.widest)
 
     @property
     def inputs(self) -> list[Channel]:
+        """The sampled channels on which this channel depends."""
         return inputs_of(self.plant, self.channel)
 
     def share(self, sd: float) -> float:
+        """Return the share of the total variance that a term with this sd makes up."""
         return (sd / self.budget.sd) ** 2 if self.budget.sd else 0.0
 
     def conditions(self) -> list[str]:
-        return list(dict.fromkeys(name for each in self.inputs for name in conditions_of(each)))
+        """Return the names of the conditions that act on any input."""
+        return list(dict.fromkeys(name for sampled in self.inputs for name in conditions_of(sampled)))
 
     def notes(self) -> list[str]:
+        """Return sentences on what the budget assumes or leaves out."""
         notes = []
-        for each in self.inputs:
-            own = remarks(each)
-            if not each.range[0] <= self.case.readings[each.name] <= each.range[1]:
-                own.append(
-                    "The reading is outside the channel's range, where the datasheets promise nothing."
-                )
-            notes += own if each is self.channel else [f"{each.name}: {note}" for note in own]
+        for sampled in self.inputs:
+            prefix = "" if sampled is self.channel else f"{sampled.name}: "
+            notes += [prefix + note for note in remarks(sampled)]
+            low, high = sampled.range
+            if not low <= self.case.readings[sampled.name] <= high:
+                notes.append(prefix + _OUT_OF_RANGE_NOTE)
         return notes
 
 
 def inputs_of(plant: Plant, channel: Channel) -> list[Channel]:
-    """The sampled channels on which a channel rests. A sampled one rests on itself."""
-    return [plant.channels[name] for name in channel.inputs] if isinstance(channel, Derived) else [channel]
+    """Return the sampled channels on which a channel depends. A sampled channel is its own only input."""
+    if isinstance(channel, Derived):
+        return [plant.channels[name] for name in channel.inputs]
+    return [channel]
 
 
 def worst_sheet(plant: Plant, channel: Channel, case: Case) -> Sheet:
-    """The budget at the given readings, with the others wherever it is most strained.
+    """Return the budget at the readings that use most of the tolerance. Readings in `case` stay fixed.
 
-    Each input in turn is tried at the ends and the middle of its range, and at zero, until none moves.
+    The search changes one input at a time, and moves it to the worst of its `readings_to_try`. It ends when
+    a whole round moves no input.
     """
     inputs = inputs_of(plant, channel)
-    choices = [[case.readings[i.name]] if i.name in case.readings else readings_to_try(i) for i in inputs]
-    sheets: dict[tuple[float, ...], Sheet | None] = {}
+    names = [sampled.name for sampled in inputs]
+    choices = [
+        [case.readings[sampled.name]] if sampled.name in case.readings else readings_to_try(sampled)
+        for sampled in inputs
+    ]
+    sheets: dict[tuple[float, ...], Sheet | None] = {}  # a point has one reading for each input
 
-    def strain(point: tuple[float, ...]) -> tuple[float, float]:
+    def severity_at(point: tuple[float, ...]) -> _Severity:
         if point not in sheets:
-            readings = {each.name: reading for each, reading in zip(inputs, point, strict=True)}
-            sheets[point] = _sheet(plant, channel, Case(case.date, readings, case.known))
+            readings = dict(zip(names, point, strict=True))
+            sheets[point] = _sheet_at(plant, channel, Case(case.date, readings, case.known))
         sheet = sheets[point]
-        return sheet.strain if sheet else (-1, 0)
+        return sheet.strain if sheet else _UNDEFINED_SEVERITY
 
-    point, before = tuple(readings[0] for readings in choices), None
-    while point != before:
-        before = point
-        for place, readings in enumerate(choices):
-            point = max([point, *((*point[:place], r, *point[place + 1 :]) for r in readings)], key=strain)
-    if worst := sheets[point]:
-        return worst
-    where = ", ".join(f"{each.name} = {reading:g}" for each, reading in zip(inputs, point, strict=True))
-    raise BadInput(
-        f"{channel.name}: its formula is undefined at {where}; choose readings with --at NAME=READING"
-    )
+    point = tuple(readings[0] for readings in choices)
+    previous = None
+    while point != previous:
+        previous = point
+        for index, readings in enumerate(choices):
+            neighbours = [(*point[:index], reading, *point[index + 1 :]) for reading in readings]
+            point = max([point, *neighbours], key=severity_at)
+
+    worst = sheets[point]
+    if worst is None:
+        where = ", ".join(f"{name} = {reading:g}" for name, reading in zip(names, point, strict=True))
+        raise BadInput(
+            f"{channel.name}: its formula is undefined at {where}; choose readings with --at NAME=READING"
+        )
+    return worst
 
 
 def readings_to_try(channel: Channel) -> list[float]:
+    """Return the readings that may be the worst: the ends and the middle of the range, and zero."""
     low, high = channel.range
-    return [high, low, (low + high) / 2, *[0.0] * (low < 0 < high)]
+    readings = [high, low, (low + high) / 2]
+    if low < 0 < high:
+        readings.append(0.0)
+    return readings
 
 
-def _sheet(plant: Plant, channel: Channel, case: Case) -> Sheet | None:
-    """None where the formula is undefined."""
+def _sheet_at(plant: Plant, channel: Channel, case: Case) -> Sheet | None:
+    """Return the budget for a case that fixes every input, or None if the formula is undefined there."""
     if isinstance(channel, Derived):
-        reading = float(channel.value(np.array([[case.readings[name]] for name in channel.inputs]))[0])
+        values = np.array([[case.readings[name]] for name in channel.inputs])
+        reading = float(channel.value(values)[0])
     else:
         reading = case.readings[channel.name]
     if not math.isfinite(reading):

@@ -1,5 +1,11 @@
-"""The budgets of many channels, evaluated together."""
+"""Evaluates the uncertainty budgets of many channels together, as array operations.
 
+Each term of a budget is a sum of parts (see `parts`), and channels differ in which parts they have. To avoid
+a loop over channels, parts of the same kind are stacked into layers, with a row for each channel and zeros
+where a channel has no such part. One evaluation of each layer then serves any mix of channels.
+"""
+
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -11,32 +17,60 @@ from ..metrology.uncertainty.combination import METHODS, half_widths
 from ..plant.schema import Channel, Condition, Site
 from .curves import SensorCurves
 from .parts import Part, Points
-from .terms import MEASURED, conditions_of, measured_recipes, recipes
+from .terms import MEASURED, Recipe, conditions_of, measured_recipes, recipes
 
+# The first index of an array of terms.
 MEAN, SD, LIMIT = range(3)
+# The columns of `Points.weights`, in the order of the fields of an `Amount`.
+_FIXED, _RELATIVE, _SIGNAL = range(3)
 
 
 class _Layer(NamedTuple):
     """At most one part of one kind from each channel, as arrays with a row for each channel."""
 
     kind: type[Part]
-    fields: list[Any]
-    term: Integers  # which of the channel's terms it adds to
+    fields: list[Any]  # an array for each field of `kind`
+    term: Integers  # which of the channel's terms the part adds to
 
     @classmethod
-    def stack(cls, kind: type[Part], members: dict[int, tuple[int, Part]], channels: int) -> "_Layer":
-        def spread(values: Sequence[Any]) -> Any:
+    def stack(cls, kind: type[Part], members: dict[int, tuple[int, Part]], channel_count: int) -> "_Layer":
+        """Build a layer from the term number and the part of each channel that has one."""
+
+        def pad_to_all_channels(values: Sequence[Any]) -> Any:
             dense = np.array(values)
-            padded = np.zeros((channels, *dense.shape[1:]), dense.dtype)
+            padded = np.zeros((channel_count, *dense.shape[1:]), dense.dtype)
             padded[list(members)] = dense
             return padded
 
         terms, parts = zip(*members.values(), strict=True)
-        return cls(kind, [spread(field) for field in zip(*parts, strict=True)], spread(terms))
+        fields = [pad_to_all_channels(field) for field in zip(*parts, strict=True)]
+        return cls(kind, fields, pad_to_all_channels(terms))
+
+
+def _build_layers(recipes_by_channel: Sequence[Sequence[Recipe]]) -> list[_Layer]:
+    """Put every channel's first part of a kind in one layer, its second in another, and so on."""
+    layers: dict[tuple[type[Part], int], dict[int, tuple[int, Part]]] = {}
+    for channel, channel_recipes in enumerate(recipes_by_channel):
+        count_by_kind: Counter[type[Part]] = Counter()
+        for term, recipe in enumerate(channel_recipes):
+            for part in recipe.parts:
+                kind = type(part)
+                count_by_kind[kind] += 1
+                members = layers.setdefault((kind, count_by_kind[kind]), {})
+                members[channel] = (term, part)
+    return [_Layer.stack(kind, members, len(recipes_by_channel)) for (kind, _), members in layers.items()]
 
 
 class Model:
-    """Channels are numbered as given. Each has its terms in the order of its `recipes`, padded with zeros."""
+    """The budgets of a list of sampled channels, ready to be evaluated at any readings.
+
+    A channel's number is its index in `channels`. A `live` model also has the measured terms.
+
+    Attributes, each indexed by channel number:
+        recipes: the channel's terms. Arrays of terms follow this order, and are padded with zeros.
+        conditions: the conditions that act on it, in the order of their columns in `Points`.
+        uniform: for each term, whether its distribution is uniform rather than normal.
+    """
 
     def __init__(
         self,
@@ -46,84 +80,107 @@ class Model:
         *,
         live: bool = False,
     ) -> None:
-        self.channels, self.site = channels, site
-        self.recipes = [
-            recipes(each, conditions) + (measured_recipes(each) if live else []) for each in channels
-        ]
-        self.conditions = [[conditions[name] for name in conditions_of(channel)] for channel in channels]
-        self.uniform = np.zeros((len(channels), max(1, *map(len, self.recipes))), bool)
-        self._declared = np.zeros((len(channels), max(map(len, self.conditions)), 2))
-        self._normal = np.zeros(self._declared.shape[:2], bool)
+        self.channels = channels
+        self.site = site
         self.curves = SensorCurves([channel.curve for channel in channels])
-        layers: dict[tuple[type[Part], int], dict[int, tuple[int, Part]]] = {}
-        for number, terms in enumerate(self.recipes):
-            depth: dict[type[Part], int] = {}
-            for term, recipe in enumerate(terms):
+
+        self.recipes = [recipes(channel, conditions) for channel in channels]
+        if live:
+            for channel, channel_recipes in zip(channels, self.recipes, strict=True):
+                channel_recipes.extend(measured_recipes(channel))
+        self._layers = _build_layers(self.recipes)
+        max_terms = max(1, *map(len, self.recipes))
+        self.uniform = np.zeros((len(channels), max_terms), bool)
+        for number, channel_recipes in enumerate(self.recipes):
+            for term, recipe in enumerate(channel_recipes):
                 self.uniform[number, term] = recipe.shape == "uniform"
-                for part in recipe.parts:
-                    depth[type(part)] = depth.get(type(part), 0) + 1
-                    layers.setdefault((type(part), depth[type(part)]), {})[number] = term, part
-            for column, condition in enumerate(self.conditions[number]):
-                self._declared[number, column] = condition.range
-                self._normal[number, column] = condition.normal
-        self._layers = [_Layer.stack(kind, members, len(channels)) for (kind, _), members in layers.items()]
+
+        self.conditions = [[conditions[name] for name in conditions_of(channel)] for channel in channels]
+        max_conditions = max(map(len, self.conditions))
+        self._condition_ranges = np.zeros((len(channels), max_conditions, 2))
+        self._condition_normal = np.zeros((len(channels), max_conditions), bool)
+        for number, channel_conditions in enumerate(self.conditions):
+            for column, condition in enumerate(channel_conditions):
+                self._condition_ranges[number, column] = condition.range
+                self._condition_normal[number, column] = condition.normal
 
     def points(self, channel: Integers, reading: Floats, time: Floats) -> Points:
-        """Points with every condition as it is declared, and nothing measured."""
-        low, high = self._declared[channel, :, 0], self._declared[channel, :, 1]
-        measured, weights = np.zeros((len(channel), len(MEASURED))), np.zeros((len(channel), 0))
-        return Points(channel, reading, time, low, high, self._normal[channel], measured, weights)
+        """Return points to evaluate, with every condition as it is declared and no measured error."""
+        return Points(
+            channel=channel,
+            reading=reading,
+            time=time,
+            condition_low=self._condition_ranges[channel, :, 0],
+            condition_high=self._condition_ranges[channel, :, 1],
+            condition_normal=self._condition_normal[channel],
+            measured=np.zeros((len(channel), len(MEASURED))),
+            weights=np.zeros((len(channel), 0)),
+        )
 
     def named(self, *names: str) -> Flags:
-        """Which terms of each channel have one of these names."""
-        chosen = np.zeros_like(self.uniform)
-        for row, terms in zip(chosen, self.recipes, strict=True):
-            row[: len(terms)] = [recipe.name in names for recipe in terms]
-        return chosen
+        """Return a mask, by channel and term, of the terms that have one of these names."""
+        mask = np.zeros_like(self.uniform)
+        for row, channel_recipes in zip(mask, self.recipes, strict=True):
+            row[: len(channel_recipes)] = [recipe.name in names for recipe in channel_recipes]
+        return mask
 
-    def terms(self, at: Points) -> Floats:
-        """Indexed by MEAN, SD or LIMIT, then by point, then by term."""
-        weights = np.ones((len(at.channel), 3))
-        weights[:, 1], weights[:, 2] = np.abs(at.reading), self.curves.gain[at.channel]
-        if len(rows := np.flatnonzero(self.curves.bent[at.channel])):
-            bent = at.take(rows)
-            weights[rows, 2] = self.curves.slopes(bent.channel, bent.reading, self._signal_bounds(bent))
-        return self._weighed(at._replace(weights=weights))
+    def terms(self, points: Points) -> Floats:
+        """Return the terms at these points, indexed by MEAN, SD or LIMIT, then by point, then by term."""
+        weights = np.ones((len(points.channel), 3))
+        weights[:, _RELATIVE] = np.abs(points.reading)
+        weights[:, _SIGNAL] = self.curves.gain[points.channel]
+        rows = np.flatnonzero(self.curves.bent[points.channel])
+        if len(rows):
+            nonlinear = points.take(rows)
+            signal_errors = self._signal_errors(nonlinear)
+            weights[rows, _SIGNAL] = self.curves.slopes(nonlinear.channel, nonlinear.reading, signal_errors)
+        return self._sum_layers(points._replace(weights=weights))
 
-    def _signal_bounds(self, at: Points) -> Floats:
-        """How far off the signal may be, by each method. A slope that holds over these serves all three."""
-        weights, site = np.tile([0.0, 0.0, 1.0], (len(at.channel), 1)), self.site
-        mean, sd, limit = self._weighed(at._replace(weights=weights, measured=np.zeros_like(at.measured)))
-        uniform = self.uniform[at.channel]
-        widths = [half_widths(each, sd, limit, uniform, site.confidence, site.coverage) for each in METHODS]
+    def _signal_errors(self, points: Points) -> Floats:
+        """Return how far off the sensor's signal may be, with a row for each method of combination.
+
+        A slope of the sensor curve that holds over all these distances serves all three methods.
+        """
+        site = self.site
+        signal_only = np.zeros((len(points.channel), 3))
+        signal_only[:, _SIGNAL] = 1
+        points = points._replace(weights=signal_only, measured=np.zeros_like(points.measured))
+        mean, sd, limit = self._sum_layers(points)
+        uniform = self.uniform[points.channel]
+        widths = [
+            half_widths(method, sd, limit, uniform, site.confidence, site.coverage) for method in METHODS
+        ]
         return np.asarray(np.abs(mean.sum(axis=1)) + widths)
 
-    def _weighed(self, at: Points) -> Floats:
-        terms = np.zeros((3, len(at.channel) * self.uniform.shape[1]))
-        first = np.arange(len(at.channel)) * self.uniform.shape[1]
+    def _sum_layers(self, points: Points) -> Floats:
+        """Return the terms at points whose weights are filled in."""
+        point_count = len(points.channel)
+        term_count = self.uniform.shape[1]
+        terms = np.zeros((3, point_count * term_count))  # flat, because one index is faster than two
+        first_term = np.arange(point_count) * term_count
         for layer in self._layers:
-            part = layer.kind(*(field.take(at.channel, axis=0) for field in layer.fields))
-            place = first + layer.term[at.channel]
-            for total, errors in zip(terms, part.errors(at), strict=True):
-                total[place] += errors
-        return terms.reshape(3, len(at.channel), self.uniform.shape[1])
+            part = layer.kind(*(field.take(points.channel, axis=0) for field in layer.fields))
+            index = first_term + layer.term[points.channel]
+            for total, errors in zip(terms, part.errors(points), strict=True):
+                total[index] += errors
+        return terms.reshape(3, point_count, term_count)
 
     def bounds(self, channel: Integers, terms: Floats) -> tuple[Floats, Floats]:
-        """The lower and upper bounds of the error, by the site's method."""
+        """Combine terms into the lower and upper bounds of the error, by the site's method."""
         site = self.site
-        width = half_widths(
+        half_width = half_widths(
             site.method, terms[SD], terms[LIMIT], self.uniform[channel], site.confidence, site.coverage
         )
         mean = terms[MEAN].sum(axis=1)
-        return mean - width, mean + width
+        return mean - half_width, mean + half_width
 
     def budget(self, channel: int, reading: float, time: float, known: Mapping[str, float]) -> Budget:
-        """One channel's budget by all three methods, with the `known` conditions at exact values."""
-        at = self.points(np.array([channel]), np.array([reading]), np.array([time]))
+        """Return one channel's budget by all three methods, with the `known` conditions at exact values."""
+        point = self.points(np.array([channel]), np.array([reading]), np.array([time]))
         for column, condition in enumerate(self.conditions[channel]):
             if condition.name in known:
-                at.know(0, column, known[condition.name], known[condition.name])
-        sizes = self.terms(at)[:, 0].T.tolist()
+                point.know(0, column, known[condition.name], known[condition.name])
+        sizes = self.terms(point)[:, 0].T.tolist()
         terms = [
             Term(name=recipe.name, source=recipe.source, shape=recipe.shape, mean=mean, sd=sd, limit=limit)
             for recipe, (mean, sd, limit) in zip(self.recipes[channel], sizes, strict=False)

@@ -1,7 +1,11 @@
-"""The kinds of contribution to a term.
+"""The formulas for the parts of a budget term: stated errors, drift, influences and measured errors.
 
-A part's fields are one channel's numbers when it is built, and arrays with a row for each point when it is
-evaluated, so each formula is written once for one budget and for a million. All zeros contribute nothing.
+A term is a sum of parts. Each part has a method `errors`, which returns its mean, sd and limit at some
+`Points`. A condition is an influence quantity, such as the ambient temperature.
+
+A part's fields hold one channel's numbers when it is built, and arrays with a row for each point when it is
+evaluated. So each formula is written once, for one budget and for a million, and the fields are typed `Any`.
+A part whose fields are all zero must contribute nothing, because the model pads with zeros.
 """
 
 from typing import Any, NamedTuple
@@ -15,138 +19,151 @@ from ..metrology.arrays import Flags, Floats, Integers
 from ..metrology.uncertainty.combination import NORMAL_LIMIT, UNIFORM_LIMIT
 from ..plant.schema import HIGHEST_POWER
 
+Errors = tuple[Any, Any, Any]  # mean, sd, limit
+
+# The nodes and weights of Gaussian quadrature, which give the exact variance of any polynomial influence.
+# Row 0 is for a uniform distribution and row 1 for a normal one. Both are scaled to a limit of 1.
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.stack((leggauss(HIGHEST_POWER + 1), hermegauss(HIGHEST_POWER + 1)), axis=1)
+_GAUSS_NODES[1] /= NORMAL_LIMIT
+_GAUSS_WEIGHTS /= _GAUSS_WEIGHTS.sum(axis=1, keepdims=True)
+_LIMIT_SEARCH_GRID = np.linspace(-1, 1, 33)
+
 
 class Points(NamedTuple):
-    """Where budgets are wanted. The conditions have a column for each that the point's channel uses."""
+    """The points at which budgets are evaluated: arrays with a row for each reading of some channel.
 
-    channel: Integers
+    The condition arrays have a column for each condition that acts on the point's channel.
+    """
+
+    channel: Integers  # its number in the model
     reading: Floats
     time: Floats  # seconds since 1970
     condition_low: Floats
     condition_high: Floats
-    condition_normal: Flags  # else it is uniform
+    condition_normal: Flags  # the condition has a normal distribution, rather than a uniform one
     measured: Floats  # the sd of each measured term
-    weights: Floats  # of an amount's parts; the model fills them in
+    weights: Floats  # turn each field of an `Amount` into the reading's unit; the model fills them in
 
     def take(self, rows: Any) -> "Points":
+        """Return only these rows."""
         return Points(*(column[rows] for column in self))
 
     def know(self, rows: Any, column: int, low: Any, high: Any) -> None:
-        """Put the range in which a condition is known to lie in place of what is declared of it."""
-        self.condition_low[rows, column], self.condition_high[rows, column] = low, high
+        """Replace a condition's declared distribution by a range in which it is known to lie."""
+        self.condition_low[rows, column] = low
+        self.condition_high[rows, column] = high
         self.condition_normal[rows, column] = False
 
-    def size(self, amount: Any) -> Any:
-        """An `Amount` at each point's reading."""
+    def evaluate(self, amount: Any) -> Any:
+        """Return the size of each point's `Amount` at its reading."""
         return np.einsum("i...j,ij->i...", amount, self.weights)
 
-    def condition(self, column: Any) -> tuple[Floats, Floats]:
+    def condition_range(self, column: Any) -> tuple[Floats, Floats]:
+        """Return the low and high ends of one condition for each point. `column` says which one."""
         rows = np.arange(len(column))
         return self.condition_low[rows, column], self.condition_high[rows, column]
 
-    def normal(self, column: Any) -> Flags:
+    def is_normal(self, column: Any) -> Flags:
+        """Return whether each point's condition in `column` has a normal distribution."""
         return np.asarray(self.condition_normal[np.arange(len(column)), column])
 
 
-Errors = tuple[Any, Any, Any]  # mean, sd, limit
-
-
-# Gauss's nodes and weights for a uniform and a normal law whose limit is 1. They give the exact variance
-# of any polynomial influence.
-_NODES, _WEIGHTS = np.stack((leggauss(HIGHEST_POWER + 1), hermegauss(HIGHEST_POWER + 1)), axis=1)
-_NODES[1] /= NORMAL_LIMIT
-_WEIGHTS /= _WEIGHTS.sum(axis=1, keepdims=True)
-_ACROSS = np.linspace(-1, 1, 33)
-
-
 class Stated(NamedTuple):
-    """Amounts as the datasheet states them."""
+    """An error as the datasheet states it. Each field is an `Amount`."""
 
     mean: Any
     sd: Any
     limit: Any
 
-    def errors(self, at: Points) -> Errors:
-        return at.size(self.mean), at.size(self.sd), at.size(self.limit)
+    def errors(self, points: Points) -> Errors:
+        return points.evaluate(self.mean), points.evaluate(self.sd), points.evaluate(self.limit)
 
 
 class Drift(NamedTuple):
-    """Grows with the time from the calibration: after it, and for an older log, before it."""
+    """An error whose limit grows with the time from the calibration: after it, or in an old log before it."""
 
-    per_second: Any
-    calibrated: Any
+    per_second: Any  # an `Amount`
+    calibrated: Any  # seconds since 1970
 
-    def errors(self, at: Points) -> Errors:
-        limit = at.size(self.per_second) * np.abs(at.time - self.calibrated)
+    def errors(self, points: Points) -> Errors:
+        limit = points.evaluate(self.per_second) * np.abs(points.time - self.calibrated)
         return 0.0, limit / UNIFORM_LIMIT, limit
 
 
 class InfluenceLimit(NamedTuple):
-    """A limit for each unit that a condition strays from its reference, or a step for straying at all."""
+    """An error of unknown sign that appears when a condition leaves its reference range."""
 
-    per_unit: Any
-    step: Any
-    condition: Any
-    reference: Any
-    sd_share: Any  # of the limit
+    per_unit: Any  # the `Amount` added to the limit for each unit of distance from that range
+    step: Any  # the `Amount` added for any distance at all
+    column: Any  # of the condition in `Points`
+    reference: Any  # the low and high ends of the reference range
+    sd_per_limit: Any
 
-    def errors(self, at: Points) -> Errors:
-        low, high = at.condition(self.condition)
+    def errors(self, points: Points) -> Errors:
+        low, high = points.condition_range(self.column)
         distance = np.maximum(0, np.maximum(self.reference[:, 0] - low, high - self.reference[:, 1]))
-        limit = at.size(self.per_unit) * distance + at.size(self.step) * (distance > 0)
-        return 0.0, limit * self.sd_share, limit
+        limit = points.evaluate(self.per_unit) * distance + points.evaluate(self.step) * (distance > 0)
+        return 0.0, limit * self.sd_per_limit, limit
 
 
-class InfluenceFunction(NamedTuple):
-    """The whole chain's known response to one condition: offset + slope × condition."""
+class LinearResponse(NamedTuple):
+    """The whole chain's known response to one condition: error = offset + slope × condition."""
 
-    offset: Any
-    slope: Any
-    condition: Any
+    offset: Any  # an `Amount`
+    slope: Any  # an `Amount`
+    column: Any  # of the condition in `Points`
 
-    def errors(self, at: Points) -> Errors:
-        low, high = at.condition(self.condition)
-        slope = at.size(self.slope)
+    def errors(self, points: Points) -> Errors:
+        low, high = points.condition_range(self.column)
+        slope = points.evaluate(self.slope)
+        mean = points.evaluate(self.offset) + slope * (low + high) / 2
         limit = np.abs(slope) * (high - low) / 2
-        sd = limit / np.where(at.normal(self.condition), NORMAL_LIMIT, UNIFORM_LIMIT)
-        return at.size(self.offset) + slope * (low + high) / 2, sd, limit
+        sd = limit / np.where(points.is_normal(self.column), NORMAL_LIMIT, UNIFORM_LIMIT)
+        return mean, sd, limit
 
 
-class InfluencePolynomial(NamedTuple):
-    """The same where it bends: the coefficients of (condition - centre) to the powers 0, 1, 2, ...
+class PolynomialResponse(NamedTuple):
+    """The whole chain's known response to one condition, as a polynomial ψ in (condition - centre).
 
-    The moments are exact. The usual 0.4·ψ''²·sd⁴ in the variance is a compromise between the 0.2 of a
-    uniform condition and the 0.5 of a normal one.
+    The mean and the variance are exact, by Gaussian quadrature. The usual approximation has 0.4·ψ''²·sd⁴ in
+    the variance, which is a compromise between the 0.2 of a uniform condition and the 0.5 of a normal one.
     """
 
-    coefficients: Any
+    coefficients: Any  # an `Amount` for each of the powers 0, 1, 2, ...
     centre: Any
-    condition: Any
+    column: Any  # of the condition in `Points`
 
-    def errors(self, at: Points) -> Errors:
-        low, high = at.condition(self.condition)
-        law, coefficients = at.normal(self.condition).astype(int), at.size(self.coefficients).T
+    def errors(self, points: Points) -> Errors:
+        low, high = points.condition_range(self.column)
+        distribution = points.is_normal(self.column).astype(int)
+        coefficients = points.evaluate(self.coefficients).T
 
-        def response(places: Floats) -> Any:
-            away = (low + high) / 2 - self.centre + (high - low) / 2 * places
-            return polyval(away, coefficients, tensor=False)
+        def response(positions: Floats) -> Any:
+            """The error at positions from -1 (the condition's low end) to 1 (its high end)."""
+            from_centre = (low + high) / 2 - self.centre + (high - low) / 2 * positions
+            return polyval(from_centre, coefficients, tensor=False)
 
-        nodes, weights = response(_NODES[law].T), _WEIGHTS[law].T
-        mean = nodes[0] + (weights * (nodes - nodes[0])).sum(axis=0)
-        across = response(_ACROSS[:, None]) - mean
-        bulge = np.abs(np.diff(across, 2, axis=0)).max(axis=0) / 8  # of a peak between two places
-        limit = np.maximum(np.abs(across).max(axis=0), np.abs(across[1:-1]).max(axis=0) + bulge)
-        return mean, np.sqrt((weights * (nodes - mean) ** 2).sum(axis=0)), limit
+        at_nodes = response(_GAUSS_NODES[distribution].T)
+        weights = _GAUSS_WEIGHTS[distribution].T
+        mean = at_nodes[0] + (weights * (at_nodes - at_nodes[0])).sum(axis=0)
+        sd = np.sqrt((weights * (at_nodes - mean) ** 2).sum(axis=0))
+
+        # The limit is the largest deviation from the mean on a grid. A peak between two grid points can be
+        # higher than they are by an eighth of the second difference.
+        deviations = response(_LIMIT_SEARCH_GRID[:, None]) - mean
+        overshoot = np.abs(np.diff(deviations, 2, axis=0)).max(axis=0) / 8
+        limit = np.maximum(np.abs(deviations).max(axis=0), np.abs(deviations[1:-1]).max(axis=0) + overshoot)
+        return mean, sd, limit
 
 
 class Measured(NamedTuple):
-    """One of the points' measured terms."""
+    """An error whose sd is estimated from the signal, and is taken from `Points.measured`."""
 
-    chosen: Any  # 1 for that one, and 0 for the others
+    selector: Any  # 1 for the column to take, and 0 for the others
 
-    def errors(self, at: Points) -> Errors:
-        sd = np.einsum("ij,ij->i", at.measured, self.chosen)
+    def errors(self, points: Points) -> Errors:
+        sd = np.einsum("ij,ij->i", points.measured, self.selector)
         return 0.0, sd, NORMAL_LIMIT * sd
 
 
-Part = Stated | Drift | InfluenceLimit | InfluenceFunction | InfluencePolynomial | Measured
+Part = Stated | Drift | InfluenceLimit | LinearResponse | PolynomialResponse | Measured

@@ -1,62 +1,85 @@
-"""Sums over each channel's recent past, for many windows of many channels at once."""
+"""Moving sums over each channel's recent samples, updated for many windows of many channels at once."""
 
 import numpy as np
 
 from ..metrology.arrays import Floats, Integers
 
-KEPT = 3  # buckets
+BUCKETS_KEPT = 3
 
 
 class Recent:
-    """The past is cut into buckets of `size` samples, and a sum reaches back two or three of them.
+    """Moving sums of `width` quantities for each channel. `bucket_size` has a number of samples for each.
 
-    So a change is followed in full within three buckets, and one wild sample is then forgotten, which
-    exponential weights would never do. The result does not depend on how windows are batched.
+    A channel's past is cut into buckets, and a sum covers the last two or three of them. So a change is
+    followed in full within three buckets, and one outlier is then forgotten, which exponential weights
+    would never do. The result does not depend on how the windows are divided among calls.
     """
 
-    def __init__(self, size: Integers, width: int) -> None:
-        self._size = size
-        self._seen = np.zeros(len(size), np.int64)
-        self._buckets = np.tile(np.arange(-KEPT, 0), (len(size), 1))
-        self._totals = np.zeros((len(size), KEPT, width))
+    def __init__(self, bucket_size: Integers, width: int) -> None:
+        channel_count = len(bucket_size)
+        self._bucket_size = bucket_size
+        self._sample_count = np.zeros(channel_count, np.int64)
+        # The serial numbers and the totals of each channel's newest buckets, the oldest first.
+        self._buckets = np.tile(np.arange(-BUCKETS_KEPT, 0), (channel_count, 1))
+        self._totals = np.zeros((channel_count, BUCKETS_KEPT, width))
 
     def add(self, channel: Integers, samples: Integers, values: Floats) -> Floats:
-        """Add windows, each channel's in the order of time. Gives the recent sum as of each."""
+        """Add windows, and return the moving sums as they are after each one.
+
+        The arguments have a row for each window: its channel, its number of samples, and the quantities
+        to sum. The windows of one channel must be in the order of time.
+        """
+        # Sort the rows by channel. A channel's stored buckets go ahead of its windows, as rows of no samples.
         present = np.unique(channel)
-        old = len(present) * KEPT
-        # What is remembered goes in as rows of no samples, ahead of each channel's new ones.
-        channel = np.concatenate((present.repeat(KEPT), channel))
+        stored_rows = len(present) * BUCKETS_KEPT
+        channel = np.concatenate((present.repeat(BUCKETS_KEPT), channel))
         order = np.argsort(channel, kind="stable")
-        channel, samples = channel[order], np.concatenate((np.zeros(old, np.int64), samples))[order]
-        values = np.concatenate((self._totals[present].reshape(old, -1), values))[order]
+        channel = channel[order]
+        samples = np.concatenate((np.zeros(stored_rows, np.int64), samples))[order]
+        values = np.concatenate((self._totals[present].reshape(stored_rows, -1), values))[order]
 
-        firsts = np.searchsorted(channel, present)
-        lasts = np.append(firsts[1:], len(channel)) - 1
-        seen = samples.cumsum()
-        seen += (self._seen[present] - seen[firsts]).repeat(lasts - firsts + 1)
-        size = self._size[channel]
-        bucket = (seen - samples) // size
-        bucket[order < old] = self._buckets[present].ravel()
+        # A window belongs to the bucket of its first sample.
+        first_rows = np.searchsorted(channel, present)
+        last_rows = np.append(first_rows[1:], len(channel)) - 1
+        sample_count = samples.cumsum()
+        offsets = self._sample_count[present] - sample_count[first_rows]
+        sample_count += offsets.repeat(last_rows - first_rows + 1)
+        bucket_size = self._bucket_size[channel]
+        bucket = (sample_count - samples) // bucket_size
+        bucket[order < stored_rows] = self._buckets[present].ravel()
 
-        new = (np.diff(channel, prepend=-1) | np.diff(bucket, prepend=0)) != 0
-        group, starts = new.cumsum() - 1, np.flatnonzero(new)
-        _accumulate(values, np.arange(len(channel)) - starts[group])
-        totals, buckets = values[np.append(starts[1:], len(channel)) - 1], bucket[starts]
-        newest = group[lasts, None] + np.arange(1 - KEPT, 1)
-        self._seen[present], self._buckets[present] = seen[lasts], buckets[newest]
-        self._totals[present] = totals[newest]
+        # Sum within each group, which is the rows of one bucket of one channel.
+        starts_group = (np.diff(channel, prepend=-1) | np.diff(bucket, prepend=0)) != 0
+        group = starts_group.cumsum() - 1
+        group_starts = np.flatnonzero(starts_group)
+        _cumsum_within_groups(values, np.arange(len(channel)) - group_starts[group])
+        group_totals = values[np.append(group_starts[1:], len(channel)) - 1]
+        group_buckets = bucket[group_starts]
 
-        given = np.argsort(order, kind="stable")[old:]
-        sums, group, size, seen = values[given], group[given], size[given], seen[given]
-        for back in range(1, KEPT):
-            near = buckets[group - back] * size >= seen - KEPT * size
-            sums += np.where(near[:, None], totals[group - back], 0)
+        # Store each channel's newest buckets for the next call.
+        newest = group[last_rows, None] + np.arange(1 - BUCKETS_KEPT, 1)
+        self._sample_count[present] = sample_count[last_rows]
+        self._buckets[present] = group_buckets[newest]
+        self._totals[present] = group_totals[newest]
+
+        # Go back to the caller's order, and add the earlier buckets that are recent enough.
+        rows = np.argsort(order, kind="stable")[stored_rows:]
+        sums = values[rows]
+        group = group[rows]
+        bucket_size = bucket_size[rows]
+        oldest_sample = sample_count[rows] - BUCKETS_KEPT * bucket_size
+        for age in range(1, BUCKETS_KEPT):
+            is_recent = group_buckets[group - age] * bucket_size >= oldest_sample
+            sums += np.where(is_recent[:, None], group_totals[group - age], 0)
         return sums
 
 
-def _accumulate(values: Floats, depth: Integers) -> None:
-    """Running sums within groups, in place. One cumsum over all would drown small channels in large ones."""
-    reach = 1
-    while len(rows := np.flatnonzero(depth >= reach)):
-        values[rows] += values[rows - reach]
-        reach *= 2
+def _cumsum_within_groups(values: Floats, index_in_group: Integers) -> None:
+    """Replace each row by the running sum of its group, doubling the rows covered in each pass.
+
+    One cumsum over all groups would lose a channel with small values in the rounding of a large one.
+    """
+    stride = 1
+    while len(rows := np.flatnonzero(index_in_group >= stride)):
+        values[rows] += values[rows - stride]
+        stride *= 2

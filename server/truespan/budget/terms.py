@@ -1,4 +1,4 @@
-"""Which terms a channel's budget has, and what each is made of."""
+"""Lists the terms of a channel's uncertainty budget, from its instruments' datasheets and its sampling."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,163 +14,203 @@ from ..metrology.instruments.dynamics import (
 from ..metrology.uncertainty.combination import NORMAL_LIMIT, UNIFORM_LIMIT
 from ..plant.schema import HIGHEST_POWER, Amount, Channel, Condition, Instrument, response_of
 from .origin import Origin
-from .parts import Drift, InfluenceFunction, InfluenceLimit, InfluencePolynomial, Measured, Part, Stated
+from .parts import Drift, InfluenceLimit, LinearResponse, Measured, Part, PolynomialResponse, Stated
 
 Shape = Literal["uniform", "normal"]
-NOTHING = Amount()
-MEASURED = ("noise", "extrapolation", "dynamic")
+MEASURED = ("noise", "extrapolation", "dynamic")  # the measured terms, in the order of `Points.measured`
 RESPONSE_PREFIX = "response to "  # followed by the name of a condition
+_ZERO = Amount()
 
 
 class Recipe(NamedTuple):
-    """A term, whose mean, sd and limit are the sums of its parts'."""
+    """The definition of one budget term. Its mean, sd and limit are the sums of those of its parts."""
 
-    name: str
-    source: str
-    shape: Shape
+    name: str  # the kind of error, such as "accuracy"
+    source: str  # what causes it, such as an instrument; only for people to read
+    shape: Shape  # of its distribution
     parts: tuple[Part, ...]
     origin: Origin = Origin.DECLARED
 
-    def plus(self, parts: Iterable[Part]) -> "Recipe":
+    def with_parts(self, parts: Iterable[Part]) -> "Recipe":
+        """Return a copy with these parts added."""
         return self._replace(parts=(*self.parts, *parts))
 
 
 def conditions_of(channel: Channel) -> list[str]:
-    """The conditions that act on a channel, in the order of its columns in `Points`."""
-    return list(dict.fromkeys(i.condition for instrument in channel.chain for i in instrument.influences))
+    """Return the names of the conditions that act on a channel, in the order of their columns in `Points`."""
+    names = (influence.condition for instrument in channel.chain for influence in instrument.influences)
+    return list(dict.fromkeys(names))
 
 
 def recipes(channel: Channel, conditions: Mapping[str, Condition]) -> list[Recipe]:
-    names = conditions_of(channel)
-    found: list[Recipe] = []
-    for place in range(len(channel.chain)):
-        found += _of_instrument(place, channel, names)
-    for column, name in enumerate(names):
-        found += _of_coefficients(channel, conditions[name], column)
+    """Return the terms that the plant file declares for a sampled channel."""
+    condition_names = conditions_of(channel)
+    terms: list[Recipe] = []
+    for position in range(len(channel.chain)):
+        terms += _instrument_terms(channel, position, condition_names)
+    for column, name in enumerate(condition_names):
+        terms += _response_terms(channel, conditions[name], column)
     if channel.correction_sd:
-        found.append(_normal("correction", "calibration", channel.correction_sd))
-    return [*found, *_of_sampling(channel)]
-
-
-def lag_of(channel: Channel) -> float:
-    """How many seconds a reading falls behind a ramp, or runs ahead of it."""
-    return abs(response_of(channel.chain).delay)
+        terms.append(_normal_term("correction", "calibration", channel.correction_sd))
+    terms += _sampling_terms(channel)
+    return terms
 
 
 def measured_recipes(channel: Channel) -> list[Recipe]:
-    """The terms that only a live budget has."""
-    return [
-        Recipe(
-            name,
-            "measured",
-            "normal",
-            (Measured([float(name == each) for each in MEASURED]),),
-            Origin.MEASURED,
-        )
-        for name in MEASURED
-        if name != "dynamic" or lag_of(channel)
-    ]
+    """Return the terms that are estimated from the signal, which only a live budget has."""
+    terms = []
+    for name in MEASURED:
+        if name == "dynamic" and not lag_of(channel):
+            continue
+        part = Measured(selector=[float(name == column) for column in MEASURED])
+        terms.append(Recipe(name, "measured", "normal", (part,), Origin.MEASURED))
+    return terms
+
+
+def lag_of(channel: Channel) -> float:
+    """Return how many seconds a reading falls behind a ramp, or runs ahead of it."""
+    return abs(response_of(channel.chain).delay)
 
 
 def remarks(channel: Channel) -> list[str]:
-    """What a reader of the budget should know that it leaves out or assumes."""
+    """Return sentences that tell the reader of a budget what it leaves out or assumes."""
     notes = []
+    signal = channel.signal
     if not channel.chain:
         notes.append("The chain is empty: no instrument's error is counted.")
-    if channel.signal is None:
+    if signal is None:
         notes.append("No `signal` is declared: the dynamic and extrapolation errors will be measured.")
     elif channel.period is None:
         notes.append("The device declares no rate: the extrapolation error will follow from the log's.")
-    signal = channel.signal
-    if signal and signal.band and signal.max_rate is None and response_of(channel.chain).lags:
+    limited_by_band_only = signal and signal.band and signal.max_rate is None
+    if limited_by_band_only and response_of(channel.chain).lags:
         notes.append("The dynamic limit from `band` leaves out phase lag; `max_rate` would count it.")
     if channel.calibrated is None and any(instrument.drift for instrument in channel.chain):
         notes.append("No `calibrated` date is given: drift is taken over one whole stated period.")
     return notes
 
 
-def _uniform(name: str, source: str, half_width: Amount) -> Recipe:
+def _uniform_term(name: str, source: str, half_width: Amount) -> Recipe:
     sd = half_width.times(1 / UNIFORM_LIMIT)
-    return Recipe(name, source, "uniform", (Stated(NOTHING, sd, half_width),))
+    return Recipe(name, source, "uniform", (Stated(_ZERO, sd, half_width),))
 
 
-def _normal(
-    name: str, source: str, sd: Amount, mean: Amount = NOTHING, limit: Amount | None = None
+def _normal_term(
+    name: str, source: str, sd: Amount, mean: Amount = _ZERO, limit: Amount | None = None
 ) -> Recipe:
     return Recipe(name, source, "normal", (Stated(mean, sd, limit or sd.times(NORMAL_LIMIT)),))
 
 
-def _of_instrument(place: int, channel: Channel, conditions: list[str]) -> Iterator[Recipe]:
-    instrument = channel.chain[place]
+def _instrument_terms(channel: Channel, position: int, conditions: list[str]) -> Iterator[Recipe]:
+    """Yield the terms from the datasheet of the instrument at this position in the channel's chain."""
+    instrument = channel.chain[position]
     source = instrument.name
     if instrument.accuracy:
-        yield _uniform("accuracy", source, instrument.accuracy)
+        yield _uniform_term("accuracy", source, instrument.accuracy)
     if instrument.bias:
-        mean, sd, t = instrument.bias
-        yield _normal("bias", source, sd, mean, sd.times(t or NORMAL_LIMIT))
-    bandwidth = instrument.noise_bandwidth
-    passed = math.sqrt(noise_share(response_of(channel.chain[place + 1 :]), bandwidth)) if bandwidth else 1.0
-    noise = _growth(instrument, "noise", conditions, NORMAL_LIMIT * passed, 1 / NORMAL_LIMIT)
-    if instrument.noise or noise:
-        yield _normal("noise", source, (instrument.noise or NOTHING).times(passed)).plus(noise.values())
-    hysteresis = _growth(instrument, "hysteresis", conditions, 0.5, 1 / UNIFORM_LIMIT)
-    if instrument.hysteresis or hysteresis:
-        half = (instrument.hysteresis or NOTHING).times(0.5)
-        yield _uniform("hysteresis", source, half).plus(hysteresis.values())
+        mean, sd, coverage_factor = instrument.bias
+        yield _normal_term("bias", source, sd, mean, sd.times(coverage_factor or NORMAL_LIMIT))
+
+    noise_gain = _noise_gain(channel, position)
+    extra_noise = _influence_parts(
+        instrument, "noise", conditions, NORMAL_LIMIT * noise_gain, 1 / NORMAL_LIMIT
+    )
+    if instrument.noise or extra_noise:
+        sd = (instrument.noise or _ZERO).times(noise_gain)
+        yield _normal_term("noise", source, sd).with_parts(extra_noise.values())
+
+    # Hysteresis and resolution are stated as full widths, so the limit is half of each.
+    extra_hysteresis = _influence_parts(instrument, "hysteresis", conditions, 0.5, 1 / UNIFORM_LIMIT)
+    if instrument.hysteresis or extra_hysteresis:
+        half_width = (instrument.hysteresis or _ZERO).times(0.5)
+        yield _uniform_term("hysteresis", source, half_width).with_parts(extra_hysteresis.values())
     if instrument.resolution:
-        yield _uniform("resolution", source, instrument.resolution.times(0.5))
+        yield _uniform_term("resolution", source, instrument.resolution.times(0.5))
+
     if instrument.drift:
-        limit, per = instrument.drift
+        limit, period = instrument.drift
         if channel.calibrated:
-            drift = Drift(limit.times(1 / per), channel.calibrated.timestamp())
+            drift = Drift(limit.times(1 / period), channel.calibrated.timestamp())
             yield Recipe("drift", source, "uniform", (drift,))
         else:
-            yield _uniform("drift", source, limit)
-    for condition, part in _growth(instrument, "limit", conditions, 1, 1 / UNIFORM_LIMIT).items():
+            yield _uniform_term("drift", source, limit)
+    for condition, part in _influence_parts(instrument, "limit", conditions, 1, 1 / UNIFORM_LIMIT).items():
         yield Recipe(f"influence of {condition}", source, "uniform", (part,))
 
 
-def _growth(
-    instrument: Instrument, key: str, conditions: list[str], to_limit: float, sd_share: float
+def _noise_gain(channel: Channel, position: int) -> float:
+    """Return the share of an instrument's noise sd that passes through the instruments after it."""
+    bandwidth = channel.chain[position].noise_bandwidth
+    if not bandwidth:
+        return 1.0
+    return math.sqrt(noise_share(response_of(channel.chain[position + 1 :]), bandwidth))
+
+
+def _influence_parts(
+    instrument: Instrument, key: str, conditions: list[str], limit_factor: float, sd_per_limit: float
 ) -> dict[str, Part]:
-    """What each condition adds to a term by straying from its reference."""
+    """Return what each condition adds to a term when it leaves its reference range, by condition name.
+
+    `key` names the amount in the instrument's influences, and `limit_factor` turns that amount into a limit.
+    """
     parts: dict[str, Part] = {}
-    for each in instrument.influences:
-        if key in each.growth:
-            limit, column = each.growth[key].times(to_limit), conditions.index(each.condition)
-            per_unit, step = (limit.times(1 / each.per), NOTHING) if each.per else (NOTHING, limit)
-            parts[each.condition] = InfluenceLimit(per_unit, step, column, each.reference, sd_share)
+    for influence in instrument.influences:
+        if key not in influence.growth:
+            continue
+        limit = influence.growth[key].times(limit_factor)
+        parts[influence.condition] = InfluenceLimit(
+            per_unit=limit.times(1 / influence.per) if influence.per else _ZERO,
+            step=_ZERO if influence.per else limit,
+            column=conditions.index(influence.condition),
+            reference=influence.reference,
+            sd_per_limit=sd_per_limit,
+        )
     return parts
 
 
-def _of_coefficients(channel: Channel, condition: Condition, column: int) -> Iterator[Recipe]:
-    """One condition moves every instrument at once, so their coefficients add, with their signs."""
-    acting = [
-        (instrument.name, each)
+def _response_terms(channel: Channel, condition: Condition, column: int) -> Iterator[Recipe]:
+    """Yield the one term for the chain's known response to a condition, if it has such a response.
+
+    A condition moves every instrument at once, so their coefficients add, with their signs.
+    """
+    responses = [
+        (instrument.name, influence)
         for instrument in channel.chain
-        for each in instrument.influences
-        if each.condition == condition.name and each.coefficients
+        for influence in instrument.influences
+        if influence.condition == condition.name and influence.coefficients
     ]
-    if not acting:
+    if not responses:
         return
-    bends = any(len(each.coefficients) > 1 for _, each in acting)
-    centre = sum(condition.range) / 2 if bends else 0.0
-    sums = [NOTHING] * (HIGHEST_POWER + 1)
-    for _, each in acting:
-        for power, coefficient in enumerate(each.coefficients, 1):
-            for k in range(power + 1):  # the binomial theorem moves it from its reference to the centre
-                share = math.comb(power, k) * (centre - each.reference[0]) ** (power - k)
-                sums[k] = sums[k].plus(coefficient.times(share))
-    part = InfluencePolynomial(sums, centre, column) if bends else InfluenceFunction(sums[0], sums[1], column)
-    # A bent response has a long tail on one side, which a uniform shape would cut off.
-    shape: Shape = "normal" if bends or condition.normal else "uniform"
-    yield Recipe(RESPONSE_PREFIX + condition.name, " + ".join(name for name, _ in acting), shape, (part,))
+    is_nonlinear = any(len(influence.coefficients) > 1 for _, influence in responses)
+    centre = sum(condition.range) / 2 if is_nonlinear else 0.0
+
+    # Each instrument's polynomial is in (condition - its reference). The binomial theorem rewrites it in
+    # (condition - centre), so that the coefficients of all instruments can be added.
+    totals = [_ZERO] * (HIGHEST_POWER + 1)
+    for _, influence in responses:
+        shift = centre - influence.reference[0]
+        for power, coefficient in enumerate(influence.coefficients, 1):
+            for new_power in range(power + 1):
+                factor = math.comb(power, new_power) * shift ** (power - new_power)
+                totals[new_power] = totals[new_power].plus(coefficient.times(factor))
+
+    part: Part
+    if is_nonlinear:
+        part = PolynomialResponse(totals, centre, column)
+    else:
+        part = LinearResponse(totals[0], totals[1], column)
+    # A nonlinear response has a long tail on one side, which a uniform shape would cut off.
+    shape: Shape = "normal" if is_nonlinear or condition.normal else "uniform"
+    source = " + ".join(name for name, _ in responses)
+    yield Recipe(RESPONSE_PREFIX + condition.name, source, shape, (part,))
 
 
-def _of_sampling(channel: Channel) -> Iterator[Recipe]:
+def _sampling_terms(channel: Channel) -> Iterator[Recipe]:
+    """Yield the errors from the converter's steps, the chain's lag, and holding a value between samples."""
     if adc := channel.adc:
-        yield _uniform("quantisation", f"{adc.bits}-bit converter", Amount(signal=adc.step / 2))
-    signal, response = channel.signal, response_of(channel.chain)
+        yield _uniform_term("quantisation", f"{adc.bits}-bit converter", Amount(signal=adc.step / 2))
+    signal = channel.signal
+    response = response_of(channel.chain)
     if signal is None:
         return
     if response.lags:
@@ -180,8 +220,8 @@ def _of_sampling(channel: Channel) -> Iterator[Recipe]:
         elif signal.band:
             limit = Amount(relative=band_share(response, signal.band))
         sd = signal.sd * math.sqrt(dynamic_share(response, signal.correlation_time))
-        yield _normal("dynamic", "lag of the chain", Amount(sd), limit=limit)
+        yield _normal_term("dynamic", "lag of the chain", Amount(sd), limit=limit)
     if channel.period:
         limit = None if signal.max_rate is None else Amount(signal.max_rate * channel.period)
         sd = signal.sd * math.sqrt(extrapolation_share(channel.period, signal.correlation_time))
-        yield _normal("extrapolation", "hold between samples", Amount(sd), limit=limit)
+        yield _normal_term("extrapolation", "hold between samples", Amount(sd), limit=limit)

@@ -1,3 +1,5 @@
+"""The interpolated error bounds of a window's readings agree with their full budgets."""
+
 import numpy as np
 import pytest
 
@@ -23,7 +25,7 @@ def bounds_of(model, channels, windows):
 
 
 @pytest.mark.parametrize("readings", [[1, 10, 100], [1, 10, 100] * 5, [-100, 1, 10, 0, 100]])
-def test_each_reading_in_a_window_has_its_own_share_of_reading(readings):
+def test_each_reading_in_a_window_gets_its_own_percent_of_reading_error(readings):
     model = model_of(one_channel('accuracy = "1 % reading"', rest='site.method = "worst_case"'))
     lower, upper = bounds_of(model, [0], [np.array(readings, float)])
     assert upper == pytest.approx(np.abs(readings) / 100) and lower == pytest.approx(-upper)
@@ -40,9 +42,9 @@ def test_bounds_are_those_of_a_whole_budget_for_each_reading(method):
     ]
     for window in windows[::4]:
         window[random.integers(len(window))] = np.nan
-    values, owners = np.concatenate(windows), channels.repeat([len(window) for window in windows])
+    values, value_channels = np.concatenate(windows), channels.repeat([len(window) for window in windows])
     good = ~np.isnan(values)
-    readings = zip(owners[good], values[good], strict=True)
+    readings = zip(value_channels[good], values[good], strict=True)
     expected = np.array([getattr(model.budget(*reading, NOW, {}), method) for reading in readings]).T
     missed = np.abs(bounds_of(model, channels, windows)[:, good] - expected)
     assert (missed <= 1e-3 * (expected[1] - expected[0])).all()

@@ -1,3 +1,5 @@
+"""The model evaluates drift and influences at a given time and under given conditions."""
+
 from datetime import UTC, datetime
 
 import pytest
@@ -8,7 +10,8 @@ from truespan.budget.terms import remarks
 from truespan.service.plant_file import load_plant
 
 AIR = 'conditions.air = { unit = "degC", range = [0, 50] }'
-JUNE, YEAR = datetime(2026, 6, 1, tzinfo=UTC).timestamp(), 365.25 * 86400
+JUNE = datetime(2026, 6, 1, tzinfo=UTC).timestamp()
+YEAR = 365.25 * 86400
 
 
 def only_term(plant, time=JUNE, **known):

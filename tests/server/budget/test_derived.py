@@ -1,3 +1,5 @@
+"""The errors of derived channels agree with published examples and with simulation."""
+
 import itertools
 
 import numpy as np
@@ -12,11 +14,11 @@ from truespan_edge.errors import BadInput
 
 
 def plant_of(formula, unit, inputs, more=""):
-    """`inputs` has each one's unit and the datasheet of its one instrument."""
+    """A plant with the derived channel y. `inputs` has the unit and the datasheet of each input."""
     tables = [
-        f'[instruments.{name}]\n{datasheet}\n[channels.{name}]\ndevice = "d"\nunit = "{own}"\n'
+        f'[instruments.{name}]\n{datasheet}\n[channels.{name}]\ndevice = "d"\nunit = "{input_unit}"\n'
         f'range = [-100, 100]\nchain = ["{name}"]\n'
-        for name, (own, datasheet) in inputs.items()
+        for name, (input_unit, datasheet) in inputs.items()
     ]
     return parse_plant("".join(tables) + f'[channels.y]\nformula = "{formula}"\nunit = "{unit}"\n' + more)
 
@@ -25,7 +27,7 @@ def budget(plant, known=None, **at):
     return budget_of(plant, plant.channels["y"], at, 0.0, known or {})
 
 
-def live(plant, values):
+def live_errors(plant, values):
     channel = plant.channels["y"]
     model = Model([plant.channels[name] for name in channel.inputs], plant.conditions, plant.site, live=True)
     terms = [
@@ -37,7 +39,7 @@ def live(plant, values):
     return Propagation(channel, plant, model.recipes).errors(values, terms)
 
 
-H2 = {
+GUM_H2_OBSERVATIONS = {
     "v": [5.007, 4.994, 5.005, 4.990, 4.999],
     "i": [19.663, 19.639, 19.640, 19.685, 19.678],
     "phi": [1.0456, 1.0438, 1.0468, 1.0428, 1.0433],
@@ -53,23 +55,24 @@ H2 = {
         ("v / i", 254.260, False, 0.204),
     ],
 )
-def test_gum_h2(formula, value, correlated, sd):
+def test_resistance_and_impedance_match_gum_example_h2(formula, value, correlated, sd):
     inputs = {
-        name: (unit, f"noise = {np.std(H2[name], ddof=1) / 5**0.5}")
-        for name, unit in zip(H2, ("V", "mA", "rad"), strict=True)
+        name: (unit, f"noise = {np.std(GUM_H2_OBSERVATIONS[name], ddof=1) / 5**0.5}")
+        for name, unit in zip(GUM_H2_OBSERVATIONS, ("V", "mA", "rad"), strict=True)
     }
     stated = "".join(
-        f'[[correlations]]\nchannels = ["{a}", "{b}"]\ncoefficient = {np.corrcoef(H2[a], H2[b])[0, 1]}\n'
-        for a, b in itertools.combinations(H2, 2)
+        f'[[correlations]]\nchannels = ["{a}", "{b}"]\ncoefficient = {np.corrcoef(GUM_H2_OBSERVATIONS[a], GUM_H2_OBSERVATIONS[b])[0, 1]}\n'
+        for a, b in itertools.combinations(GUM_H2_OBSERVATIONS, 2)
     )
-    plant = plant_of(formula, "ohm", inputs, stated * correlated)
-    channel, at = plant.channels["y"], {name: np.mean(each) for name, each in H2.items()}
+    plant = plant_of(formula, "ohm", inputs, stated if correlated else "")
+    channel = plant.channels["y"]
+    at = {name: np.mean(each) for name, each in GUM_H2_OBSERVATIONS.items()}
     assert channel.value(np.array([[at[name]] for name in channel.inputs])) == pytest.approx(value, abs=5e-4)
     assert budget(plant, **at).sd == pytest.approx(sd, abs=5e-5 if correlated else 5e-4)
     assert monte_carlo(plant, channel, at, 0.0, {}).sd == pytest.approx(sd, rel=5e-3)
 
 
-def test_jcgm_101_9_3_where_first_order_misses_a_product_of_errors():
+def test_a_product_of_errors_that_first_order_misses_matches_jcgm_101_9_3():
     inputs = {
         "m": ("mg", "noise = 0.05"),
         "d": ("mg", "noise = 0.02"),
@@ -84,7 +87,7 @@ def test_jcgm_101_9_3_where_first_order_misses_a_product_of_errors():
     assert np.linalg.norm([t.sd for t in found.terms if t.name != "curvature"]) == pytest.approx(
         0.0539, abs=1e-4
     )
-    terms = live(plant, np.array([[each] for each in at.values()]))[0]
+    terms = live_errors(plant, np.array([[each] for each in at.values()]))[0]
     assert np.linalg.norm(terms[SD]) == pytest.approx(0.0755, rel=0.02)
 
 
@@ -97,7 +100,7 @@ def test_an_input_used_twice_is_one_error(formula, mean, sd):
     assert (found.mean, found.sd) == pytest.approx((mean, sd), rel=2e-3)
 
 
-def sharing(formula, second, more=""):
+def plant_with_shared_condition(formula, second, more=""):
     response = "influence.ambient = {{ coefficient = {}, reference = 20 }}".format
     inputs = {"a": ("1", response(0.03)), "b": ("1", response(second))}
     return plant_of(formula, "1", inputs, '[conditions.ambient]\nunit = "degC"\nrange = [10, 30]\n' + more)
@@ -114,25 +117,25 @@ def sharing(formula, second, more=""):
     ],
 )
 def test_a_shared_condition_cancels_or_adds_by_its_signs(formula, second, limit):
-    plant = sharing(formula, second)
+    plant = plant_with_shared_condition(formula, second)
     found = budget(plant, a=50, b=50)
     assert found.sd == pytest.approx(limit / 3**0.5)
     assert found.worst_case == pytest.approx((-limit, limit), abs=2e-4)
-    assert live(plant, np.full((2, 3), 50.0))[2] == pytest.approx([0.95 * limit] * 3, rel=5e-3)
+    assert live_errors(plant, np.full((2, 3), 50.0))[2] == pytest.approx([0.95 * limit] * 3, rel=5e-3)
 
 
-def test_bent_responses_to_one_condition_do_not_cancel():
-    found = budget(sharing("a - b", "[0.03, 0.001]"), a=50, b=50)
+def test_nonlinear_responses_to_one_condition_do_not_cancel():
+    found = budget(plant_with_shared_condition("a - b", "[0.03, 0.001]"), a=50, b=50)
     assert found.worst_case.upper - found.mean == pytest.approx(sum(term.limit for term in found.terms))
     assert found.sd > 2 * 0.3 / 3**0.5
 
 
 def test_a_known_condition_leaves_only_a_mean():
-    found = budget(sharing("a + b", 0.01), {"ambient": 30}, a=1, b=1)
+    found = budget(plant_with_shared_condition("a + b", 0.01), {"ambient": 30}, a=1, b=1)
     assert (found.mean, found.sd) == pytest.approx((0.4, 0))
 
 
-CURVED = [
+NONLINEAR_FORMULAS = [
     "a * b",
     "a ^ 2 + b",
     "hypot(a, b)",
@@ -150,17 +153,17 @@ def errors_and_bounds(formula, method):
     random, channel = np.random.default_rng(3), plant.channels["y"]
     readings = random.uniform(-2, 2, (2, 200))
     truths = readings[:, None] - random.uniform(-0.5, 0.5, (2, 500, 200))
-    return channel.value(readings) - channel.value(truths), *live(plant, readings)[1:]
+    return channel.value(readings) - channel.value(truths), *live_errors(plant, readings)[1:]
 
 
-@pytest.mark.parametrize("formula", CURVED)
-def test_live_intervals_of_curved_formulas_hold_their_share(formula):
+@pytest.mark.parametrize("formula", NONLINEAR_FORMULAS)
+def test_live_intervals_of_nonlinear_formulas_cover_95_percent_of_errors(formula):
     errors, lower, upper = errors_and_bounds(formula, "statistical")
     assert np.mean((lower <= errors) & (errors <= upper)) == pytest.approx(0.95, abs=0.01)
 
 
-@pytest.mark.parametrize("formula", CURVED)
-def test_live_worst_cases_of_curved_formulas_hold_always_and_are_not_vast(formula):
+@pytest.mark.parametrize("formula", NONLINEAR_FORMULAS)
+def test_live_worst_cases_of_nonlinear_formulas_always_hold_and_are_not_too_wide(formula):
     errors, lower, upper = errors_and_bounds(formula, "worst_case")
     assert ((lower - 1e-12 <= errors) & (errors <= upper + 1e-12)).all()
     assert np.median((upper - lower) / np.ptp(errors, axis=0)) < 1.5
@@ -169,7 +172,7 @@ def test_live_worst_cases_of_curved_formulas_hold_always_and_are_not_vast(formul
 @pytest.mark.filterwarnings("error")
 def test_a_reading_without_a_value_has_no_bounds_and_spoils_no_other():
     plant = plant_of("sqrt(x)", "1", {"x": ("1", "accuracy = 0.1")})
-    upper = live(plant, np.array([[-1, np.nan, 25]]))[2]
+    upper = live_errors(plant, np.array([[-1, np.nan, 25]]))[2]
     assert upper == pytest.approx([np.nan, np.nan, 0.0095], rel=5e-3, nan_ok=True)
     with pytest.raises(BadInput, match="no value at x = -1"):
         budget(plant, x=-1)
