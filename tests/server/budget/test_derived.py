@@ -39,7 +39,8 @@ def live_errors(plant, values):
     return Propagation(channel, plant, model.recipes).errors(values, terms)
 
 
-GUM_H2_OBSERVATIONS = {
+# The observations of voltage, current and phase in example H.2 of the GUM.
+GUM_H2 = {
     "v": [5.007, 4.994, 5.005, 4.990, 4.999],
     "i": [19.663, 19.639, 19.640, 19.685, 19.678],
     "phi": [1.0456, 1.0438, 1.0468, 1.0428, 1.0433],
@@ -57,16 +58,16 @@ GUM_H2_OBSERVATIONS = {
 )
 def test_resistance_and_impedance_match_gum_example_h2(formula, value, correlated, sd):
     inputs = {
-        name: (unit, f"noise = {np.std(GUM_H2_OBSERVATIONS[name], ddof=1) / 5**0.5}")
-        for name, unit in zip(GUM_H2_OBSERVATIONS, ("V", "mA", "rad"), strict=True)
+        name: (unit, f"noise = {np.std(GUM_H2[name], ddof=1) / 5**0.5}")
+        for name, unit in zip(GUM_H2, ("V", "mA", "rad"), strict=True)
     }
     stated = "".join(
-        f'[[correlations]]\nchannels = ["{a}", "{b}"]\ncoefficient = {np.corrcoef(GUM_H2_OBSERVATIONS[a], GUM_H2_OBSERVATIONS[b])[0, 1]}\n'
-        for a, b in itertools.combinations(GUM_H2_OBSERVATIONS, 2)
+        f'[[correlations]]\nchannels = ["{a}", "{b}"]\ncoefficient = {np.corrcoef(GUM_H2[a], GUM_H2[b])[0, 1]}\n'
+        for a, b in itertools.combinations(GUM_H2, 2)
     )
     plant = plant_of(formula, "ohm", inputs, stated if correlated else "")
     channel = plant.channels["y"]
-    at = {name: np.mean(each) for name, each in GUM_H2_OBSERVATIONS.items()}
+    at = {name: np.mean(each) for name, each in GUM_H2.items()}
     assert channel.value(np.array([[at[name]] for name in channel.inputs])) == pytest.approx(value, abs=5e-4)
     assert budget(plant, **at).sd == pytest.approx(sd, abs=5e-5 if correlated else 5e-4)
     assert monte_carlo(plant, channel, at, 0.0, {}).sd == pytest.approx(sd, rel=5e-3)

@@ -15,8 +15,13 @@ def model_of(plant):
     return Model(list(plant.channels.values()), plant.conditions, plant.site)
 
 
+def last_good_reading(window):
+    good = window[~np.isnan(window)]
+    return good[-1] if len(good) else 0.0
+
+
 def bounds_of(model, channels, windows):
-    lasts = np.nan_to_num([window[-1] for window in windows])
+    lasts = np.array([last_good_reading(window) for window in windows])
     last = model.points(np.array(channels), lasts, np.full(len(windows), NOW))
     extent = np.array([[np.fmin.reduce(window), np.fmax.reduce(window)] for window in windows]).T
     last_bounds = np.stack(model.bounds(last.channel, model.terms(last)))
