@@ -13,6 +13,7 @@ import urllib3
 from tests.commands import TRUESPAN
 from tests.servers import InfluxDB, eventually
 from truespan.outputs.influxdb import lines
+from truespan.outputs.registry import feed_names
 from truespan.storage.blocks import Block, Readings, Windows
 from truespan.storage.store import Store
 
@@ -78,7 +79,7 @@ def influxdb(seconds=40):
         with served(DEVICES, CHANNELS, RATE, seconds, head) as run, Store(run.folder) as store:
             began = run.devices.flat_out(seconds)
             [last] = store.db.execute("SELECT max(id) FROM block").fetchone()
-            eventually(lambda: store.fed(run.plant.influx)["readings"] >= last, "InfluxDB", 600)
+            eventually(lambda: store.fed(feed_names(run.plant)[0])["readings"] >= last, "InfluxDB", 600)
             ours, peak = samples / (time.monotonic() - began), megabytes(run.pid, "VmHWM")
             bodies = _bodies(store)
         assert _count(database) == samples

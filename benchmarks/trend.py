@@ -31,7 +31,7 @@ def _fill(plant, channels):
     # The last 200 seconds come one at a time, and wait for their roll-up, as on a live plant.
     for seconds in [200] * 35 + [1] * 200:
         plant.feed(*noise.normal(5, 0.01, (channels, 10 * seconds)))
-        while plant.pipeline.upkeep.step(plant.devices["d"].time):
+        while plant.maintenance.step(plant.devices["d"].time):
             pass
     first = plant.store.db.execute("SELECT windows FROM block WHERE start < ?", [START + HOUR])
     hour = Windows.join([Windows.unpack(packed) for (packed,) in first]).merged(rollups.LEVELS[0])

@@ -2,10 +2,12 @@
 
 from truespan.bench.qualification import rig
 from truespan.ingest.pipeline import Pipeline
+from truespan.outputs.registry import feed_names
 from truespan.service.plant_file import parse_plant
 from truespan.storage.blocks import Readings, Windows
 from truespan.storage.history import histories
 from truespan.storage.journal import events
+from truespan.storage.maintenance import Maintenance
 from truespan.storage.store import Store
 
 SECOND = 1_000_000_000
@@ -22,6 +24,7 @@ class Bench:
         self.plant = parse_plant(text)
         self.store = Store(folder, create=True)
         self.pipeline = Pipeline(self.plant, self.store)
+        self.maintenance = Maintenance(self.store, self.plant.retention, feed_names(self.plant))
         self.devices = {name: Sampler(device) for name, device in self.plant.devices.items()}
 
     def take(self, messages, now=None, reports=()):

@@ -9,7 +9,7 @@ import pytest
 
 from tests.bench import SECOND, START, Bench
 from truespan.outputs.influxdb.feed import Feed
-from truespan.plant.schema import Influx
+from truespan.outputs.influxdb.settings import Influx
 from truespan.storage.records import Event, Gap
 
 FOLDER = Path(__file__).parents[2] / "deploy" / "grafana"

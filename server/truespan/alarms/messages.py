@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..plant import Plant
-from ..plant.outlets import PRIORITIES
+from ..plant.schema import PRIORITIES
 from ..storage.records import Event
 from .manager import AlarmSnapshot
 from .status import priority

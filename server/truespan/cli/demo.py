@@ -14,10 +14,10 @@ from truespan_edge.times import SECOND
 
 from ..alarms import messages
 from ..demo import Simulation, demo_plant
-from ..outputs import journal
 from ..plant import services
 from ..plant.schema import Address
-from ..service.server import Server, privately, running
+from ..service.server import Server, running, with_private_broker
+from ..storage import live_events
 from ..storage.store import Store
 from ..web.app import application
 from ..web.listener import listening
@@ -35,7 +35,7 @@ def _or_a_free_port(address: Address) -> Address:
 def demo(listen: str | None) -> None:
     stop = stop_on_signals()
     start = int(time.time()) * SECOND
-    plant = privately(demo_plant(start))
+    plant = with_private_broker(demo_plant(start))
     wanted = parsed("--listen", services.address, listen) if listen else _or_a_free_port(plant.web.listen)
     if not wanted.is_loopback:
         raise BadInput(
@@ -74,8 +74,8 @@ async def _narrate(
     with Store(server.folder) as store:
         cursor = 0
         while not stop.is_set():
-            cursor, events = journal.after(store, cursor)
+            cursor, events = live_events.after(store, cursor)
             for event in events:
-                if line := messages.of_event(server.plant, server.present.page, event):
+                if line := messages.of_event(server.plant, server.live_state.page, event):
                     print(line.text, flush=True)
             await asyncio.sleep(0.2)

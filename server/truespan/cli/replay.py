@@ -4,7 +4,6 @@ import asyncio
 import logging
 import sys
 import threading
-import time
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -16,11 +15,13 @@ from truespan_edge.logs import Log
 
 from ..budget.model import SD
 from ..metrology import rounded
+from ..outputs.influxdb import find_feed
+from ..outputs.registry import check_outputs
 from ..plant import Plant
 from ..reports.figures import with_unit
 from ..service.log_sender import LogSender
 from ..service.plant_file import load_plant
-from ..service.server import Server, privately, running
+from ..service.server import Server, running, with_private_broker
 from ..storage.blocks import Windows
 from ..storage.by_channel import in_turn
 from ..storage.history import History, Span, histories
@@ -32,14 +33,13 @@ from .terminal import count, print_json, print_table, progress, run_async, start
 
 def replay(plant_path: Path, log_path: Path, folder: Path, as_json: bool, reading: Reading) -> None:
     plant = load_plant(plant_path)
-    if plant.influx:
-        _ = plant.influx.token  # a missing secret is better found now than after the whole log
+    check_outputs(plant, live=False)  # a missing secret is better found now than after the whole log
     with opened(log_path, reading, plant.site.timezone) as log:
         senders = _senders(plant, log)
         tell_of_jumps(log, senders[0].survey)
         start_logging(logging.WARNING)
         stop = stop_on_signals()
-        server = run_async(_send(privately(plant), senders, folder, stop))
+        server = run_async(_send(with_private_broker(plant), senders, folder, stop))
     with Store(folder) as store:
         known = histories(store)
         sent = {sender.device.name for sender in senders} | {""}
@@ -69,7 +69,7 @@ def _senders(plant: Plant, log: Log) -> list[LogSender]:
 
 async def _send(plant: Plant, senders: list[LogSender], folder: Path, stop: threading.Event) -> Server:
     async with running(plant, folder, live=False) as server:
-        await server.link.connected.wait()
+        await server.receiver.connected.wait()
         with progress("replaying", sum(sender.survey.rows for sender in senders)) as advance:
             try:
                 for sender in senders:
@@ -80,31 +80,29 @@ async def _send(plant: Plant, senders: list[LogSender], folder: Path, stop: thre
             except asyncio.CancelledError:
                 stop.set()
                 raise
-        while not stop.is_set() and await server.link.in_turn(
-            lambda: server.pipeline.upkeep.step(time.time_ns())
-        ):
-            pass
+        await server.finish_maintenance(stop.is_set)
     if not server.pipeline.counts["samples"]:
         print(f"{folder} holds this log already; give another --data to budget it afresh.", file=sys.stderr)
     return server
 
 
 def _finish_feeding(server: Server, store: Store, stop: threading.Event) -> None:
-    if server.feed is None:
+    feed = find_feed(server.outputs)
+    if feed is None:
         return
     from ..outputs.influxdb.replies import Unavailable
 
     mend = "The store has everything: run the same command, or `serve`, to send the rest"
-    with progress("writing to InfluxDB", behind := server.feed.behind(store)) as advance:
+    with progress("writing to InfluxDB", behind := feed.behind(store)) as advance:
         try:
-            while server.feed.step(store, finish=True):
-                advance(behind - (behind := server.feed.behind(store)))
+            while feed.step(store, finish=True):
+                advance(behind - (behind := feed.behind(store)))
                 if stop.is_set():
                     raise Failure(f"stopped. {mend}")
         except Unavailable as error:
-            raise Failure(f"InfluxDB at {server.feed.url}: {error}. {mend}") from None
-    if server.feed.refused:
-        raise Failure(f"InfluxDB refused {count(server.feed.refused, 'line')}; the store has them all")
+            raise Failure(f"InfluxDB at {feed.url}: {error}. {mend}") from None
+    if feed.refused:
+        raise Failure(f"InfluxDB refused {count(feed.refused, 'line')}; the store has them all")
 
 
 def _summary(store: Store, name: str, history: History, span: Span) -> dict[str, Any]:

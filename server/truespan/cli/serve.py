@@ -17,7 +17,7 @@ from pathlib import Path
 
 from truespan_edge.errors import BadInput, Failure
 
-from ..outputs.notifications import senders
+from ..outputs.registry import check_outputs
 from ..plant import Plant, services
 from ..plant.access import check_server
 from ..plant.shares import parse_share, share_of
@@ -48,7 +48,7 @@ def _load(path: Path, share: str, listen: str | None) -> Plant:
         web = dataclasses.replace(plant.web, listen=parsed("--listen", services.address, listen))
         plant = dataclasses.replace(plant, web=web)
     check_server(plant)
-    senders(plant)  # a bad URL too is refused before anything starts
+    check_outputs(plant)
     return plant
 
 
@@ -98,5 +98,5 @@ async def _next_plant(
 
 
 def _refuse(server: Server, error: Exception) -> None:
-    server.file_trouble = str(error)
+    server.reload_error = str(error)
     log.error("the plant file was not taken, and the one before stays: %s", error)

@@ -50,7 +50,7 @@ class Catalogue:
 
     def _series(self, number: int) -> Series:
         channel, recipes = self.model.channels[number], self.model.recipes[number]
-        terms = (TermName(each.name, each.source, each.shape) for each in recipes)
+        terms = (TermName(each.name, each.source, each.shape, each.origin) for each in recipes)
         return Series.of(self.model.site, channel, channel.period or 0.0, terms)
 
     def gain(self, channel: Integers, reading: Floats, spread: Floats | float = 0.0) -> Floats:

@@ -19,7 +19,6 @@ from ..plant import Plant
 from ..plant.derived import Derived
 from ..storage.blocks import Block
 from ..storage.history import Span
-from ..storage.maintenance import Maintenance
 from ..storage.store import Store
 from .arrivals import Arrival
 from .assemble import assemble
@@ -49,7 +48,7 @@ class Pipeline:
     def __init__(self, plant: Plant, store: Store, *, live: bool = True) -> None:
         self._plant, self._store, self._live = plant, store, live
         self.counts: collections.Counter[str] = collections.Counter()
-        self.present, self.upkeep = LiveState(plant, store), Maintenance(plant, store)
+        self.present = LiveState(plant, store)
         self._stale = True
         try:
             self.amend(lambda *_: None, 0)

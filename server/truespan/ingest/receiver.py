@@ -17,6 +17,7 @@ from truespan_device import frames, topics
 
 from ..mqtt.client import Client
 from ..plant.schema import Mqtt
+from ..storage.maintenance import Maintenance
 from .devices import Report
 from .pipeline import Pipeline
 
@@ -39,7 +40,8 @@ def _cost(name: str, payload: bytes) -> int:
 class Receiver:
     """What does not fit in the queue is dropped unacknowledged, and its device sends it again."""
 
-    def __init__(self, mqtt: Mqtt, pipeline: Pipeline) -> None:
+    def __init__(self, mqtt: Mqtt, pipeline: Pipeline, maintenance: Maintenance) -> None:
+        self._maintenance = maintenance
         self._mqtt, self._pipeline = mqtt, pipeline
         self._client: Client | None = None
         self._queue: list[tuple[str, bytes]] = []
@@ -167,10 +169,13 @@ class Receiver:
                     await self._acknowledge(self._client, acks)
             await self._keep_up()
 
+    async def maintenance_step(self) -> bool:
+        return await self.in_turn(lambda: self._maintenance.step(time.time_ns()))
+
     async def _keep_up(self) -> None:
         """One step of the store's upkeep after each batch, and more while no batch is waiting."""
         with contextlib.suppress(sqlite3.OperationalError):  # the next batch will say what is wrong
-            while await self.in_turn(lambda: self._pipeline.upkeep.step(time.time_ns())):
+            while await self.maintenance_step():
                 if self._filled.is_set():
                     break
 

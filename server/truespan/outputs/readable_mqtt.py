@@ -5,19 +5,19 @@ import contextlib
 import datetime
 import logging
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import quote
 
 import aiomqtt
 import msgspec
 
+from truespan_edge.settings.table import flag
+
 from ..alarms.status import priority
 from ..live.state import AlarmView, Reading
-from ..mqtt.client import Client
+from ..mqtt.client import Client, end
 from ..storage.store import Store
-
-if TYPE_CHECKING:
-    from ..service.server import Server
+from .protocol import OutputContext, OutputKind
 
 _CHANNELS_A_SECOND = 500  # a sixth of what the embedded broker can take
 _CHUNK = 50
@@ -47,16 +47,27 @@ def _document(record: Reading | AlarmView, **more: Any) -> bytes:
 
 
 class Publisher:
-    def __init__(self, server: "Server") -> None:
+    def __init__(self, server: OutputContext) -> None:
         self._server, self._prefix = server, server.plant.mqtt.prefix
         share, shares = server.plant.share
         self._status = f"{self._prefix}/server" + f"/{share}" * (shares > 1)
 
     async def run(self) -> None:
+        self._task = asyncio.create_task(self._run())
+        with contextlib.suppress(asyncio.CancelledError):
+            await self._task
+
+    def stop(self) -> None:
+        end(self._task)
+
+    def health(self) -> dict[str, str | None]:
+        return {}
+
+    async def _run(self) -> None:
         """Stay connected until cancelled."""
         broker, backoff = self._server.plant.mqtt.broker, 0.25
         while True:
-            await self._server.link.connected.wait()  # ingest says what is wrong with the broker
+            await self._server.ingest.connected.wait()  # ingest says what is wrong with the broker
             try:
                 async with Client(broker, will=aiomqtt.Will(self._status, _GONE, 1, True)) as client:
                     backoff = 0.25
@@ -87,7 +98,7 @@ class Publisher:
     async def _channels(self, client: Client) -> None:
         version = -1
         while True:
-            began, present = time.monotonic(), self._server.present
+            began, present = time.monotonic(), self._server.live_state
             version, changed = present.readings(version)
             for at in range(0, len(changed), _CHUNK):
                 # A large plant's round is long, so each reading is taken when its turn comes.
@@ -107,7 +118,7 @@ class Publisher:
         )
         page, looked = None, 0.0
         while True:
-            commit, present = self._server.link.next_commit, self._server.present
+            commit, present = self._server.ingest.next_commit, self._server.live_state
             if present.page is not page or time.monotonic() - looked > _BEAT:
                 page, looked = present.page, time.monotonic()
                 shown = {(each.alarm, each.subject): each for each in present.alarms(time.time_ns())}
@@ -141,3 +152,10 @@ class Publisher:
             chattering=False,
             stale=False,
         )
+
+
+KIND = OutputKind[bool](
+    name="readable_mqtt",
+    read_settings=lambda s: s["mqtt"].get("readable", flag, True) or None,
+    create=lambda _, c: Publisher(c),
+)

@@ -68,8 +68,6 @@ def check_server(plant: Plant) -> None:
         certificate.context()
     if not mqtt.embedded:
         check_authority(mqtt.broker)
-    if plant.influx:
-        _ = plant.influx.token
 
 
 def check_accounts(plant: Plant, mqtt: Table, devices: dict[str, Table]) -> None:

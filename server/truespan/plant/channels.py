@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from datetime import date, datetime, time
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -16,12 +16,26 @@ from ..metrology.instruments.curves import Curve
 from . import codes, units
 from .amounts import UNKNOWN_SCALE, Scale
 from .curves import read_correction, read_sensor
+from .extensions import DetectorExtension, read_detector_settings
 from .references import read_reference
-from .schema import Adc, Ads1115, Amount, Channel, Device, Instrument, Interval, Limits, Output, Pin, Signal
+from .schema import (
+    PRIORITIES,
+    Adc,
+    Ads1115,
+    Amount,
+    Channel,
+    Device,
+    Instrument,
+    Interval,
+    Limits,
+    Output,
+    Pin,
+    Signal,
+)
 from .sources import gpio, read_source
 
 LEVELS = ("lo_lo", "lo", "hi", "hi_hi")
-_PRIORITY = one_of(("low", "medium", "high"), "priority")
+_PRIORITY = one_of(PRIORITIES, "priority")
 LONGEST_CHAIN = 32
 _LONGEST_DELAY = 366 * 86400
 
@@ -48,7 +62,9 @@ class ChannelReader:
         instrument_on: Callable[[str, Scale, str], Instrument],
         own_units: tuple[str, ...],
         timezone: str,
+        detectors: Sequence[DetectorExtension],
     ) -> None:
+        self._detectors = detectors
         self._devices, self._connections, self._instrument_on = devices, connections, instrument_on
         self._chain = list_of(one_of(instruments, "instrument"))
         self._unit = functools.partial(units.unit, own=own_units)
@@ -104,7 +120,8 @@ class ChannelReader:
             stuck=table.get("stuck", positive(delay)),
             outputs=tuple(map(_output, table.rows("outputs"))),
             reference=read_reference(table, scale),
-            priorities=read_priorities(table, (*LEVELS, "sensor", "accuracy", "noise", "drift")),
+            priorities=read_priorities(table, (*LEVELS, "sensor", *(each.name for each in self._detectors))),
+            detector_settings=read_detector_settings(self._detectors, table, scale),
         )
         table.finish()
         if device and len(table.problems) == known:  # stand-ins would only give false complaints

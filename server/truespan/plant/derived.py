@@ -2,7 +2,7 @@
 
 import functools
 import graphlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ from . import units
 from .amounts import Scale
 from .channels import LEVELS, read_limits, read_priorities
 from .derived_units import Compiler, Operand
+from .extensions import DetectorExtension, read_detector_settings
 from .references import check_references, read_reference
 from .schema import Channel, Interval
 
@@ -45,12 +46,17 @@ class Derived(Channel):
 
 
 def read_derived(
-    root: Table, tables: dict[str, Table], sampled: dict[str, Channel], own_units: tuple[str, ...]
+    root: Table,
+    tables: dict[str, Table],
+    sampled: dict[str, Channel],
+    own_units: tuple[str, ...],
+    detectors: Sequence[DetectorExtension],
 ) -> dict[str, Derived]:
     """Those without mistakes. One that rests on a mistaken channel is left out without another complaint."""
     read_unit = functools.partial(units.unit, own=own_units)
     correlations = _correlations(root, sampled)
     known = {*sampled, *tables}
+    detectors = [detector for detector in detectors if detector.watches_derived_channels]
     uses = {n: t.get("formula", functools.partial(_names, known)) for n, t in tables.items()}
     # A sampled channel whose unit or range is mistaken has "" as a stand-in.
     operands = {
@@ -73,7 +79,8 @@ def read_derived(
         description, tolerance = table.get("description", text, ""), table.get("tolerance", scale.amount)
         limits = read_limits(table.table("limits"), scale) if "limits" in table else None
         reference = read_reference(table, scale)
-        priorities = read_priorities(table, (*LEVELS, "accuracy", "drift"))
+        priorities = read_priorities(table, (*LEVELS, *(each.name for each in detectors)))
+        detector_settings = read_detector_settings(detectors, table, scale)
         for key in table.data.keys() & _ONLY_SAMPLED:
             table.complain(key, "a channel with a `formula` is not sampled; remove one of the two keys")
         table.finish()
@@ -90,6 +97,7 @@ def read_derived(
                 limits=limits,
                 reference=reference,
                 priorities=priorities,
+                detector_settings=detector_settings,
                 text=table.data["formula"],
                 formula=formula,
                 correlations=tuple(each for each in correlations.items() if inputs.issuperset(each[0])),

@@ -18,8 +18,8 @@ from .connections import read_connection
 from .derived import read_derived
 from .design import read_designs
 from .devices import read_device, with_channels
+from .extensions import Extensions, Sections, read_output_settings
 from .instruments import read_instrument
-from .outlets import read_outlets
 from .retention import read_retention
 from .schema import Condition, Instrument, Plant
 from .web import read_web
@@ -31,7 +31,7 @@ _MOST_SHOWN = 100
 _OTHER_SCRIPT = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{4}|[ƒ\u0370-\u1fff\u2e80-\uffff])", re.MULTILINE)
 
 
-def load_plant(path: Path) -> Plant:
+def read_text(path: Path) -> str:
     try:
         with open_text(path) as file:
             source = file.read(_LARGEST_FILE + 1)
@@ -42,13 +42,13 @@ def load_plant(path: Path) -> Plant:
     if not file.encoding.startswith("utf") and (garbled := _OTHER_SCRIPT.search(source)):
         line = source.count("\n", 0, garbled.end()) + 1
         raise BadInput(f"{path}: line {line} is in a code page that cannot be told; save the file as UTF-8")
-    return parse_plant(source, str(path))
+    return source
 
 
-def parse_plant(source: str, origin: str = "the plant file") -> Plant:
+def parse_text(source: str, origin: str, extensions: Extensions) -> Plant:
     problems: dict[str, str] = {}
     try:
-        plant = read_plant(Table(_toml(source, origin), "", problems))
+        plant = read_document(Table(_toml(source, origin), "", problems), extensions)
     except RecursionError:
         raise BadInput(f"{origin}: tables or lists are nested too deeply") from None
     if plant is None or problems:
@@ -88,7 +88,13 @@ def _likely_slip(source: str, error: str) -> str:
     return ""
 
 
-def read_plant(root: Table) -> Plant | None:
+def read_plant(root: Table) -> Plant | None:  # TEMPORARY: the lead points its users to service.plant_file
+    from ..service import plant_file
+
+    return plant_file.read_plant(root)
+
+
+def read_document(root: Table, extensions: Extensions) -> Plant | None:
     """The plant, or None if it was given up for having more mistakes than will be shown."""
     site_table = root.table("site")
     site = services.read_site(site_table)
@@ -109,7 +115,9 @@ def read_plant(root: Table) -> Plant | None:
 
     datasheets = _Datasheets(root.table("instruments"), conditions)
     connections = {name: read_connection(name, table) for name, table in root.table("connections").tables()}
-    reader = ChannelReader(devices, connections, datasheets.tables, datasheets.on, own_units, site.timezone)
+    reader = ChannelReader(
+        devices, connections, datasheets.tables, datasheets.on, own_units, site.timezone, extensions.detectors
+    )
     channels = {}
     for name, table in channel_tables.items():
         if len(root.problems) > _MOST_SHOWN:
@@ -118,17 +126,17 @@ def read_plant(root: Table) -> Plant | None:
             channels[name] = reader.read(name, table)
         services.check_name(name, table)
     check_condition_units(root.table("conditions"), conditions, channels)
-    every = channels | read_derived(root, formulas, channels, own_units)
+    every = channels | read_derived(root, formulas, channels, own_units, extensions.detectors)
 
-    mqtt = root.table("mqtt")
-    outlets = read_outlets(root.table("notify"), mqtt)
+    sections = Sections(root)
+    mqtt = sections["mqtt"]
+    output_settings = read_output_settings(extensions.outputs, sections)
     plant = Plant(
         site=site,
         mqtt=services.read_mqtt(mqtt, site),
-        influx=services.read_influx(root.table("influxdb")) if "influxdb" in root else None,
         web=read_web(root.table("web")),
         retention=read_retention(root.table("store")),
-        outlets=outlets,
+        output_settings=output_settings,
         conditions=conditions,
         devices=with_channels(devices, device_tables, channels),
         channels={name: every[name] for name in channel_tables if name in every},

@@ -14,10 +14,10 @@ from truespan_edge.sources.settings import Remote
 
 from ..metrology.instruments.curves import Curve
 from ..metrology.instruments.dynamics import Response
-from .outlets import Outlets
 from .retention import Retention
 
 Interval = tuple[float, float]
+PRIORITIES = ("low", "medium", "high")  # of alarms, ascending
 HIGHEST_POWER = 4  # of a polynomial influence
 
 
@@ -78,18 +78,6 @@ class Mqtt:
     @property
     def password(self) -> Secret | None:
         return self.broker.secret if isinstance(self.broker.secret, Secret) else None
-
-
-@dataclass(frozen=True)
-class Influx:
-    url: str
-    bucket: str
-    org: str | None
-    written_token: str | None = field(repr=False)
-
-    @property
-    def token(self) -> str | None:
-        return Secret("influxdb.token", self.written_token)() if self.written_token else None
 
 
 @dataclass(frozen=True)
@@ -269,6 +257,7 @@ class Channel:
     outputs: tuple[Output, ...] = ()
     reference: Reference | None = None
     priorities: dict[str, str] = field(default_factory=dict)  # by alarm, where it is not the usual one
+    detector_settings: dict[str, object] = field(default_factory=dict)  # by the detector's name
     offset: float = 0.0  # how long after its scan's time it is read
 
 
@@ -337,9 +326,8 @@ class Choices:
 class Plant:
     site: Site
     mqtt: Mqtt
-    influx: Influx | None
     web: Web
-    outlets: Outlets
+    output_settings: dict[str, object]  # of each output that is in use, by its name
     retention: Retention
     conditions: dict[str, Condition]
     devices: dict[str, Device]

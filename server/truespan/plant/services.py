@@ -1,4 +1,4 @@
-"""[site], [mqtt] and [influxdb]: the plant's name, and where its parts find each other."""
+"""[site] and [mqtt]: the plant's name, and where its parts find each other."""
 
 import re
 import unicodedata
@@ -7,7 +7,7 @@ from typing import Any
 
 from truespan_edge.broker import Broker
 from truespan_edge.settings.network import read_login, url_of
-from truespan_edge.settings.secrets import read_certificate, read_secret, unquoted
+from truespan_edge.settings.secrets import read_certificate, read_secret
 from truespan_edge.settings.table import (
     Table,
     expanded,
@@ -23,7 +23,7 @@ from truespan_edge.settings.table import (
 from ..metrology.uncertainty.combination import METHODS
 from ..metrology.uncertainty.coverage import CONFIDENCES
 from .access import SERVER
-from .schema import Address, Influx, Mqtt, Site
+from .schema import Address, Mqtt, Site
 
 _IN_WRITING = "\u00a0\u202f\u3000\u200c\u200d"  # spaces and joiners that ordinary text needs
 
@@ -120,13 +120,3 @@ def read_mqtt(table: Table, site: Site) -> Mqtt:
     mqtt = Mqtt(broker, prefix, "url" not in table, certificate, read_secret(table, "reader_password"))
     table.finish()
     return mqtt
-
-
-def read_influx(table: Table) -> Influx | None:
-    url = table.need("url", url_of("http", "https"), '"http://127.0.0.1:8086"')
-    bucket = table.need("bucket", lambda value: label(expanded(value)), '"plant"')
-    org, token = table.get("org", expanded), table.get("token", unquoted)
-    table.finish()
-    if url and url.username:
-        table.complain("url", 'put the login in `token`, as "USER:PASSWORD"')
-    return Influx(url.geturl().rstrip("/"), bucket, org, token) if url and bucket else None

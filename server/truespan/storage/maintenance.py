@@ -3,12 +3,12 @@
 import bisect
 import itertools
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from truespan_edge.times import SECOND
 
-from ..plant import Plant
+from ..plant.retention import Retention
 from . import rollups
 from .blocks import Block, Readings, Windows
 from .pruning import Pruning
@@ -93,9 +93,9 @@ class _Sweep:
 
 
 class Maintenance:
-    def __init__(self, plant: Plant, store: Store) -> None:
-        self._influx, self._store = plant.influx, store
-        self._pruning = Pruning(plant, store)
+    def __init__(self, store: Store, retention: Retention, feed_names: Sequence[str]) -> None:
+        self._influx, self._store = feed_names[0] if feed_names else None, store
+        self._pruning = Pruning(store, retention, self._influx)
         self._sweeps: tuple[_Sweep, _Sweep] | None = None
 
     @property

@@ -4,7 +4,7 @@ import logging
 
 from truespan_edge.times import SECOND
 
-from ..plant import Plant
+from ..plant.retention import Retention
 from . import rollups
 from .records import Gap
 from .store import Store
@@ -27,9 +27,9 @@ log = logging.getLogger("truespan")
 
 
 class Pruning:
-    def __init__(self, plant: Plant, store: Store) -> None:
-        self._store, self._influx, self._size = store, plant.influx, plant.retention.max_size
-        self._age = round(plant.retention.keep_readings * SECOND)
+    def __init__(self, store: Store, retention: Retention, feed_name: str | None) -> None:
+        self._store, self._influx, self._size = store, feed_name, retention.max_size
+        self._age = round(retention.keep_readings * SECOND)
         self._bite = min(_BYTES_AT_ONCE, self._size // 50)
         self._looked = -_ALL
         self._lost: int | None = store.state("pruned", "lost")  # when InfluxDB last missed something

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import msgspec
 
+from ..budget.origin import Origin
 from ..plant.schema import Channel, Site
 
 
@@ -12,6 +13,7 @@ class TermName(msgspec.Struct, frozen=True, array_like=True):
     name: str
     source: str
     shape: Literal["uniform", "normal"]
+    origin: Origin = Origin.DECLARED
 
     def __str__(self) -> str:
         return f"{self.name} ({self.source})"

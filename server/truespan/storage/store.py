@@ -13,8 +13,7 @@ import zstandard
 
 from truespan_edge.errors import BadInput, Failure
 
-from ..plant.schema import Influx
-from .blocks import Block, Windows
+from .blocks import Block, Readings, Windows
 from .records import Event, Gap, Series
 
 FILE = "truespan.db"
@@ -27,7 +26,7 @@ _ASIDE_BYTES = 1 << 16
 class Store:
     """A commit is on the disk when `transaction` returns."""
 
-    def __init__(self, folder: Path, *, create: bool = False) -> None:
+    def __init__(self, folder: Path, *, create: bool = False, durable: bool = True) -> None:
         self.folder = folder
         path = folder / FILE
         if not create and not path.is_file():
@@ -39,6 +38,8 @@ class Store:
             with contextlib.ExitStack() as unless_ready:
                 unless_ready.callback(self.db.close)
                 self._prepare(create)
+                if not durable:  # for a store that is thrown away afterwards
+                    self.db.execute("PRAGMA synchronous = OFF")
                 unless_ready.pop_all()
         except sqlite3.Error as error:
             raise self._damage(error) or Failure(f"{path}: the store cannot be opened: {error}") from None
@@ -154,6 +155,11 @@ class Store:
             {"name": shelf, "span": span[1] - span[0]},
         )
 
+    def all_blocks(self) -> Iterator[Block]:
+        """Yield every block, in the order of arrival."""
+        for windows, readings in self.db.execute("SELECT windows, readings FROM block ORDER BY id"):
+            yield Block(Windows.unpack(windows), Readings.unpack(readings))
+
     def newest_windows(self) -> Iterator[Windows]:
         """Those of each shelf's latest block."""
         for shelf in {series.shelf for series in self.series().values()}:
@@ -185,11 +191,11 @@ class Store:
         row = kind, key, msgspec.json.encode(value).decode(), time.time_ns()
         self.db.execute("INSERT OR REPLACE INTO state VALUES (?, ?, ?, ?)", row)
 
-    def fed(self, influx: Influx) -> dict[str, int]:
+    def fed(self, feed_name: str) -> dict[str, int]:
         """The ids up to which this InfluxDB has things. A new one starts from the beginning."""
         fresh = dict.fromkeys(("readings", "summaries", "summaries_until", "event", "gap"), 0)
-        cursors: dict[str, int] = self.state("influx", f"{influx.url}/{influx.bucket}", fresh)
+        cursors: dict[str, int] = self.state("influx", feed_name, fresh)
         return cursors
 
-    def set_fed(self, influx: Influx, cursors: dict[str, int]) -> None:
-        self.set_state("influx", f"{influx.url}/{influx.bucket}", cursors)
+    def set_fed(self, feed_name: str, cursors: dict[str, int]) -> None:
+        self.set_state("influx", feed_name, cursors)

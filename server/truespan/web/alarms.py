@@ -66,7 +66,7 @@ class Outcome:
 @router.get("/alarms")
 async def alarms(server: Running) -> Alarms:
     """Every alarm that is not normal, or that chatters."""
-    return Alarms.of(server.present)
+    return Alarms.of(server.live_state)
 
 
 @router.post("/alarms/{action}")
@@ -79,7 +79,7 @@ async def act(
     """`remove` takes alarms out of service and `restore` puts them back. It answers after the commit."""
 
     for key in ((each.alarm, each.subject) for each in order.alarms):
-        if not (server.pipeline.book.exists(*key) or key in server.present.page.alarms):
+        if not (server.pipeline.book.exists(*key) or key in server.live_state.page.alarms):
             raise HTTPException(404, f"{key[1]!r} has no alarm {key[0]!r}")
 
     def apply(book: AlarmManager, now: int) -> int:
@@ -90,7 +90,7 @@ async def act(
         )
 
     try:
-        return Outcome(await server.link.in_turn(lambda: server.pipeline.amend(apply, time.time_ns())))
+        return Outcome(await server.receiver.in_turn(lambda: server.pipeline.amend(apply, time.time_ns())))
     except sqlite3.OperationalError as error:
         raise HTTPException(503, f"the store cannot be written: {error}") from None
 

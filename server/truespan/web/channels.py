@@ -126,13 +126,13 @@ def site(server: Running) -> Site:
 @router.get("/readings")
 def readings(server: Running) -> list[Reading]:
     """The latest reading of every channel."""
-    return server.present.readings()[1]
+    return server.live_state.readings()[1]
 
 
 @router.get("/channel")
 def detail(server: Running, channel: Named) -> Detail:
     """One channel's latest reading, with its budget term by term."""
-    [latest] = server.present.readings(names=[channel.name])[1]
+    [latest] = server.live_state.readings(names=[channel.name])[1]
     with reading(server) as store:
         budget = _latest_budget(store, channel, latest.time or time.time())
     return Detail(
@@ -140,7 +140,7 @@ def detail(server: Running, channel: Named) -> Detail:
         budget=budget,
         tolerance=channel.tolerance.at(latest.value or 0) if channel.tolerance else None,
         calibrated=channel.calibrated.timestamp() if channel.calibrated else None,
-        calibration_due=_calibration_due(server.present, channel.name),
+        calibration_due=_calibration_due(server.live_state, channel.name),
     )
 
 
@@ -170,4 +170,4 @@ def _latest_budget(store: Store, channel: Channel, at: float) -> Budget | None:
 @router.get("/devices")
 async def devices(server: Running) -> list[Link]:
     """Each device's link, backlog and health."""
-    return links(server.present)
+    return links(server.live_state)

@@ -9,6 +9,7 @@ from urllib.parse import quote
 from fastapi import APIRouter, Query
 from fastapi.responses import StreamingResponse
 
+from ..outputs import influxdb
 from ..outputs.influxdb.archive import Archive
 from ..outputs.influxdb.replies import Unavailable
 from ..plant import Channel, Plant
@@ -62,7 +63,8 @@ def history(
 def record(plant: Plant, store: Store, channel: Channel, asked: Span, points: int) -> Record:
     known, every = store.series(), store.series_of(channel.name)
     own = History(store, [number for number in every if known[number].unit == channel.unit])
-    archive = plant.influx and Archive(plant.influx, plant.site.name, channel.device, channel.name)
+    influx = influxdb.KIND.settings_in(plant)
+    archive = influx and Archive(influx, plant.site.name, channel.device, channel.name)
     trouble = None
     if len(own.series) < len(every):  # InfluxDB does not say which of its readings those are
         archive, trouble = None, f"readings from when the unit was not {channel.unit} are left out"

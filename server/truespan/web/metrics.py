@@ -9,6 +9,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCol
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from ..outputs.influxdb import find_feed
 from ..service.server import Server
 from .channels import links
 from .params import Running, reading
@@ -28,16 +29,16 @@ class _Figures(Collector):
         self._server = server
 
     def collect(self) -> Iterator[Metric]:
-        server, present = self._server, self._server.present
+        server, present = self._server, self._server.live_state
         counts = dict(server.pipeline.counts)
         yield CounterMetricFamily("truespan_samples", "Samples stored.", counts.pop("samples", 0))
         unused = CounterMetricFamily("truespan_unused", "Messages dropped or set aside.", labels=["reason"])
         for reason, count in counts.items():
             unused.add_metric([reason], count)
         yield unused
-        yield _gauge("up", "1 if a part works.", "part", {p: not t for p, t in server.troubles().items()})
+        yield _gauge("up", "1 if a part works.", "part", {p: not t for p, t in server.problems().items()})
         yield GaugeMetricFamily(
-            "truespan_queue_bytes", "Frames that wait for their commit.", server.link.queued
+            "truespan_queue_bytes", "Frames that wait for their commit.", server.receiver.queued
         )
         statuses = collections.Counter(each.status for each in present.readings()[1])
         yield _gauge(
@@ -53,8 +54,8 @@ class _Figures(Collector):
         yield _gauge("device_backlog_bytes", "What a device has yet to deliver.", "device", backlogs)
         with reading(server) as store:
             yield GaugeMetricFamily("truespan_store_bytes", "The size of the store.", store.size())
-            if server.feed:
-                behind = server.feed.behind(store)
+            if feed := find_feed(server.outputs):
+                behind = feed.behind(store)
                 yield GaugeMetricFamily(
                     "truespan_influxdb_behind", "Readings that it has yet to take.", behind
                 )

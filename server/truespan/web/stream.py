@@ -39,11 +39,11 @@ async def stream(server: Running) -> StreamingResponse:
 async def _events(server: Server) -> AsyncIterator[bytes]:
     """A slow reader is sent less, and never builds up a queue."""
     yield b"retry: 1000\n\n"
-    present, page = server.present, None
+    present, page = server.live_state, None
     sent: dict[str, Any] = {}
     version, next_readings, next_beat = -1, 0.0, 0.0
-    while present is server.present and not server.closing:
-        commit, now = server.link.next_commit, time.monotonic()
+    while present is server.live_state and not server.closing:
+        commit, now = server.receiver.next_commit, time.monotonic()
         wholes: dict[str, Any] = {}
         if present.page is not page or now >= next_beat:
             page, wholes["alarms"] = present.page, Alarms.of(present)

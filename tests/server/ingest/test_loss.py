@@ -106,7 +106,7 @@ def test_a_device_cannot_announce_configurations_without_end(bench, monkeypatch)
 
 def test_messages_wait_within_a_bound_in_bytes(bench):
     plant = bench(PLANT)
-    waiting, payload = receiver.Receiver(plant.plant.mqtt, plant.pipeline), bytes(1 << 20)
+    waiting, payload = receiver.Receiver(plant.plant.mqtt, plant.pipeline, plant.maintenance), bytes(1 << 20)
     for _ in range(100):
         waiting._enqueue("d", payload)
     assert plant.pipeline.counts["dropped"] == 37 and waiting.queued <= receiver.QUEUE_BYTES
@@ -115,7 +115,7 @@ def test_messages_wait_within_a_bound_in_bytes(bench):
 def test_an_alarm_overtakes_other_devices_until_their_wait_is_over(bench, monkeypatch):
     plant, window, event = bench(PLANT), bytes([0, 0, 0, frames.WINDOW]), bytes([0, 0, 0, frames.EVENTS])
     waiting, messages = (
-        receiver.Receiver(plant.plant.mqtt, plant.pipeline),
+        receiver.Receiver(plant.plant.mqtt, plant.pipeline, plant.maintenance),
         [("a", window), ("b", window), ("b", event)],
     )
     monkeypatch.setattr(receiver, "time", clock := SimpleNamespace(monotonic=lambda: 5))

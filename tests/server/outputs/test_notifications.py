@@ -13,8 +13,8 @@ import pytest
 from tests.bench import SECOND, START
 from tests.commands import started, truespan
 from tests.servers import eventually, free_port
-from truespan.outputs import journal
-from truespan.outputs.notifications import Notifier, senders
+from truespan.outputs.notifications import Notifier, make_sender
+from truespan.storage import live_events
 
 NAME = "<b>@all"
 PLANT = """
@@ -80,8 +80,8 @@ class Site:
         self.bench, self.now = bench(PLANT.format(url=url, priority=priority)), START
 
     def start(self):
-        [(target, send)] = senders(self.bench.plant).items()
-        self.notifier = Notifier(target, send, lambda: self.bench.pipeline.present, self.bench.store)
+        [target] = self.bench.plant.output_settings["notifications"]
+        self.notifier = Notifier(target, make_sender(target), self.bench.pipeline.present, self.bench.store)
         return self
 
     def feed(self, *values):
@@ -158,7 +158,7 @@ def test_a_stale_alarm_is_reported_once_even_across_a_restart(bench, hook):
 def test_the_events_of_a_replay_are_passed_over_and_those_around_it_are_not(bench, hook):
     site = Site(bench, hook.url).start()
     for live, values in [(True, [7]), (False, [5, 1]), (False, [5]), (True, [1.5])]:
-        journal.note_writer(site.bench.store, live=live)
+        live_events.note_writer(site.bench.store, live=live)
         site.feed(*values)
     site.wait(30)
     assert [line.split(": ")[-1] for line in hook.got[0].splitlines()] == [

@@ -3,7 +3,7 @@ import pytest
 from tests.secured import plant_text
 from truespan.plant.access import broker_for, check_server
 from truespan.service.plant_file import parse_plant
-from truespan.service.server import privately
+from truespan.service.server import with_private_broker
 from truespan_edge.errors import BadInput
 
 SERVER = 'mqtt.password = "p"\n'
@@ -62,5 +62,5 @@ def test_a_device_without_a_password_shares_the_servers_login():
 
 
 def test_a_replay_needs_no_password():
-    plant = privately(parse_plant(plant_text('mqtt.password = "${TRUESPAN_UNSET}"')))
+    plant = with_private_broker(parse_plant(plant_text('mqtt.password = "${TRUESPAN_UNSET}"')))
     assert broker_for(plant, plant.devices["fan"]).password is None

@@ -84,13 +84,15 @@ def test_a_channel_needs_only_device_unit_range_and_chain():
     plant = one_channel()
     assert (plant.site.method, plant.site.confidence, plant.site.coverage) == ("statistical", 0.95, "exact")
     assert (plant.devices["box"].period, plant.devices["box"].window) == (None, 1)
-    assert plant.channels["x"].column == "x" and plant.mqtt.embedded and plant.influx is None
+    assert (
+        plant.channels["x"].column == "x" and plant.mqtt.embedded and "influxdb" not in plant.output_settings
+    )
 
 
 def test_secrets_come_from_the_environment_and_stay_out_of_messages(monkeypatch):
     monkeypatch.setenv("SECRET", "hush")
     plant = one_channel(rest='influxdb = { url = "http://127.0.0.1/", bucket = "b", token = "u:${SECRET}" }')
-    assert plant.influx.token == "u:hush" and "hush" not in repr(plant)
+    assert plant.output_settings["influxdb"].token == "u:hush" and "hush" not in repr(plant)
     assert "hush" not in mistakes_in('mqtt.url = "tcp://u:hush@127.0.0.1"')["mqtt.url"]
 
 

@@ -31,7 +31,10 @@ def test_any_columns_give_a_plant_that_holds_them(columns, period):
 def test_the_example_is_good_also_with_every_option_taken():
     assert list(parse_plant(template.example()).channels) == ["temperature"]
     plant = parse_plant(re.sub(r"(?m)^# (\[\w+\]$|[\w.]+ = )", r"\1", template.example()))
-    assert plant.influx and plant.channels["temperature"].limits.levels == {"lo": 20, "hi": 180}
+    assert "influxdb" in plant.output_settings and plant.channels["temperature"].limits.levels == {
+        "lo": 20,
+        "hi": 180,
+    }
 
 
 def test_a_range_is_round_and_names_are_usable():

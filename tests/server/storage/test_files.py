@@ -57,7 +57,7 @@ def test_a_store_of_version_1_is_served_on(frozen, bench):
     plant = bench(PLANT)
     plant.feed(range(12))  # these frames it has
     plant.take(Sampler(plant.plant.devices["d"], 2, START + 6 * SECOND).sample([12, 13, 14]))
-    while plant.pipeline.upkeep.step(START + 9999 * SECOND):
+    while plant.maintenance.step(START + 9999 * SECOND):
         pass
     assert plant.readings("double").value.tolist() == list(range(0, 30, 2))
     assert plant.history("x").coarse(ALWAYS, rollups.LEVELS[-1]).count.sum() == 15

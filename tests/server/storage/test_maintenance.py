@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tests.bench import SECOND, START, Bench, Sampler
 from truespan.outputs.influxdb.feed import Feed
-from truespan.plant.schema import Influx
+from truespan.outputs.influxdb.settings import Influx
 from truespan.storage import by_channel, maintenance, rollups
 from truespan.storage.blocks import Windows
 from truespan.storage.export import export
@@ -57,14 +57,14 @@ arrivals = st.tuples(st.sampled_from("ab"), st.integers(0, 900), st.sampled_from
 @given(st.lists(arrivals, min_size=1, max_size=14, unique_by=lambda each: each[1]))
 def test_blocks_in_any_order_are_counted_once_whenever_upkeep_runs(script):
     with tempfile.TemporaryDirectory() as folder, (plant := Bench(plant_of(a=2, b=1), Path(folder))).store:
-        keeper, sent = plant.pipeline.upkeep, {}
+        keeper, sent = plant.maintenance, {}
         for boot, (device, slot, then) in enumerate(script, 1):
             sampler = Sampler(plant.plant.devices[device], boot, START + 7 * slot * SECOND)
             values = np.random.default_rng(slot).uniform(0, 10, (len(sampler.config.channels), 14))
             now = LATER + 100 * boot * SECOND
             plant.take(sampler.sample(*values), now)
             sent.setdefault(f"{device}0", {})[slot] = values[0].tolist()
-            keeper = Maintenance(plant.plant, plant.store) if then == "restart" else keeper
+            keeper = Maintenance(plant.store, plant.plant.retention, []) if then == "restart" else keeper
             if then:
                 keeper.step(now)
         for _ in range(2):
@@ -83,9 +83,9 @@ def test_old_small_blocks_are_joined_and_read_as_before(bench, monkeypatch):
         plant.feed([second / 10, 1], [2, np.nan])
     middle = Span(START + 3 * SECOND, START + 5 * SECOND)
     before = exported(plant), exported(plant, "accuracy"), exported(plant, span=middle)
-    finish(plant.pipeline.upkeep, START + 30 * SECOND)
+    finish(plant.maintenance, START + 30 * SECOND)
     assert blocks(plant) == 30
-    finish(plant.pipeline.upkeep)
+    finish(plant.maintenance)
     assert blocks(plant) == 1
     assert (exported(plant), exported(plant, "accuracy"), exported(plant, span=middle)) == before
     plant.store.db.execute("DELETE FROM block")
@@ -98,7 +98,7 @@ def test_devices_whose_turns_interleave_still_get_long_blocks(bench, monkeypatch
     for second in range(50):
         started = list(plant.devices.values())[: 1 + second // 2]
         plant.take([message for device in started for message in device.sample([1, 2])])
-        finish(plant.pipeline.upkeep, START + (second + 1) * SECOND)
+        finish(plant.maintenance, START + (second + 1) * SECOND)
     old = plant.store.db.execute("SELECT count FROM block WHERE start < ?", [START + 15 * SECOND]).fetchall()
     assert min(old) >= (2 * 8,)
 
@@ -108,7 +108,7 @@ def test_blocks_with_different_terms_are_joined(bench):
     plant = bench(plant_of(a=1) + "instruments.meter.noise = 0.1\n")
     plant.take(Sampler(plant.plant.devices["a"], 2, START + SECOND).sample([3, 4]))
     before = exported(plant, "accuracy")
-    finish(plant.pipeline.upkeep)
+    finish(plant.maintenance)
     assert blocks(plant) == 1 and exported(plant, "accuracy") == before and "noise (meter)" in before
 
 
@@ -118,9 +118,9 @@ def test_a_step_that_fails_is_done_again(bench):
     refusal = "WHEN new.kind = 'swept' BEGIN SELECT raise(FAIL, 'full'); END"
     plant.store.db.execute(f"CREATE TEMP TRIGGER refuse BEFORE INSERT ON state {refusal}")
     with pytest.raises(sqlite3.Error, match="full"):
-        finish(plant.pipeline.upkeep)
+        finish(plant.maintenance)
     plant.store.db.execute("DROP TRIGGER refuse")
-    finish(plant.pipeline.upkeep)
+    finish(plant.maintenance)
     plant.store.db.execute("DELETE FROM block")
     assert [plant.history(name).coarse(ALWAYS, rollups.LEVELS[0]).mean.tolist() for name in ("a0", "b0")] == [
         [1.5],
@@ -130,7 +130,7 @@ def test_a_step_that_fails_is_done_again(bench):
 
 def test_blocks_are_joined_only_once_influxdb_has_them(bench, influxdb):
     plant, influx = bench(plant_of(a=1)), Influx(influxdb.url, "joined", None, None)
-    keeper = Maintenance(dataclasses.replace(plant.plant, influx=influx), plant.store)
+    keeper = Maintenance(plant.store, plant.plant.retention, [influx.feed_name])
     feed = Feed(influx, plant.store.folder, plant.plant.site.name)
     for expected in (5, 1 + 5):
         for second in range(5):

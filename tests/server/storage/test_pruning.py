@@ -5,8 +5,8 @@ import pytest
 
 from tests.bench import SECOND, START, Sampler
 from truespan.outputs.influxdb.feed import Feed
+from truespan.outputs.influxdb.settings import Influx
 from truespan.plant.retention import Retention
-from truespan.plant.schema import Influx
 from truespan.service.plant_file import parse_plant
 from truespan.storage import pruning
 from truespan.storage.export import export
@@ -25,8 +25,10 @@ DAY = 86400 * SECOND
 NOISE = np.random.default_rng(1).normal(500, 1, 6000)
 
 
-def kept(plant, now, **changes):
-    keeper = Maintenance(dataclasses.replace(plant.plant, **changes), plant.store)
+def kept(plant, now, influx=None, retention=None):
+    keeper = Maintenance(
+        plant.store, retention or plant.plant.retention, [influx.feed_name] if influx else []
+    )
     while keeper.step(now):
         pass
     return keeper
@@ -43,7 +45,7 @@ def raw(plant):
 
 
 def trend(plant, seconds, points, influx=None):
-    served = dataclasses.replace(plant.plant, influx=influx)
+    served = dataclasses.replace(plant.plant, output_settings={"influxdb": influx})
     return record(served, plant.store, served.channels["x"], Span(START, START + seconds * SECOND), points)
 
 

@@ -13,7 +13,7 @@ from tests.commands import started
 from tests.servers import eventually, free_port, open_url
 from truespan.outputs.influxdb import archive
 from truespan.outputs.influxdb.feed import Feed
-from truespan.plant.schema import Influx
+from truespan.outputs.influxdb.settings import Influx
 from truespan.storage.history import ALWAYS, Span
 from truespan.web.history import record
 
@@ -27,7 +27,7 @@ NOISE = np.random.default_rng(1).normal(500, 0.1, 6000)
 
 
 def asked(plant, span=ALWAYS, points=100, influx=None):
-    served = dataclasses.replace(plant.plant, influx=influx)
+    served = dataclasses.replace(plant.plant, output_settings={"influxdb": influx})
     return record(served, plant.store, served.channels[NAME], span, points)
 
 
@@ -40,7 +40,7 @@ def test_thinning_keeps_the_peaks_and_the_hull(bench, points):
     plant, values = bench(PLANT), NOISE.copy()
     values[[1234, 4321, 5000]] = 900, 100, np.nan
     plant.feed(values)
-    while plant.pipeline.upkeep.step(START + 9999 * SECOND):
+    while plant.maintenance.step(START + 9999 * SECOND):
         pass
     trend, rows = asked(plant, points=points).trend, plant.readings(NAME)
     assert points / 5 < len(trend.time) <= points and trend.time == sorted(trend.time)

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ...plant.schema import Influx
 from ...storage.blocks import Quality
 from ...storage.history import Span
 from ...storage.records import Gap
 from ...storage.trend import AllanSum, Bound, Points, Steps, Trend
 from .client import Client
+from .settings import Influx
 
 _PATIENCE = 5.0  # seconds, for all that one request asks
 _TERM = re.compile(r"last_sd (.*?) \((.*)\)", re.DOTALL)

@@ -8,8 +8,8 @@ from urllib.parse import urlencode
 
 import urllib3
 
-from ...plant.schema import Influx
 from .replies import Reply, Unavailable
+from .settings import Influx
 
 _TIMEOUT = urllib3.Timeout(connect=5, read=30)
 _SILENCE = urllib3.exceptions.HTTPError, OSError, ValueError

@@ -14,13 +14,13 @@ import polars as pl
 
 from truespan_edge.times import SECOND
 
-from ...plant.schema import Influx
 from ...storage.blocks import Block, Readings, Windows
 from ...storage.records import Event, Gap
 from ...storage.store import Store
 from . import lines, repeats
 from .client import Client
 from .replies import Refused, TooLarge, Unavailable
+from .settings import Influx
 
 _LINES = 20_000  # in one request
 _READINGS = 200_000  # in one step
@@ -63,16 +63,16 @@ class Feed:
     def behind(self, store: Store) -> int:
         """How many readings InfluxDB has yet to take."""
         query = "SELECT total(count) FROM block WHERE id > ?"
-        return int(store.db.execute(query, [store.fed(self._influx)["readings"]]).fetchone()[0])
+        return int(store.db.execute(query, [store.fed(self._influx.feed_name)["readings"]]).fetchone()[0])
 
     def step(self, store: Store, *, finish: bool = False) -> bool:
         """Write the next piece, and tell whether there was any. `finish` holds nothing back for later."""
-        cursors = store.fed(self._influx)
+        cursors = store.fed(self._influx.feed_name)
         before = dict(cursors)
 
         def advance(**moved: int) -> None:
             cursors.update(moved)
-            store.set_fed(self._influx, cursors)
+            store.set_fed(self._influx.feed_name, cursors)
 
         if rows := store.db.execute(repeats.EVENTS, [cursors["event"], _LINES]).fetchall():
             self._send(store, pl.Series(lines.events((Event(*row[1:-1]), row[-1]) for row in rows)))

@@ -6,7 +6,7 @@ import pytest
 from tests.servers import InfluxDB, open_url
 from truespan.outputs.influxdb.feed import Feed
 from truespan.outputs.influxdb.replies import Unavailable
-from truespan.plant.schema import Influx
+from truespan.outputs.influxdb.settings import Influx
 
 
 def plant_with(*names):

@@ -13,7 +13,7 @@ from tests.servers import InfluxDB, VictoriaMetrics, eventually
 from truespan.outputs.influxdb.client import Client
 from truespan.outputs.influxdb.feed import Feed
 from truespan.outputs.influxdb.replies import Unavailable
-from truespan.plant.schema import Influx
+from truespan.outputs.influxdb.settings import Influx
 from truespan.storage.records import Event
 
 PLANT = """
@@ -163,7 +163,7 @@ def test_rows_with_one_timestamp_all_arrive_and_writing_again_changes_nothing(be
         assert influxdb.query("twice", "SELECT sum(value) FROM alarm")[0]["sum"] == 6
         [row] = influxdb.query("twice", "SELECT sum(terms) FROM allan WHERE tau = '0.1'")
         assert row["sum"] == plant.history("x").allan()[0].terms
-        cursors = plant.store.fed(influx := Influx(influxdb.url, "twice", None, None))
+        cursors = plant.store.fed(influx := Influx(influxdb.url, "twice", None, None).feed_name)
         plant.store.set_fed(influx, cursors | {"readings": 0, "event": 0, "summaries": 1})
         drained(plant, influxdb.url, "twice")
 

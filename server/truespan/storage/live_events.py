@@ -2,8 +2,8 @@
 
 import bisect
 
-from ..storage.records import Event
-from ..storage.store import Store
+from .records import Event
+from .store import Store
 
 _AT_ONCE = 50_000
 
