@@ -58,7 +58,7 @@ def cost(folder):
     keys = 'tolerance = 0.2, reference.group = "g{}"'.format
     lines = [METER, *(CHANNEL.format(n, n % 100, keys(n // 4)) for n in range(10000))]
     plant, random = Bench("\n".join(lines), folder), np.random.default_rng(1)
-    judge, own, whole = HealthMonitor.judge, [], []
+    judge, own, whole = HealthMonitor.detect, [], []
 
     def timed(spent, function, *arguments):
         start = time.process_time()
@@ -66,7 +66,7 @@ def cost(folder):
         spent.append(time.process_time() - start)
         return result
 
-    HealthMonitor.judge = lambda *arguments: timed(own, judge, *arguments)
+    HealthMonitor.detect = lambda *arguments: timed(own, judge, *arguments)
     for _ in range(15):
         messages = [
             m for each in plant.devices.values() for m in each.sample(*random.normal(0, 0.01, (100, 1)))

@@ -1,183 +1,218 @@
-"""Every alarm's state, and the journal of how it came to be. Use it inside a transaction."""
+"""Keeps the state of every alarm, and writes the alarm journal."""
 
 import collections
 import math
 from typing import NamedTuple
 
-import msgspec
+from msgspec import structs
 
 from truespan_edge.times import SECOND
 
 from ..plant import Plant
 from ..storage.records import Event
+from ..storage.state import SavedState, SavedValue
 from ..storage.store import Store
-from .states import ACTIONS, Alarm
+from .detectors.protocol import AlarmCondition
+from .kinds import alarm_exists, channel_of, kind_of
+from .states import ACTIONS, Alarm, ReportPosition
 
-FLOOD = 10, 600 * SECOND  # more than so many raisings within so long
-OF_CHANNELS = ("sensor", "accuracy", "noise")
-
-
-class AlarmCondition(NamedTuple):
-    """That an alarm's condition has begun or ended. `order` is its frame's boot and number."""
-
-    time: int
-    alarm: str
-    subject: str
-    active: bool
-    value: float | None = None
-    detail: str = ""
-    probability: float | None = None
-    order: tuple[int, int] | None = None
-    if_active: bool = False  # a device that starts does not know whether the alarm was
+# ISA-18.2 calls it a flood when more than this many alarms are raised within this long.
+_FLOOD_RAISINGS = 10
+_FLOOD_WITHIN = 600 * SECOND
 
 
-class _Carried(NamedTuple):
-    """An alarm that was active, as last heard at `since`, when its device began this boot."""
+class _CarryOver(NamedTuple):
+    """An alarm that was active when its device restarted, and what the new boot has said about it.
 
-    boot: int
-    since: int
-    earliest: int | None = None  # of the boot's findings so far
-    withheld: bool = False  # that one is a raising, and was taken for a repeat
-    value: float | None = None
+    A device that starts with a limit already passed raises the alarm again. That is only a repeat, and stays
+    out of the journal. But frames arrive in any order. If an earlier report turns up later, the raising was
+    not the boot's first word after all, and it is then written to the journal.
+    """
+
+    boot: int  # the new boot
+    since: int  # the time of the last report before it
+    earliest: int | None = None  # the time of the new boot's earliest report so far
+    withheld: bool = False  # that report is a raising, and was taken for a repeat
+    value: float | None = None  # of that report
+
+
+SAVED_ALARMS = SavedState[Alarm]("alarm", Alarm)
+_SAVED_CARRY_OVERS = SavedState[_CarryOver | None]("carried", _CarryOver | None)
+_SAVED_RAISINGS = SavedValue[list[int]]("flood", "", list[int])
 
 
 class AlarmSnapshot(NamedTuple):
-    """The book as of a commit, for other threads to read."""
+    """The alarms as they were at one commit, for other threads to read."""
 
-    alarms: dict[tuple[str, str], Alarm]  # those that are not normal, or chatter, by alarm and subject
+    alarms: dict[tuple[str, str], Alarm]  # by (alarm, subject): those that are not normal, or that chatter
     raisings: tuple[int, ...]  # the latest times at which an operator was called
 
     def flood(self, now: int) -> bool:
-        return sum(now - time < FLOOD[1] for time in self.raisings) > FLOOD[0]
+        return sum(now - time < _FLOOD_WITHIN for time in self.raisings) > _FLOOD_RAISINGS
 
 
 class AlarmManager:
+    """Applies reports and operators' actions to the alarms. Use it inside a transaction of the store."""
+
     def __init__(self, plant: Plant, store: Store) -> None:
-        self._plant, self._store = plant, store
-        stored = msgspec.convert(list(store.states("alarm").values()), list[Alarm])
-        self._alarms = {(each.alarm, each.subject): each for each in stored}
-        self._raisings = collections.deque[int](store.state("flood", "", ()), FLOOD[0] + 1)
-        self._page: AlarmSnapshot | None = None
-        self._looked = 0
+        self._plant = plant
+        self._store = store
+        self._alarms = {(each.alarm, each.subject): each for each in SAVED_ALARMS.load_all(store).values()}
+        self._raisings = collections.deque(_SAVED_RAISINGS.load(store) or (), maxlen=_FLOOD_RAISINGS + 1)
+        self._snapshot: AlarmSnapshot | None = None
+        self._last_expiry = 0
 
-    def page(self, now: int) -> AlarmSnapshot:
-        """The same object, until something has changed."""
-        if self._page is None:
-            shown = {
-                k: each for k, each in self._alarms.items() if each.state != "normal" or each.chattering(now)
-            }
-            self._page = AlarmSnapshot(shown, tuple(self._raisings))
-        return self._page
+    def snapshot(self, now: int) -> AlarmSnapshot:
+        """Return the present alarms. It is the same object until something changes."""
+        if self._snapshot is None:
+            shown = {key: alarm for key, alarm in self._alarms.items() if _is_shown(alarm, now)}
+            self._snapshot = AlarmSnapshot(shown, tuple(self._raisings))
+        return self._snapshot
 
-    def active(self, alarm: str, subject: str) -> bool:
-        return (alarm, subject) in self._alarms and self._alarms[alarm, subject].active
+    def is_active(self, alarm: str, subject: str) -> bool:
+        state = self._alarms.get((alarm, subject))
+        return state is not None and state.active
 
-    def exists(self, alarm: str, subject: str) -> bool:
-        """Whether the plant file has such an alarm."""
-        if alarm == "offline":
-            return subject in self._plant.devices
-        channel = self._plant.channels.get(subject)
-        if alarm == "drift":
-            return bool(channel and channel.reference)
-        return channel is not None and (
-            alarm in OF_CHANNELS or alarm in (channel.limits.levels if channel.limits else ())
+    def report(self, condition: AlarmCondition) -> None:
+        """Raise or clear an alarm. A late report enters the journal, but leaves the state alone."""
+        if condition.value is not None and not math.isfinite(condition.value):
+            condition = condition._replace(value=None)
+        alarm = self._get(condition.alarm, condition.subject)
+        position = ReportPosition(*(condition.frame or (-1, condition.time)), condition.time)
+        is_newest = condition.frame is None or _is_later(position, alarm.latest_report)
+        is_new_boot = is_newest and position.boot != alarm.latest_report.boot
+
+        carries_over = self._track_carry_over(alarm, condition, is_new_boot)
+        if carries_over and condition.active:
+            if is_newest:
+                self._save(structs.replace(alarm, latest_report=position))
+            return
+        was_active = carries_over or (is_newest and alarm.active)
+        if condition.only_if_active and not was_active:
+            return
+
+        event = "raised" if condition.active else "cleared"
+        self._write_event(
+            alarm, condition.time, event, condition.value, condition.detail, condition.probability
         )
-
-    def report(self, finding: AlarmCondition) -> None:
-        """A late finding is journalled in its place, and leaves the state as a newer one made it."""
-        time, order = finding.time, finding.order or (-1, finding.time)
-        before = self._alarms.get((finding.alarm, finding.subject)) or Alarm(finding.alarm, finding.subject)
-        # A boot's numbers order its frames even if its clock has jumped. The server's own come in order.
-        boot, number, then = before.heard
-        newest = finding.order is None or (order[1] >= number if order[0] == boot else time >= then)
-        value = finding.value if finding.value is not None and math.isfinite(finding.value) else None
-        carried = self._carries_over(before, finding, value, newest and order[0] != boot)
-        if carried and finding.active:
-            if newest:
-                self._keep(msgspec.structs.replace(before, heard=(*order, time)))
-            return
-        if finding.if_active and not (carried or (newest and before.active)):
-            return
-        event = "raised" if finding.active else "cleared"
-        self._journal(before, time, event, value, finding.detail, "", finding.probability)
-        if not newest:
-            return
-        after = (
-            before.raised(time, value, finding.probability, finding.detail)
-            if finding.active
-            else before.cleared()
-        )
-        self._keep(msgspec.structs.replace(after, heard=(*order, time)))
-        if finding.active and not after.hidden:
-            self._raisings.append(time)
-            self._store.set_state("flood", "", list(self._raisings))
-
-    def _carries_over(
-        self, alarm: Alarm, finding: AlarmCondition, value: float | None, new_boot: bool
-    ) -> bool:
-        """Whether this is a boot's first word on an alarm that was active before it.
-
-        A raising is then only a repeat. If an earlier finding turns up, it is journalled after all.
-        """
-        if finding.order is None:
-            return False
-        boot, key = finding.order[0], f"{alarm.alarm}/{alarm.subject}"
-        stored = [boot, alarm.heard[2]] if new_boot and alarm.active else self._store.state("carried", key)
-        if not stored:
-            return False
-        carried = _Carried(*stored)
-        until = math.inf if carried.earliest is None else carried.earliest
-        if not carried.since <= finding.time < until:
-            return False
-        if carried.withheld and carried.earliest is not None:
-            self._journal(alarm, carried.earliest, "raised", carried.value, "", "")
-        first = carried._replace(earliest=finding.time, withheld=finding.active, value=value)
-        self._store.set_state("carried", key, first if boot == carried.boot else None)
-        return boot == carried.boot
+        if is_newest:
+            self._apply(structs.replace(alarm, latest_report=position), condition)
 
     def act(
-        self, action: str, alarm: str, subject: str, who: str, now: int, note: str = "", lasting: int = 0
+        self, action: str, alarm: str, subject: str, who: str, now: int, note: str = "", duration: int = 0
     ) -> bool:
-        """False if the alarm's state leaves nothing to do, as when someone else was quicker."""
-        before = self._alarms.get((alarm, subject)) or Alarm(alarm, subject)
-        if after := before.after(action, who, now + lasting):
-            self._journal(after, now, ACTIONS[action][0], None, note, who)
-            self._keep(after)
-        return after is not None
+        """Apply an operator's action. `duration` is that of a shelving.
 
-    def tick(self, now: int) -> None:
-        """End the shelvings that have run out, and the alarms that the plant file no longer has."""
-        if now - self._looked < SECOND:
+        Returns False if the alarm's state leaves nothing to do, as when someone else was quicker.
+        """
+        changed = self._get(alarm, subject).after(action, who, now + duration)
+        if changed is None:
+            return False
+        self._write_event(changed, now, ACTIONS[action].event, detail=note, who=who)
+        self._save(changed)
+        return True
+
+    def expire(self, now: int) -> None:
+        """End the shelvings that have run out, and clear the alarms that the plant file no longer has."""
+        if now - self._last_expiry < SECOND:
             return
-        self._looked = now
-        for key, each in list(self.page(now).alarms.items()):
-            if each.shelved_until is not None and each.shelved_until <= now:
-                self.act("unshelve", *key, "", now, "its time ran out")
-            if each.active and not self.exists(*key):
-                why = "the plant file no longer has this alarm"
-                self.report(AlarmCondition(now, *key, active=False, detail=why))
-            if each.state == "normal" and not each.chattering(now):
-                self._page = None
+        self._last_expiry = now
+        for (name, subject), alarm in self.snapshot(now).alarms.items():
+            if alarm.shelved_until is not None and alarm.shelved_until <= now:
+                self.act("unshelve", name, subject, "", now, "its time ran out")
+            if alarm.active and not alarm_exists(self._plant, name, subject):
+                detail = "the plant file no longer has this alarm"
+                self.report(AlarmCondition(now, name, subject, active=False, detail=detail))
+            if not _is_shown(alarm, now):
+                self._snapshot = None
 
-    def _keep(self, alarm: Alarm) -> None:
-        self._alarms[alarm.alarm, alarm.subject], self._page = alarm, None
-        self._store.set_state("alarm", f"{alarm.alarm}/{alarm.subject}", alarm)
+    def _apply(self, alarm: Alarm, condition: AlarmCondition) -> None:
+        if not condition.active:
+            self._save(alarm.cleared())
+            return
+        self._save(alarm.raised(condition.time, condition.value, condition.probability, condition.detail))
+        if not alarm.hidden:
+            self._raisings.append(condition.time)
+            _SAVED_RAISINGS.save(self._store, list(self._raisings))
 
-    def _journal(
+    def _track_carry_over(self, alarm: Alarm, condition: AlarmCondition, is_new_boot: bool) -> bool:
+        """Tell whether a report is a boot's first word on an alarm that was active before that boot."""
+        if condition.frame is None:
+            return False
+        boot = condition.frame[0]
+        carry_over: _CarryOver | None
+        if is_new_boot and alarm.active:
+            carry_over = _CarryOver(boot, since=alarm.latest_report.time)
+        else:
+            carry_over = _SAVED_CARRY_OVERS.load(self._store, _key(alarm))
+        if carry_over is None or condition.time < carry_over.since:
+            return False
+
+        if carry_over.earliest is not None:
+            if condition.time >= carry_over.earliest:
+                return False
+            if carry_over.withheld:
+                self._write_event(alarm, carry_over.earliest, "raised", carry_over.value)
+        if boot != carry_over.boot:  # The earlier boot had more to say, so the alarm did not carry over.
+            _SAVED_CARRY_OVERS.save(self._store, _key(alarm), None)
+            return False
+        carry_over = carry_over._replace(
+            earliest=condition.time, withheld=condition.active, value=condition.value
+        )
+        _SAVED_CARRY_OVERS.save(self._store, _key(alarm), carry_over)
+        return True
+
+    def _get(self, alarm: str, subject: str) -> Alarm:
+        return self._alarms.get((alarm, subject)) or Alarm(alarm, subject)
+
+    def _save(self, alarm: Alarm) -> None:
+        self._alarms[alarm.alarm, alarm.subject] = alarm
+        self._snapshot = None
+        SAVED_ALARMS.save(self._store, _key(alarm), alarm)
+
+    def _write_event(
         self,
-        of: Alarm,
+        alarm: Alarm,
         time: int,
         event: str,
-        value: float | None,
-        detail: str,
-        who: str,
+        value: float | None = None,
+        detail: str = "",
         probability: float | None = None,
+        who: str = "",
     ) -> None:
-        channel = self._plant.channels.get(of.subject)
-        device, name = channel.device if channel else "", of.subject
-        if of.alarm == "offline":
-            device, name = of.subject, ""
-        site = self._plant.site.name
-        self._store.add_events(
-            [Event(time, site, device, name, of.alarm, event, value, detail, who, probability, of.hidden)]
+        if kind_of(alarm.alarm).is_device_alarm:
+            device_name = alarm.subject
+            channel_name = ""
+        else:
+            channel = channel_of(self._plant, alarm.alarm, alarm.subject)
+            device_name = channel.device if channel else ""
+            channel_name = alarm.subject
+        entry = Event(
+            time=time,
+            site=self._plant.site.name,
+            device=device_name,
+            channel=channel_name,
+            alarm=alarm.alarm,
+            event=event,
+            value=value,
+            detail=detail,
+            who=who,
+            probability=probability,
+            hidden=alarm.hidden,
         )
+        self._store.add_events([entry])
+
+
+def _key(alarm: Alarm) -> str:
+    return f"{alarm.alarm}/{alarm.subject}"
+
+
+def _is_shown(alarm: Alarm, now: int) -> bool:
+    return alarm.state != "normal" or alarm.chattering(now)
+
+
+def _is_later(report: ReportPosition, other: ReportPosition) -> bool:
+    """Within one boot, the frame numbers decide, because they stay in order even if the clock jumps."""
+    if report.boot == other.boot:
+        return report.number >= other.number
+    return report.time >= other.time

@@ -1,4 +1,4 @@
-"""Alarms in words, for people who are not looking at the page."""
+"""Puts alarms into words, for notifications and the log."""
 
 import datetime
 import zoneinfo
@@ -8,66 +8,80 @@ from typing import NamedTuple
 from ..plant import Plant
 from ..plant.schema import PRIORITIES
 from ..storage.records import Event
+from .kinds import kind_of, priority_of
 from .manager import AlarmSnapshot
-from .status import priority
 
-_MOST_LINES = 20
-_OF_ERRORS = "accuracy", "noise", "drift"  # their value is an error, and would be taken for a reading
-_RETURNS = {"unshelved": "still active after shelving", "in_service": "still active, and back in service"}
+_MAX_LINES = 20  # in one message
+
+# These events call an operator only if the alarm is active when it comes back.
+_REAPPEARANCES = {
+    "unshelved": "still active after shelving",
+    "in_service": "still active, and back in service",
+}
 
 
 class Line(NamedTuple):
+    """One line of a message."""
+
     priority: str
-    headline: str
+    headline: str  # short enough for a title
     text: str
 
 
-def of_event(plant: Plant, page: AlarmSnapshot, event: Event) -> Line | None:
-    """None if the event calls nobody."""
+def describe_event(plant: Plant, snapshot: AlarmSnapshot, event: Event) -> Line | None:
+    """Return the line for an entry of the journal, or None if nobody needs to be told of it."""
     subject = event.channel or event.device
-    alarm = page.alarms.get((event.alarm, subject))
-    returns = event.event in _RETURNS and alarm is not None and alarm.active
-    if event.hidden or not (returns or event.event in ("raised", "cleared")):
+    alarm = snapshot.alarms.get((event.alarm, subject))
+    reappears = event.event in _REAPPEARANCES and alarm is not None and alarm.active
+    if event.hidden or not (reappears or event.event in ("raised", "cleared")):
         return None
-    rank = priority(plant, event.alarm, subject)
-    headline = f"{subject}: {event.alarm} {_RETURNS.get(event.event, event.event)}"
-    when = datetime.datetime.fromtimestamp(event.time // 10**9, zoneinfo.ZoneInfo(plant.site.timezone))
-    text = f"{when:%Y-%m-%d %H:%M:%S %Z} [{rank}] {headline}"
+    priority = priority_of(plant, event.alarm, subject)
+    headline = f"{subject}: {event.alarm} {_REAPPEARANCES.get(event.event, event.event)}"
+    time = datetime.datetime.fromtimestamp(event.time // 10**9, zoneinfo.ZoneInfo(plant.site.timezone))
+    text = f"{time:%Y-%m-%d %H:%M:%S %Z} [{priority}] {headline}{_explanation(plant, event)}"
+    return Line(priority, headline, text)
+
+
+def _explanation(plant: Plant, event: Event) -> str:
     if event.detail:
-        text += f"; {' '.join(event.detail.split())}"
-    elif event.value is None:
-        text += "; there is no valid reading" * ((event.alarm, event.event) == ("sensor", "raised"))
-    elif event.alarm not in _OF_ERRORS and (channel := plant.channels.get(event.channel)):
-        text += f" at {event.value:.6g} {channel.unit}"
-    return Line(rank, headline, text)
+        return "; " + " ".join(event.detail.split())
+    if event.value is None:
+        is_sensor_failure = event.alarm == "sensor" and event.event == "raised"
+        return "; there is no valid reading" if is_sensor_failure else ""
+    channel = plant.channels.get(event.channel)
+    if channel and kind_of(event.alarm).value_is_reading:
+        return f" at {event.value:.6g} {channel.unit}"
+    return ""
 
 
-def nuisances(plant: Plant, page: AlarmSnapshot, now: int) -> dict[str, Line]:
-    """The flood, and the alarms that chatter or are stale, each by a key that lasts as long as it does."""
-    found = {}
-    if page.flood(now):
-        found["flood"] = Line("high", "alarm flood", "Alarm flood: more than 10 alarms in 10 minutes")
-    for (alarm, subject), each in page.alarms.items():
-        for kind, holds, meaning in (
-            ("chattering", each.chattering(now) and not each.hidden, "raised 3 times within a minute"),
-            ("stale", each.stale(now), "active for more than 24 hours"),
-        ):
-            if holds:
-                headline = f"{subject}: {alarm} is {kind}"
-                rank = priority(plant, alarm, subject)
-                found[f"{kind}/{alarm}/{subject}"] = Line(rank, headline, f"{headline}: {meaning}")
-    return found
+def nuisances(plant: Plant, snapshot: AlarmSnapshot, now: int) -> dict[str, Line]:
+    """Return a line for an alarm flood, and for each chattering or stale alarm.
+
+    Each has a key that stays the same for as long as the nuisance lasts.
+    """
+    lines = {}
+    if snapshot.flood(now):
+        lines["flood"] = Line("high", "alarm flood", "Alarm flood: more than 10 alarms in 10 minutes")
+    for (name, subject), alarm in snapshot.alarms.items():
+        meanings = {}
+        if alarm.chattering(now) and not alarm.hidden:
+            meanings["chattering"] = "raised 3 times within a minute"
+        if alarm.stale(now):
+            meanings["stale"] = "active for more than 24 hours"
+        for nuisance, meaning in meanings.items():
+            headline = f"{subject}: {name} is {nuisance}"
+            priority = priority_of(plant, name, subject)
+            lines[f"{nuisance}/{name}/{subject}"] = Line(priority, headline, f"{headline}: {meaning}")
+    return lines
 
 
 def digest(site: str, lines: Sequence[Line]) -> tuple[str, str]:
-    """One message's title and body. Where there are too many lines, the most urgent are kept."""
-    urgent = sorted(range(len(lines)), key=lambda at: -PRIORITIES.index(lines[at].priority))
-    title, body = (
-        f"{site}: {lines[urgent[0]].headline}",
-        [lines[at].text for at in sorted(urgent[:_MOST_LINES])],
-    )
+    """Return the title and body of one message. If there are too many lines, the most urgent are kept."""
+    by_urgency = sorted(range(len(lines)), key=lambda number: -PRIORITIES.index(lines[number].priority))
+    title = f"{site}: {lines[by_urgency[0]].headline}"
     if len(lines) > 1:
         title += f", and {len(lines) - 1:,} more"
-    if len(lines) > _MOST_LINES:
-        body.append(f"The journal has {len(lines) - _MOST_LINES:,} more.")
+    body = [lines[number].text for number in sorted(by_urgency[:_MAX_LINES])]
+    if len(lines) > _MAX_LINES:
+        body.append(f"The journal has {len(lines) - _MAX_LINES:,} more.")
     return title, "\n".join(body)

@@ -1,39 +1,48 @@
-"""The alarms about a channel itself, judged on the windows that are stored."""
+"""Runs every detector on each new batch of readings."""
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
 
 from ..plant import Plant
 from ..storage.blocks import Block, Windows
 from ..storage.store import Store
-from .detectors.accuracy import Accuracy
-from .detectors.drift import Drift
-from .detectors.noise import Noise
+from .detectors.protocol import AlarmCondition, DetectorContext, Observations
+from .detectors.registry import DETECTORS
+from .detectors.series_index import SeriesIndex
 from .exceedance import ExceedanceProbability
-from .latch import Latch
-from .manager import AlarmCondition
-from .series_index import SeriesIndex
 
 
 class HealthMonitor:
-    """`active` tells whether an alarm of a channel is raised. That is all that it needs after a restart."""
+    """Watches the health of a plant's channels and devices.
 
-    def __init__(self, plant: Plant, store: Store, active: Callable[[str, str], bool]) -> None:
-        def latch(alarm: str) -> Latch:
-            return Latch([active(alarm, name) for name in plant.channels])
+    `is_active` takes an alarm's name and its subject. `live` is false for the replay of a log.
+    """
 
-        self._roster = roster = SeriesIndex(plant, store)
-        self._accuracy, self._noise = Accuracy(roster, latch("accuracy")), Noise(roster, latch("noise"))
-        self._drift, self._doubt = Drift(roster, latch("drift")), ExceedanceProbability(roster)
+    def __init__(
+        self, plant: Plant, store: Store, is_active: Callable[[str, str], bool], *, live: bool
+    ) -> None:
+        self._index = SeriesIndex(plant, store)
+        self._exceedance = ExceedanceProbability(self._index)
+        self._detectors = [
+            kind.create(DetectorContext(plant, self._index, functools.partial(is_active, kind.name)))
+            for kind in DETECTORS
+            if live or kind.runs_in_replay
+        ]
 
-    def judge(self, blocks: Sequence[Block]) -> list[AlarmCondition]:
-        """What begins or ends in these new blocks, which are in the store already."""
-        if not blocks:
-            return []
-        seen = self._roster.see(Windows.join([block.windows for block in blocks]))
-        self._doubt.note(seen)
-        findings = [*self._accuracy.judge(seen), *self._noise.judge(seen), *self._drift.judge(blocks)]
-        return sorted(findings, key=lambda finding: finding.time)
+    def detect(
+        self, now: int, blocks: Sequence[Block], devices_online: Mapping[str, bool], broker_connected: bool
+    ) -> list[AlarmCondition]:
+        """Return the conditions that begin or end with these new blocks, in the order of time."""
+        windows = None
+        if blocks:
+            windows = self._index.select_new(Windows.join([block.windows for block in blocks]))
+            self._exceedance.remember(windows)
+        observations = Observations(now, blocks, windows, devices_online, broker_connected)
+        conditions = [
+            condition for detector in self._detectors for condition in detector.detect(observations)
+        ]
+        return sorted(conditions, key=lambda condition: condition.time)
 
-    def explain(self, findings: Sequence[AlarmCondition]) -> list[AlarmCondition]:
-        """Devices' findings, each limit alarm with the probability that the true value is past the limit."""
-        return [finding._replace(probability=self._doubt.probability(finding)) for finding in findings]
+    def with_probability(self, condition: AlarmCondition) -> AlarmCondition:
+        """Add to a limit alarm the probability that the true value is past the limit."""
+        return condition._replace(probability=self._exceedance.of(condition))

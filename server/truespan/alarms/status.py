@@ -1,58 +1,57 @@
-"""What alarms mean to an operator: their priority, and each channel's one NAMUR NE 107 status."""
+"""Each channel's one status after NAMUR NE 107, from its alarms and the quality of its latest reading."""
 
-from typing import Literal
+import typing
 
 from ..plant import Plant
 from ..plant.derived import Derived
 from ..storage.blocks import Quality
+from .detectors.protocol import Status
+from .kinds import kind_of
 from .manager import AlarmSnapshot
+from .states import Alarm
 
-Status = Literal["good", "maintenance_required", "out_of_specification", "function_check", "failure"]
-STATUSES: tuple[Status, ...] = (
-    "good",
-    "maintenance_required",
-    "out_of_specification",
-    "function_check",
-    "failure",
-)
-
-_PRIORITY = {"lo_lo": "high", "hi_hi": "high", "accuracy": "low", "noise": "low", "drift": "low"}
-# A limit alarm is about the process, and leaves the channel's status alone.
-_OF_ALARM: dict[str, Status] = {
-    "sensor": "failure",
-    "offline": "failure",
-    "accuracy": "out_of_specification",
-    "noise": "maintenance_required",
-    "drift": "maintenance_required",
-}
+STATUSES: tuple[Status, ...] = typing.get_args(Status)  # from best to worst
 
 
-def priority(plant: Plant, alarm: str, subject: str) -> str:
-    channel = None if alarm == "offline" else plant.channels.get(subject)
-    return (channel and channel.priorities.get(alarm)) or _PRIORITY.get(alarm, "medium")
+def worst_status(*statuses: Status) -> Status:
+    return max(statuses, key=STATUSES.index)
 
 
-def of_alarms(plant: Plant, page: AlarmSnapshot) -> dict[str, Status]:
-    """The status that alarms give, for the channels to which they give one."""
-    found: dict[str, Status] = {}
-    for (alarm, subject), each in page.alarms.items():
-        status = "function_check" if each.out_of_service else _OF_ALARM.get(alarm) if each.active else None
-        if status and alarm in _OF_ALARM:
-            device = plant.devices.get(subject) if alarm == "offline" else None
-            for name in [channel.name for channel in device.channels] if device else [subject]:
-                found[name] = worst(status, found.get(name, "good"))
-    for name, channel in plant.channels.items() if found else ():
-        inputs = channel.inputs if isinstance(channel, Derived) else ()
-        if inherited := [found[each] for each in inputs if each in found]:
-            found[name] = worst(found.get(name, "good"), *inherited)
-    return found
-
-
-def of_quality(quality: int) -> Status:
+def status_from_quality(quality: int) -> Status:
     if quality >= Quality.STUCK:
         return "failure"
-    return "out_of_specification" if quality >= Quality.OUT_OF_RANGE else "good"
+    if quality >= Quality.OUT_OF_RANGE:
+        return "out_of_specification"
+    return "good"
 
 
-def worst(*statuses: Status) -> Status:
-    return max(statuses, key=STATUSES.index)
+def _status_from_alarm(alarm: Alarm) -> Status | None:
+    status = kind_of(alarm.alarm).status
+    if status is None:
+        return None
+    if alarm.out_of_service:
+        return "function_check"
+    return status if alarm.active else None
+
+
+def _affected_channels(plant: Plant, alarm: Alarm) -> list[str]:
+    if kind_of(alarm.alarm).is_device_alarm and alarm.subject in plant.devices:
+        return [channel.name for channel in plant.devices[alarm.subject].channels]
+    return [alarm.subject]
+
+
+def statuses_from_alarms(plant: Plant, snapshot: AlarmSnapshot) -> dict[str, Status]:
+    """Return the statuses that alarms give to channels. A derived channel inherits those of its inputs."""
+    statuses: dict[str, Status] = {}
+    for alarm in snapshot.alarms.values():
+        if status := _status_from_alarm(alarm):
+            for name in _affected_channels(plant, alarm):
+                statuses[name] = worst_status(status, statuses.get(name, "good"))
+    if not statuses:
+        return statuses
+    for name, channel in plant.channels.items():
+        if isinstance(channel, Derived):
+            inherited = [statuses[source] for source in channel.inputs if source in statuses]
+            if inherited:
+                statuses[name] = worst_status(statuses.get(name, "good"), *inherited)
+    return statuses

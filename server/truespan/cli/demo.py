@@ -76,6 +76,6 @@ async def _narrate(
         while not stop.is_set():
             cursor, events = live_events.after(store, cursor)
             for event in events:
-                if line := messages.of_event(server.plant, server.live_state.page, event):
+                if line := messages.describe_event(server.plant, server.live_state.alarm_snapshot, event):
                     print(line.text, flush=True)
             await asyncio.sleep(0.2)

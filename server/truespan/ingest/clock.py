@@ -1,98 +1,127 @@
-"""From a board's running time to UTC, for one boot. Times are in ns.
+"""Converts a board's running time to UTC, for one boot of that board. All times are in ns.
 
-A board reports its running time every few seconds. Each report arrives late by an unknown delay that is never
-negative, so the truth lies just under the lowest of the offsets (arrival - running time), and the slope of
-their lower hull is the crystal's error.
+A board reports its running time every few seconds. The time of arrival less the running time is the offset
+between the two clocks, plus a network delay that is unknown but never negative. So the true offset lies just
+under the lowest of the recent offsets. The board's crystal runs slightly fast or slow, which makes the offset
+change steadily. That rate is the slope of the lower convex hull of the reports.
 """
 
 import bisect
 import collections
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from truespan_edge.times import SECOND
 
-_CRYSTAL = 150e-6  # how far off a crystal may be before it has been measured,
-_MEASURED = 10e-6  # and after, as its temperature changes
-_WORST_RATE = 500e-6
-_BASELINE = 120 * SECOND  # of reports, before their slope is believed
-_RECENT = 60 * SECOND
-_SLEW = 20 * SECOND  # a correction is spread over this long,
-_STEP = 5 * SECOND  # unless it is larger than this
-_MOST_KNOTS = 32
+# Relative errors of a crystal's rate:
+_UNMEASURED_RATE_ERROR = 150e-6
+_MEASURED_RATE_ERROR = 10e-6  # what changes of temperature leave
+_MAX_PLAUSIBLE_RATE = 500e-6
+
+_MIN_RATE_BASELINE = 120 * SECOND  # the reports must span this long before their slope is believed
+_OFFSET_WINDOW = 60 * SECOND  # the offset is the lowest of the reports in this long
+_SLEW_TIME = 20 * SECOND  # a correction is spread over this long
+_MAX_SLEWED_CORRECTION = 5 * SECOND  # a larger one is made at once
+_MAX_KNOTS = 32
+_MAX_REPORTS = 128
+
+
+class Point(NamedTuple):
+    """The offset from running time to UTC, at one running time."""
+
+    running: int
+    offset: int
+
+
+class ClockState(NamedTuple):
+    """What is saved of a clock, so that it continues after a restart of the server."""
+
+    knots: list[Point]
+    rate: float | None
+    used_until: int
 
 
 class Clock:
-    """A broken line through `knots` of (running time, offset), which goes on at the crystal's `rate`.
+    """The offset as a broken line through `knots`, which continues at `rate` beyond both ends.
 
-    The part that has stamped samples is never moved, so windows neither overlap nor part.
+    The part of the line that has already stamped samples is never moved. So windows never overlap or part.
     """
 
-    def __init__(self, knots: Sequence[Sequence[int]] = (), rate: float | None = None, used: int = 0) -> None:
-        self.knots = [(running, offset) for running, offset in knots]
-        self.rate, self.used = rate, used
-        self._reports: collections.deque[tuple[int, int]] = collections.deque(maxlen=128)
+    def __init__(self, state: ClockState | None = None) -> None:
+        self.knots, self.rate, self._used_until = state or ClockState([], None, 0)
+        self._reports: collections.deque[Point] = collections.deque(maxlen=_MAX_REPORTS)
 
-    def state(self) -> tuple[list[tuple[int, int]], float | None, int]:
-        """The arguments that make this clock again."""
-        return self.knots, self.rate, self.used
+    def state(self) -> ClockState:
+        return ClockState(self.knots, self.rate, self._used_until)
 
     def utc(self, running: int) -> int:
-        self.used = max(self.used, running)
-        return running + self._offset(running)
+        """Return the UTC of a running time. From now on the line up to that time is fixed."""
+        self._used_until = max(self._used_until, running)
+        return running + self._offset_at(running)
 
-    def doubt(self, running: int) -> float:
-        """How far the crystal may have strayed between this moment and the reports."""
-        distance = max(0, self.knots[0][0] - running, running - self.knots[-1][0])
-        return distance * (_CRYSTAL if self.rate is None else _MEASURED)
+    def uncertainty(self, running: int) -> float:
+        """Return how far the crystal may have strayed between this running time and the nearest report."""
+        distance = max(0, self.knots[0].running - running, running - self.knots[-1].running)
+        return distance * (_UNMEASURED_RATE_ERROR if self.rate is None else _MEASURED_RATE_ERROR)
 
-    def hear(self, running: int, arrived: int) -> None:
-        if self._reports and running <= self._reports[-1][0]:
+    def add_report(self, running: int, arrived: int) -> None:
+        """Correct the clock by a report of the running time, which arrived at this UTC."""
+        if self._reports and running <= self._reports[-1].running:
             return
-        self._reports.append((running, arrived - running))
-        if running - self._reports[0][0] >= _BASELINE:
-            slope = _hull_slope(self._reports)
-            self.rate = slope if abs(slope) < _WORST_RATE else self.rate
+        self._reports.append(Point(running, arrived - running))
+        if running - self._reports[0].running >= _MIN_RATE_BASELINE:
+            slope = _lower_hull_slope(self._reports)
+            if abs(slope) < _MAX_PLAUSIBLE_RATE:
+                self.rate = slope
 
-        def aim(at: int) -> tuple[int, int]:
-            recent = (report for report in self._reports if running - report[0] <= _RECENT)
-            return at, min(offset + round((self.rate or 0) * (at - then)) for then, offset in recent)
-
-        if not self.knots or not self.used:
-            self.knots = [aim(running)]
+        if not self.knots or not self._used_until:
+            self.knots = [self._best_estimate(running)]
             return
-        fixed = self.used, self._offset(self.used)
-        self.knots = [*(knot for knot in self.knots if knot[0] < self.used), fixed]
-        target = aim(max(running, self.used + _SLEW))
-        if abs(target[1] - fixed[1]) > _STEP + _WORST_RATE * (target[0] - fixed[0]):
-            target = aim(self.used + 1)  # the server's own clock has been set
-        self.knots.append(target)
-        while len(self.knots) > _MOST_KNOTS:
-            del self.knots[min(range(1, len(self.knots) - 2), key=self._bend)]
+        fixed = Point(self._used_until, self._offset_at(self._used_until))
+        target = self._best_estimate(max(running, fixed.running + _SLEW_TIME))
+        largest_slew = _MAX_SLEWED_CORRECTION + _MAX_PLAUSIBLE_RATE * (target.running - fixed.running)
+        if abs(target.offset - fixed.offset) > largest_slew:  # The server's own clock has been set.
+            target = self._best_estimate(fixed.running + 1)
+        earlier_knots = [knot for knot in self.knots if knot.running < fixed.running]
+        self.knots = [*earlier_knots, fixed, target]
+        while len(self.knots) > _MAX_KNOTS:
+            del self.knots[min(range(1, len(self.knots) - 2), key=self._error_without_knot)]
 
-    def _offset(self, running: int) -> int:
+    def _best_estimate(self, running: int) -> Point:
+        """Return the lowest offset that the recent reports give for a running time."""
+        latest = self._reports[-1].running
+        recent = (report for report in self._reports if latest - report.running <= _OFFSET_WINDOW)
+        return Point(running, min(self._extrapolate(report, running) for report in recent))
+
+    def _extrapolate(self, point: Point, running: int) -> int:
+        return point.offset + round((self.rate or 0) * (running - point.running))
+
+    def _offset_at(self, running: int) -> int:
         for before, after in itertools.pairwise(self.knots):
-            if before[0] <= running <= after[0]:
-                return _between(before, after, running)
-        then, offset = self.knots[0 if running < self.knots[0][0] else -1]
-        return offset + round((self.rate or 0) * (running - then))
+            if before.running <= running <= after.running:
+                return _interpolate(before, after, running)
+        nearest = self.knots[0] if running < self.knots[0].running else self.knots[-1]
+        return self._extrapolate(nearest, running)
 
-    def _bend(self, index: int) -> int:
-        before, (running, offset), after = self.knots[index - 1 : index + 2]
-        return abs(_between(before, after, running) - offset)
-
-
-def _between(before: tuple[int, int], after: tuple[int, int], at: int) -> int:
-    return before[1] + (after[1] - before[1]) * (at - before[0]) // (after[0] - before[0])
+    def _error_without_knot(self, index: int) -> int:
+        before, knot, after = self.knots[index - 1 : index + 2]
+        return abs(_interpolate(before, after, knot.running) - knot.offset)
 
 
-def _hull_slope(reports: Sequence[tuple[int, int]]) -> float:
-    """Of the line under all the reports that is highest in the middle of their span."""
-    hull: list[tuple[int, int]] = []
-    for point in reports:
-        while len(hull) > 1 and hull[-1][1] >= _between(hull[-2], point, hull[-1][0]):
+def _interpolate(before: Point, after: Point, running: int) -> int:
+    rise = after.offset - before.offset
+    return before.offset + rise * (running - before.running) // (after.running - before.running)
+
+
+def _lower_hull_slope(reports: Sequence[Point]) -> float:
+    """Return the slope of the line under all the reports that is highest in the middle of their span."""
+    hull: list[Point] = []
+    for report in reports:
+        while len(hull) > 1 and hull[-1].offset >= _interpolate(hull[-2], report, hull[-1].running):
             hull.pop()
-        hull.append(point)
-    edge = bisect.bisect(hull, ((hull[0][0] + hull[-1][0]) // 2, 0))
-    (start, low), (end, high) = hull[edge - 1 : edge + 1]
-    return (high - low) / (end - start)
+        hull.append(report)
+    middle = (hull[0].running + hull[-1].running) // 2
+    edge = bisect.bisect(hull, Point(middle, 0))
+    left, right = hull[edge - 1 : edge + 1]
+    return (right.offset - left.offset) / (right.running - left.running)

@@ -1,4 +1,4 @@
-"""Conditions that a channel measures: their range at each reading's time."""
+"""Finds the range of a condition, such as the ambient temperature, from the channel that measures it."""
 
 from dataclasses import dataclass
 
@@ -11,13 +11,13 @@ from ..storage.blocks import Columns, Quality, Windows
 from ..storage.history import History, Span
 from ..storage.store import Store
 
-_STALE = 3  # windows
-_REMEMBERED = 256  # windows; older ones are read from the store
+_STALE_AFTER_WINDOWS = 3
+_WINDOWS_IN_MEMORY = 256  # of each channel; older ones are read from the store
 
 
 @dataclass
-class Hulls(Columns):
-    """Where a channel's true value lay in each window, or NaN if that is not known."""
+class TrueRanges(Columns):
+    """The range in which a channel's true value lay during each window, or NaN where that is not known."""
 
     start: Integers
     end: Integers
@@ -25,59 +25,79 @@ class Hulls(Columns):
     high: Floats
 
     @classmethod
-    def of(cls, windows: Windows) -> "Hulls":
-        usable = np.where(windows.quality < Quality.OUT_OF_RANGE, 0, np.nan)
-        return cls(windows.start, windows.end, windows.floor + usable, windows.ceiling + usable)
+    def of(cls, windows: Windows) -> "TrueRanges":
+        is_usable = windows.quality < Quality.OUT_OF_RANGE
+        low = np.where(is_usable, windows.floor, np.nan)
+        high = np.where(is_usable, windows.ceiling, np.nan)
+        return cls(windows.start, windows.end, low, high)
 
-    def in_order(self) -> "Hulls":
+    def sorted_by_time(self) -> "TrueRanges":
         return self[np.argsort(self.start, kind="stable")]
 
 
-class Conditions:
-    """Keeps each measuring channel's latest windows at hand, and finds others in the store."""
+class MeasuredConditions:
+    """Keeps the latest windows of the channels that measure conditions. Older ones come from the store."""
 
     def __init__(self, plant: Plant, store: Store) -> None:
-        self._plant, self._store = plant, store
-        self._latest: dict[str, Hulls] = {}
-        self._periods: dict[str, float] = {}
+        self._plant = plant
+        self._store = store
+        self._latest: dict[str, TrueRanges] = {}
+        self._periods: dict[str, float] = {}  # as sampled, which a log may decide instead of the plant file
 
-    def record(self, channel: Channel, hulls: Hulls) -> None:
-        """Take note of a channel's new windows, which are not in the store yet."""
+    def record(self, channel: Channel, ranges: TrueRanges) -> None:
+        """Keep a channel's new windows, which are not in the store yet."""
         self._periods[channel.name] = channel.period or 0
-        before = self._latest.get(channel.name)
-        if before and 0 <= hulls.start.min() - before.end[-1] <= _STALE * self._window(channel):
-            hulls = Hulls.join([before[-_REMEMBERED:], hulls])
-        self._latest[channel.name] = hulls.in_order()
+        earlier = self._latest.get(channel.name)
+        if earlier and 0 <= ranges.start.min() - earlier.end[-1] <= self._stale_after(channel):
+            ranges = TrueRanges.join([earlier[-_WINDOWS_IN_MEMORY:], ranges])
+        self._latest[channel.name] = ranges.sorted_by_time()
 
     def ranges(self, condition: Condition, start: Integers, end: Integers) -> tuple[Floats, Floats]:
-        """The condition's range over each span, or NaN where its channel is stale or bad."""
+        """Return the lowest and highest value in each span, or NaN where the channel is stale or bad."""
         channel = self._plant.channels[condition.channel or ""]
-        if not (hulls := self._around(channel, int(start.min()), int(end.max()))):
+        measured = self._windows_around(channel, int(start.min()), int(end.max()))
+        if not measured:
             return np.full(len(start), np.nan), np.full(len(start), np.nan)
-        window = self._window(channel)
-        first, last = (np.maximum(0, np.searchsorted(hulls.start, at, "right") - 1) for at in (start, end))
-        age = np.maximum(start - hulls.end[first], end - hulls.end[last])
-        unknown = np.where((age <= _STALE * window) & (hulls.start[first] - start < window), 0, np.nan)
-        low, high = hulls.low[first], hulls.high[first]
-        for step in range(1, int((last - first).max()) + 1):
-            each = np.minimum(first + step, last)
-            low, high = np.minimum(low, hulls.low[each]), np.maximum(high, hulls.high[each])
-        scale, offset = units.conversion(channel.unit, condition.unit)
-        return low * scale + offset + unknown, high * scale + offset + unknown
 
-    def _window(self, channel: Channel) -> int:
+        # The measuring channel's windows from `first` to `last` cover each span.
+        first = np.maximum(0, np.searchsorted(measured.start, start, "right") - 1)
+        last = np.maximum(0, np.searchsorted(measured.start, end, "right") - 1)
+        low = measured.low[first]
+        high = measured.high[first]
+        for step in range(1, int((last - first).max()) + 1):
+            window = np.minimum(first + step, last)
+            low = np.minimum(low, measured.low[window])
+            high = np.maximum(high, measured.high[window])
+
+        age = np.maximum(start - measured.end[first], end - measured.end[last])
+        began_in_time = measured.start[first] - start < self._window_length(channel)
+        is_known = (age <= self._stale_after(channel)) & began_in_time
+        scale, offset = units.conversion(channel.unit, condition.unit)
+        return np.where(is_known, low * scale + offset, np.nan), np.where(
+            is_known, high * scale + offset, np.nan
+        )
+
+    def _window_length(self, channel: Channel) -> int:
         period = self._periods.get(channel.name, channel.period or 0)
         return round(max(period, self._plant.devices[channel.device].window) * 1e9)
 
-    def _around(self, channel: Channel, start: int, end: int) -> Hulls | None:
+    def _stale_after(self, channel: Channel) -> int:
+        return _STALE_AFTER_WINDOWS * self._window_length(channel)
+
+    def _windows_around(self, channel: Channel, start: int, end: int) -> TrueRanges | None:
         latest = self._latest.get(channel.name)
-        if latest and latest.start[0] <= start and end <= latest.end[-1] + _STALE * self._window(channel):
+        if latest and latest.start[0] <= start and end <= latest.end[-1] + self._stale_after(channel):
             return latest
-        known = self._store.series()
-        series = [n for n in self._store.series_of(channel.name) if known[n].unit == channel.unit]
-        if series:
-            self._periods.setdefault(channel.name, max(known[number].period for number in series))
-        margin = _STALE * self._window(channel)
-        stored = History(self._store, series).windows(Span(start - margin, end + margin))
-        pieces = [*map(Hulls.of, stored), *([latest] if latest else [])]
-        return Hulls.join(pieces).in_order() if pieces else None
+
+        all_series = self._store.series()
+        series_ids = [
+            each for each in self._store.series_of(channel.name) if all_series[each].unit == channel.unit
+        ]
+        if series_ids:
+            self._periods.setdefault(channel.name, max(all_series[each].period for each in series_ids))
+        margin = self._stale_after(channel)
+        stored = History(self._store, series_ids).windows(Span(start - margin, end + margin))
+        pieces = [TrueRanges.of(windows) for windows in stored]
+        if latest:
+            pieces.append(latest)
+        return TrueRanges.join(pieces).sorted_by_time() if pieces else None

@@ -1,6 +1,7 @@
-"""What devices say of themselves: their link, their health, and the running time that dates their frames."""
+"""The reporting stage: it reads the devices' status and health reports, and keeps the boards' clocks."""
 
-from typing import Annotated, NamedTuple
+import logging
+from typing import TypeVar
 
 import msgspec
 
@@ -8,110 +9,118 @@ from truespan_device import topics
 from truespan_device.frames import Frame, FrameError
 from truespan_edge.times import SECOND
 
+from ..live.devices import DeviceState, Health
+from ..plant import Plant
+from ..storage.state import SavedPerBoot, SavedState
 from ..storage.store import Store
-from .clock import Clock
+from .batch import MessageBatch, Receipt, Report
+from .clock import Clock, ClockState
 
-UNCERTAIN = 1 * SECOND
-_LONGEST_REPORT = 4096
-_FRESH = 30 * SECOND
-_MOST_CLOCKS = 4096
+_MAX_TIME_UNCERTAINTY = 1 * SECOND  # beyond it, readings get the quality `time_uncertain`
+_MAX_REPORT_BYTES = 4096
+_REPORT_IS_FRESH_FOR = 30 * SECOND
+_MAX_SPARE_CLOCKS = 4096  # in memory, on top of one for each device
 
-Count = Annotated[int, msgspec.Meta(ge=0, le=(1 << 63) - 1)]
-Running = Annotated[int, msgspec.Meta(ge=0, le=10**18)]
+_SAVED_DEVICES = SavedState[DeviceState]("device", DeviceState)
+_SAVED_CLOCKS = SavedPerBoot[ClockState]("clock", ClockState)
 
-
-class Report(NamedTuple):
-    """A message on a device's `status` or `health` topic."""
-
-    device: str
-    leaf: str
-    payload: bytes
-    arrived: int
+log = logging.getLogger("truespan")
 
 
-class Status(msgspec.Struct):
+class _Status(msgspec.Struct):
+    """The message on a device's `status` topic, which is also its last will."""
+
     online: bool
 
 
-class Health(msgspec.Struct, omit_defaults=True):
-    """A gateway, whose frames carry UTC, gives no running time."""
-
-    boot: Count
-    running: Running | None = None
-    started: Running = 0
-    config: Count | None = None
-    refused: str | None = None
-    backlog: Count | None = None
-    given_up: Count | None = None
-    overruns: Count | None = None
-    heap_free: Count | None = None
-    kernel: str | None = None
+Parsed = TypeVar("Parsed", _Status, Health)
 
 
-class DeviceState(msgspec.Struct):
-    """The latest that is known of a device."""
+def _parse(report: Report, report_type: type[Parsed]) -> Parsed:
+    try:
+        if len(report.payload) > _MAX_REPORT_BYTES:
+            raise ValueError(f"it has over {_MAX_REPORT_BYTES} bytes")
+        return msgspec.json.decode(report.payload, type=report_type)
+    except (ValueError, RecursionError, msgspec.DecodeError) as error:
+        raise FrameError("report", f"its {report.leaf} report is not understood: {error}") from None
 
-    online: bool | None = None
-    health: Health | None = None
-    reported: int = 0  # when the health came
-    crystal: float | None = None  # its rate's error, which outlasts a boot
 
+class DeviceTracker:
+    """Keeps the state of each device, and a clock for each boot of a board. Use it inside a transaction."""
 
-class Devices:
-    """Call it inside a transaction, and `save` before the commit."""
-
-    def __init__(self, store: Store) -> None:
+    def __init__(self, plant: Plant, store: Store) -> None:
+        self._plant = plant
         self._store = store
-        self.standing = {
-            name: msgspec.convert(each, DeviceState) for name, each in store.states("device").items()
-        }
-        self._clocks: dict[str, Clock] = {}
-        self._touched: set[str] = set()
+        self.states = _SAVED_DEVICES.load_all(store)
+        self._clocks: dict[tuple[str, int], Clock] = {}  # by device and boot
+        self._unsaved_clocks: set[tuple[str, int]] = set()
 
-    def hear(self, report: Report) -> DeviceState:
-        try:
-            if len(report.payload) > _LONGEST_REPORT:
-                raise ValueError(f"it has over {_LONGEST_REPORT} bytes")
-            kind = Status if report.leaf == topics.STATUS else Health
-            said = msgspec.json.decode(report.payload, type=kind)
-        except (ValueError, RecursionError, msgspec.DecodeError) as error:
-            raise FrameError("report", f"its {report.leaf} report is not understood: {error}") from None
-        standing = self.standing.setdefault(report.device, DeviceState())
-        if isinstance(said, Status):
-            standing.online = said.online
-        elif isinstance(said, Health):
-            standing.online, standing.health, standing.reported = True, said, report.arrived
-            if said.running is not None:
-                clock = self._clock(report.device, said.boot)
-                clock.rate = standing.crystal if clock.rate is None else clock.rate
-                clock.hear(said.running, report.arrived)
-                standing.crystal = clock.rate
-        self._store.set_state("device", report.device, standing)
-        return standing
+    def read_reports(self, batch: MessageBatch) -> Receipt:
+        """Apply a batch's reports, and begin its receipt."""
+        receipt = Receipt()
+        for report in batch.reports:
+            if report.device not in self._plant.devices:
+                continue  # A retained status outlives its device.
+            try:
+                if batch.fault:
+                    raise FrameError("report", batch.fault)
+                state = self._apply(report)
+            except FrameError as error:
+                receipt.reject_message(report.device, report.payload, error)
+                continue
+            self.states[report.device] = state
+            _SAVED_DEVICES.save(self._store, report.device, state)
+            receipt.devices_online[report.device] = bool(state.online)
+        return receipt
+
+    def _apply(self, report: Report) -> DeviceState:
+        """Return the device's state after a report."""
+        state = self.states.get(report.device, DeviceState())
+        if report.leaf == topics.STATUS:
+            return msgspec.structs.replace(state, online=_parse(report, _Status).online)
+
+        health = _parse(report, Health)
+        refused_before = state.health.refused if state.health else None
+        if health.refused and health.refused != refused_before:
+            log.warning("%s refuses its new configuration: %r", report.device, health.refused)
+        crystal = state.crystal
+        if health.running is not None:
+            clock = self._clock(report.device, health.boot)
+            if clock.rate is None:
+                clock.rate = crystal
+            clock.add_report(health.running, report.arrived)
+            crystal = clock.rate
+        return DeviceState(online=True, health=health, reported=report.arrived, crystal=crystal)
 
     def clock_for(self, device: str, frame: Frame, now: int) -> tuple[Clock, bool] | None:
-        """The clock that dates a frame, and whether the date is uncertain. None until a report has come."""
-        if (clock := self._clock(device, frame.boot)).knots:
-            return clock, max(clock.doubt(frame.start), clock.doubt(frame.end)) > UNCERTAIN
-        # A boot that never made contact. The next one went on counting, but not the time without power.
-        standing = self.standing.get(device, DeviceState())
-        health = standing.health
-        if health and frame.end <= health.started and now - standing.reported < _FRESH:
-            clock = self._clock(device, health.boot)
-            return (clock, True) if clock.knots else None
+        """Return the clock for a frame, and whether its time is uncertain. None until a report has come."""
+        clock = self._clock(device, frame.boot)
+        if clock.knots:
+            uncertainty = max(clock.uncertainty(frame.start), clock.uncertainty(frame.end))
+            return clock, uncertainty > _MAX_TIME_UNCERTAINTY
+
+        # The frame's boot never reached the server. The next boot went on counting from where that one had
+        # stopped, so its clock will do. But it does not know how long the board was without power.
+        state = self.states.get(device, DeviceState())
+        report_is_fresh = now - state.reported < _REPORT_IS_FRESH_FOR
+        if state.health and report_is_fresh and frame.end <= state.health.started:
+            clock = self._clock(device, state.health.boot)
+            if clock.knots:
+                return clock, True
         return None
 
-    def save(self) -> None:
-        for key in self._touched:
-            if self._clocks[key].knots:
-                self._store.set_state("clock", key, self._clocks[key].state())
-        if len(self._clocks) > _MOST_CLOCKS + len(self.standing):
+    def save_clocks(self) -> None:
+        """Save the clocks that have been used since the last call."""
+        for device, boot in self._unsaved_clocks:
+            clock = self._clocks[device, boot]
+            if clock.knots:
+                _SAVED_CLOCKS.save(self._store, device, boot, clock.state())
+        self._unsaved_clocks.clear()
+        if len(self._clocks) > _MAX_SPARE_CLOCKS + len(self.states):
             self._clocks.clear()
-        self._touched.clear()
 
     def _clock(self, device: str, boot: int) -> Clock:
-        key = f"{boot}/{device}"
-        if key not in self._clocks:
-            self._clocks[key] = Clock(*self._store.state("clock", key, ()))
-        self._touched.add(key)
-        return self._clocks[key]
+        if (device, boot) not in self._clocks:
+            self._clocks[device, boot] = Clock(_SAVED_CLOCKS.load(self._store, device, boot))
+        self._unsaved_clocks.add((device, boot))
+        return self._clocks[device, boot]

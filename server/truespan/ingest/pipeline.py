@@ -1,169 +1,181 @@
-"""One batch of messages: decode, budget, alarm, commit, and only then acknowledge."""
+"""The pipeline: it takes messages through every stage, commits them, and only then acknowledges them."""
 
 import collections
 import contextlib
-import itertools
 import logging
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
-from truespan_device import frames
+from truespan_device.config import Config
 from truespan_edge.errors import Failure
 
-from ..alarms.detectors.offline import Presence
+from ..alarms.detectors.protocol import AlarmCondition
 from ..alarms.manager import AlarmManager
 from ..alarms.monitor import HealthMonitor
 from ..live.state import LiveState
 from ..plant import Plant
-from ..plant.derived import Derived
 from ..storage.blocks import Block
-from ..storage.history import Span
 from ..storage.store import Store
-from .arrivals import Arrival
-from .assemble import assemble
-from .conditions import Conditions
-from .derived import Deriver
-from .devices import Report
-from .gather import gather
-from .intake import Batch, Intake
+from .batch import FrameMessage, MessageBatch, Receipt, Report
+from .budgeting import BudgetedGroup, budget
+from .conditions import MeasuredConditions
+from .decode import Decoder
+from .derived import DerivedChannels
+from .devices import DeviceTracker
+from .gaps import GapTracker
+from .isolation import Acknowledgements, commit_isolating_faults
+from .layouts import Layouts
+from .received import FrameLedger
+from .timing import Timing
+from .unpack import Contents, unpack
 
-T = TypeVar("T")
+Result = TypeVar("Result")
 
 log = logging.getLogger("truespan")
 
 
-def _frame_by_frame(device: str, payload: bytes) -> list[tuple[str, bytes]]:
-    pieces = []
-    with contextlib.suppress(frames.FrameError):
-        for frame in frames.decode(payload):
-            pieces.append(frame.encode([frame.body]))
-    rest = payload[sum(map(len, pieces)) :]
-    return [(device, piece) for piece in (*pieces, rest) if piece] or [(device, payload)]
+class _Outcome(NamedTuple):
+    """What a batch has written to the store, and what to tell the devices once that is committed."""
+
+    blocks: list[Block]
+    contents: Contents
+    acknowledgements: Acknowledgements
 
 
 class Pipeline:
-    """For one thread at a time. Unless `live`, it runs on a log's clock, and no device is ever offline."""
+    """Processes the messages of one plant into one store. Only one thread at a time may use it.
+
+    `live` is false for the replay of a log. Frames may then come from any year, and no device is ever
+    offline.
+    """
 
     def __init__(self, plant: Plant, store: Store, *, live: bool = True) -> None:
-        self._plant, self._store, self._live = plant, store, live
-        self.counts: collections.Counter[str] = collections.Counter()
-        self.present = LiveState(plant, store)
-        self._stale = True
+        self.counts: collections.Counter[str] = collections.Counter()  # samples, and rejections by reason
+        self.live_state = LiveState(plant, store)
+        self._plant = plant
+        self._store = store
+        self._live = live
+        self._stages_are_current = False
         try:
-            self.amend(lambda *_: None, 0)
+            with self._transaction():
+                pass  # It creates the stages, which store the plant's series and configurations.
         except sqlite3.OperationalError as error:
             raise Failure(
                 f"{store.folder}: the store cannot be written ({error}); make room on its disk"
             ) from None
-
-    def _load(self) -> None:
-        plant, store = self._plant, self._store
-        self.intake, self.book = Intake(plant, store, self._live), AlarmManager(plant, store)
-        self._conditions, self._presence = Conditions(plant, store), Presence(plant, self.book)
-        self._watch = HealthMonitor(plant, store, self.book.active)
-        derived = (each for each in plant.channels.values() if isinstance(each, Derived))
-        self._derivers = [Deriver(each, plant, store, self.book.active) for each in derived]
-
-    @contextlib.contextmanager
-    def _committing(self, now: int) -> Iterator[list[Block]]:
-        """Gives a list for the new blocks. After a rollback, all that is remembered is read anew."""
-        blocks: list[Block] = []
-        stale, self._stale = self._stale, True
-        with self._store.transaction():
-            if stale:
-                self._load()
-            yield blocks
-        self._stale = False
-        windows = (block.windows for block in blocks)
-        self.present.update(self._store, windows, self.book.page(now), self.intake.devices.standing)
-
-    def amend(self, change: Callable[[AlarmManager, int], T], now: int) -> T:
-        """Commit what a person does to the alarms."""
-        with self._committing(now):
-            return change(self.book, now)
+        self._update_live_state([], now=0)
 
     def take(
         self,
-        messages: Sequence[tuple[str, bytes]],
+        messages: Sequence[FrameMessage],
         now: int,
         reports: Sequence[Report] = (),
-        listening: bool = True,
-    ) -> dict[str, bytes]:
-        """Store the (device, payload) messages, and return each device's acknowledgement.
+        broker_connected: bool = True,
+    ) -> Acknowledgements:
+        """Store some messages, and return each device's acknowledgement.
 
-        Call it about once a second even with none, for the alarms that time itself raises and ends.
+        Call it about once a second even with no messages, because time alone raises and ends some alarms.
         """
-        try:
-            return self._take(messages, now, reports, listening)
-        except sqlite3.Error:
-            raise
-        except Exception as error:  # no check foresees all that a well-formed frame can hold
-            if not messages and not reports:
-                raise
-            fault = f"it cannot be worked on ({type(error).__name__}: {error})"[:300]
-        # Halve the batch until what is at fault stands alone.
-        if len(messages) == 1:
-            messages = _frame_by_frame(*messages[0])
-        if len(messages) + len(reports) == 1:
-            return self._take(messages, now, reports, listening, fault)
-        half = (len(messages) + len(reports)) // 2
-        cut = max(0, half - len(reports))
-        first = self.take(messages[:cut], now, reports[:half], listening)
-        second = self.take(messages[cut:], now, reports[half:], listening)
-        return {device: first.get(device, b"") + second.get(device, b"") for device in first | second}
+        return commit_isolating_faults(MessageBatch(messages, reports, now, broker_connected), self._commit)
 
-    def _take(
-        self,
-        messages: Sequence[tuple[str, bytes]],
-        now: int,
-        reports: Sequence[Report],
-        listening: bool,
-        fault: str = "",
-    ) -> dict[str, bytes]:
-        with self._committing(now) as blocks:
-            batch = self.intake.sort(messages, reports, now, fault)
-            blocks += self._store_windows(batch)
-            blocks += self._derive(batch)
-            self._store.add_gaps(batch.gaps)
-            self._store.set_aside(now, batch.rejects)
-            for finding in [*self._watch.judge(blocks), *self._watch.explain(batch.findings)]:
-                self.book.report(finding)
-            if self._live:
-                for finding in self._presence.judge(now, batch.online, listening):
-                    self.book.report(finding)
-                self.book.tick(now)
-        if batch.arrivals:
-            self.counts["samples"] += sum(a.window.count * a.window.channels for a in batch.arrivals)
-        for device, reason, detail, _ in batch.rejects:
-            self.counts[reason] += 1
-            if (count := self.counts[reason]).bit_count() == 1:
-                log.warning("set aside a message from %r: %s (%d such so far)", device, detail, count)
-        return batch.acknowledgements()
+    def change_alarms(self, change: Callable[[AlarmManager, int], Result], now: int) -> Result:
+        """Commit what an operator does to the alarms."""
+        with self._transaction():
+            result = change(self._alarms, now)
+        self._update_live_state([], now)
+        return result
 
-    def _store_windows(self, batch: Batch) -> list[Block]:
-        def kind(arrival: Arrival) -> tuple[int, str]:
-            window = arrival.window
-            return id(arrival.layout.catalogue), window.typecode if len(window.samples) else "summary"
+    @property
+    def device_configs(self) -> dict[str, Config]:
+        """The configuration that each device should have."""
+        return self._layouts.configs
 
-        batch.arrivals.sort(key=lambda arrival: (kind(arrival), arrival.layout.device))
-        groups = [list(group) for _, group in itertools.groupby(batch.arrivals, kind)]
-        blocks = assemble([gather(group[0].layout.catalogue, group) for group in groups], self._conditions)
-        for arrivals, whole in zip(groups, blocks, strict=True):
-            window = reading = 0
-            for device, own in itertools.groupby(arrivals, lambda arrival: arrival.layout.device):
-                windows = whole.windows[window : (window := window + sum(a.window.channels for a in own))]
-                readings = whole.readings[reading : (reading := reading + int(windows.count.sum()))]
-                self._store.add_block(device, Block(windows, readings), batch.now)
-        return blocks
+    def _commit(self, batch: MessageBatch) -> Acknowledgements:
+        with self._transaction():
+            outcome = self._run_stages(batch)
+        self._update_live_state(outcome.blocks, batch.now)
+        self._count(outcome.contents)
+        return outcome.acknowledgements
 
-    def _derive(self, batch: Batch) -> Iterator[Block]:
-        arrived = collections.defaultdict[str, list[Span]](list)
-        for arrival in batch.arrivals if self._derivers else ():
-            arrived[arrival.layout.device].append(Span(arrival.start, arrival.end))
-        for deriver in self._derivers:
-            spans = [span for device in deriver.devices for span in arrived[device]]
-            for block, findings in deriver.derive(spans):
-                self._store.add_block(f"/{deriver.channel.name}", block, batch.now)
-                batch.findings += findings
-                yield block
+    def _run_stages(self, batch: MessageBatch) -> _Outcome:
+        """The way of a message."""
+        receipt = self._devices.read_reports(batch)
+        decoded = self._decoder.decode(batch, receipt)
+        timed = self._timing.place_in_time(decoded, batch.now)
+        contents = unpack(timed)
+        budgeted = budget(contents.windows, self._conditions)
+        sampled = self._store_readings(budgeted, batch.now)
+        derived = self._derived.derive_and_store(contents.windows, batch.now)
+        blocks = sampled + derived.blocks
+        self._update_alarms(batch, blocks, contents.conditions + derived.conditions, contents.receipt)
+        acknowledgements = self._ledger.record(contents.receipt.settled)
+        self._store_losses(contents, batch.now)
+        return _Outcome(blocks, contents, acknowledgements)
+
+    def _store_readings(self, budgeted: list[BudgetedGroup], now: int) -> list[Block]:
+        for group in budgeted:
+            for device, block in group.by_device():
+                self._store.add_block(device, block, now)
+        return [group.block for group in budgeted]
+
+    def _update_alarms(
+        self, batch: MessageBatch, blocks: list[Block], reported: list[AlarmCondition], receipt: Receipt
+    ) -> None:
+        for condition in self._monitor.detect(
+            batch.now, blocks, receipt.devices_online, batch.broker_connected
+        ):
+            self._alarms.report(condition)
+        for condition in reported:
+            self._alarms.report(self._monitor.with_probability(condition))
+        if self._live:
+            self._alarms.expire(batch.now)
+
+    def _store_losses(self, contents: Contents, now: int) -> None:
+        self._store.add_gaps(contents.gaps + self._gaps.find_gaps(contents, now))
+        self._store.set_aside(now, contents.receipt.rejections)
+
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[None]:
+        """Run a transaction. After a rollback the stages remember too much, so they are made anew."""
+        stages_were_current = self._stages_are_current
+        self._stages_are_current = False
+        with self._store.transaction():
+            if not stages_were_current:
+                self._create_stages()
+            yield
+        self._stages_are_current = True
+
+    def _create_stages(self) -> None:
+        plant = self._plant
+        store = self._store
+        self._layouts = Layouts(plant, store)
+        self._ledger = FrameLedger(store)
+        self._devices = DeviceTracker(plant, store)
+        self._decoder = Decoder(plant, self._layouts, self._ledger)
+        self._timing = Timing(self._devices, live=self._live)
+        self._conditions = MeasuredConditions(plant, store)
+        self._gaps = GapTracker(store, self._ledger)
+        self._alarms = AlarmManager(plant, store)
+        self._monitor = HealthMonitor(plant, store, self._alarms.is_active, live=self._live)
+        self._derived = DerivedChannels(plant, store, self._alarms.is_active)
+
+    def _update_live_state(self, blocks: list[Block], now: int) -> None:
+        windows = [block.windows for block in blocks]
+        self.live_state.update(self._store, windows, self._alarms.snapshot(now), self._devices.states)
+
+    def _count(self, contents: Contents) -> None:
+        if contents.windows:
+            self.counts["samples"] += sum(
+                window.body.count * window.body.channels for window in contents.windows
+            )
+        for rejection in contents.receipt.rejections:
+            self.counts[rejection.reason] += 1
+            count = self.counts[rejection.reason]
+            if count.bit_count() == 1:  # Only the 1st, 2nd, 4th, 8th and so on, so that the log cannot flood.
+                log.warning(
+                    "set aside a message from %r: %s (%d such so far)",
+                    rejection.device,
+                    rejection.detail,
+                    count,
+                )

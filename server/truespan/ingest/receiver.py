@@ -1,10 +1,8 @@
-"""The server's MQTT connection, and the queue between it and the pipeline."""
+"""Connects the pipeline to the broker: it receives devices' messages and acknowledges them."""
 
 import asyncio
-import collections
 import contextlib
 import functools
-import itertools
 import logging
 import sqlite3
 import time
@@ -13,187 +11,163 @@ from typing import TypeVar
 
 import aiomqtt
 
-from truespan_device import frames, topics
+from truespan_device import topics
 
 from ..mqtt.client import Client
-from ..plant.schema import Mqtt
+from ..plant import Plant
 from ..storage.maintenance import Maintenance
-from .devices import Report
+from .batch import Report
+from .message_queue import MessageQueue
 from .pipeline import Pipeline
 
-T = TypeVar("T")
-QUEUE_BYTES = 1 << 26
-_BATCH_BYTES = 1 << 20
-_LONGEST_MESSAGE = 2 * frames.MAX_FRAME
-_LONGEST_BACKOFF = 8
-_MOST_REPORTS = 10_000
-_LONGEST_KEPT = 1 << 13  # of a report: enough to see that it is too long
+Result = TypeVar("Result")
+
+_FIRST_RETRY_SECONDS = 0.25
+_MAX_RETRY_SECONDS = 8
+_DEVICES_PER_SUBSCRIBE = 100
 
 log = logging.getLogger("truespan")
 
 
-def _cost(name: str, payload: bytes) -> int:
-    """About how much memory a waiting message takes."""
-    return len(name) + len(payload) + 256
+def _linger_seconds(plant: Plant) -> float:
+    """Return how long a batch waits for more messages. With more devices, waiting saves more commits."""
+    return min(0.5, max(0.1, len(plant.devices) / 200))
 
 
 class Receiver:
-    """What does not fit in the queue is dropped unacknowledged, and its device sends it again."""
+    """Has two tasks: `listen` fills a queue from the broker, and `work` empties it into the pipeline."""
 
-    def __init__(self, mqtt: Mqtt, pipeline: Pipeline, maintenance: Maintenance) -> None:
+    def __init__(self, plant: Plant, pipeline: Pipeline, maintenance: Maintenance) -> None:
+        self.queue = MessageQueue(_linger_seconds(plant))
+        self.connected = asyncio.Event()
+        self.next_commit = asyncio.Event()  # it is replaced by a new one after each commit
+        self.broker_error: str | None = "not connected yet"
+        self.store_error: str | None = None
+        self._plant = plant
+        self._pipeline = pipeline
         self._maintenance = maintenance
-        self._mqtt, self._pipeline = mqtt, pipeline
         self._client: Client | None = None
-        self._queue: list[tuple[str, bytes]] = []
-        self.queued = 0
-        self._reports: collections.deque[Report] = collections.deque(maxlen=_MOST_REPORTS)
-        # A commit has a fixed cost, so a small batch waits for company.
-        self._linger = min(0.5, max(0.1, len(pipeline.present.plant.devices) / 200))
-        self._due = 0.0  # when the queue has waited enough
-        self._alarmed: set[str] = set()  # devices with an event in it
+        self._store_lock = asyncio.Lock()
         self._finishing = False
-        self._filled, self._urgent = asyncio.Event(), asyncio.Event()
-        self._turn = asyncio.Lock()
-        self.connected, self.next_commit = asyncio.Event(), asyncio.Event()
-        self.broker_trouble: str | None = "not connected yet"
-        self.store_trouble: str | None = None
 
     async def listen(self) -> None:
-        """Stay connected for ever."""
-        broker, backoff = self._mqtt.broker, 0.25
+        """Stay connected to the broker until cancelled."""
+        broker = self._plant.mqtt.broker
+        retry_delay = _FIRST_RETRY_SECONDS
         while True:
             try:
-                async with Client(broker, self._hear) as client:
-                    backoff = 0.25
-                    await self._converse(client)
+                async with Client(broker, self._on_message) as client:
+                    retry_delay = _FIRST_RETRY_SECONDS
+                    await self._begin_session(client)
+                    # Every message goes to `_on_message`, so this only returns when the connection ends.
+                    await anext(client.messages)
             except aiomqtt.MqttError as error:
-                if self.broker_trouble != (trouble := f"the broker at {broker}: {error}"):
-                    log.warning("waiting for %s", trouble)
-                self.broker_trouble = trouble
+                description = f"the broker at {broker}: {error}"
+                if description != self.broker_error:
+                    log.warning("waiting for %s", description)
+                self.broker_error = description
             finally:
                 self._client = None
                 self.connected.clear()
-            await asyncio.sleep(backoff)
-            backoff = min(2 * backoff, _LONGEST_BACKOFF)
+            await asyncio.sleep(retry_delay)
+            retry_delay = min(2 * retry_delay, _MAX_RETRY_SECONDS)
 
-    async def _converse(self, client: Client) -> None:
-        plant = self._pipeline.present.plant
-        devices = iter(["+"] if plant.share[1] == 1 else plant.devices)
-        while some := list(itertools.islice(devices, 100)):
-            leaves = topics.FRAMES, topics.HEALTH, topics.STATUS
-            await client.subscribe([(self._topic(device, leaf), 0) for device in some for leaf in leaves])
-        configs = self._pipeline.intake.layouts.configs
+    async def _begin_session(self, client: Client) -> None:
+        await self._subscribe(client)
+        configs = self._pipeline.device_configs
         for device, config in configs.items():
             await client.send([(self._topic(device, topics.CONFIG), config.text)], retain=True)
-        await self._acknowledge(client, dict.fromkeys(configs, b""))  # "send again what is in flight"
-        log.info("connected to the broker at %s", self._mqtt.broker)
-        self._client, self.broker_trouble = client, None
+        # An empty acknowledgement asks a device to send again whatever it has in flight.
+        await self._acknowledge(client, dict.fromkeys(configs, b""))
+        log.info("connected to the broker at %s", self._plant.mqtt.broker)
+        self._client = client
+        self.broker_error = None
         self.connected.set()
-        await anext(client.messages)  # they all go to `_hear`, so this ends when the connection does
 
-    async def _acknowledge(self, client: Client, acks: dict[str, bytes]) -> None:
-        await client.send([(self._topic(device, topics.ACK), ack) for device, ack in acks.items()])
+    async def _subscribe(self, client: Client) -> None:
+        has_whole_plant = self._plant.share[1] == 1
+        devices = ["+"] if has_whole_plant else list(self._plant.devices)
+        leaves = topics.FRAMES, topics.HEALTH, topics.STATUS
+        for first in range(0, len(devices), _DEVICES_PER_SUBSCRIBE):
+            some_devices = devices[first : first + _DEVICES_PER_SUBSCRIBE]
+            await client.subscribe(
+                [(self._topic(device, leaf), 0) for device in some_devices for leaf in leaves]
+            )
 
-    def _hear(self, message: aiomqtt.Message) -> None:
+    def _on_message(self, message: aiomqtt.Message) -> None:
         device, leaf = message.topic.value.split("/")[-2:]
         if leaf == topics.FRAMES:
-            self._enqueue(device, message.payload)
-        elif message.payload and device in self._pipeline.present.plant.devices:
-            self._reports.append(Report(device, leaf, message.payload[:_LONGEST_KEPT], time.time_ns()))
-            self._fill()
+            if not self.queue.add_frames(device, message.payload):
+                self._pipeline.counts["dropped"] += 1
+        elif message.payload and device in self._plant.devices:
+            self.queue.add_report(Report(device, leaf, message.payload, time.time_ns()))
 
-    def _fill(self) -> None:
-        if not self._filled.is_set():
-            self._due = time.monotonic() + self._linger
-            self._filled.set()
-
-    def _enqueue(self, device: str, payload: bytes) -> None:
-        payload = payload[:_LONGEST_MESSAGE]  # enough to see what is wrong with it
-        if self.queued + len(payload) > QUEUE_BYTES:
-            self._pipeline.counts["dropped"] += 1
-            return
-        self._queue.append((device, payload))
-        self.queued += _cost(device, payload)
-        self._fill()
-        if self.queued >= _BATCH_BYTES or len(payload) > 1 << 14:
-            self._due = 0
-            self._urgent.set()
-        elif payload[3:4] == bytes([frames.EVENTS]):
-            self._alarmed.add(device)
-            self._urgent.set()
+    async def work(self) -> None:
+        """Commit batches and acknowledge them, until `finish` is called."""
+        while not self._finishing:
+            await self.queue.wait_until_due()
+            acknowledgements = await self._commit_next_batch()
+            if acknowledgements is None:
+                await asyncio.sleep(1)
+                continue
+            if self._client:
+                with contextlib.suppress(aiomqtt.MqttError):  # The frames come again, and are recognised.
+                    await self._acknowledge(self._client, acknowledgements)
+            await self._maintain_store()
 
     def finish(self) -> None:
-        """Make `work` return after the batch in hand. Cancelling it would leave its thread in the store."""
-        self._finishing, self._due = True, 0
-        self._filled.set()
-        self._urgent.set()
+        """Make `work` return after its present batch. Cancelling it would leave its thread in the store."""
+        self._finishing = True
+        self.queue.make_due()
 
-    async def in_turn(self, commit: Callable[[], T]) -> T:
-        """Use the pipeline, off the event loop and alone. It is seen through even if the caller goes away."""
+    async def _commit_next_batch(self) -> dict[str, bytes] | None:
+        """Return the acknowledgements, or None if the store could not be written."""
+        messages = self.queue.take_frames()
+        reports = self.queue.take_reports()
+        commit = functools.partial(
+            self._pipeline.take, messages, time.time_ns(), reports, self.connected.is_set()
+        )
+        try:
+            acknowledgements = await self.run_exclusively(commit)
+        except sqlite3.OperationalError as error:
+            if not self.store_error:
+                log.error("cannot write to the store (%s): devices keep their data until that mends", error)
+            self.store_error = str(error)
+            return None
+        if self.store_error and (acknowledgements or reports):  # A commit of nothing proves nothing.
+            log.info("the store can be written again")
+            self.store_error = None
+        return acknowledgements
 
-        async def alone() -> T:
-            async with self._turn:
-                result = await asyncio.to_thread(commit)
+    async def _maintain_store(self) -> None:
+        """Do one step of maintenance, and more while no message is waiting."""
+        with contextlib.suppress(sqlite3.OperationalError):  # The next batch will report what is wrong.
+            while await self.maintenance_step() and self.queue.is_empty():
+                pass
+
+    async def maintenance_step(self) -> bool:
+        """Do a little of the store's maintenance, and tell whether there is more."""
+        return await self.run_exclusively(lambda: self._maintenance.step(time.time_ns()))
+
+    async def run_exclusively(self, write: Callable[[], Result]) -> Result:
+        """Run a function that writes to the store, in a thread, with no other writer at the same time.
+
+        It runs to its end even if the caller is cancelled.
+        """
+
+        async def run() -> Result:
+            async with self._store_lock:
+                result = await asyncio.to_thread(write)
             self.next_commit.set()
             self.next_commit = asyncio.Event()
             return result
 
-        return await asyncio.shield(alone())
+        return await asyncio.shield(run())
 
-    async def work(self) -> None:
-        """Commit batches, and acknowledge them."""
-        while not self._finishing:
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._filled.wait(), 1)
-                await asyncio.wait_for(self._urgent.wait(), self._due - time.monotonic())
-            batch, reports = self._next_batch(), list(self._reports)
-            self._reports.clear()
-            take = functools.partial(
-                self._pipeline.take, batch, time.time_ns(), reports, self.connected.is_set()
-            )
-            try:
-                acks = await self.in_turn(take)
-            except sqlite3.OperationalError as error:
-                if not self.store_trouble:
-                    log.error(
-                        "cannot write to the store (%s): devices keep their data until that mends", error
-                    )
-                self.store_trouble = str(error)
-                await asyncio.sleep(1)
-                continue
-            if self.store_trouble and (acks or reports):  # an idle commit proves nothing
-                log.info("the store can be written again")
-                self.store_trouble = None
-            with contextlib.suppress(aiomqtt.MqttError):  # the frames come again, and are recognised
-                if self._client:
-                    await self._acknowledge(self._client, acks)
-            await self._keep_up()
-
-    async def maintenance_step(self) -> bool:
-        return await self.in_turn(lambda: self._maintenance.step(time.time_ns()))
-
-    async def _keep_up(self) -> None:
-        """One step of the store's upkeep after each batch, and more while no batch is waiting."""
-        with contextlib.suppress(sqlite3.OperationalError):  # the next batch will say what is wrong
-            while await self.maintenance_step():
-                if self._filled.is_set():
-                    break
-
-    def _next_batch(self) -> list[tuple[str, bytes]]:
-        """Before the queue is due, an alarm takes along only its own device's messages."""
-        alarmed, self._alarmed = self._alarmed, set()
-        if alarmed and time.monotonic() < self._due:
-            batch = [each for each in self._queue if each[0] in alarmed]
-            self._queue = [each for each in self._queue if each[0] not in alarmed]
-        else:
-            sizes = itertools.accumulate((_cost(*each) for each in self._queue), initial=0)
-            count = sum(1 for _ in itertools.takewhile(lambda size: size < _BATCH_BYTES, sizes))
-            batch, self._queue = self._queue[:count], self._queue[count:]
-        self.queued -= sum(_cost(*each) for each in batch)
-        self._urgent.clear()
-        if not self._queue:
-            self._filled.clear()
-        return batch
+    async def _acknowledge(self, client: Client, acknowledgements: dict[str, bytes]) -> None:
+        await client.send(
+            [(self._topic(device, topics.ACK), ack) for device, ack in acknowledgements.items()]
+        )
 
     def _topic(self, device: str, leaf: str) -> str:
-        return topics.of_device(self._mqtt.prefix, device, leaf)
+        return topics.of_device(self._plant.mqtt.prefix, device, leaf)

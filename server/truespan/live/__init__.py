@@ -1,1 +1,1 @@
-"""The current state of the plant, in memory."""
+"""The present state of the plant, kept in memory for the web page and the outputs."""

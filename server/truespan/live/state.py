@@ -1,155 +1,136 @@
-"""The plant as of the latest commit. The pipeline writes; any thread reads."""
+"""The latest reading of every channel, the alarms and the devices, as of the latest commit."""
 
 import math
 import threading
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from ..alarms import status as standing
+from ..alarms.detectors.protocol import Status
 from ..alarms.manager import AlarmSnapshot
-from ..alarms.states import State
-from ..ingest.devices import DeviceState
+from ..alarms.status import status_from_quality, statuses_from_alarms, worst_status
 from ..plant import Plant
 from ..storage.blocks import QUALITY_NAMES, Windows
 from ..storage.store import Store
+from .devices import DeviceState
+from .views import AlarmView, Reading
 
 
-@dataclass
-class Reading:
-    """A channel's latest window. Times are seconds since 1970. An open end, like a missing value, is null."""
-
-    channel: str
-    time: float | None
-    value: float | None
-    true_low: float | None
-    true_high: float | None
-    quality: str | None
-    status: standing.Status
-    tolerance_used: float | None
-
-
-@dataclass
-class AlarmView:
-    """An alarm as an operator sees it. Its `subject` is a channel, or for `offline` a device."""
-
-    alarm: str
-    subject: str
-    state: State
-    active: bool
-    priority: str
-    raised: float | None
-    value: float | None
-    unit: str
-    probability: float | None
-    detail: str
-    who: str
-    shelved_until: float | None
-    chattering: bool
-    stale: bool
-
-
-def _finite(number: float) -> float | None:
+def _finite_or_none(number: float) -> float | None:
     return number if math.isfinite(number) else None
 
 
 class LiveState:
+    """The present state of a plant. The pipeline updates it after each commit, and any thread may read it.
+
+    Each update has a version number, so a reader can ask for only what has changed since it last looked.
+    """
+
     def __init__(self, plant: Plant, store: Store) -> None:
-        self.plant, self._names = plant, list(plant.channels)
-        self._numbers = {name: number for number, name in enumerate(self._names)}
-        self._tolerance = np.array(
-            [(each.tolerance or (math.nan, 0))[:2] for each in plant.channels.values()], float
-        )
-        self._of_series = np.full(1, -1)
-        self._time, self._quality, self._changed = np.zeros((3, len(self._names)), np.int64)
-        self._figures = np.full((4, len(self._names)), math.nan)  # value, lower, upper, widest
-        self._statuses: dict[str, standing.Status] = {}
-        self._lock = threading.Lock()
-        self.version, self.page = 1, AlarmSnapshot({}, ())
+        self.plant = plant
+        self.version = 1
+        self.alarm_snapshot = AlarmSnapshot({}, ())
         self.devices: dict[str, DeviceState] = {}
+        self._lock = threading.Lock()
+        self._alarm_statuses: dict[str, Status] = {}
+        self._channel_of_series = np.full(1, -1)  # -1 for a series that belongs to none of today's channels
+
+        # These have a row for each channel, in the order of the plant file.
+        self._names = list(plant.channels)
+        self._rows = {name: row for row, name in enumerate(self._names)}
+        tolerances = [(channel.tolerance or (math.nan, 0))[:2] for channel in plant.channels.values()]
+        self._tolerance = np.array(tolerances, float)  # fixed, and relative to the reading
+        self._time = np.zeros(len(self._names), np.int64)
+        self._quality = np.zeros(len(self._names), np.int64)
+        self._changed_in_version = np.zeros(len(self._names), np.int64)
+        self._figures = np.full((4, len(self._names)), math.nan)  # the value; lower, upper and widest bound
+
         for windows in store.newest_windows():
-            self._take(store, windows)
+            self._update_readings(store, windows)
 
     def update(
-        self, store: Store, windows: Iterable[Windows], page: AlarmSnapshot, devices: dict[str, DeviceState]
+        self,
+        store: Store,
+        new_windows: Iterable[Windows],
+        alarm_snapshot: AlarmSnapshot,
+        devices: Mapping[str, DeviceState],
     ) -> None:
+        """Take in what has just been committed."""
         with self._lock:
             self.version += 1
-            for each in windows:
-                self._take(store, each)
-            if page is not self.page:
-                before, self._statuses = self._statuses, standing.of_alarms(self.plant, page)
-                moved = {name for name, _ in before.items() ^ self._statuses.items() if name in self._numbers}
-                self._changed[[self._numbers[name] for name in moved]] = self.version
-            self.page, self.devices = page, dict(devices)
+            for windows in new_windows:
+                self._update_readings(store, windows)
+            if alarm_snapshot is not self.alarm_snapshot:
+                self._update_statuses(alarm_snapshot)
+            self.alarm_snapshot = alarm_snapshot
+            self.devices = dict(devices)
 
-    def _take(self, store: Store, windows: Windows) -> None:
-        if windows.series.max() >= len(self._of_series):
-            known = store.series()
-            self._of_series = np.full(max(known) + 1, -1)
-            for number, series in known.items():
-                if (own := self.plant.channels.get(series.channel)) and own.unit == series.unit:
-                    self._of_series[number] = self._numbers[series.channel]
-        channel = self._of_series[windows.series]
+    def _update_statuses(self, snapshot: AlarmSnapshot) -> None:
+        statuses = statuses_from_alarms(self.plant, snapshot)
+        changed = {name for name, _ in statuses.items() ^ self._alarm_statuses.items()}
+        self._changed_in_version[[self._rows[name] for name in changed if name in self._rows]] = self.version
+        self._alarm_statuses = statuses
+
+    def _update_readings(self, store: Store, windows: Windows) -> None:
+        if windows.series.max() >= len(self._channel_of_series):
+            self._index_series(store)
+        channel = self._channel_of_series[windows.series]
         rows = np.flatnonzero((channel >= 0) & (windows.end >= self._time[channel]))
-        rows = rows[np.argsort(windows.end[rows], kind="stable")]  # of several, the last one assigned stays
+        # Where a channel has several windows, the one that is assigned last is kept.
+        rows = rows[np.argsort(windows.end[rows], kind="stable")]
         channel = channel[rows]
-        self._time[channel], self._quality[channel] = windows.end[rows], windows.quality[rows]
-        self._figures[:, channel] = [
-            getattr(windows, name)[rows] for name in ("last", "lower", "upper", "widest")
-        ]
-        self._changed[channel] = self.version
+        self._time[channel] = windows.end[rows]
+        self._quality[channel] = windows.quality[rows]
+        figures = windows.last, windows.lower, windows.upper, windows.widest
+        self._figures[:, channel] = [column[rows] for column in figures]
+        self._changed_in_version[channel] = self.version
+
+    def _index_series(self, store: Store) -> None:
+        all_series = store.series()
+        self._channel_of_series = np.full(max(all_series) + 1, -1)
+        for series_id, series in all_series.items():
+            channel = self.plant.channels.get(series.channel)
+            if channel and channel.unit == series.unit:
+                self._channel_of_series[series_id] = self._rows[series.channel]
 
     def readings(self, since: int = -1, names: Sequence[str] | None = None) -> tuple[int, list[Reading]]:
-        """The present version, and the channels that have changed after the version `since`."""
+        """Return the present version, and the readings that changed after version `since` or are named."""
         with self._lock:
-            rows = (
-                np.flatnonzero(self._changed > since) if names is None else [self._numbers[n] for n in names]
-            )
-            version, statuses = self.version, self._statuses
-            times, qualities = self._time[rows], self._quality[rows]
-            value, lower, upper, widest = self._figures[:, rows]
+            if names is None:
+                rows = np.flatnonzero(self._changed_in_version > since)
+            else:
+                rows = np.array([self._rows[name] for name in names], np.int64)
+            version = self.version
+            alarm_statuses = self._alarm_statuses
+            times = self._time[rows]
+            qualities = self._quality[rows]
+            values, lower, upper, widest = self._figures[:, rows]
+
+        fixed, relative = self._tolerance[rows].T
         with np.errstate(divide="ignore", invalid="ignore"):
-            used = widest / (self._tolerance[rows, 0] + self._tolerance[rows, 1] * np.abs(value))
-        columns = (np.asarray(rows), times, qualities, value, value - upper, value - lower, used)
+            tolerance_used = widest / (fixed + relative * np.abs(values))
+        columns = rows, times, qualities, values, values - upper, values - lower, tolerance_used
         readings = []
-        for row, time, quality, reading, low, high, share in zip(*(c.tolist() for c in columns), strict=True):
+        for row, time, quality, value, low, high, used in zip(
+            *(each.tolist() for each in columns), strict=True
+        ):
             name = self._names[row]
-            status = standing.of_quality(quality) if time else "failure"
-            readings.append(
-                Reading(
-                    name,
-                    time / 1e9 if time else None,
-                    _finite(reading),
-                    _finite(low),
-                    _finite(high),
-                    QUALITY_NAMES[quality] if time else None,
-                    standing.worst(status, statuses[name]) if name in statuses else status,
-                    _finite(share),
-                )
+            status = status_from_quality(quality) if time else "failure"
+            if name in alarm_statuses:
+                status = worst_status(status, alarm_statuses[name])
+            reading = Reading(
+                channel=name,
+                time=time / 1e9 if time else None,
+                value=_finite_or_none(value),
+                true_low=_finite_or_none(low),
+                true_high=_finite_or_none(high),
+                quality=QUALITY_NAMES[quality] if time else None,
+                status=status,
+                tolerance_used=_finite_or_none(used),
             )
+            readings.append(reading)
         return version, readings
 
     def alarms(self, now: int) -> list[AlarmView]:
-        """Those that are not normal, or that chatter."""
-        channels = self.plant.channels
-        return [
-            AlarmView(
-                alarm=alarm,
-                subject=subject,
-                state=each.state,
-                active=each.active,
-                priority=standing.priority(self.plant, alarm, subject),
-                raised=each.raisings[-1] / 1e9 if each.raisings else None,
-                value=each.value,
-                unit=channels[subject].unit if alarm != "offline" and subject in channels else "",
-                probability=each.probability,
-                detail=each.detail,
-                who=each.who,
-                shelved_until=each.shelved_until and each.shelved_until / 1e9,
-                chattering=each.chattering(now),
-                stale=each.stale(now),
-            )
-            for (alarm, subject), each in self.page.alarms.items()
-        ]
+        """Return the alarms that are not normal, or that chatter."""
+        return [AlarmView.of(self.plant, alarm, now) for alarm in self.alarm_snapshot.alarms.values()]

@@ -139,7 +139,7 @@ class Notifier:
             return
         cursor, events = live_events.after(self._store, self._progress.cursor)
         plant = self._live_state.plant
-        nuisances = messages.nuisances(plant, self._live_state.page, now)
+        nuisances = messages.nuisances(plant, self._live_state.alarm_snapshot, now)
         lines, urgent = self._unsent_lines(events, nuisances)
         if lines:
             self._waiting_since = min(now, self._waiting_since or now)
@@ -164,7 +164,7 @@ class Notifier:
         lines = [line for key, line in nuisances.items() if key not in known and self._wants(line)]
         urgent = bool(lines)
         for event in events:
-            line = messages.of_event(self._live_state.plant, self._live_state.page, event)
+            line = messages.describe_event(self._live_state.plant, self._live_state.alarm_snapshot, event)
             if line is None or not self._wants(line):
                 continue
             lines.append(line)

@@ -1,4 +1,7 @@
-"""The present as retained JSON on MQTT, on a connection of its own, so that acknowledgements never wait."""
+"""The readable MQTT output: the latest readings and alarms as retained JSON, for Node-RED and SCADA systems.
+
+It has a connection of its own, so that acknowledgements to devices never wait behind it.
+"""
 
 import asyncio
 import contextlib
@@ -13,149 +16,160 @@ import msgspec
 
 from truespan_edge.settings.table import flag
 
-from ..alarms.status import priority
-from ..live.state import AlarmView, Reading
+from ..alarms.manager import SAVED_ALARMS
+from ..alarms.states import Alarm
+from ..live.views import AlarmView, Reading
 from ..mqtt.client import Client, end
+from ..plant.extensions import Sections
 from ..storage.store import Store
 from .protocol import OutputContext, OutputKind
 
-_CHANNELS_A_SECOND = 500  # a sixth of what the embedded broker can take
-_CHUNK = 50
-_BEAT = 2.0
-_LONGEST_BACKOFF = 8
-_GONE = b'{"online":false}'
+_CHANNELS_PER_SECOND = 500  # a sixth of what the embedded broker can take
+_CHANNELS_PER_SEND = 50
+_HEARTBEAT_SECONDS = 2.0
+_FIRST_RETRY_SECONDS = 0.25
+_MAX_RETRY_SECONDS = 8
+_OFFLINE = b'{"online":false}'
 
 log = logging.getLogger("truespan")
 
 
-def level(name: str) -> str:
-    """A name as one level of a topic. Any URL decoder gives it back."""
-    return "".join(
-        quote(each, safe="") if each in "%/+#" or not each.isprintable() else each for each in name
-    )
+def topic_level(name: str) -> str:
+    """Escape a name so that it is one level of a topic. Any URL decoder gives the name back."""
+
+    def escape(character: str) -> str:
+        is_special = character in "%/+#" or not character.isprintable()
+        return quote(character, safe="") if is_special else character
+
+    return "".join(map(escape, name))
 
 
-def _iso(seconds: float) -> str:
+def _iso_time(seconds: float) -> str:
     moment = datetime.datetime.fromtimestamp(seconds, datetime.UTC)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def _document(record: Reading | AlarmView, **more: Any) -> bytes:
-    fields = vars(record) | more
-    times = {key: _iso(fields[key]) for key in ("time", "raised", "shelved_until") if fields.get(key)}
-    return msgspec.json.encode(fields | times)
+def _to_json(record: Reading | AlarmView, **extra_fields: Any) -> bytes:
+    fields = vars(record) | extra_fields
+    for key in "time", "raised", "shelved_until":
+        if fields.get(key):
+            fields[key] = _iso_time(fields[key])
+    return msgspec.json.encode(fields)
 
 
-class Publisher:
-    def __init__(self, server: OutputContext) -> None:
-        self._server, self._prefix = server, server.plant.mqtt.prefix
-        share, shares = server.plant.share
-        self._status = f"{self._prefix}/server" + f"/{share}" * (shares > 1)
+class ReadableOutput:
+    """Publishes the server's status, each channel's latest reading, and each alarm."""
+
+    def __init__(self, context: OutputContext) -> None:
+        self._context = context
+        self._plant = context.plant
+        self._live_state = context.live_state
+        self._prefix = context.plant.mqtt.prefix
+        share, shares = context.plant.share
+        self._status_topic = f"{self._prefix}/server/{share}" if shares > 1 else f"{self._prefix}/server"
+        self._stop_requested = asyncio.Event()
 
     async def run(self) -> None:
-        self._task = asyncio.create_task(self._run())
-        with contextlib.suppress(asyncio.CancelledError):
-            await self._task
+        async with asyncio.TaskGroup() as tasks:
+            connection = tasks.create_task(self._stay_connected())
+            try:
+                await self._stop_requested.wait()
+            finally:
+                end(connection)
 
     def stop(self) -> None:
-        end(self._task)
+        self._stop_requested.set()
 
     def health(self) -> dict[str, str | None]:
-        return {}
+        return {}  # Ingest reports what is wrong with the broker.
 
-    async def _run(self) -> None:
-        """Stay connected until cancelled."""
-        broker, backoff = self._server.plant.mqtt.broker, 0.25
+    async def _stay_connected(self) -> None:
+        last_will = aiomqtt.Will(self._status_topic, _OFFLINE, qos=1, retain=True)
+        retry_delay = _FIRST_RETRY_SECONDS
         while True:
-            await self._server.ingest.connected.wait()  # ingest says what is wrong with the broker
+            await self._context.ingest.connected.wait()
             try:
-                async with Client(broker, will=aiomqtt.Will(self._status, _GONE, 1, True)) as client:
-                    backoff = 0.25
-                    await self._converse(client)
+                async with Client(self._plant.mqtt.broker, will=last_will) as client:
+                    retry_delay = _FIRST_RETRY_SECONDS
+                    await self._publish(client)
             except* aiomqtt.MqttError as errors:
-                if backoff == 0.25:
+                if retry_delay == _FIRST_RETRY_SECONDS:
                     log.warning("the readable topics wait for the broker: %s", errors.exceptions[0])
-            if (task := asyncio.current_task()) and task.cancelling():  # an error can hide a cancellation
+            task = asyncio.current_task()
+            if task and task.cancelling():  # An error can hide a cancellation.
                 return
-            await asyncio.sleep(backoff)
-            backoff = min(2 * backoff, _LONGEST_BACKOFF)
+            await asyncio.sleep(retry_delay)
+            retry_delay = min(2 * retry_delay, _MAX_RETRY_SECONDS)
 
-    async def _converse(self, client: Client) -> None:
-        """Starts with everything, since the broker may have forgotten it."""
+    async def _publish(self, client: Client) -> None:
+        """Publish until the connection ends. It begins with everything, in case the broker forgot."""
         try:
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._alarms(client))
-                tasks.create_task(self._channels(client))
+                tasks.create_task(self._publish_alarms(client))
+                tasks.create_task(self._publish_channels(client))
                 while True:
-                    status = {"online": True, "time": _iso(time.time())}
-                    await client.send([(self._status, msgspec.json.encode(status))], retain=True)
-                    await asyncio.sleep(_BEAT)
+                    status = {"online": True, "time": _iso_time(time.time())}
+                    await client.send([(self._status_topic, msgspec.json.encode(status))], retain=True)
+                    await asyncio.sleep(_HEARTBEAT_SECONDS)
         finally:
-            # A broker keeps the will back from one who says goodbye.
+            # A broker does not publish the last will of a client that disconnects in good order.
             with contextlib.suppress(aiomqtt.MqttError):
-                await client.publish(self._status, _GONE, qos=1, retain=True, timeout=1)
+                await client.publish(self._status_topic, _OFFLINE, qos=1, retain=True, timeout=1)
 
-    async def _channels(self, client: Client) -> None:
+    async def _publish_channels(self, client: Client) -> None:
+        """Publish the channels that have changed, in rounds of at least a second."""
         version = -1
         while True:
-            began, present = time.monotonic(), self._server.live_state
-            version, changed = present.readings(version)
-            for at in range(0, len(changed), _CHUNK):
-                # A large plant's round is long, so each reading is taken when its turn comes.
-                _, readings = present.readings(names=[each.channel for each in changed[at : at + _CHUNK]])
-                await client.send([self._of_channel(each) for each in readings], retain=True)
-                await asyncio.sleep(_CHUNK / _CHANNELS_A_SECOND)
-            await asyncio.sleep(began + 1 - time.monotonic())
+            round_began = time.monotonic()
+            version, changed = self._live_state.readings(version)
+            names = [reading.channel for reading in changed]
+            for first in range(0, len(names), _CHANNELS_PER_SEND):
+                # A large plant's round is long, so each reading is fetched again when its turn comes.
+                _, readings = self._live_state.readings(names=names[first : first + _CHANNELS_PER_SEND])
+                await client.send([self._channel_message(reading) for reading in readings], retain=True)
+                await asyncio.sleep(_CHANNELS_PER_SEND / _CHANNELS_PER_SECOND)
+            await asyncio.sleep(round_began + 1 - time.monotonic())
 
-    def _of_channel(self, reading: Reading) -> tuple[str, bytes]:
-        unit = self._server.plant.channels[reading.channel].unit
-        return f"{self._prefix}/channel/{level(reading.channel)}", _document(reading, unit=unit)
+    def _channel_message(self, reading: Reading) -> tuple[str, bytes]:
+        unit = self._plant.channels[reading.channel].unit
+        return f"{self._prefix}/channel/{topic_level(reading.channel)}", _to_json(reading, unit=unit)
 
-    async def _alarms(self, client: Client) -> None:
+    async def _publish_alarms(self, client: Client) -> None:
+        """Publish each alarm that has changed, after every commit."""
         # Any alarm that was ever raised may still be retained as active, from before a restart or an outage.
-        sent: dict[tuple[str, str], AlarmView | None] = dict.fromkeys(
-            await asyncio.to_thread(self._ever_raised)
-        )
-        page, looked = None, 0.0
+        ever_raised = await asyncio.to_thread(self._load_alarm_keys)
+        published: dict[tuple[str, str], AlarmView | None] = dict.fromkeys(ever_raised)
+        snapshot = None
+        last_check = 0.0
         while True:
-            commit, present = self._server.ingest.next_commit, self._server.live_state
-            if present.page is not page or time.monotonic() - looked > _BEAT:
-                page, looked = present.page, time.monotonic()
-                shown = {(each.alarm, each.subject): each for each in present.alarms(time.time_ns())}
-                changes = [each for key, each in shown.items() if each != sent.get(key)]
-                for each in changes + [self._normal(*key) for key in sent.keys() - shown.keys()]:
-                    topic = f"{self._prefix}/alarm/{level(each.subject)}/{each.alarm}"
-                    await client.send([(topic, _document(each))], retain=True)
-                sent = dict(shown)
-            await commit.wait()
+            next_commit = self._context.ingest.next_commit
+            # An alarm also changes by time alone, when it becomes stale or stops chattering.
+            check_is_due = time.monotonic() - last_check > _HEARTBEAT_SECONDS
+            if self._live_state.alarm_snapshot is not snapshot or check_is_due:
+                snapshot = self._live_state.alarm_snapshot
+                last_check = time.monotonic()
+                now = time.time_ns()
+                current = {(view.alarm, view.subject): view for view in self._live_state.alarms(now)}
+                changed = [view for key, view in current.items() if view != published.get(key)]
+                ended = [
+                    AlarmView.of(self._plant, Alarm(*key), now) for key in published.keys() - current.keys()
+                ]
+                for view in changed + ended:
+                    topic = f"{self._prefix}/alarm/{topic_level(view.subject)}/{view.alarm}"
+                    await client.send([(topic, _to_json(view))], retain=True)
+                published = dict(current)
+            await next_commit.wait()
 
-    def _ever_raised(self) -> list[tuple[str, str]]:
-        with Store(self._server.folder) as store:
-            return [(each["alarm"], each["subject"]) for each in store.states("alarm").values()]
+    def _load_alarm_keys(self) -> list[tuple[str, str]]:
+        with Store(self._context.folder) as store:
+            return [(alarm.alarm, alarm.subject) for alarm in SAVED_ALARMS.load_all(store).values()]
 
-    def _normal(self, alarm: str, subject: str) -> AlarmView:
-        plant = self._server.plant
-        channel = None if alarm == "offline" else plant.channels.get(subject)
-        return AlarmView(
-            alarm=alarm,
-            subject=subject,
-            state="normal",
-            active=False,
-            priority=priority(plant, alarm, subject),
-            raised=None,
-            value=None,
-            unit=channel.unit if channel else "",
-            probability=None,
-            detail="",
-            who="",
-            shelved_until=None,
-            chattering=False,
-            stale=False,
-        )
+
+def _read_settings(sections: Sections) -> bool | None:
+    is_on = sections["mqtt"].get("readable", flag, True)
+    return True if is_on else None
 
 
 KIND = OutputKind[bool](
-    name="readable_mqtt",
-    read_settings=lambda s: s["mqtt"].get("readable", flag, True) or None,
-    create=lambda _, c: Publisher(c),
+    name="readable_mqtt", read_settings=_read_settings, create=lambda _, context: ReadableOutput(context)
 )

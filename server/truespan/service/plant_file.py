@@ -9,7 +9,10 @@ from ..outputs.registry import OUTPUTS
 from ..plant import Plant, load
 from ..plant.extensions import Extensions
 
-_EXTENSIONS = Extensions(detectors=DETECTORS, outputs=OUTPUTS)
+
+def _extensions() -> Extensions:
+    channel_detectors = [kind for kind in DETECTORS if not kind.is_device_alarm]
+    return Extensions(channel_detectors, OUTPUTS)
 
 
 def load_plant(path: Path) -> Plant:
@@ -19,9 +22,9 @@ def load_plant(path: Path) -> Plant:
 
 def parse_plant(text: str, origin: str = "the plant file") -> Plant:
     """Return the plant that a TOML text describes. `origin` names the text in error messages."""
-    return load.parse_text(text, origin, _EXTENSIONS)
+    return load.parse_text(text, origin, _extensions())
 
 
 def read_plant(root: Table) -> Plant | None:
     """Return the plant in a parsed document, and note its mistakes in `root`. None if there are too many."""
-    return load.read_document(root, _EXTENSIONS)
+    return load.read_document(root, _extensions())

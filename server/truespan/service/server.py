@@ -45,13 +45,13 @@ class Server:
 
     @property
     def live_state(self) -> LiveState:
-        return self.pipeline.present
+        return self.pipeline.live_state
 
     def problems(self) -> dict[str, str | None]:
         """Return what is wrong with each part, or None for a part that works."""
         problems = {
-            "broker": self.receiver.broker_trouble,
-            "store": self.receiver.store_trouble,
+            "broker": self.receiver.broker_error,
+            "store": self.receiver.store_error,
             "retention": self.maintenance.trouble,
             "plant_file": self.reload_error,
         }
@@ -99,8 +99,8 @@ async def running(plant: Plant, folder: Path, *, live: bool = True) -> AsyncIter
             broker = await stack.enter_async_context(embedded(plant))
             plant = dataclasses.replace(plant, mqtt=dataclasses.replace(plant.mqtt, broker=broker))
 
-        receiver = Receiver(plant.mqtt, pipeline, maintenance)
-        outputs = create_outputs(OutputContext(plant, folder, pipeline.present, receiver), live=live)
+        receiver = Receiver(plant, pipeline, maintenance)
+        outputs = create_outputs(OutputContext(plant, folder, pipeline.live_state, receiver), live=live)
 
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
         stack.callback(client.end, tasks.create_task(receiver.listen()))
@@ -110,7 +110,7 @@ async def running(plant: Plant, folder: Path, *, live: bool = True) -> AsyncIter
             tasks.create_task(output.run())
             stack.callback(output.stop)
         if live:
-            stack.callback(tasks.create_task(_log_nuisance_alarms(pipeline.present)).cancel)
+            stack.callback(tasks.create_task(_log_nuisance_alarms(pipeline.live_state)).cancel)
         yield Server(plant, folder, pipeline, maintenance, receiver, outputs)
 
 
@@ -118,7 +118,7 @@ async def _log_nuisance_alarms(live_state: LiveState) -> None:
     """Log each alarm flood, chattering alarm and stale alarm once, when it begins."""
     logged: set[str] = set()
     while True:
-        nuisances = messages.nuisances(live_state.plant, live_state.page, time.time_ns())
+        nuisances = messages.nuisances(live_state.plant, live_state.alarm_snapshot, time.time_ns())
         for key in nuisances.keys() - logged:
             log.warning("%s", nuisances[key].text)
         logged = set(nuisances)

@@ -8,8 +8,10 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
 
+from ..alarms.kinds import alarm_exists
 from ..alarms.manager import AlarmManager
-from ..live.state import AlarmView, LiveState
+from ..live.state import LiveState
+from ..live.views import AlarmView
 from ..storage.journal import journal
 from .guard import Asker
 from .params import Between, Running, reading
@@ -29,7 +31,7 @@ class Alarms:
     @classmethod
     def of(cls, present: LiveState) -> "Alarms":
         now = time.time_ns()
-        return cls(present.alarms(now), present.page.flood(now))
+        return cls(present.alarms(now), present.alarm_snapshot.flood(now))
 
 
 @dataclass
@@ -79,7 +81,7 @@ async def act(
     """`remove` takes alarms out of service and `restore` puts them back. It answers after the commit."""
 
     for key in ((each.alarm, each.subject) for each in order.alarms):
-        if not (server.pipeline.book.exists(*key) or key in server.live_state.page.alarms):
+        if not (alarm_exists(server.plant, *key) or key in server.live_state.alarm_snapshot.alarms):
             raise HTTPException(404, f"{key[1]!r} has no alarm {key[0]!r}")
 
     def apply(book: AlarmManager, now: int) -> int:
@@ -90,7 +92,11 @@ async def act(
         )
 
     try:
-        return Outcome(await server.receiver.in_turn(lambda: server.pipeline.amend(apply, time.time_ns())))
+        return Outcome(
+            await server.receiver.run_exclusively(
+                lambda: server.pipeline.change_alarms(apply, time.time_ns())
+            )
+        )
     except sqlite3.OperationalError as error:
         raise HTTPException(503, f"the store cannot be written: {error}") from None
 

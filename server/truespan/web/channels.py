@@ -9,8 +9,9 @@ from fastapi import APIRouter
 from truespan_edge.errors import BadInput
 
 from ..budget.require import calibration_due
-from ..ingest.devices import DeviceState, Health
-from ..live.state import LiveState, Reading
+from ..live.devices import DeviceState, Health
+from ..live.state import LiveState
+from ..live.views import Reading
 from ..metrology import Budget, Term, combine
 from ..plant import Channel, Plant
 from ..plant.derived import Derived
@@ -96,7 +97,7 @@ def links(present: LiveState) -> list[Link]:
     for name, device in present.plant.devices.items():
         standing, offline = (
             present.devices.get(name) or DeviceState(),
-            present.page.alarms.get(("offline", name)),
+            present.alarm_snapshot.alarms.get(("offline", name)),
         )
         said = standing.health or Health(0)
         found.append(

@@ -38,7 +38,7 @@ class _Figures(Collector):
         yield unused
         yield _gauge("up", "1 if a part works.", "part", {p: not t for p, t in server.problems().items()})
         yield GaugeMetricFamily(
-            "truespan_queue_bytes", "Frames that wait for their commit.", server.receiver.queued
+            "truespan_queue_bytes", "Frames that wait for their commit.", server.receiver.queue.queued_bytes
         )
         statuses = collections.Counter(each.status for each in present.readings()[1])
         yield _gauge(

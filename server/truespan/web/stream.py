@@ -45,8 +45,8 @@ async def _events(server: Server) -> AsyncIterator[bytes]:
     while present is server.live_state and not server.closing:
         commit, now = server.receiver.next_commit, time.monotonic()
         wholes: dict[str, Any] = {}
-        if present.page is not page or now >= next_beat:
-            page, wholes["alarms"] = present.page, Alarms.of(present)
+        if present.alarm_snapshot is not page or now >= next_beat:
+            page, wholes["alarms"] = present.alarm_snapshot, Alarms.of(present)
         if now >= next_beat:
             next_beat, wholes["devices"] = now + _BEAT, links(present)
             yield _event("beat", {"time": time.time(), "health": server.health()})

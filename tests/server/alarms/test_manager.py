@@ -3,7 +3,7 @@ import json
 import pytest
 
 from tests.bench import SECOND, START
-from truespan.ingest.devices import Report
+from truespan.ingest.batch import Report
 from truespan.storage.journal import events
 
 PLANT = """
@@ -19,17 +19,17 @@ sum = { formula = "x + y", unit = "V" }
 
 
 def act(plant, action, now=START + 500 * SECOND, alarm="hi", **more):
-    return plant.pipeline.amend(
+    return plant.pipeline.change_alarms(
         lambda book, now: book.act(action, alarm, "x", "night shift", now, **more), now
     )
 
 
 def states(plant):
-    return {(each.alarm, each.subject): each.state for each in plant.pipeline.present.alarms(START)}
+    return {(each.alarm, each.subject): each.state for each in plant.pipeline.live_state.alarms(START)}
 
 
 def statuses(plant):
-    return [each.status for each in plant.pipeline.present.readings()[1]]
+    return [each.status for each in plant.pipeline.live_state.readings()[1]]
 
 
 def test_who_acknowledged_and_when_is_journalled_and_outlasts_a_restart(bench):
@@ -44,7 +44,7 @@ def test_who_acknowledged_and_when_is_journalled_and_outlasts_a_restart(bench):
 
 def test_a_shelving_runs_out_also_across_a_restart(bench):
     plant = bench(PLANT)
-    act(plant, "shelve", START - SECOND, lasting=200 * SECOND)
+    act(plant, "shelve", START - SECOND, duration=200 * SECOND)
     plant.feed([9], [1])
     plant = bench(PLANT)
     assert states(plant) == {("hi", "x"): "shelved"}
@@ -57,7 +57,7 @@ def test_a_shelving_runs_out_also_across_a_restart(bench):
 def test_more_than_ten_in_ten_minutes_are_a_flood(bench, raisings, flood):
     text = PLANT.replace("period = 100", "period = 10")
     bench(text).feed([9, 7.9] * raisings, [1, 1] * raisings)
-    page = bench(text).pipeline.present.page
+    page = bench(text).pipeline.live_state.alarm_snapshot
     assert (page.flood(START + 300 * SECOND), page.flood(START + 900 * SECOND)) == (flood, False)
 
 
@@ -82,7 +82,7 @@ def test_a_dead_device_is_one_alarm_and_a_failure_of_all_that_rests_on_it(bench)
 def test_a_last_will_is_believed_within_seconds_and_the_servers_own_outage_is_not_the_devices(bench):
     plant = bench(PLANT)
     plant.feed([1], [1])
-    plant.pipeline.take([], START + 1000 * SECOND, listening=False)
+    plant.pipeline.take([], START + 1000 * SECOND, broker_connected=False)
     will = Report("d", "status", json.dumps({"online": False}).encode(), START + 1001 * SECOND)
     plant.take([], will.arrived, [will])
     assert states(plant) == {}

@@ -1,7 +1,7 @@
 import pytest
 
 from truespan.alarms.manager import AlarmSnapshot
-from truespan.alarms.messages import of_event
+from truespan.alarms.messages import describe_event
 from truespan.service.plant_file import parse_plant
 from truespan.storage.records import Event
 
@@ -20,7 +20,7 @@ channels.level = { device = "skid", unit = "m", range = [0, 10], chain = ["senso
     ],
 )
 def test_only_a_reading_is_quoted_as_one(alarm, event, value, ending):
-    line = of_event(
+    line = describe_event(
         parse_plant(PLANT), AlarmSnapshot({}, ()), Event(0, "site", "skid", "level", alarm, event, value)
     )
     assert line.text.endswith(ending)

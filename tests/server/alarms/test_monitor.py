@@ -4,7 +4,7 @@ from scipy.stats import norm
 
 from tests.bench import SECOND, START, Sampler
 from tests.healthy import Healthy
-from truespan.alarms.status import priority
+from truespan.alarms.kinds import priority_of
 from truespan.plant.references import ties
 from truespan.service.plant_file import parse_plant
 from truespan.storage.journal import events
@@ -233,7 +233,7 @@ def test_priorities_and_ties_are_read():
     derived = 'formula = "x + y", unit = "V", priority.drift = "high", reference.channel = "z"'
     plant = parse_plant(text(x=f'{GROUP}, priority = "high"', y=GROUP, z="", both=derived))
     asked = [("noise", "x"), ("noise", "y"), ("drift", "both"), ("accuracy", "both")]
-    assert [priority(plant, *each) for each in asked] == ["high", "low", "high", "low"]
+    assert [priority_of(plant, *each) for each in asked] == ["high", "low", "high", "low"]
     assert [tie.channels for tie in ties(plant.channels)] == [("x", "y"), ("both", "z")]
 
 

@@ -1,11 +1,12 @@
 import json
 
+import msgspec
 import numpy as np
 import pytest
 
 from tests.bench import SECOND, START, Sampler
-from truespan.ingest.clock import Clock
-from truespan.ingest.devices import Report
+from truespan.ingest.batch import Report
+from truespan.ingest.clock import Clock, ClockState
 from truespan.storage.blocks import Quality
 
 HOUR = 3600 * SECOND
@@ -42,7 +43,7 @@ class Board:
                     + self.random.exponential(0.02)
                     + 3 * (running > start and self.random.random() < 0.1)
                 )
-                self.clock.hear(running, self.truth(running) + round(delay * SECOND))
+                self.clock.add_report(running, self.truth(running) + round(delay * SECOND))
             errors.append((self.clock.utc(running) - self.truth(running)) / 1e6)
         return np.array(errors)
 
@@ -60,8 +61,8 @@ def test_stamps_follow_a_crystal_that_is_off_and_never_jump(ppm):
 def test_a_backlog_is_dated_between_the_contacts_on_either_side_even_after_a_restart():
     board = Board(100)
     board.run(0, 60 * SECOND)
-    board.clock = Clock(*json.loads(json.dumps(board.clock.state())))
-    board.clock.hear(24 * HOUR, board.truth(24 * HOUR) + 10_000_000)
+    board.clock = Clock(msgspec.json.decode(msgspec.json.encode(board.clock.state()), type=ClockState))
+    board.clock.add_report(24 * HOUR, board.truth(24 * HOUR) + 10_000_000)
     assert np.abs(board.run(60 * SECOND, 24 * HOUR, heard=False)).max() < 50
 
 

@@ -9,8 +9,8 @@ import pytest
 
 from tests.bench import SECOND, START, Sampler
 from tests.server.ingest.test_pipeline import PLANT, acknowledged
-from truespan.ingest import layouts, pipeline, receiver
-from truespan.ingest.devices import Report
+from truespan.ingest import budgeting, layouts, message_queue, pipeline
+from truespan.ingest.batch import Report
 from truespan.service.plant_file import parse_plant
 from truespan_device import frames
 from truespan_edge.errors import Failure
@@ -18,7 +18,7 @@ from truespan_edge.errors import Failure
 TENTH = SECOND // 10
 
 
-def hear(plant, seconds, since=100):
+def gaps_after_reports(plant, seconds, since=100):
     """The gaps, in tenths of a second, after the device has reported its health for so long."""
     for second in range(since, since + seconds + 1, 5):
         now = START + second * SECOND
@@ -32,7 +32,7 @@ def test_the_time_of_a_restart_becomes_a_gap_even_if_the_server_restarts_too(ben
     plant = bench(PLANT)
     plant.feed([1.0] * 10)
     plant.take(Sampler(plant.plant.devices["d"], 2, START + 5 * SECOND).sample([1.0] * 10))
-    assert hear(bench(PLANT), 60) == [(9, 50, "restart")]
+    assert gaps_after_reports(bench(PLANT), 60) == [(9, 50, "restart")]
 
 
 @pytest.mark.parametrize("cause", ["lost", "set_aside"])
@@ -41,16 +41,16 @@ def test_a_window_that_never_comes_or_is_of_no_use_becomes_a_gap(bench, cause):
     *before, (_, middle), last = plant.devices["d"].sample([1.0] * 30)
     spoilt = [("d", next(frames.decode(middle)).encode([b"nonsense"]))]
     plant.take([*before, *spoilt * (cause == "set_aside"), last])
-    assert hear(plant, 30) == [(9, 20, cause)]
+    assert gaps_after_reports(plant, 30) == [(9, 20, cause)]
 
 
 def test_a_window_that_is_only_late_leaves_no_gap_however_long_its_device_was_away(bench):
     plant = bench(PLANT)
     *before, middle, last = plant.devices["d"].sample([1.0] * 30)
     plant.take([*before, last])
-    assert hear(plant, 10, since=5000) == []
+    assert gaps_after_reports(plant, 10, since=5000) == []
     plant.take([middle])
-    assert hear(plant, 60, since=6000) == []
+    assert gaps_after_reports(plant, 60, since=6000) == []
 
 
 @pytest.mark.parametrize("second", [[170, 100, 170, 100], [100, 170, 100, 170]])
@@ -79,12 +79,12 @@ def test_a_raising_was_no_repeat_if_the_boot_before_turns_out_to_have_cleared_th
 
 
 def test_a_frame_that_breaks_the_pipeline_is_set_aside_alone(bench, monkeypatch):
-    def fragile(catalogue, arrivals, gather=pipeline.gather):
-        if any(each.start == START + SECOND for each in arrivals):
+    def fragile(windows, to_columns=budgeting.to_columns):
+        if any(each.start == START + SECOND for each in windows):
             raise OverflowError("unforeseen")
-        return gather(catalogue, arrivals)
+        return to_columns(windows)
 
-    monkeypatch.setattr(pipeline, "gather", fragile)
+    monkeypatch.setattr(budgeting, "to_columns", fragile)
     plant = bench(PLANT)
     made = [frame for _, frame in plant.devices["d"].sample([1.0] * 30)]
     acks = plant.take(
@@ -92,11 +92,11 @@ def test_a_frame_that_breaks_the_pipeline_is_set_aside_alone(bench, monkeypatch)
     )
     assert (1, len(made)) in acknowledged(acks)
     assert plant.pipeline.counts == {"samples": 20, "unusable": 1}
-    assert hear(plant, 30) == [(9, 20, "set_aside")]
+    assert gaps_after_reports(plant, 30) == [(9, 20, "set_aside")]
 
 
 def test_a_device_cannot_announce_configurations_without_end(bench, monkeypatch):
-    monkeypatch.setattr(layouts, "MOST_ANNOUNCED", 100_000)
+    monkeypatch.setattr(layouts, "MAX_ANNOUNCED_BYTES", 100_000)
     plant, writer = bench(PLANT), frames.Writer(9)
     for number in range(20):
         text = json.dumps(json.loads(plant.devices["d"].config.text) | {"more": number}).encode()
@@ -104,27 +104,27 @@ def test_a_device_cannot_announce_configurations_without_end(bench, monkeypatch)
     assert plant.pipeline.counts == {"corrupt": 15}
 
 
-def test_messages_wait_within_a_bound_in_bytes(bench):
-    plant = bench(PLANT)
-    waiting, payload = receiver.Receiver(plant.plant.mqtt, plant.pipeline, plant.maintenance), bytes(1 << 20)
-    for _ in range(100):
-        waiting._enqueue("d", payload)
-    assert plant.pipeline.counts["dropped"] == 37 and waiting.queued <= receiver.QUEUE_BYTES
+def test_the_queue_drops_what_does_not_fit_in_its_bytes():
+    queue = message_queue.MessageQueue(linger_seconds=0.1)
+    added = [queue.add_frames("d", bytes(1 << 20)) for _ in range(100)]
+    assert added.count(False) == 37
+    assert queue.queued_bytes <= message_queue.MAX_QUEUED_BYTES
 
 
-def test_an_alarm_overtakes_other_devices_until_their_wait_is_over(bench, monkeypatch):
-    plant, window, event = bench(PLANT), bytes([0, 0, 0, frames.WINDOW]), bytes([0, 0, 0, frames.EVENTS])
-    waiting, messages = (
-        receiver.Receiver(plant.plant.mqtt, plant.pipeline, plant.maintenance),
-        [("a", window), ("b", window), ("b", event)],
-    )
-    monkeypatch.setattr(receiver, "time", clock := SimpleNamespace(monotonic=lambda: 5))
-    for each in messages:
-        waiting._enqueue(*each)
-    assert waiting._next_batch() == messages[1:]
+def test_an_alarm_overtakes_other_devices_until_their_wait_is_over(monkeypatch):
+    window = bytes([0, 0, 0, frames.WINDOW])
+    event = bytes([0, 0, 0, frames.EVENTS])
+    clock = SimpleNamespace(monotonic=lambda: 5)
+    monkeypatch.setattr(message_queue, "time", clock)
+    queue = message_queue.MessageQueue(linger_seconds=0.1)
+    messages = [("a", window), ("b", window), ("b", event)]
+    for message in messages:
+        queue.add_frames(*message)
+    assert queue.take_frames() == messages[1:]
     clock.monotonic = lambda: 6
-    waiting._enqueue("b", event)
-    assert waiting._next_batch() == [("a", window), ("b", event)] and waiting.queued == 0
+    queue.add_frames("b", event)
+    assert queue.take_frames() == [("a", window), ("b", event)]
+    assert queue.queued_bytes == 0
 
 
 def test_a_new_plant_on_a_full_disk_is_refused_in_plain_words(bench):

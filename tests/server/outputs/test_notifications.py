@@ -81,7 +81,9 @@ class Site:
 
     def start(self):
         [target] = self.bench.plant.output_settings["notifications"]
-        self.notifier = Notifier(target, make_sender(target), self.bench.pipeline.present, self.bench.store)
+        self.notifier = Notifier(
+            target, make_sender(target), self.bench.pipeline.live_state, self.bench.store
+        )
         return self
 
     def feed(self, *values):
@@ -95,7 +97,7 @@ class Site:
             self.notifier.step(self.now)
 
     def act(self, action):
-        self.bench.pipeline.amend(
+        self.bench.pipeline.change_alarms(
             lambda book, now: book.act(action, "hi", NAME, "", now, "", 10**13), self.now
         )
 

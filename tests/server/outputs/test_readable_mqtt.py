@@ -116,7 +116,7 @@ def test_a_large_plant_is_published_in_turn_at_a_bounded_rate(bench, broker):
         link = SimpleNamespace(connected=asyncio.Event(), next_commit=asyncio.Event())
         link.connected.set()
         server = SimpleNamespace(
-            plant=site.plant, present=site.pipeline.present, folder=site.store.folder, link=link
+            plant=site.plant, present=site.pipeline.live_state, folder=site.store.folder, link=link
         )
         async with aiomqtt.Client("127.0.0.1", broker.port) as reader:
             await reader.subscribe("works/channel/+")
@@ -137,7 +137,7 @@ def test_each_share_has_a_status_of_its_own(bench, mosquitto):
         link.connected.set()
         plant = dataclasses.replace(site.plant, share=(2, 3))
         server = SimpleNamespace(
-            plant=plant, present=site.pipeline.present, folder=site.store.folder, link=link
+            plant=plant, present=site.pipeline.live_state, folder=site.store.folder, link=link
         )
         async with aiomqtt.Client("127.0.0.1", mosquitto.port) as reader:
             await reader.subscribe("works/server/#")

@@ -1,4 +1,9 @@
-"""The `accuracy` alarm: the error bound is over the channel's tolerance."""
+"""The `accuracy` alarm: a channel's error bound is over its tolerance.
+
+Part of the bound is measured from the recent samples, and that part varies by chance. So the alarm is raised
+only when the bound is over the tolerance even after what chance could explain has been taken off. It is
+cleared when the bound has stayed within the tolerance for as long as the measured terms remember.
+"""
 
 from collections.abc import Iterator
 
@@ -6,76 +11,116 @@ import numpy as np
 
 from ...budget.measured import memory_of
 from ...budget.model import LIMIT, MEAN, SD
-from ...metrology.arrays import Floats
+from ...metrology.arrays import Floats, Integers
 from ...metrology.statistics.quantiles import chance_ratio
 from ...metrology.uncertainty.combination import half_widths
 from ...storage.blocks import Windows
-from ..latch import Latch, Run
-from ..manager import AlarmCondition
-from ..series_index import SeriesIndex, WindowBatch
+from .latch import SampleCounter
+from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observations
 
-_DEVIATES = 3.0
-_SAMPLES_A_DEGREE = 1.8  # of freedom: its terms overlap, and its memory is not always full
-_OFF_DELAY = 60  # seconds, in which ISA-18.2 counts the raisings of a chattering alarm
-_ROUNDING = 1 + 1e-9  # a bound that equals the tolerance on paper may pass it in the last bits
+_CHANCE_DEVIATES = 3.0  # chance is allowed for up to this many standard deviations
+_SAMPLES_PER_DEGREE_OF_FREEDOM = 1.8  # Allan terms overlap, and the memory is not always full
+_OFF_DELAY_SECONDS = 60  # the time in which ISA-18.2 counts the raisings of a chattering alarm
+_ROUNDING_MARGIN = 1 + 1e-9  # a bound that equals the tolerance on paper may pass it in the last bits
 
 
-class Accuracy:
-    def __init__(self, roster: SeriesIndex, latch: Latch) -> None:
-        self._roster, self._latch = roster, latch
-        self._tolerance = np.array([(each.tolerance or (np.nan, 0))[:2] for each in roster.channels], float)
-        self._seen, self._fit = Run(len(roster.channels)), Run(len(roster.channels))
+class AccuracyDetector:
+    """Compares each window's error bound with its channel's tolerance."""
 
-    def judge(self, seen: WindowBatch) -> Iterator[AlarmCondition]:
-        roster, (channel, windows) = self._roster, seen
-        fixed, relative = self._tolerance[channel].T
-        # A window knows the bound of its last reading, and the widest, but not at which reading that was.
-        at_last = np.maximum(-windows.lower, windows.upper), fixed + relative * np.abs(windows.last)
-        anywhere = windows.widest, fixed + relative * np.maximum(-windows.least, windows.greatest)
-        bound, tolerance = np.where(at_last[0] - at_last[1] >= anywhere[0] - anywhere[1], at_last, anywhere)
-        over = bound > tolerance * _ROUNDING
+    def __init__(self, context: DetectorContext) -> None:
+        self._index = context.index
+        self._latch = context.latch()
+        channels = context.index.channels
+        self._tolerance = np.array([(channel.tolerance or (np.nan, 0))[:2] for channel in channels], float)
+        self._samples_seen = SampleCounter(len(channels))
+        self._samples_in_tolerance = SampleCounter(len(channels))
 
-        slowness = np.maximum(roster.lag[windows.series], windows.good / windows.count)
-        memory = memory_of(slowness)
-        samples = np.minimum(self._seen.extend(channel, windows.good, np.zeros_like(over)), memory)
-        fit = self._fit.extend(channel, windows.good, over)
-        seconds = fit * roster.step[windows.series] * windows.count / windows.good
-        within = (fit >= memory) & (seconds >= _OFF_DELAY)
+    def detect(self, observations: Observations) -> Iterator[AlarmCondition]:
+        if observations.windows is None:
+            return
+        channel, windows = observations.windows
+        bound, tolerance = self._worst_bound(channel, windows)
+        is_over = bound > tolerance * _ROUNDING_MARGIN
 
-        may_rise = ~self._latch.active
-        may_rise[channel[within]] = True
-        if len(rows := np.flatnonzero(over & may_rise[channel])):
-            degrees = (samples / slowness / _SAMPLES_A_DEGREE)[rows]
-            over[rows] = bound[rows] - self._doubt(windows[rows], degrees) > tolerance[rows] * _ROUNDING
-        for row, active in self._latch.changes(channel, over, within):
-            own, detail = roster.channels[channel[row]], ""
+        # A lag, or a window that is stored as one reading, makes neighbouring samples depend on each other.
+        samples_per_reading = windows.good / windows.count
+        correlated_samples = np.maximum(self._index.lag[windows.series], samples_per_reading)
+        memory = memory_of(correlated_samples)
+        samples_seen = self._samples_seen.add(channel, windows.good, reset=np.zeros_like(is_over))
+        samples_in_tolerance = self._samples_in_tolerance.add(channel, windows.good, reset=is_over)
+        seconds_in_tolerance = (
+            samples_in_tolerance * self._index.interval[windows.series] / samples_per_reading
+        )
+        should_clear = (samples_in_tolerance >= memory) & (seconds_in_tolerance >= _OFF_DELAY_SECONDS)
+
+        # Allowing for chance is costly, so it is done only for the channels whose alarm could be raised.
+        can_be_raised = ~self._latch.active
+        can_be_raised[channel[should_clear]] = True
+        rows = np.flatnonzero(is_over & can_be_raised[channel])
+        if len(rows):
+            degrees = np.minimum(samples_seen, memory) / correlated_samples / _SAMPLES_PER_DEGREE_OF_FREEDOM
+            certain_bound = bound[rows] - self._part_due_to_chance(windows[rows], degrees[rows])
+            is_over[rows] = certain_bound > tolerance[rows] * _ROUNDING_MARGIN
+
+        for row, active in self._latch.update(channel, is_over, should_clear):
+            subject = self._index.channels[channel[row]]
+            detail = ""
             if active:
                 detail = (
-                    f"the error's bound is over the tolerance of {tolerance[row]:.3g} {own.unit}; "
-                    f"the largest term is {self._largest(windows, row)}"
+                    f"the error's bound is over the tolerance of {tolerance[row]:.3g} {subject.unit}; "
+                    f"the largest term is {self._largest_term(windows, row)}"
                 )
             yield AlarmCondition(
-                int(windows.end[row]), "accuracy", own.name, active, float(bound[row]), detail
+                int(windows.end[row]), KIND.name, subject.name, active, float(bound[row]), detail
             )
 
-    def _doubt(self, windows: Windows, degrees: Floats) -> Floats:
-        """How much of each bound may be due to chance, or to a converter's flicker, in its measured terms."""
-        roster, site = self._roster, self._roster.plant.site
-        measured, uniform = roster.measured[windows.series], roster.uniform[windows.series]
-        sd, limit = np.abs(windows.terms[:, SD:].astype(float)).transpose(1, 0, 2)
-        excess = (sd**2 * measured).sum(axis=1)
-        # Chance acts on all that the device sees, of which the measured terms are only the excess.
-        seen = (sd**2 * (measured | roster.sampling[windows.series])).sum(axis=1)
-        chance = seen * (1 - 1 / chance_ratio(degrees, _DEVIATES))
-        sure = np.maximum(excess - chance - roster.flicker(windows), 0)
-        kept = np.where(measured, np.sqrt(sure / np.where(excess, excess, 1))[:, None], 1)
-        whole, least = (
-            half_widths(site.method, sd * share, limit * share, uniform, site.confidence, site.coverage)
-            for share in (1, kept)
-        )
-        return whole - least
+    def _worst_bound(self, channel: Integers, windows: Windows) -> tuple[Floats, Floats]:
+        """Return each window's bound that is furthest over its tolerance, and that tolerance.
 
-    def _largest(self, windows: Windows, row: int) -> str:
-        series, terms = self._roster.series[int(windows.series[row])], np.abs(windows.terms[row])
-        sizes = terms[MEAN] + (2 * terms[SD] if series.method == "statistical" else terms[LIMIT])
-        return str(series.terms[int(sizes.argmax())]) if series.terms else "not known"
+        A window stores the bound of its last reading, and its widest bound. It does not store which reading
+        had the widest, so that one is compared with the largest tolerance of any reading in the window.
+        """
+        fixed, relative = self._tolerance[channel].T
+        last_bound = np.maximum(-windows.lower, windows.upper)
+        last_tolerance = fixed + relative * np.abs(windows.last)
+        largest_tolerance = fixed + relative * np.maximum(-windows.least, windows.greatest)
+        last_is_worse = last_bound - last_tolerance >= windows.widest - largest_tolerance
+        bound = np.where(last_is_worse, last_bound, windows.widest)
+        tolerance = np.where(last_is_worse, last_tolerance, largest_tolerance)
+        return bound, tolerance
+
+    def _part_due_to_chance(self, windows: Windows, degrees_of_freedom: Floats) -> Floats:
+        """Return how much of each bound could be due to chance, or to a converter's flicker."""
+        index = self._index
+        site = index.plant.site
+        is_measured = index.is_measured[windows.series]
+        sd = np.abs(windows.terms[:, SD].astype(float))
+        limit = np.abs(windows.terms[:, LIMIT].astype(float))
+
+        # Chance acts on all the scatter that the device sees. The measured terms are only a part of that.
+        measured_variance = (sd**2 * is_measured).sum(axis=1)
+        seen_variance = (sd**2 * (is_measured | index.is_seen_in_samples[windows.series])).sum(axis=1)
+        chance_variance = seen_variance * (1 - 1 / chance_ratio(degrees_of_freedom, _CHANCE_DEVIATES))
+        certain_variance = np.maximum(
+            measured_variance - chance_variance - index.flicker_variance(windows), 0
+        )
+        certain_share = np.sqrt(certain_variance / np.where(measured_variance, measured_variance, 1))
+
+        def half_width(share: Floats | float) -> Floats:
+            is_uniform = index.is_uniform[windows.series]
+            return half_widths(
+                site.method, sd * share, limit * share, is_uniform, site.confidence, site.coverage
+            )
+
+        return half_width(1.0) - half_width(np.where(is_measured, certain_share[:, None], 1))
+
+    def _largest_term(self, windows: Windows, row: int) -> str:
+        series = self._index.series[int(windows.series[row])]
+        if not series.terms:
+            return "not known"
+        terms = np.abs(windows.terms[row])
+        spread = 2 * terms[SD] if series.method == "statistical" else terms[LIMIT]
+        return str(series.terms[int((terms[MEAN] + spread).argmax())])
+
+
+KIND = DetectorKind(name="accuracy", priority="low", status="out_of_specification", create=AccuracyDetector)

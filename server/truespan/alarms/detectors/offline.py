@@ -1,41 +1,64 @@
-"""A dead device is one alarm, not one for each of its channels."""
+"""The `offline` alarm: a device has fallen silent or left the broker.
 
-from collections.abc import Iterator, Mapping
+It is one alarm for the device, not one for each of its channels.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from truespan_edge.times import SECOND
 
-from ...plant import Plant
-from ..manager import AlarmCondition, AlarmManager
+from ...plant import Device
+from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observations
 
-_SILENCE = 20 * SECOND  # four health reports
-_GRACE = 3 * SECOND  # after its last will, in which to come straight back
+_MIN_SILENCE = 20 * SECOND  # four health reports
+_RECONNECT_GRACE = 3 * SECOND  # after its last will, a device has this long to come straight back
 
 
-class Presence:
-    """When each device was last heard, by the server's clock."""
+class _Deadline(NamedTuple):
+    """When a device counts as offline unless it is heard again, and the reason that the alarm will give."""
 
-    def __init__(self, plant: Plant, book: AlarmManager) -> None:
-        self._book = book
-        self._patience = {
-            name: max(_SILENCE, round(3e9 * max(device.window, device.period or 0)))
-            for name, device in plant.devices.items()
-        }
-        self._due: dict[str, tuple[int, str]] = {}
-        self._looked = 0
+    time: int
+    reason: str
 
-    def judge(self, now: int, online: Mapping[str, bool], listening: bool) -> Iterator[AlarmCondition]:
-        """While the server itself is not `listening` to the broker, silence says nothing of a device."""
-        for device, up in online.items():
-            silent = now + self._patience[device], "it has fallen silent"
-            gone = now + _GRACE, "it has left the broker"
-            self._due[device] = silent if up else gone
-            if up and self._book.active("offline", device):
-                yield AlarmCondition(now, "offline", device, active=False)
-        if not listening:
-            self._due.clear()
-        elif now - self._looked >= SECOND:
-            self._looked = now
-            for device, patience in self._patience.items():
-                due, why = self._due.setdefault(device, (now + patience, "it has not been heard"))
-                if due <= now and not self._book.active("offline", device):
-                    yield AlarmCondition(now, "offline", device, active=True, detail=why)
+
+def _allowed_silence(device: Device) -> int:
+    seconds_between_frames = max(device.window, device.period or 0)
+    return max(_MIN_SILENCE, round(3 * seconds_between_frames * SECOND))
+
+
+class OfflineDetector:
+    """Keeps a deadline for each device, by the server's clock."""
+
+    def __init__(self, context: DetectorContext) -> None:
+        self._is_active = context.is_active
+        self._allowed_silence = {name: _allowed_silence(each) for name, each in context.plant.devices.items()}
+        self._deadlines: dict[str, _Deadline] = {}
+        self._last_check = 0
+
+    def detect(self, observations: Observations) -> Iterator[AlarmCondition]:
+        now = observations.now
+        for device, online in observations.devices_online.items():
+            if not online:
+                self._deadlines[device] = _Deadline(now + _RECONNECT_GRACE, "it has left the broker")
+                continue
+            self._deadlines[device] = _Deadline(now + self._allowed_silence[device], "it has fallen silent")
+            if self._is_active(device):
+                yield AlarmCondition(now, KIND.name, device, active=False)
+
+        if not observations.broker_connected:  # Then silence says nothing about a device.
+            self._deadlines.clear()
+        elif now - self._last_check >= SECOND:
+            self._last_check = now
+            yield from self._overdue(now)
+
+    def _overdue(self, now: int) -> Iterator[AlarmCondition]:
+        for device, silence in self._allowed_silence.items():
+            deadline = self._deadlines.setdefault(device, _Deadline(now + silence, "it has not been heard"))
+            if deadline.time <= now and not self._is_active(device):
+                yield AlarmCondition(now, KIND.name, device, active=True, detail=deadline.reason)
+
+
+KIND = DetectorKind(
+    name="offline", status="failure", is_device_alarm=True, create=OfflineDetector, runs_in_replay=False
+)

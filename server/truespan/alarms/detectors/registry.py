@@ -1,14 +1,11 @@
-"""The list of all detectors."""
+"""The list of all detectors. To add one, write its module and add its line here."""
 
-from typing import NamedTuple
+from . import accuracy, drift, noise, offline
+from .protocol import DetectorKind
 
-
-class _Kind(NamedTuple):
-    name: str
-    watches_derived_channels: bool
-
-    def read_settings(self, channel: object, scale: object) -> object | None:
-        return None
-
-
-DETECTORS = [_Kind("accuracy", True), _Kind("noise", False), _Kind("drift", True)]
+DETECTORS: list[DetectorKind] = [
+    accuracy.KIND,
+    noise.KIND,
+    drift.KIND,
+    offline.KIND,
+]
