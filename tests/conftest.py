@@ -20,12 +20,18 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(scope="session")
 def real_log():
-    """The path of one of other people's logs, which their licences keep out of this repository."""
+    """The path of one of other people's logs, which their licences keep out of this repository.
+
+    They are in the folder that TRUESPAN_REAL_LOGS names, or else in `shared/data` beside the checkout.
+    """
+    beside_checkout = Path(__file__).resolve().parents[2] / "shared" / "data"
 
     def find(name):
-        if not (folder := os.environ.get("TRUESPAN_REAL_LOGS")):
-            pytest.skip("TRUESPAN_REAL_LOGS names no folder of other people's logs")
-        return Path(folder, name)
+        if folder := os.environ.get("TRUESPAN_REAL_LOGS"):
+            return Path(folder, name)
+        if not beside_checkout.is_dir():
+            pytest.skip("TRUESPAN_REAL_LOGS is not set, and there is no shared/data beside the checkout")
+        return beside_checkout / name
 
     return find
 

@@ -1,4 +1,4 @@
-"""Noise whose spectrum is known."""
+"""Simulated power-law noise, whose spectrum is known exactly, for testing the stability analysis."""
 
 import numpy as np
 

@@ -1,12 +1,18 @@
-"""Error budgets and noise as pure functions, on plain numbers in one unit. Error = reading - true value.
+"""The mathematics of measurement: uncertainty budgets and noise analysis, as pure functions.
 
-`combine` makes a `Budget` of `Term`s, `propagate` does so through a formula, `probability_outside` judges
-a reading against limits, and `rounded` prints a result. `oadev` and its kin give a record's noise against
-averaging time.
+All functions take plain numbers in one unit. An error is always the reading minus the true value.
+
+- `combine` makes a `Budget` from error `Term`s, and `propagate` does so through a formula.
+- `probability_outside` judges a reading against limits, and `rounded` prints a result.
+- `oadev` and the other deviations give the noise of a record against averaging time.
 
 >>> budget = combine([Term.uniform("accuracy", 0.5), Term.normal("noise", 0.1)])
 >>> round(budget.statistical.upper, 2), budget.worst_case.upper
 (0.53, 0.8)
+
+The names in `__all__` are the public interface. The code is in five subpackages, each with a guide to its
+modules: `uncertainty`, `propagation`, `stability`, `statistics` and `instruments`. A module whose name
+begins with an underscore is imported only inside this package.
 """
 
 from .propagation.expression import propagate

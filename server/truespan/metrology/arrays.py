@@ -1,4 +1,4 @@
-"""The array types, and indexing rows by group."""
+"""Type names for numpy arrays, and two functions that index the rows of an array by group."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,7 +9,7 @@ Flags = NDArray[np.bool_]
 
 
 def rows_by_key(keys: Integers) -> list[Integers]:
-    """The rows of each key that is not negative, by ascending key.
+    """The row numbers of each distinct key, in ascending order of key. Negative keys are left out.
 
     >>> [rows.tolist() for rows in rows_by_key(np.array([7, -1, 2, 7]))]
     [[2], [0, 3]]
@@ -20,6 +20,10 @@ def rows_by_key(keys: Integers) -> list[Integers]:
 
 
 def counting(counts: Integers) -> Integers:
-    """0, 1, ... up to each count in turn."""
+    """The ranges 0 to count - 1 for all the counts, joined into one array.
+
+    >>> counting(np.array([2, 0, 3])).tolist()
+    [0, 1, 0, 1, 2]
+    """
     starts: Integers = (counts.cumsum() - counts).repeat(counts)
     return np.arange(len(starts)) - starts

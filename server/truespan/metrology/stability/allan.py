@@ -1,7 +1,12 @@
-"""The Allan deviation and its family, of a whole record (NIST SP 1065 5.2).
+"""The Allan deviation and its relatives, for a whole record (NIST SP 1065 5.2).
 
-In the formulas x is phase, the running sum of the readings times their period, τ is m periods, and <> is the
-mean of the terms that touch no bad sample.
+The ordinary standard deviation of a wandering signal keeps growing with the length of the record. The Allan
+deviation avoids that. It averages the readings over a time τ, and measures how much each average differs
+from the next. Against τ, it falls while averaging still helps, and rises where drift takes over.
+
+In the formulas x is phase, the running sum of the readings times their period. τ is m periods, and <> is the
+mean of the terms that touch no bad sample. The *order* is that of the differences of phase: 2 for the Allan
+deviations, 3 for the Hadamard deviations, and 1 for the structure function.
 """
 
 import functools
@@ -11,50 +16,69 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._degrees_of_freedom import greenhall, total_freedom
-from ._phase import Record, checked
+from ._degrees_of_freedom import greenhall_freedom, total_freedom
+from ._phase import MeanSquare, PhaseRecord, validated_samples
 from .deviation import Deviation, with_limits
-from .noise_types import FEWEST, exponent
+from .noise_types import MIN_AVERAGES, noise_exponent
 
 
-def _least_freedom(record: Record, m: int, order: int, freedom: Callable[[int], float]) -> float:
-    """The degrees of freedom for the noise at m samples.
+def _cautious_freedom(
+    record: PhaseRecord, m: int, order: int, freedom_for_alpha: Callable[[int], float]
+) -> float:
+    """The degrees of freedom for the type of noise that the record has at τ = m samples.
 
-    Where τ is too long to tell the noise, it is that of a shorter τ or any redder one, up to a random walk:
-    whichever gives the widest limits.
+    If τ is too long to identify the noise, we identify it at a shorter τ. At longer τ it can only stay the
+    same or turn redder (a lower α), up to a random walk. Of these, we take the one with the widest limits.
     """
-    alpha = exponent(record, m, order)
+    alpha = noise_exponent(record, m, order)
     if alpha is not None:
-        return freedom(alpha)
+        return freedom_for_alpha(alpha)
     while alpha is None and m > 1:
-        m = max(1, min(m // 2, len(record.x) // (FEWEST + 2)))
-        alpha = exponent(record, m, order)
-    whitest = 2 if alpha is None else alpha
-    return min(map(freedom, range(min(whitest, max(-2, 2 - 2 * order)), whitest + 1)))
+        m = max(1, min(m // 2, len(record.x) // (MIN_AVERAGES + 2)))
+        alpha = noise_exponent(record, m, order)
+    highest_alpha = 2 if alpha is None else alpha
+    lowest_alpha = min(highest_alpha, max(-2, 2 - 2 * order))
+    return min(map(freedom_for_alpha, range(lowest_alpha, highest_alpha + 1)))
+
+
+def _mean_squares(
+    record: PhaseRecord, factors: list[int], order: int, *, overlapping: bool, modified: bool
+) -> list[MeanSquare]:
+    """The mean square difference of phase at each averaging factor m."""
+    if modified:
+        summed_records = zip(factors, record.moving_sums(factors), strict=True)
+        return [summed.mean_squares(order, [m], width=m)[0] for m, summed in summed_records]
+    if overlapping:
+        return record.mean_squares(order, factors)
+    return [record[::m].mean_squares(order, [1])[0] for m in factors]
 
 
 def _curve(
-    record: Record, taus: Iterable[float] | None, order: int, *, overlapping: bool, modified: bool = False
+    record: PhaseRecord,
+    taus: Iterable[float] | None,
+    order: int,
+    *,
+    overlapping: bool,
+    modified: bool = False,
 ) -> list[Deviation]:
     """The root mean square difference of phase over τ, scaled to give the sd of white readings at m = 1."""
-    widths = {m: m if modified else 1 for m in record.factors(taus)}
-    widths = {m: width for m, width in widths.items() if order * m + width <= len(record.x)}
-    if modified:
-        sums = zip(widths, record.moving_sums(widths), strict=True)
-        squares = [source.mean_squares(order, [m], m)[0] for m, source in sums]
-    elif overlapping:
-        squares = record.mean_squares(order, list(widths))
-    else:
-        squares = [record[::m].mean_squares(order, [1])[0] for m in widths]
+
+    def points_per_sum(m: int) -> int:
+        return m if modified else 1
+
+    factors = [m for m in record.averaging_factors(taus) if order * m + points_per_sum(m) <= len(record.x)]
+    mean_squares = _mean_squares(record, factors, order, overlapping=overlapping, modified=modified)
+    white_noise_gain = math.comb(2 * order - 2, order - 1)
     curve = []
-    for (m, width), (square, terms) in zip(widths.items(), squares, strict=True):
-        if terms:
-            deviation = math.sqrt(square / math.comb(2 * order - 2, order - 1)) / (m * width)
-            freedom = functools.partial(
-                greenhall, order=order, m=m, terms=terms, overlapping=overlapping, modified=modified
-            )
-            degrees = _least_freedom(record, m, order, freedom)
-            curve.append(with_limits(m / record.rate, deviation, terms, degrees))
+    for m, (mean_square, terms) in zip(factors, mean_squares, strict=True):
+        if not terms:
+            continue
+        deviation = math.sqrt(mean_square / white_noise_gain) / (m * points_per_sum(m))
+        freedom_for_alpha = functools.partial(
+            greenhall_freedom, order=order, m=m, terms=terms, overlapping=overlapping, modified=modified
+        )
+        freedom = _cautious_freedom(record, m, order, freedom_for_alpha)
+        curve.append(with_limits(m / record.rate, deviation, terms, freedom))
     return curve
 
 
@@ -78,7 +102,7 @@ def oadev(
     >>> round(oadev([892, 809, 823, 798, 671, 644, 883, 903, 677], taus=[2])[0].deviation, 2)
     85.95
     """
-    return _curve(Record.of(values, rate, phase), taus, 2, overlapping=True)
+    return _curve(PhaseRecord.from_samples(values, rate, phase), taus, order=2, overlapping=True)
 
 
 def adev(
@@ -91,7 +115,7 @@ def adev(
     >>> round(adev([892, 809, 823, 798, 671, 644, 883, 903, 677], taus=[2])[0].deviation, 2)
     115.81
     """
-    return _curve(Record.of(values, rate, phase), taus, 2, overlapping=False)
+    return _curve(PhaseRecord.from_samples(values, rate, phase), taus, order=2, overlapping=False)
 
 
 def mdev(
@@ -104,7 +128,9 @@ def mdev(
     >>> round(mdev([892, 809, 823, 798, 671, 644, 883, 903, 677], taus=[2])[0].deviation, 2)
     74.79
     """
-    return _curve(Record.of(values, rate, phase), taus, 2, overlapping=True, modified=True)
+    return _curve(
+        PhaseRecord.from_samples(values, rate, phase), taus, order=2, overlapping=True, modified=True
+    )
 
 
 def tdev(
@@ -131,7 +157,7 @@ def hdev(
     >>> round(hdev([892, 809, 823, 798, 671, 644, 883, 903, 677], taus=[2])[0].deviation, 2)
     116.8
     """
-    return _curve(Record.of(values, rate, phase), taus, 3, overlapping=False)
+    return _curve(PhaseRecord.from_samples(values, rate, phase), taus, order=3, overlapping=False)
 
 
 def ohdev(
@@ -144,31 +170,32 @@ def ohdev(
     >>> round(ohdev([892, 809, 823, 798, 671, 644, 883, 903, 677], taus=[2])[0].deviation, 2)
     85.61
     """
-    return _curve(Record.of(values, rate, phase), taus, 3, overlapping=True)
+    return _curve(PhaseRecord.from_samples(values, rate, phase), taus, order=3, overlapping=True)
 
 
 def totdev(
     values: ArrayLike, *, rate: float = 1.0, taus: Iterable[float] | None = None, phase: bool = False
 ) -> list[Deviation]:
-    """The total deviation, surer than `oadev` at long τ, up to half the record. Arguments are as for `oadev`.
+    """The total deviation, more certain than `oadev` at long τ. Arguments are as for `oadev`.
 
     σ²(τ) = <(x[i-m] - 2x[i] + x[i+m])²> / 2τ², over every inner i, with the readings mirrored at both ends.
-    NIST SP 1065 5.2.11. No bias is taken out.
+    NIST SP 1065 5.2.11. τ goes up to half the record. No bias is taken out.
 
     >>> round(totdev([892, 809, 823, 798, 671, 644, 883, 903, 677], taus=[2])[0].deviation, 2)
     93.9
     """
-    record = Record.of(values, rate, phase)
-    inner = record[record.good]
-    factors = [m for m in record.factors(taus) if 2 * m < len(inner.x)]
+    record = PhaseRecord.from_samples(values, rate, phase)
+    inner = record[record.good_span]
+    factors = [m for m in record.averaging_factors(taus) if 2 * m < len(inner.x)]
     margin = max(factors, default=0)
     mirrored = inner.reflected(margin)
     curve = []
     for m in factors:
-        [(square, terms)] = mirrored[margin - m + 1 : margin + len(inner.x) + m - 1].mean_squares(2, [m])
+        extended = mirrored[margin - m + 1 : margin + len(inner.x) + m - 1]
+        [(mean_square, terms)] = extended.mean_squares(2, [m])
         if terms:
-            degrees = _least_freedom(record, m, 2, functools.partial(total_freedom, m=m, terms=terms))
-            curve.append(with_limits(m / rate, math.sqrt(square / 2) / m, terms, degrees))
+            freedom = _cautious_freedom(record, m, 2, functools.partial(total_freedom, m=m, terms=terms))
+            curve.append(with_limits(m / rate, math.sqrt(mean_square / 2) / m, terms, freedom))
     return curve
 
 
@@ -183,8 +210,8 @@ def structure_function(
     >>> round(structure_function([892, 809, 823, 798, 671, 644, 883, 903, 677], taus=[2])[0].deviation, 2)
     171.62
     """
-    samples = checked(values, rate)
+    samples = validated_samples(values, rate)
     readings = np.diff(samples) * rate if phase else samples
     # Taken as phase, the readings have first differences that are changes per second.
-    curve = _curve(Record.of(readings, rate, phase=True), taus, 1, overlapping=True)
+    curve = _curve(PhaseRecord.from_samples(readings, rate, phase=True), taus, order=1, overlapping=True)
     return [_scaled(point, point.tau) for point in curve]

@@ -1,14 +1,18 @@
-"""One point of a curve of noise against averaging time."""
+"""The type `Deviation`: one point of a curve of noise against averaging time, with confidence limits."""
 
 from typing import NamedTuple
 
 from ..statistics.quantiles import sd_limits
 
-_ONE_SIGMA = 0.683
+_ONE_SIGMA_CONFIDENCE = 0.683
 
 
 class Deviation(NamedTuple):
-    """A deviation at the averaging time `tau`, its 68.3 % limits, and how many terms it rests on."""
+    """An Allan-type deviation at the averaging time `tau`, which is in seconds.
+
+    `low` and `high` are its 68.3 % confidence limits. `terms` is the number of squared differences that were
+    averaged to get it.
+    """
 
     tau: float
     deviation: float
@@ -18,4 +22,6 @@ class Deviation(NamedTuple):
 
 
 def with_limits(tau: float, deviation: float, terms: int, freedom: float) -> Deviation:
-    return Deviation(tau, deviation, *sd_limits(deviation, freedom, _ONE_SIGMA), terms)
+    """A point whose limits come from the χ² law with `freedom` degrees of freedom."""
+    low, high = sd_limits(deviation, freedom, _ONE_SIGMA_CONFIDENCE)
+    return Deviation(tau, deviation, low, high, terms)

@@ -1,4 +1,9 @@
-"""Which power-law noise rules at each averaging time."""
+"""Identifies the power-law noise that dominates a record at each averaging time.
+
+A power-law noise has a spectrum proportional to f^α: α is 0 for white noise, and -2 for a random walk. The
+lower α is, the more alike neighbouring values are, so their correlation reveals it. That works only for a
+stationary series. A wandering one is first differenced, and each difference raises α by 2.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -7,9 +12,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats
-from ._phase import Record
+from ._phase import PhaseRecord
 
-NAMES = {
+_NAME_BY_ALPHA = {
     2: "white phase",
     1: "flicker phase",
     0: "white",
@@ -18,55 +23,69 @@ NAMES = {
     -3: "flicker walk",
     -4: "random run",
 }
-FEWEST, MOST = 30, 4096  # averages: fewer cannot tell the types apart, and more only cost time
+MIN_AVERAGES = 30  # fewer cannot tell the types apart
+_MAX_AVERAGES = 4096  # more only cost time
 
 
 class NoiseType(NamedTuple):
-    """At the averaging time `tau`, the readings' spectrum goes as f^`alpha`."""
+    """The dominant noise at the averaging time `tau`: the readings' spectrum goes as f^`alpha`."""
 
     tau: float
     alpha: int
     name: str
 
 
-def _less_drift(series: Floats, degree: int) -> Floats:
-    """Less its least-squares polynomial. By Gram-Schmidt: LAPACK's threads would cost more than all else."""
-    time, one = np.linspace(-1, 1, len(series)), np.where(np.isnan(series), np.nan, 1)
-    columns = [*(one * time**power for power in range(degree + 1)), series]
+def _without_drift(series: Floats, degree: int) -> Floats:
+    """The series minus its least-squares polynomial of a degree. NaN stays NaN.
+
+    This uses Gram-Schmidt orthogonalisation, because LAPACK's threads would cost more than all the rest.
+    """
+    time = np.linspace(-1, 1, len(series))
+    ones = np.where(np.isnan(series), np.nan, 1)
+    columns = [*(ones * time**power for power in range(degree + 1)), series]
     while len(columns) > 1:
         first, *rest = columns
-        columns = [each - first * (np.nansum(each * first) / np.nansum(first**2)) for each in rest]
+        columns = [column - first * (np.nansum(column * first) / np.nansum(first**2)) for column in rest]
     return columns[0]
 
 
-def exponent(record: Record, m: int, order: int) -> int | None:
-    """α at m samples, as far as differences of that order converge. None if the record cannot tell."""
-    part = record[record.good][::m][: MOST + 1]
-    series, differences = part.x, 0
-    if not record.phase:
-        series, differences = np.diff(series), 1
-        if part.missed is not None:
-            series[np.diff(part.missed) > 0] = np.nan
-    if np.count_nonzero(~np.isnan(series)) < FEWEST:
+def noise_exponent(record: PhaseRecord, m: int, order: int) -> int | None:
+    """The exponent α of the noise at τ = m samples, or None if the record cannot tell.
+
+    It is limited to the range in which the variance of differences of that order converges.
+    """
+    decimated = record[record.good_span][::m][: _MAX_AVERAGES + 1]
+    series = decimated.x
+    differences = 0
+    if not record.given_as_phase:
+        series = np.diff(series)
+        differences = 1
+        if decimated.bad_before is not None:
+            series[np.diff(decimated.bad_before) > 0] = np.nan
+    if np.count_nonzero(~np.isnan(series)) < MIN_AVERAGES:
         return None
-    series = _less_drift(series, degree=2 - differences)
+    series = _without_drift(series, degree=2 - differences)
     while True:
-        products = series[1:] * series[:-1]
-        if np.count_nonzero(~np.isnan(products)) < FEWEST - 1 or not np.nanvar(series):
+        good_pairs = np.count_nonzero(~np.isnan(series[1:] * series[:-1]))
+        if good_pairs < MIN_AVERAGES - 1 or not np.nanvar(series):
             return None
         series = series - np.nanmean(series)
-        r = max(float(np.nanmean(series[1:] * series[:-1]) / np.nanvar(series)), -0.99)
-        delta = r / (1 + r)
-        if delta < 0.25 or differences == order:
-            return min(2, max(2 - 2 * order, 2 - 2 * differences - round(2 * delta)))
-        series, differences = np.diff(series), differences + 1
+        correlation = max(float(np.nanmean(series[1:] * series[:-1]) / np.nanvar(series)), -0.99)
+        delta = correlation / (1 + correlation)
+        is_stationary = delta < 0.25
+        if is_stationary or differences == order:
+            alpha = 2 - 2 * differences - round(2 * delta)
+            return min(2, max(2 - 2 * order, alpha))
+        series = np.diff(series)
+        differences += 1
 
 
 def noise_types(
     values: ArrayLike, *, rate: float = 1.0, taus: Iterable[float] | None = None, phase: bool = False
 ) -> list[NoiseType]:
-    """The ruling noise at each τ that has 30 averages, from the first 4,096. Arguments are as for `oadev`.
+    """The dominant noise at each τ. Arguments are as for `oadev`.
 
+    A τ with fewer than 30 averages is absent, and only the first 4,096 averages are used.
     The averages over τ, less their drift, are differenced d times, until their lag-1 autocorrelation r gives
     δ = r/(1 + r) < 1/4. Then α = -2(δ + d). NIST SP 1065 5.5.6.
 
@@ -74,6 +93,6 @@ def noise_types(
     >>> noise_types(walk)[0]
     NoiseType(tau=1.0, alpha=-2, name='random walk')
     """
-    record = Record.of(values, rate, phase)
-    found = ((m, exponent(record, m, order=3)) for m in record.factors(taus))
-    return [NoiseType(m / rate, alpha, NAMES[alpha]) for m, alpha in found if alpha is not None]
+    record = PhaseRecord.from_samples(values, rate, phase)
+    exponents = ((m, noise_exponent(record, m, order=3)) for m in record.averaging_factors(taus))
+    return [NoiseType(m / rate, alpha, _NAME_BY_ALPHA[alpha]) for m, alpha in exponents if alpha is not None]

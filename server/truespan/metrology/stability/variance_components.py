@@ -1,6 +1,11 @@
-"""What recent Allan variances tell of a channel's errors. Arrays have a row for each moment.
+"""Splits a channel's recent Allan variances into sensor noise and real change, and derives errors from them.
 
-Octave k is the variance at 2^k samples, and `degrees` are its degrees of freedom: 0 where it is not ready.
+White noise halves its Allan variance with each octave, while a changing process makes it grow. So the first
+two octaves show how much of the curve is white noise, and the rest is taken to be the process. How fast the
+process changes then gives the errors of a sensor that lags, and of a reading that is held.
+
+Arrays have a row for each moment and a column for each octave. Octave k is the Allan variance (AVAR) at 2^k
+samples. `degrees` are its degrees of freedom, which are 0 where the octave has no data yet.
 """
 
 import numpy as np
@@ -8,58 +13,72 @@ import numpy as np
 from ..arrays import Floats
 from ..statistics.quantiles import chance_ratio
 
-_SIGNIFICANT = 2.0  # normal deviates. An excess that passes by chance only widens an interval a little
+# This is low, since an excess that passes by chance only widens an interval a little.
+_SIGNIFICANT_SDS = 2.0
 
 
 def excess(variance: Floats, expected: Floats, degrees: Floats) -> Floats:
-    """What a variance has over what was expected, where that is significant, and else 0."""
-    return np.where(variance > expected * chance_ratio(degrees, _SIGNIFICANT), variance - expected, 0)
+    """The amount by which a variance exceeds the expected one, or 0 where chance can explain that."""
+    return np.where(variance > expected * chance_ratio(degrees, _SIGNIFICANT_SDS), variance - expected, 0)
 
 
 def white_part(variances: Floats) -> Floats:
-    """The white noise's variance. From one sample to two it halves, and a process grows by half or more."""
+    """The variance of the white noise.
+
+    From the first octave to the second, white noise w halves, and a process p grows by half or more. So the
+    two variances are w + p and w/2 + 3p/2, and we solve these for w.
+    """
     white: Floats = np.clip(1.5 * variances[:, 0] - variances[:, 1], 0, variances[:, 0])
     return white
 
 
 def process_part(variances: Floats, degrees: Floats, white: Floats) -> Floats:
-    """The curve less its white noise, widened as Student's t is where it rests on little.
+    """The Allan variances of the process: the curve without its white noise.
 
-    An octave that is not ready is put at four times the one before, which is as fast as a curve can rise.
+    An octave with few degrees of freedom is enlarged, in the way that Student's t widens an interval.
+    An octave that has no data yet is put at four times the one before, which is as fast as a curve can rise.
     """
-    process: Floats = excess(variances, white[:, None] / 2.0 ** np.arange(variances.shape[1]), degrees)
+    white_curve = white[:, None] / 2.0 ** np.arange(variances.shape[1])
+    process: Floats = excess(variances, white_curve, degrees)
     process *= 1 + 2.5 / np.maximum(degrees, 1)
     for octave in range(1, variances.shape[1]):
         process[:, octave] = np.where(degrees[:, octave], process[:, octave], 4 * process[:, octave - 1])
     return process
 
 
-def _at(process: Floats, samples: Floats) -> Floats:
-    """The curve between its octaves, and beyond them. Straight lines err high on a curve that bends up."""
-    below = np.clip(np.log2(np.maximum(samples, 1)).astype(np.int64), 0, process.shape[1] - 2)
-    rows, ratio = np.arange(len(samples)), samples / 2.0**below
-    low, high = process[rows, below], process[rows, below + 1]
+def _variance_at(process: Floats, samples: Floats) -> Floats:
+    """The process's Allan variance at any number of samples.
+
+    Between octaves it follows straight lines, which err on the high side for a curve that bends upwards.
+    Past the last octave it grows as the square of the time, which is as fast as a curve can rise.
+    """
+    octave = np.clip(np.log2(np.maximum(samples, 1)).astype(np.int64), 0, process.shape[1] - 2)
+    ratio = samples / 2.0**octave
+    rows = np.arange(len(samples))
+    low = process[rows, octave]
+    high = process[rows, octave + 1]
     variance: Floats = np.where(ratio > 2, high * ratio**2 / 4, low + (high - low) * (ratio - 1))
     return variance
 
 
 def lag_variance(process: Floats, lag: Floats, hold: Floats) -> Floats:
-    """The dynamic error behind a lag of so many samples, of readings that are held for `hold` samples.
+    """The variance of the dynamic error of a sensor that lags by `lag` samples, and is held for `hold`.
 
     It is 3·AVAR(lag), or under one sample the curve's continuation. A lagging reading moves at the rate
     (error / lag), so holding it adds to the same error: the last factor is that correlation.
     """
-    within = process[:, 0] * np.maximum(lag, 3 * lag**2)
-    variance = np.where(lag < 1, within, 3 * _at(process, lag))
+    under_one_sample = process[:, 0] * np.maximum(lag, 3 * lag**2)
+    variance = np.where(lag < 1, under_one_sample, 3 * _variance_at(process, lag))
     return variance * (1 + hold / np.maximum(lag, hold))
 
 
 def hold_variance(process: Floats, hold: Floats) -> Floats:
     """The mean square change of the process while a reading is held for so many samples.
 
-    For a wandering process it is half the structure function. One that swings within the hold has little
+    For a wandering process it is half the structure function. One that oscillates within the hold has little
     Allan variance there, but its octaves add up to twice its variance.
     """
-    wandering = 3 * hold**2 / (2 * hold**2 + 1) * _at(process, hold)
-    swinging = (process * (2 ** np.arange(process.shape[1]) <= hold[:, None] / 2)).sum(axis=1)
-    return np.where(wandering > swinging, wandering, swinging)
+    if_wandering = 3 * hold**2 / (2 * hold**2 + 1) * _variance_at(process, hold)
+    is_within_hold = 2 ** np.arange(process.shape[1]) <= hold[:, None] / 2
+    if_oscillating = (process * is_within_hold).sum(axis=1)
+    return np.where(if_wandering > if_oscillating, if_wandering, if_oscillating)

@@ -1,5 +1,6 @@
-"""The quantiles of the normal, Student and χ² laws, in the forms that intervals and tests take them.
+"""Quantiles of the normal, Student and χ² distributions, in the forms that intervals and tests need.
 
+`freedom` is always a number of degrees of freedom, and sd is a standard deviation.
 scipy is imported only when it is needed: it is slow to load, and a live budget does without it.
 """
 
@@ -17,7 +18,7 @@ def normal_factor(confidence: float) -> float:
 
 
 def student_factor(freedom: float, confidence: float) -> float:
-    """The same, for an sd that is itself estimated.
+    """How many sds to each side hold a normal error with that probability, if the sd is itself estimated.
 
     >>> round(student_factor(9, 0.95), 3)
     2.262
@@ -26,26 +27,30 @@ def student_factor(freedom: float, confidence: float) -> float:
 
 
 def student_deviates(freedom: float, risk: float) -> float:
-    """What Student's t exceeds, on one side, with the probability `risk`."""
+    """The value that Student's t exceeds, on one side, with the probability `risk`."""
     from scipy.special import stdtrit
 
     return -float(stdtrit(freedom, risk))
 
 
 def sd_factor(freedom: float, confidence: float) -> float:
-    """z, such that the true sd is under z times an estimate of it with that probability: √(ν/χ²)."""
+    """The factor √(ν/χ²) that turns an estimated sd into an upper bound on the true one."""
     from scipy.special import chdtri
 
     return math.sqrt(freedom / chdtri(freedom, confidence))
 
 
 def sd_limits(sd: float, freedom: float, confidence: float) -> tuple[float, float]:
-    """The central interval of the true sd."""
+    """The lower and upper confidence limits of the true sd, with the same risk on each side."""
     return sd * sd_factor(freedom, (1 - confidence) / 2), sd * sd_factor(freedom, (1 + confidence) / 2)
 
 
 def chance_ratio(freedom: Floats, deviates: float) -> Floats:
-    """How far above its true value chance may put a variance: χ²/ν, after Wilson and Hilferty."""
-    spread = 2 / (9 * np.maximum(freedom, 1))
-    ratio: Floats = (1 - spread + deviates * np.sqrt(spread)) ** 3
+    """The ratio χ²/ν by which chance may put an estimated variance above the true one.
+
+    `deviates` gives the risk, as a number of sds of a normal variable. The cube root of χ²/ν is nearly
+    normal, with the variance 2/(9ν) and a mean of 1 less that variance (Wilson and Hilferty).
+    """
+    variance = 2 / (9 * np.maximum(freedom, 1))
+    ratio: Floats = (1 - variance + deviates * np.sqrt(variance)) ** 3
     return ratio

@@ -1,4 +1,9 @@
-"""The result of repeated readings: their mean, and bounds on its random and systematic errors."""
+"""The measurement result of repeated readings: their mean, with bounds on its error (GOST R 8.736).
+
+The error of the mean has two parts. The random part ε shrinks with more readings, and is estimated from their
+standard deviation S. The systematic part Θ does not shrink, and comes from known bounds such as a datasheet's
+accuracy. The two are then combined into one total bound.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,28 +18,25 @@ from ..uncertainty.combination import UNIFORM_LIMIT, Term, combine
 from .quantiles import student_factor
 from .screening import abbe
 
-_FACTORS = {0.90: 0.95, 0.95: 1.1, 0.99: 1.4}  # GOST R 8.736
+_SYSTEMATIC_FACTORS = {0.90: 0.95, 0.95: 1.1, 0.99: 1.4}  # the standard's k for each confidence
 _SIGNIFICANCE = 0.01
 
 
 class Result(NamedTuple):
-    """The mean lies within `total` of the true value, with the probability `confidence`.
+    """A measurement result: `value` is within `total` of the true value, with the probability `confidence`."""
 
-    `effective_readings` independent ones would be as good; it is `readings` unless `correlated`.
-    """
-
-    value: float
-    total: float
-    random: float
-    systematic: float
+    value: float  # the mean of the readings
+    total: float  # the bound on the whole error
+    random: float  # the bound on its random part
+    systematic: float  # the bound on its systematic part
     confidence: float
     readings: int
-    effective_readings: float
+    effective_readings: float  # so many independent readings would be as good; `readings` unless correlated
     correlated: bool
 
 
 def autocorrelation(values: Floats) -> float:
-    """At a lag of one sample, leaving out pairs that touch a NaN. NaN if the readings do not vary."""
+    """The correlation of neighbouring readings, without pairs that touch a NaN. NaN if they do not vary."""
     if np.nanmin(values) == np.nanmax(values):
         return math.nan
     centred = values - np.nanmean(values)
@@ -42,25 +44,32 @@ def autocorrelation(values: Floats) -> float:
 
 
 def convolved_bound(bounds: Sequence[float], confidence: float) -> float:
-    """The central interval of the sum of errors that are each uniform within a bound."""
-    return combine((Term.uniform("bound", each) for each in bounds), confidence=confidence).statistical.upper
+    """The half-width of the central interval of a sum of errors that are each uniform within a bound."""
+    terms = [Term.uniform("bound", bound) for bound in bounds]
+    return combine(terms, confidence=confidence).statistical.upper
 
 
 def systematic_bound(bounds: Sequence[float], confidence: float = 0.95) -> float:
-    """Θ = k√ΣΘᵢ², never above ΣΘᵢ. Where the standard gives no k, the bounds are convolved.
+    """The bound on a sum of systematic errors, from the bound Θᵢ on each.
+
+    It is Θ = k√ΣΘᵢ², but never above ΣΘᵢ. Where the standard gives no k, the bounds are convolved.
 
     >>> round(systematic_bound([3, 4]), 2)
     5.5
     """
     if not any(bounds):
         return 0.0
-    if confidence not in _FACTORS or (confidence == 0.99 and len(bounds) < 4):
+    if confidence not in _SYSTEMATIC_FACTORS or (confidence == 0.99 and len(bounds) < 4):
         return convolved_bound(bounds, confidence)
-    return min(_FACTORS[confidence] * math.hypot(*bounds), math.fsum(bounds))
+    return min(_SYSTEMATIC_FACTORS[confidence] * math.hypot(*bounds), math.fsum(bounds))
 
 
 def total_bound(random: float, sd_of_mean: float, systematic: float, systematic_sd: float) -> float:
-    """The random bound alone, the systematic one alone, or between them their weighted composition."""
+    """The bound on the whole error, from the bounds and sds of its random and systematic parts.
+
+    If one part is much the larger, the other is neglected. Otherwise the two sds are combined as a root sum
+    of squares, and multiplied by a weighted mean of the two parts' coverage factors.
+    """
     if systematic < 0.8 * sd_of_mean:
         return random
     if systematic >= 8 * sd_of_mean:
@@ -71,8 +80,9 @@ def total_bound(random: float, sd_of_mean: float, systematic: float, systematic_
 def measurement_result(
     values: ArrayLike, *, confidence: float = 0.95, systematic: Sequence[float] = ()
 ) -> Result:
-    """The mean of two or more readings, with ε = t·S/√n for an effective n. NaN is left out.
+    """The mean of two or more readings, with bounds on its error. NaN is left out.
 
+    The random bound is ε = t·S/√n, where t is Student's factor and n the effective number of readings.
     The squares of a record's n - 1 cosine coefficients average to S². Where readings are correlated, only
     the slowest cosines say how far the mean may stray, so only they are averaged, and t has as many degrees
     of freedom as there are of them. `systematic` are the bounds of errors that repeating does not lessen.
@@ -89,10 +99,12 @@ def measurement_result(
     if not 0 < confidence < 1:
         raise ValueError(f"the confidence {confidence} must lie between 0 and 1")
     power = fft.dct(values - values[0], norm="ortho")[1:] ** 2
-    flat, neighbours = _flat_part(power), abbe(values, _SIGNIFICANCE)
-    correlated = flat < len(power) or (neighbours is not None and not neighbours.steady)
+    flat_length = _flat_spectrum_length(power)
+    abbe_test = abbe(values, _SIGNIFICANCE)
+    fails_abbe_test = abbe_test is not None and not abbe_test.steady
+    correlated = flat_length < len(power) or fails_abbe_test
     # Towards its end the flat part has begun to fall, though not yet by enough to show.
-    freedom = max(2, flat // 6) if correlated else len(power)
+    freedom = max(2, flat_length // 6) if correlated else len(power)
     variance = float(max(power[:freedom].mean(), power.mean()))
     sd = math.sqrt(variance / count)
     random = student_factor(freedom, confidence) * sd
@@ -109,17 +121,25 @@ def measurement_result(
     )
 
 
-def _flat_part(power: Floats) -> int:
-    """How many of the slowest cosines have no slower part that stands significantly above the rest."""
-    sums = np.cumsum(power)
-    sizes = np.unique(np.geomspace(1, len(power), 2 * len(power).bit_length()).round().astype(int))
-    flat = len(power)
-    for index in range(len(sizes) - 1, 0, -1):
-        flat, slow = int(sizes[index]), sizes[:index]
-        if not sums[flat - 1]:
+def _flat_spectrum_length(power: Floats) -> int:
+    """The number of the slowest cosines over which the spectrum can be taken as flat.
+
+    We try ever shorter lengths, until no slower part within the length stands significantly above the rest.
+    If a spectrum is flat, the fraction of its power in the slowest cosines follows a beta distribution,
+    which gives the p-value. That is multiplied by the number of parts tested (Bonferroni's correction).
+    """
+    cumulative_power = np.cumsum(power)
+    lengths = np.unique(np.geomspace(1, len(power), 2 * len(power).bit_length()).round().astype(int))
+    length = len(power)
+    for index in range(len(lengths) - 1, 0, -1):
+        length = int(lengths[index])
+        shorter = lengths[:index]
+        if not cumulative_power[length - 1]:
             break
-        chance = special.betaincc(slow / 2, (flat - slow) / 2, sums[slow - 1] / sums[flat - 1])
-        # Once the whole is known not to be flat, the doubt goes to the wider bound.
-        if chance.min() * index > (_SIGNIFICANCE if flat == len(power) else 10 * _SIGNIFICANCE):
+        fractions = cumulative_power[shorter - 1] / cumulative_power[length - 1]
+        p_values = special.betaincc(shorter / 2, (length - shorter) / 2, fractions)
+        # Once the whole is known not to be flat, a doubtful case is decided in favour of the wider bound.
+        significance = _SIGNIFICANCE if length == len(power) else 10 * _SIGNIFICANCE
+        if p_values.min() * len(shorter) > significance:
             break
-    return flat
+    return length

@@ -1,4 +1,4 @@
-"""What repeated trials with a known truth tell of an error (Shtunder 19-30).
+"""Statistics of the errors in repeated trials whose true value is known (Shtunder 19-30).
 
 A row of an array is one independent draw, such as a specimen. Its columns may be as correlated as they like.
 """
@@ -14,7 +14,7 @@ from .quantiles import normal_factor, sd_factor, student_deviates
 
 
 class Mean(NamedTuple):
-    """A mean over independent draws, and its standard error."""
+    """A mean `value` over a number of independent `draws`, and its standard `error`."""
 
     value: float
     error: float
@@ -22,70 +22,84 @@ class Mean(NamedTuple):
 
     @classmethod
     def of(cls, totals: Floats | Integers, counts: Floats | Integers | float = 1.0) -> "Mean":
-        """From each draw's total over so many observations. With under two draws, nothing is known."""
+        """The mean of all observations, from the total and the count of those in each draw.
+
+        Observations within a draw may be correlated, so the standard error comes only from the scatter
+        between draws. With under two draws, both figures are NaN.
+        """
         counts = np.broadcast_to(counts, totals.shape)
-        if (draws := int(np.count_nonzero(counts))) < 2:
+        draws = int(np.count_nonzero(counts))
+        if draws < 2:
             return cls(math.nan, math.nan, draws)
         mean = totals.sum() / counts.sum()
         scatter = np.sum((totals - mean * counts) ** 2) * draws / (draws - 1)
         return cls(float(mean), float(math.sqrt(scatter) / counts.sum()), draws)
 
     def margin(self, risk: float) -> float:
-        """How far chance puts it to one side with that probability."""
+        """The distance to one side that the mean's error exceeds with the probability `risk`."""
         return student_deviates(self.draws - 1, risk) * self.error
 
 
 class Errors(NamedTuple):
-    """The bounds hold with the confidence that was asked for."""
+    """A summary of the errors of many trials. The bounds hold with the confidence that was asked for."""
 
-    bias: float
+    bias: float  # the mean error
     bias_bounds: tuple[float, float]
     sd: float
-    sd_bound: float
+    sd_bound: float  # an upper bound
     rms: float
-    rms_bound: float
-    interval: tuple[float, float]  # holds that share of all errors, too
+    rms_bound: float  # an upper bound
+    interval: tuple[float, float]  # a tolerance interval: it also contains that fraction of all errors
 
 
 def runs_needed(precision: float, bias: float = 0.0, sd: float = 1.0) -> int:
-    """The runs that give the RMS error to a relative sd of `precision`: ψ²/2ξ² (Shtunder 28-30).
+    """The number of runs that gives the RMS error with a relative sd of `precision`.
+
+    It is ψ²/2ξ² (Shtunder 28-30), where ξ is the precision. ψ² is 1 for a purely random error. It is smaller
+    if part of the error is a bias, because that part is the same in every run.
 
     >>> runs_needed(0.1), runs_needed(0.1, bias=2, sd=1)
     (50, 18)
     """
     random_share = (sd / math.hypot(bias, sd)) ** 2 if sd else 0.0  # 1/(1 + α)
-    return max(1, math.ceil(round(random_share * (2 - random_share) / (2 * precision**2), 9)))
+    runs = random_share * (2 - random_share) / (2 * precision**2)
+    return max(1, math.ceil(round(runs, 9)))
 
 
 def tolerance_interval(errors: Floats, confidence: float) -> tuple[float, float]:
-    """What holds that share of all errors, with that confidence.
+    """An interval that contains the fraction `confidence` of all errors, with that same confidence.
 
-    It is a pair of the errors themselves, whatever their law (Wilks). Too few are taken as normal (Howe).
+    Its ends are the k-th smallest and the k-th largest of the errors, for the largest k that the binomial
+    distribution allows. That holds whatever their distribution is (Wilks). If they are too few for any k,
+    they are taken to be normal (Howe).
     """
     count = len(errors)
-    left_out = np.arange(1, count // 2 + 1)
-    if rank := np.count_nonzero(special.bdtr(count - 2 * left_out, count, confidence) >= confidence):
+    candidate_ranks = np.arange(1, count // 2 + 1)
+    rank = np.count_nonzero(special.bdtr(count - 2 * candidate_ranks, count, confidence) >= confidence)
+    if rank:
         ordered = np.sort(errors)
         return float(ordered[rank - 1]), float(ordered[-rank])
     factor = normal_factor(confidence) * math.sqrt(1 + 1 / count) * sd_factor(count - 1, confidence)
-    half = factor * errors.std(ddof=1)
-    return float(errors.mean() - half), float(errors.mean() + half)
+    half_width = factor * errors.std(ddof=1)
+    return float(errors.mean() - half_width), float(errors.mean() + half_width)
 
 
 def describe(errors: Floats, confidence: float) -> Errors:
-    """Of at least two rows, in which NaN is no observation. The bounds count a row as one run."""
+    """Summarise at least two rows of errors, in which NaN is no observation. A row counts as one run."""
     errors = errors[~np.isnan(errors).all(axis=1)]
-    seen = ~np.isnan(errors)
-    counts = seen.sum(axis=1)
+    is_observed = ~np.isnan(errors)
+    counts = is_observed.sum(axis=1)
     bias = Mean.of(np.nansum(errors, axis=1), counts)
-    square = Mean.of(np.nansum(errors**2, axis=1), counts)
-    margin, sd = bias.margin((1 - confidence) / 2), float(errors[seen].std(ddof=1))
+    mean_square = Mean.of(np.nansum(errors**2, axis=1), counts)
+    margin = bias.margin((1 - confidence) / 2)
+    sd = float(errors[is_observed].std(ddof=1))
+    first_of_each_row = errors[np.arange(len(errors)), is_observed.argmax(axis=1)]  # these are independent
     return Errors(
         bias=bias.value,
         bias_bounds=(bias.value - margin, bias.value + margin),
         sd=sd,
         sd_bound=sd * sd_factor(len(errors) - 1, confidence),
-        rms=math.sqrt(square.value),
-        rms_bound=math.sqrt(square.value + square.margin(1 - confidence)),
-        interval=tolerance_interval(errors[np.arange(len(errors)), seen.argmax(axis=1)], confidence),
+        rms=math.sqrt(mean_square.value),
+        rms_bound=math.sqrt(mean_square.value + mean_square.margin(1 - confidence)),
+        interval=tolerance_interval(first_of_each_row, confidence),
     )

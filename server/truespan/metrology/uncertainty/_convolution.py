@@ -1,42 +1,59 @@
-"""The law of a sum of independent uniform and normal errors. Arrays have a row of terms for each sum."""
+"""The probability distribution of a sum of independent uniform and normal errors.
+
+The density of a sum is the convolution of the densities of its terms, which is slow to compute directly.
+But the characteristic function (the Fourier transform of the density) of a sum is a plain product. Over a
+range that holds practically all of the error, its values are the coefficients of a cosine series for the
+density. That series can be integrated term by term, which gives probabilities.
+
+Arrays have a row for each sum and a column for each term.
+"""
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 
+ROWS_PER_BATCH = 512  # callers pass so many rows at a time, so that the work stays in the cache
 _HARMONICS = np.arange(1, 97, dtype=np.float32)
-_UNSEEN = 20  # a coefficient below exp(-20) changes no float32 near 1
-ROWS = 512  # at a time, so that the work stays in the cache
+_NEGLIGIBLE_EXPONENT = 20  # a coefficient below exp(-20) changes no float32 near 1
+_MAX_RANGE_SDS = 5.5
 
 
 def root_sum_square(rows: Floats) -> Floats:
+    """The square root of the sum of the squares of each row."""
     return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows)))
 
 
-def density(sd: Floats, uniform: Flags) -> tuple[Floats, Floats]:
-    """The error's density as a cosine series over ±reach, in units of its standard deviation.
+def density_series(sd: Floats, uniform: Flags) -> tuple[Floats, Floats]:
+    """The density of each sum as a cosine series: its half-range, and its coefficients.
 
-    The coefficients are its characteristic function, which for a sum is the product of the terms':
-    sin(aω)/aω for each uniform term, and one Gaussian for all the normal ones.
+    The series covers ±half-range, which is in standard deviations of the sum. A uniform term of half-width
+    a gives the coefficients a factor sin(aω)/aω. All the normal terms together give one Gaussian factor.
     """
-    total = root_sum_square(sd)[:, None]
-    widths = np.sqrt(3) * sd * uniform / np.where(total > 0, total, 1)
-    gaussian = np.maximum(0, 1 - np.einsum("ij,ij->i", widths, widths) / 3)
-    reach = np.minimum(widths.sum(axis=1) + 5.5 * np.sqrt(gaussian), 5.5)
-    damping = np.fmin.reduce(gaussian * (np.pi / reach) ** 2 / 2, initial=_UNSEEN)  # the least of any row
-    harmonics = _HARMONICS[(_HARMONICS - 1) ** 2 * damping < _UNSEEN]
-    omega = (np.pi / reach).astype(np.float32)[:, None] * harmonics
+    total_sd = root_sum_square(sd)[:, None]
+    half_widths = np.sqrt(3) * sd * uniform / np.where(total_sd > 0, total_sd, 1)
+    normal_variance = np.maximum(0, 1 - np.einsum("ij,ij->i", half_widths, half_widths) / 3)
+    half_range = half_widths.sum(axis=1) + _MAX_RANGE_SDS * np.sqrt(normal_variance)
+    half_range = np.minimum(half_range, _MAX_RANGE_SDS)
+
+    # The Gaussian factor damps the high harmonics. The row with the least damping decides how many we need.
+    damping = normal_variance * (np.pi / half_range) ** 2 / 2
+    least_damping = np.fmin.reduce(damping, initial=_NEGLIGIBLE_EXPONENT)
+    harmonics = _HARMONICS[(_HARMONICS - 1) ** 2 * least_damping < _NEGLIGIBLE_EXPONENT]
+    omega = (np.pi / half_range).astype(np.float32)[:, None] * harmonics
+
+    exponent = omega * omega * (-0.5 * normal_variance[:, None]).astype(np.float32)
     # Below exp(-40) the product would sink into subnormal floats, which are slow.
-    coefficients = np.exp(np.maximum(omega * omega * (-0.5 * gaussian[:, None]).astype(np.float32), -40))
-    for width in widths.T[widths.any(axis=0)]:
-        angle = omega * np.maximum(width, 1e-6).astype(np.float32)[:, None]
+    coefficients = np.exp(np.maximum(exponent, -40))
+    for half_width in half_widths.T[half_widths.any(axis=0)]:
+        angle = omega * np.maximum(half_width, 1e-6).astype(np.float32)[:, None]
         coefficients *= np.sin(angle) / angle
-    return reach, coefficients
+    return half_range, coefficients
 
 
-def within(share: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
-    """P(|error| <= share × reach), and its derivative by the share."""
+def probability_within(fraction: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
+    """P(|error| <= fraction × half-range), and its derivative with respect to the fraction."""
     harmonics = _HARMONICS[: coefficients.shape[1]]
-    angle = (np.pi * share).astype(np.float32)[:, None] * harmonics
-    probability = share + 2 / np.pi * ((coefficients * np.sin(angle)) @ (1 / harmonics))
-    return probability, 1 + 2 * np.einsum("ij,ij->i", coefficients, np.cos(angle))
+    angle = (np.pi * fraction).astype(np.float32)[:, None] * harmonics
+    probability = fraction + 2 / np.pi * ((coefficients * np.sin(angle)) @ (1 / harmonics))
+    derivative = 1 + 2 * np.einsum("ij,ij->i", coefficients, np.cos(angle))
+    return probability, derivative

@@ -1,4 +1,12 @@
-"""Terms, and the three ways to combine them. Error = reading - true value."""
+"""Error terms, and how they combine into an uncertainty budget. An error is reading - true value.
+
+Independent terms can be combined by three methods. The means of the terms add up in all of them.
+
+- "statistical" follows the GUM. The variances add up, and a coverage factor k turns the combined standard
+  deviation (sd) into an interval that holds the error with a stated probability.
+- "worst_case" adds the limits. It holds even if every term is at its limit at the same time.
+- "rss" takes the root of the sum of the squared limits, as the manuals of transmitters do.
+"""
 
 import math
 from collections.abc import Iterable
@@ -12,13 +20,19 @@ from ._convolution import root_sum_square
 from .coverage import coverage_factors
 
 METHODS = ("statistical", "worst_case", "rss")
-NORMAL_LIMIT = 3.0  # standard deviations
+# The limit of a term of each shape, in standard deviations.
+NORMAL_LIMIT = 3.0
 UNIFORM_LIMIT = math.sqrt(3)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Term:
-    """One source of error: its mean, and about that its shape, standard deviation and limit."""
+    """One source of error in a budget, such as a sensor's accuracy or its noise.
+
+    `mean` is the known, systematic part of the error. The rest is spread about that mean: `shape` is its
+    distribution, `sd` its standard deviation, and `limit` the furthest that it is taken to go. `source` is
+    free text that says where the figures come from.
+    """
 
     name: str
     shape: Literal["uniform", "normal"]
@@ -56,7 +70,11 @@ class Bounds(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Budget:
-    """Terms combined: `statistical` is mean ± k·sd, `worst_case` adds limits, `rss` adds their squares."""
+    """An uncertainty budget: the terms, and the total error that they give.
+
+    `mean` and `sd` describe the total error, and `k` is the coverage factor. The bounds are given by each
+    method: `statistical` is mean ± k·sd, `worst_case` adds the limits, and `rss` adds their squares.
+    """
 
     terms: tuple[Term, ...]
     mean: float
@@ -70,7 +88,7 @@ class Budget:
 def half_widths(
     method: str, sd: Floats, limit: Floats, uniform: Flags, confidence: float, coverage: str | float
 ) -> Floats:
-    """How far the bounds lie from the mean, for each row of terms."""
+    """The distance from the mean to the bounds by one of the `METHODS`, for each row of terms."""
     if method == "worst_case":
         return np.asarray(limit.sum(axis=1))
     if method == "rss":
@@ -87,14 +105,21 @@ def combine(terms: Iterable[Term], *, confidence: float = 0.95, coverage: str | 
     3.879
     """
     terms = tuple(terms)
-    sds, limits = np.array([[t.sd for t in terms]], float), np.array([[t.limit for t in terms]], float)
-    uniform = np.array([[t.shape == "uniform" for t in terms]], bool)
+    sds = np.array([[term.sd for term in terms]], float)
+    limits = np.array([[term.limit for term in terms]], float)
+    uniform = np.array([[term.shape == "uniform" for term in terms]], bool)
     mean = math.fsum(term.mean for term in terms)
-    widths = {m: float(half_widths(m, sds, limits, uniform, confidence, coverage)[0]) for m in METHODS}
+
+    def bounds(method: str) -> Bounds:
+        half_width = float(half_widths(method, sds, limits, uniform, confidence, coverage)[0])
+        return Bounds(mean - half_width, mean + half_width)
+
     return Budget(
         terms=terms,
         mean=mean,
         sd=math.hypot(*sds[0]),
         k=float(coverage_factors(sds, uniform, confidence, coverage)[0]),
-        **{method: Bounds(mean - width, mean + width) for method, width in widths.items()},
+        statistical=bounds("statistical"),
+        worst_case=bounds("worst_case"),
+        rss=bounds("rss"),
     )

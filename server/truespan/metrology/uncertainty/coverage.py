@@ -1,20 +1,30 @@
-"""The coverage factor K: how many standard deviations hold an error with probability P."""
+"""The coverage factor k: how many standard deviations to each side hold an error with probability P."""
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 from ..statistics.quantiles import normal_factor
-from ._convolution import ROWS, density, within
+from ._convolution import ROWS_PER_BATCH, density_series, probability_within
 
-CONFIDENCES = (0.5, 0.9999)
+CONFIDENCES = (0.5, 0.9999)  # the lowest and the highest that are supported
+_MAX_NEWTON_STEPS = 30
 
 
 def coverage_factors(sd: Floats, uniform: Flags, confidence: float, coverage: str | float) -> Floats:
-    """K for each row of terms. `coverage` is "exact", "normal", "rough" (5(P - 0.5)) or K itself."""
-    if not CONFIDENCES[0] <= confidence <= CONFIDENCES[1]:
-        raise ValueError(f"confidence is {confidence}, not from {CONFIDENCES[0]} to {CONFIDENCES[1]}")
+    """The coverage factor for each row of terms. `uniform` is false for a normal term.
+
+    `coverage` chooses the method: "exact" uses the real distribution of the sum, "normal" takes the sum to
+    be normal, and "rough" is the rule of thumb k = 5(P - 0.5). A number is used as k itself.
+    """
+    lowest, highest = CONFIDENCES
+    if not lowest <= confidence <= highest:
+        raise ValueError(f"confidence is {confidence}, not from {lowest} to {highest}")
     if coverage == "exact":
-        return _exact(sd, uniform, confidence)
+        factors = np.empty(len(sd))
+        for first in range(0, len(sd), ROWS_PER_BATCH):
+            rows = slice(first, first + ROWS_PER_BATCH)
+            factors[rows] = _exact_factors(sd[rows], uniform[rows], confidence)
+        return factors
     if coverage == "normal":
         return np.full(len(sd), normal_factor(confidence))
     if coverage == "rough":
@@ -26,21 +36,21 @@ def coverage_factors(sd: Floats, uniform: Flags, confidence: float, coverage: st
     return np.full(len(sd), float(coverage))
 
 
-def _exact(sd: Floats, uniform: Flags, confidence: float) -> Floats:
-    factors = np.empty(len(sd))
-    for first in range(0, len(sd), ROWS):
-        rows = slice(first, first + ROWS)
-        reach, coefficients = density(sd[rows], uniform[rows])
-        # P is concave in the bound, so Newton's steps climb to the root from below without passing it.
-        # No mixture of these shapes has a K under this start.
-        share = min(np.sqrt(3) * confidence, normal_factor(confidence)) * 0.97 / reach
-        active = np.arange(len(share))
-        for _ in range(30):
-            probability, slope = within(share[active], coefficients[active])
-            move = (confidence - probability) / np.maximum(slope, 1e-4)
-            share[active] = np.minimum(share[active] + move, 1)
-            active = active[np.abs(move) > 5e-4 * share[active]]
-            if not len(active):
-                break
-        factors[rows] = share * reach
-    return factors
+def _exact_factors(sd: Floats, uniform: Flags, confidence: float) -> Floats:
+    """Solve P(|error| <= k·sd) = confidence for k, by Newton's method.
+
+    The probability is a concave function of the bound. So Newton's steps climb to the root from below and
+    never pass it. No mixture of uniform and normal terms has a k below the starting value.
+    """
+    half_range, coefficients = density_series(sd, uniform)
+    starting_factor = min(np.sqrt(3) * confidence, normal_factor(confidence)) * 0.97
+    fraction = starting_factor / half_range
+    unsolved = np.arange(len(fraction))
+    for _ in range(_MAX_NEWTON_STEPS):
+        probability, slope = probability_within(fraction[unsolved], coefficients[unsolved])
+        step = (confidence - probability) / np.maximum(slope, 1e-4)
+        fraction[unsolved] = np.minimum(fraction[unsolved] + step, 1)
+        unsolved = unsolved[np.abs(step) > 5e-4 * fraction[unsolved]]
+        if not len(unsolved):
+            break
+    return np.asarray(fraction * half_range)

@@ -1,3 +1,5 @@
+"""The budgets that `propagate` gives, against GTC and known distributions."""
+
 import GTC
 import numpy as np
 import pytest
@@ -22,13 +24,13 @@ def test_linear_budgets_with_correlations_agree_with_gtc(seed):
     weights, values, sds = random.normal(size=5), random.normal(size=5), random.uniform(0.1, 2, (5, 2))
     matrix = np.corrcoef(random.normal(size=(3, 6)))
     stated = {(names[i], names[j]): matrix[i, j] for i in range(3) for j in range(i) if seed % 2}
-    inputs, theirs = {}, {}
+    inputs, gtc_inputs = {}, {}
     for name, value, (first, second) in zip(names, values, sds, strict=True):
         inputs[name] = value, [Term.normal("noise", first), Term.uniform("accuracy", second * 3**0.5)]
-        theirs[name] = GTC.ureal(value, np.hypot(first, second), independent=False)
+        gtc_inputs[name] = GTC.ureal(value, np.hypot(first, second), independent=False)
     for (a, b), r in stated.items():
-        GTC.set_correlation(r, theirs[a], theirs[b])
-    expected = sum(float(w) * theirs[name] for w, name in zip(weights, names, strict=True))
+        GTC.set_correlation(r, gtc_inputs[a], gtc_inputs[b])
+    expected = sum(float(w) * gtc_inputs[name] for w, name in zip(weights, names, strict=True))
     text = " + ".join(f"{w} * {name}" for w, name in zip(weights, names, strict=True))
     value, budget = propagate(text, inputs, correlations=stated)
     assert (value, budget.sd) == pytest.approx((expected.x, expected.u))
@@ -48,10 +50,8 @@ def test_a_square_at_zero_has_the_chi_squared_interval_which_holds_zero():
 
 
 def test_an_exponential_has_the_log_normal_moments():
-    budget, truth = (
-        propagate("exp(x)", {"x": normal(0, 0.5, mean=0.2)})[1],
-        stats.lognorm(0.5, 0, np.exp(-0.2)),
-    )
+    budget = propagate("exp(x)", {"x": normal(0, 0.5, mean=0.2)})[1]
+    truth = stats.lognorm(0.5, 0, np.exp(-0.2))
     assert (budget.mean, budget.sd) == pytest.approx((1 - truth.mean(), truth.std()), rel=5e-3)
 
 
@@ -65,7 +65,7 @@ def test_the_worst_case_is_open_where_a_divisor_may_be_zero():
     assert propagate("1 / x", {"x": uniform(0.5, 1)})[1].worst_case == (-np.inf, np.inf)
 
 
-def test_the_worst_case_of_an_angle_allows_for_its_leap():
+def test_the_worst_case_of_an_angle_allows_for_its_jump_at_pi():
     budget = propagate("atan2(y, x)", {"y": uniform(0.01, 0.1), "x": uniform(-1, 0.1)})[1]
     assert budget.worst_case.upper > 6.2
 

@@ -1,3 +1,5 @@
+"""Fitting the noise coefficients of IEEE 952 to simulated noise."""
+
 import math
 
 import numpy as np
@@ -12,12 +14,12 @@ def resolved(values, rate=1.0):
     return {name: size for name, size in found._asdict().items() if size is not None}
 
 
-@pytest.mark.parametrize(("count", "least"), [(200, 36), (5000, 40)])
-def test_white_noise_resolves_nothing_else(count, least):
+@pytest.mark.parametrize(("count", "min_resolved"), [(200, 36), (5000, 40)])
+def test_white_noise_resolves_nothing_else(count, min_resolved):
     found = [resolved(np.random.default_rng(seed).normal(0, 3, count), rate=100) for seed in range(40)]
-    assert sum(map(bool, found)) >= least  # a short record may resolve nothing at all
-    for each in filter(None, found):
-        assert each == pytest.approx({"white": 0.3}, rel=4 / count**0.5)
+    assert sum(map(bool, found)) >= min_resolved  # a short record may resolve nothing at all
+    for coefficients in filter(None, found):
+        assert coefficients == pytest.approx({"white": 0.3}, rel=4 / count**0.5)
 
 
 @pytest.mark.parametrize(
@@ -43,7 +45,7 @@ def test_the_coefficients_of_mixed_noise_are_recovered(sizes):
     assert resolved(values, rate) == pytest.approx(sizes, rel=0.15)
 
 
-def test_too_little_resolves_nothing_and_a_point_without_limits_is_refused():
+def test_too_little_data_resolves_no_coefficient_and_a_point_without_limits_is_refused():
     assert resolved([]) == resolved([1, 2, 4, 3]) == resolved(np.ones(100)) == {}
     with pytest.raises(ValueError, match="low=nan"):
         noise_coefficients([Deviation(1, 2, math.nan, 3, 10)])

@@ -1,3 +1,5 @@
+"""The tests for outliers, normality and a moving mean."""
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -21,7 +23,7 @@ def test_grubbss_limits_are_the_published_ones(significance, published):
     assert [gross_limit(n, "grubbs", significance) for n in (10, 20, 40)] == approx(published, abs=5e-4)
 
 
-def test_chauvenet_expects_half_a_reading_beyond_his_limit():
+def test_half_a_reading_is_expected_beyond_chauvenets_limit():
     assert 10 * 2 * stats.norm.sf(gross_limit(10, "chauvenet")) == approx(0.5)
 
 
@@ -63,7 +65,7 @@ def test_group_means_show_a_drift_that_single_readings_hide():
 
 
 @pytest.mark.parametrize(("count", "criterion"), [(16, "two-part"), (49, "two-part"), (500, "pearson")])
-def test_normal_readings_are_seldom_called_otherwise(count, criterion):
+def test_normal_readings_seldom_fail_the_normality_test(count, criterion):
     tests = [normality(white(seed, count)) for seed in range(500)]
     assert {test.criterion for test in tests} == {criterion}
     assert np.mean([not test.normal for test in tests]) < 0.035
@@ -79,6 +81,5 @@ def test_two_humps_are_not_normal(count):
 
 
 def test_too_few_or_equal_readings_get_no_verdict():
-    assert [normality(white(0, 10)), normality(np.ones(99)), abbe(np.ones(9)), abbe(white(0, 3))] == [
-        None
-    ] * 4
+    verdicts = [normality(white(0, 10)), normality(np.ones(99)), abbe(np.ones(9)), abbe(white(0, 3))]
+    assert verdicts == [None] * 4

@@ -1,3 +1,5 @@
+"""Identifying the type of simulated power-law noise."""
+
 import numpy as np
 import pytest
 
@@ -8,9 +10,9 @@ from truespan.metrology import noise_types
 @pytest.mark.parametrize("alpha", range(-4, 3))
 def test_each_power_law_is_named_from_readings_from_phase_and_across_gaps(alpha):
     values = power_law(alpha, 4000, seed=0)
-    holed = values + 0.01 * np.arange(4000)
-    holed[::97] = np.nan
-    for found in (noise_types(values), noise_types(values.cumsum(), phase=True), noise_types(holed)):
+    with_gaps = values + 0.01 * np.arange(4000)
+    with_gaps[::97] = np.nan
+    for found in (noise_types(values), noise_types(values.cumsum(), phase=True), noise_types(with_gaps)):
         assert found[0].alpha == alpha
 
 

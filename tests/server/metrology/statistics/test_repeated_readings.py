@@ -1,3 +1,5 @@
+"""The measurement result of repeated readings, and how often its bounds hold."""
+
 import math
 
 import numpy as np

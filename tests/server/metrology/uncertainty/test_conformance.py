@@ -1,3 +1,5 @@
+"""The probability that a true value is outside its limits."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,14 +11,14 @@ from truespan.metrology import Term, probabilities_outside, probability_outside
     ("reading", "sd", "limits", "conforms"),
     [(509.7, 8.6, {"lower": 490}, 0.9890), (13.6, 1.8, {"lower": 12.5, "upper": 16.3}, 0.6626)],
 )
-def test_the_examples_of_jcgm_106(reading, sd, limits, conforms):
+def test_probabilities_match_the_examples_of_jcgm_106(reading, sd, limits, conforms):
     assert 1 - probability_outside(reading, [Term.normal("u", sd)], **limits) == pytest.approx(
         conforms, abs=5e-5
     )
 
 
 @pytest.mark.parametrize(
-    ("sd", "uniform", "law", "within"),
+    ("sd", "uniform", "distribution", "tolerance"),
     [
         ([0.6, 0.8], [False, False], stats.norm(), 1e-6),
         ([3**-0.5], [True], stats.uniform(-1, 2), 1e-6),
@@ -24,10 +26,10 @@ def test_the_examples_of_jcgm_106(reading, sd, limits, conforms):
         ([3**-0.5, 0.01 * 3**-0.5], [True, True], stats.trapezoid(1 / 101, 100 / 101, -1.01, 2.02), 1e-3),
     ],
 )
-def test_it_follows_the_real_distribution(sd, uniform, law, within):
+def test_the_probability_follows_the_distribution_of_the_sum(sd, uniform, distribution, tolerance):
     readings = np.linspace(-6, 6, 2401)
     found = probabilities_outside(readings, np.zeros(len(sd)), sd, uniform, upper=0)
-    assert found == pytest.approx(law.cdf(readings), abs=within)
+    assert found == pytest.approx(distribution.cdf(readings), abs=tolerance)
 
 
 def test_each_reading_has_its_own_terms_as_in_a_simulation():
@@ -40,7 +42,7 @@ def test_each_reading_has_its_own_terms_as_in_a_simulation():
 
 
 @pytest.mark.filterwarnings("error")
-def test_an_exact_reading_is_certain_and_an_unknown_one_unknown():
+def test_an_exact_reading_gives_zero_or_one_and_nan_gives_nan():
     sd = [[0], [0], [0], [1], [np.nan]]
     found = probabilities_outside([0, 1, 2, np.nan, 0], [0], sd, [True], upper=1)
     np.testing.assert_array_equal(found, [0, 0, 1, np.nan, np.nan])

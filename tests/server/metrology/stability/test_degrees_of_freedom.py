@@ -1,3 +1,5 @@
+"""The confidence limits of the deviations. Run this file as a script to print a table of their coverage."""
+
 import itertools
 
 import allantools
@@ -6,7 +8,7 @@ import pytest
 
 from tests.noises import power_law
 from truespan import metrology
-from truespan.metrology.stability._degrees_of_freedom import greenhall
+from truespan.metrology.stability._degrees_of_freedom import greenhall_freedom
 
 
 @pytest.mark.parametrize(("overlapping", "modified"), [(False, False), (True, False), (True, True)])
@@ -15,7 +17,7 @@ def test_degrees_of_freedom_agree_with_allantools(overlapping, modified):
     for alpha, order, m in itertools.product(range(-2, 3), (2, 3), (1, 4, 20, 300, 5000)):
         terms = 1 + (points - order * m - (m if modified else 1)) // (1 if overlapping else m)
         expected = allantools.edf_greenhall(alpha, order, m, points, overlapping, modified)
-        found = greenhall(alpha, order, m, terms, overlapping=overlapping, modified=modified)
+        found = greenhall_freedom(alpha, order, m, terms, overlapping=overlapping, modified=modified)
         assert found == pytest.approx(expected, rel=0.03), (alpha, order, m)
 
 

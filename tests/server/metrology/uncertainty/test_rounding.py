@@ -1,3 +1,5 @@
+"""Printing a value with its uncertainty."""
+
 import math
 
 import pytest

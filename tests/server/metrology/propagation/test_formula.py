@@ -1,3 +1,5 @@
+"""Parsing, evaluating, differentiating and enclosing formulas."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,20 +11,21 @@ from truespan.metrology.propagation.syntax import FormulaError
 
 
 def compiled(text):
-    steps = Builder()
-    steps.name("x"), steps.name("y")
+    builder = Builder()
+    builder.name("x")
+    builder.name("y")
 
     def visit(node, operands):
         if node.kind == "call":
-            return steps.call(node.text, operands)
-        return steps.name(node.text) if node.kind == "name" else steps.number(node.number)
+            return builder.call(node.text, operands)
+        return builder.name(node.text) if node.kind == "name" else builder.number(node.number)
 
-    return steps.finish(fold(text, visit))
+    return builder.finish(fold(text, visit))
 
 
-TWO = ("atan2", "hypot", "min", "max")
+TWO_ARGUMENT_FUNCTIONS = ("atan2", "hypot", "min", "max")
 FORMULAS = [
-    *(f"{name}(x, y)" if name in TWO else f"{name}(x * y)" for name in FUNCTIONS),
+    *(f"{name}(x, y)" if name in TWO_ARGUMENT_FUNCTIONS else f"{name}(x * y)" for name in FUNCTIONS),
     *("x / y", "x ^ y", "2 ^ x - y", "-x ^ 3 + y ^ -2", "x ^ 1.5 * y", "x * x - x / (1 + y)"),
 ]
 
@@ -82,7 +85,7 @@ def test_enclosures_hold_every_value_and_slope_in_their_box(text):
     ],
     ids=lambda each: each[:20],
 )
-def test_a_mistake_is_pointed_at(text, message):
+def test_a_mistake_is_reported_with_its_position(text, message):
     with pytest.raises(FormulaError, match=message):
         compiled(text)
 

@@ -1,3 +1,5 @@
+"""Combining terms into a budget, and the coverage factor."""
+
 import math
 
 import numpy as np
@@ -10,7 +12,7 @@ from truespan.metrology.uncertainty.coverage import coverage_factors
 
 
 def uniform(*half_widths):
-    return [Term.uniform("term", each) for each in half_widths]
+    return [Term.uniform("term", half_width) for half_width in half_widths]
 
 
 def convolved_factors(sds, uniforms, confidences):
@@ -54,7 +56,7 @@ def test_a_factor_does_not_depend_on_the_budgets_beside_it(noise, neighbour):
         pytest.param(uniform(0.8, 3.45, 25, 50), 1.834 * 32.340, id="EA-4/02 S10"),
     ],
 )
-def test_published_bounds(terms, bound):
+def test_bounds_match_the_published_examples(terms, bound):
     assert combine(terms).statistical == pytest.approx((-bound, bound), rel=5e-4)
 
 
@@ -90,13 +92,13 @@ def test_no_error_gives_no_width(terms):
     "options",
     [{"confidence": 95}, {"coverage": "wide"}, {"coverage": -2}, {"coverage": "rough", "confidence": 0.6}],
 )
-def test_a_senseless_option_is_refused_with_its_value(options):
+def test_an_invalid_option_is_refused_with_its_value(options):
     with pytest.raises(ValueError, match=str([*options.values()][-1])):
         combine(uniform(1), **options)
 
 
 @pytest.mark.parametrize("size", [-1, math.nan, math.inf])
-def test_a_senseless_term_is_refused_by_name(size):
+def test_an_invalid_term_is_refused_by_name(size):
     with pytest.raises(ValueError, match="noise"):
         Term.normal("noise", size)
 

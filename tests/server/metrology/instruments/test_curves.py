@@ -1,3 +1,5 @@
+"""Conversion between a sensor's signal and the measured value."""
+
 import numpy as np
 import pytest
 from hypothesis import given

@@ -1,3 +1,5 @@
+"""The statistics of errors from trials with a known true value."""
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -11,7 +13,7 @@ def test_the_run_counts_are_the_published_ones():
 
 
 @pytest.mark.parametrize("bias", [0, 1, 3])
-def test_so_many_runs_give_the_rms_error_to_the_precision_asked(bias):
+def test_the_computed_number_of_runs_gives_the_rms_error_to_the_precision_asked(bias):
     errors = np.random.default_rng(0).normal(bias, 1, (4000, runs_needed(0.05, bias, 1)))
     rms = np.sqrt((errors**2).mean(axis=1))
     assert rms.std() / rms.mean() == pytest.approx(0.05, rel=0.05)
@@ -27,7 +29,7 @@ def test_the_error_interval_holds_95_per_cent_in_95_trials_of_100(law, count):
     assert 0.93 < np.mean(np.diff(law.cdf(ends)) >= 0.95) < 0.98
 
 
-def test_bounds_hold_though_the_moments_of_a_specimen_are_correlated():
+def test_bounds_hold_although_the_errors_within_a_row_are_correlated():
     random = np.random.default_rng(2)
     found = [
         describe(random.normal(2, 1, (60, 1)) + random.normal(0, 0.1, (60, 8)), 0.95) for _ in range(600)

@@ -1,3 +1,5 @@
+"""Finding steps, trends and sines in noisy records."""
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -9,7 +11,7 @@ TIMES = np.arange(1000)
 
 
 @pytest.mark.parametrize("noise", [white, lagged, walk, flicker, white_on_wander, resonant])
-def test_noise_alone_has_next_to_no_features(noise):
+def test_noise_alone_rarely_gives_a_feature(noise):
     assert sum(bool(find_features(noise(seed, count))) for seed in range(12) for count in (40, 600)) <= 1
 
 
@@ -35,13 +37,13 @@ def test_features_together_and_around_gaps_are_removed_down_to_the_noise():
     noise[[5, 77]] = noise[500:540] = np.nan
     values = 1e9 + noise + 5 * (TIMES >= 300) - 4 * (TIMES >= 700) + 0.02 * TIMES + 2 * np.sin(TIMES / 7)
     found = find_features(values)
-    assert [each.kind for each in found] == ["period", "step", "step", "trend"]
+    assert [feature.kind for feature in found] == ["period", "step", "step", "trend"]
     rest = without(values, found)
     assert np.nanmedian(np.abs(rest - 1e9 - noise - np.nanmean(rest - 1e9 - noise))) < 0.15
     assert np.nanmean(rest) == approx(np.nanmean(values), abs=1e-5)
 
 
-def test_a_long_record_keeps_its_scale_in_blocks():
+def test_a_long_record_that_is_searched_in_blocks_gives_true_sizes():
     times = np.arange(140_000)
     values = white(0, len(times)) + np.sin(2 * np.pi * times / 9) + 1e-5 * times
     sine, trend = found = find_features(values, rate=100)
@@ -51,7 +53,7 @@ def test_a_long_record_keeps_its_scale_in_blocks():
 
 def test_a_smooth_hump_is_no_trend():
     values = 50 * np.exp(-(((TIMES - 500) / 100) ** 2)) + 5 * np.sin(2 * np.pi * TIMES / 1000)
-    assert "trend" not in [each.kind for each in find_features(values + 0.02 * white(0, 1000))]
+    assert "trend" not in [feature.kind for feature in find_features(values + 0.02 * white(0, 1000))]
 
 
 def test_a_spike_is_no_step():
@@ -59,10 +61,10 @@ def test_a_spike_is_no_step():
 
 
 def test_a_rounded_slow_change_has_no_steps():
-    assert [each for each in find_features(np.round(TIMES / 230)) if each.kind == "step"] == []
+    assert [feature for feature in find_features(np.round(TIMES / 230)) if feature.kind == "step"] == []
 
 
 def test_records_with_no_noise_are_read_exactly():
     assert find_features(np.ones(100)) == []
-    assert [(each.kind, each.size) for each in find_features(2.0 * TIMES)] == [("trend", approx(2))]
-    assert [(each.at, each.size) for each in find_features(3.0 * (TIMES >= 10))] == [(10, approx(3))]
+    assert [(feature.kind, feature.size) for feature in find_features(2.0 * TIMES)] == [("trend", approx(2))]
+    assert [(feature.at, feature.size) for feature in find_features(3.0 * (TIMES >= 10))] == [(10, approx(3))]

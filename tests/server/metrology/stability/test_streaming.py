@@ -1,3 +1,5 @@
+"""Allan deviations from the running sums that a device sends."""
+
 import numpy as np
 import pytest
 

@@ -1,3 +1,5 @@
+"""Dynamic errors, against closed forms and numerical integration."""
+
 import itertools
 import math
 
