@@ -1,6 +1,11 @@
-"""Logs as people save them: `unpack` gives text, `layout` finds the table in it, and `reader` reads that."""
+"""Reading the log files that loggers, instruments and spreadsheets save. `Log` is the one entry.
+
+`unpack` turns standard input or gzip into a plain file. Each format in `registry` is then asked whether the
+file is its own, and the first that says so returns a reader, as `protocol` describes. The formats are in
+`formats`. Those that are rows of text share the parser in `text`.
+"""
 
 from .errors import LogError
-from .reader import Log, Survey
+from .log import Log, Survey
 
 __all__ = ["Log", "LogError", "Survey"]

@@ -1,25 +1,31 @@
-"""Why a log cannot be read."""
+"""The errors for a log that cannot be read."""
 
 import contextlib
 from collections.abc import Iterator
 
 
 class LogError(ValueError):
-    """A log that cannot be read. The message names the file, the place and the mend."""
+    """A log cannot be read. The message names the file, the place in it, and the fix."""
 
 
 class Unreadable(ValueError):
-    """The same, raised where the file's name is not known."""
+    """What a format raises for a log that it cannot read. `Log` adds the file's name to make a `LogError`."""
 
-    def __init__(self, why: str, line: int | None = None, column: str | None = None) -> None:
-        super().__init__(f", line {line}" * bool(line) + f', column "{column}"' * bool(column) + f": {why}")
+    def __init__(self, reason: str, line: int | None = None, column: str | None = None) -> None:
+        place = ""
+        if line:
+            place += f", line {line}"
+        if column:
+            place += f', column "{column}"'
+        super().__init__(f"{place}: {reason}")
 
 
 @contextlib.contextmanager
-def naming(file: str) -> Iterator[None]:
+def errors_named(file_name: str) -> Iterator[None]:
+    """Turn `Unreadable` and OSError into a `LogError` that starts with the file's name."""
     try:
         yield
     except Unreadable as error:
-        raise LogError(f"{file}{error}") from None
+        raise LogError(f"{file_name}{error}") from None
     except OSError as error:
-        raise LogError(f"{file}: {error.strerror}") from None
+        raise LogError(f"{file_name}: {error.strerror}") from None

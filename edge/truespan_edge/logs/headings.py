@@ -1,8 +1,8 @@
-"""What a column's heading says: its name, its unit, and whether it holds times."""
+"""Interpreting a column's heading: its name, its unit, and whether the column holds times."""
 
 import re
 
-SECONDS = {
+SECONDS_PER_UNIT = {
     name: seconds
     for names, seconds in {
         "ns nsec nanos nanoseconds": 1e-9,
@@ -15,50 +15,64 @@ SECONDS = {
     }.items()
     for name in names.split()
 }
-_TIME = {"t", "time", "timestamp", "ts", "date", "datetime", "epoch", "unix", "unixtime", "elapsed", "uptime"}
-_TIME |= {"zeit", "temps", "tiempo", "время", "seconds", "secs", "millis", "micros"}
-_WITH_TIME = {"stamp", "utc", "rel", "relative", "since", "start", "in", "test", "run", "sample", "log"}
-_USUAL_UNIT = re.compile(
+# The heading of a time column has one of the first words. Its other words are qualifiers or units of time.
+_TIME_WORDS = {"t", "time", "timestamp", "ts", "date", "datetime", "epoch", "unix", "unixtime", "elapsed"}
+_TIME_WORDS |= {"uptime", "zeit", "temps", "tiempo", "время", "seconds", "secs", "millis", "micros"}
+_QUALIFIERS = {"stamp", "utc", "rel", "relative", "since", "start", "in", "test", "run", "sample", "log"}
+_COMMON_UNIT = re.compile(
     r"[\[(].*[\])]|[mkµu]?(?:V|A|s|Pa|bar|Hz|m|g|N|W)|hPa|°.|deg ?[CF]|[KC%]|psi|rpm|\S+/[smh]"
 )
-_SERIALS = re.compile(r" \(LGR S/N.*")  # HOBO's
+_NAME_WITH_UNIT = re.compile(r"(.+?) ?(?:\((.+)\)|\[(.+)\]|(?:,| /) (\S+))")
+_HOBO_SERIAL_NUMBERS = re.compile(r" \(LGR S/N.*")  # HOBO loggers add these to each heading
 
 
 def looks_like_a_unit(cell: str) -> bool:
-    return bool(_USUAL_UNIT.fullmatch(cell))
+    return bool(_COMMON_UNIT.fullmatch(cell))
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
-    """Of "Flow (l/min)", "Flow [l/min]" and "Flow, l/min"."""
-    heading = _SERIALS.sub("", heading)
-    found = re.fullmatch(r"(.+?) ?(?:\((.+)\)|\[(.+)\]|(?:,| /) (\S+))", heading[:200])
-    return (found[1], (found[2] or found[3] or found[4]).strip()) if found else (heading, "")
+    """Split a heading such as "Flow (l/min)", "Flow [l/min]" or "Flow, l/min". The unit may be ""."""
+    heading = _HOBO_SERIAL_NUMBERS.sub("", heading)
+    match = _NAME_WITH_UNIT.fullmatch(heading[:200])
+    if not match:
+        return heading, ""
+    unit = match[2] or match[3] or match[4]
+    return match[1], unit.strip()
 
 
-def names_of(headings: list[str]) -> list[str]:
-    """The headings; but a column without one has its number, and HOBO's lose their serial numbers."""
-    short = [name_and_unit(each)[0] if _SERIALS.search(each) else each for each in headings]
-    return [
-        (name if name == heading or short.count(name) == 1 else heading) or str(number)
-        for number, (name, heading) in enumerate(zip(short, headings, strict=True), 1)
+def column_names(headings: list[str]) -> list[str]:
+    """Return each column's name, which is usually its heading.
+
+    A column without a heading is named by its number. A HOBO heading is cut down to its name, if no other
+    column then has the same.
+    """
+    short_names = [
+        name_and_unit(heading)[0] if _HOBO_SERIAL_NUMBERS.search(heading) else heading for heading in headings
     ]
+    names = []
+    for number, (short_name, heading) in enumerate(zip(short_names, headings, strict=True), 1):
+        use_short_name = short_name != heading and short_names.count(short_name) == 1
+        name = short_name if use_short_name else heading
+        names.append(name or str(number))
+    return names
 
 
-def _words(heading: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())
-
-
-def names_a_time(heading: str) -> bool:
-    """True of "time_s" and "Elapsed time (min)", but not of "Rise time" or of "T", a temperature."""
+def is_time_heading(heading: str) -> bool:
+    """True for "time_s" and "Elapsed time (min)". False for "Rise time", and for "T", a temperature."""
     name, unit = name_and_unit(heading)
-    words = set(_words(name))
-    if name == "T" and unit not in SECONDS:
+    if name == "T" and unit not in SECONDS_PER_UNIT:
         return False
-    return bool(words & _TIME) and words <= _TIME | _WITH_TIME | SECONDS.keys()
+    words = set(_words(name))
+    return bool(words & _TIME_WORDS) and words <= _TIME_WORDS | _QUALIFIERS | SECONDS_PER_UNIT.keys()
 
 
 def time_unit(heading: str, unit: str) -> str:
-    """The unit as given, else the one that ends the name, as in "time_ms"."""
+    """Return a time column's unit: `unit` if it is one, or else the last unit in a name such as "time_ms"."""
     if unit.lower() in ("", "-", "utc", "unix", "epoch"):
-        return next((word for word in reversed(_words(heading)) if word in SECONDS), "")
+        return next((word for word in reversed(_words(heading)) if word in SECONDS_PER_UNIT), "")
     return unit.lower()
+
+
+def _words(heading: str) -> list[str]:
+    """Split at punctuation, at underscores and inside camelCase, and return the words in lower case."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())

@@ -8,7 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from truespan_edge.logs import Log, LogError, rows
+from truespan_edge.logs import Log, LogError
+from truespan_edge.logs.text import rows
 
 SECOND = 10**9
 NOON = int(datetime(2026, 1, 31, 12, tzinfo=UTC).timestamp()) * SECOND
@@ -17,7 +18,7 @@ CLEAN = f"time,a,b\n{A},1.5,-2\n{B},2.5,\n{C},3.5,4e-3\n"
 
 
 @pytest.fixture
-def saved(tmp_path):
+def log_from(tmp_path):
     def save(text, timezone="UTC"):
         (tmp_path / "log.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
         return Log(tmp_path / "log.csv", timezone)
@@ -25,26 +26,26 @@ def saved(tmp_path):
     return save
 
 
-def whole(source, names=("a",), chunk=rows.CHUNK):
-    with mock.patch.object(rows, "CHUNK", chunk):
+def read_all(source, names=("a",), chunk=rows.CHUNK_CHARACTERS):
+    with mock.patch.object(rows, "CHUNK_CHARACTERS", chunk):
         times, values = zip(*source.read(names), strict=True)
     return np.concatenate(times).tolist(), np.hstack(values)
 
 
-def test_columns_come_in_the_order_asked_for_whatever_their_case(saved):
-    times, values = whole(saved(CLEAN), ["B", "a"])
+def test_columns_come_in_the_order_asked_for_whatever_their_case(log_from):
+    times, values = read_all(log_from(CLEAN), ["B", "a"])
     assert times == [NOON, NOON + SECOND, NOON + 2 * SECOND]
     np.testing.assert_equal(values, [[-2, np.nan, 0.004], [1.5, 2.5, 3.5]])
 
 
-def test_a_survey_finds_rows_span_and_period(saved):
-    survey = saved(CLEAN).survey(["a"])
+def test_a_survey_finds_rows_span_and_period(log_from):
+    survey = log_from(CLEAN).survey(["a"])
     assert (survey.rows, survey.span, survey.period) == (3, (NOON, NOON + 2 * SECOND), SECOND)
 
 
 @pytest.mark.parametrize("change", [("3.5", "3.6"), (":02", ":03")])
-def test_other_samples_have_another_digest(saved, change):
-    assert saved(CLEAN).survey(["a"]).digest != saved(CLEAN.replace(*change)).survey(["a"]).digest
+def test_other_samples_have_another_digest(log_from, change):
+    assert log_from(CLEAN).survey(["a"]).digest != log_from(CLEAN.replace(*change)).survey(["a"]).digest
 
 
 SAVED_AGAIN = {
@@ -69,39 +70,39 @@ SAVED_AGAIN = {
 
 
 @pytest.mark.parametrize("way", SAVED_AGAIN)
-def test_a_log_saved_another_way_is_the_same_log(saved, way):
-    assert saved(CLEAN).survey(["a", "b"]) == saved(SAVED_AGAIN[way]).survey(["a", "b"])
+def test_a_log_saved_another_way_is_the_same_log(log_from, way):
+    assert log_from(CLEAN).survey(["a", "b"]) == log_from(SAVED_AGAIN[way]).survey(["a", "b"])
 
 
 @given(st.lists(st.floats(-1e37, 1e37), min_size=1), st.sampled_from(["{!r}", "{:.17g}", "{:+.20E}"]))
-def test_floats_come_back_bit_for_bit(saved, numbers, form):
-    _, values = whole(saved("time,a\n" + "".join(f"{A},{form.format(each)}\n" for each in numbers)))
+def test_floats_come_back_bit_for_bit(log_from, numbers, form):
+    _, values = read_all(log_from("time,a\n" + "".join(f"{A},{form.format(each)}\n" for each in numbers)))
     assert values.tobytes() == np.array(numbers).tobytes()
 
 
 @settings(max_examples=40)
 @given(st.sampled_from(list(SAVED_AGAIN)), st.integers(1, 80))
-def test_the_size_of_a_chunk_changes_nothing(saved, way, chunk):
-    source = saved(SAVED_AGAIN[way])
+def test_the_size_of_a_chunk_changes_nothing(log_from, way, chunk):
+    source = log_from(SAVED_AGAIN[way])
     expected = source.survey(["a", "b"])
-    with mock.patch.object(rows, "CHUNK", chunk):
+    with mock.patch.object(rows, "CHUNK_CHARACTERS", chunk):
         assert source.survey(["a", "b"]) == expected
 
 
 @settings(max_examples=200)
 @given(st.integers(0, len(CLEAN)), st.integers(0, 30), st.text(',;"\n\0#.-+:TZ 019a', max_size=4))
-def test_a_damaged_log_is_read_or_refused_but_never_crashes(saved, start, length, noise):
+def test_a_damaged_log_is_read_or_refused_but_never_crashes(log_from, start, length, noise):
     with contextlib.suppress(LogError):
-        assert saved(CLEAN[:start] + noise + CLEAN[start + length :]).survey(["a"]).rows > 0
+        assert log_from(CLEAN[:start] + noise + CLEAN[start + length :]).survey(["a"]).rows > 0
 
 
 @pytest.mark.parametrize("cell", ["", "NaN", "NAN", "n/a", "#DIV/0!", "inf", "9.9e37", "-1e38"])
-def test_marks_of_a_failed_reading_are_bad_samples(saved, cell):
-    np.testing.assert_equal(whole(saved(CLEAN.replace("1.5,-2", f"{cell},")))[1], [[np.nan, 2.5, 3.5]])
+def test_marks_of_a_failed_reading_are_bad_samples(log_from, cell):
+    np.testing.assert_equal(read_all(log_from(CLEAN.replace("1.5,-2", f"{cell},")))[1], [[np.nan, 2.5, 3.5]])
 
 
-def test_a_number_cut_off_by_the_end_of_the_file_is_a_bad_sample(saved):
-    np.testing.assert_equal(whole(saved(CLEAN.removesuffix(".5,4e-3\n")))[1], [[1.5, 2.5, np.nan]])
+def test_a_number_cut_off_by_the_end_of_the_file_is_a_bad_sample(log_from):
+    np.testing.assert_equal(read_all(log_from(CLEAN.removesuffix(".5,4e-3\n")))[1], [[1.5, 2.5, np.nan]])
 
 
 @pytest.mark.parametrize(
@@ -119,16 +120,16 @@ def test_a_number_cut_off_by_the_end_of_the_file_is_a_bad_sample(saved):
         ("20260131T120000Z", 0),
     ],
 )
-def test_a_stamp_is_in_the_sites_zone_unless_it_has_its_own(saved, stamp, after_noon):
-    times, _ = whole(saved(f"time;a\n{stamp};1\n{B}Z;2\n", "Europe/Berlin"))
+def test_a_stamp_is_in_the_sites_zone_unless_it_has_its_own(log_from, stamp, after_noon):
+    times, _ = read_all(log_from(f"time;a\n{stamp};1\n{B}Z;2\n", "Europe/Berlin"))
     assert times == [NOON + after_noon, NOON + SECOND]
 
 
 @pytest.mark.parametrize(
     ("heading", "hours"), [("time_utc", 0), ("Time GMT+02:00", -2), ("t (UTC-3:30)", 3.5)]
 )
-def test_a_zone_in_the_heading_comes_before_the_sites(saved, heading, hours):
-    assert whole(saved(f"{heading},a\n{A},1\n", "Asia/Tokyo"))[0] == [NOON + int(hours * 3600) * SECOND]
+def test_a_zone_in_the_heading_comes_before_the_sites(log_from, heading, hours):
+    assert read_all(log_from(f"{heading},a\n{A},1\n", "Asia/Tokyo"))[0] == [NOON + int(hours * 3600) * SECOND]
 
 
 @pytest.mark.parametrize("chunk", [50, 1 << 20])
@@ -136,10 +137,10 @@ def test_a_zone_in_the_heading_comes_before_the_sites(saved, heading, hours):
 @pytest.mark.parametrize(
     "night", [datetime(2026, 3, 28, 22, tzinfo=UTC), datetime(2026, 10, 24, 22, tzinfo=UTC)]
 )
-def test_local_times_run_evenly_through_a_change_of_the_clocks(saved, night, minutes, repeats, chunk):
+def test_local_times_run_evenly_through_a_change_of_the_clocks(log_from, night, minutes, repeats, chunk):
     moments = [night + timedelta(minutes=m) for m in range(0, 300, minutes) for _ in range(repeats)]
     body = "".join(f"{each.astimezone(ZoneInfo('Europe/Berlin')):%Y-%m-%d %H:%M},1\n" for each in moments)
-    times, _ = whole(saved("time,a\n" + body, "Europe/Berlin"), chunk=chunk)
+    times, _ = read_all(log_from("time,a\n" + body, "Europe/Berlin"), chunk=chunk)
     assert times == [int(each.timestamp()) * SECOND for each in moments]
 
 
@@ -175,25 +176,28 @@ def test_local_times_run_evenly_through_a_change_of_the_clocks(saved, night, min
         ("", "there is no row"),
     ],
 )
-def test_a_refusal_names_the_file_the_place_and_the_cause(saved, text, message, chunk):
-    with mock.patch.object(rows, "CHUNK", chunk), pytest.raises(LogError, match=f"log.csv.*{message}"):
-        saved(text, "Europe/Berlin").survey(["a", "b"])
+def test_a_refusal_names_the_file_the_place_and_the_cause(log_from, text, message, chunk):
+    with (
+        mock.patch.object(rows, "CHUNK_CHARACTERS", chunk),
+        pytest.raises(LogError, match=f"log.csv.*{message}"),
+    ):
+        log_from(text, "Europe/Berlin").survey(["a", "b"])
 
 
-@pytest.mark.parametrize("chunk", [1, rows.CHUNK])
-def test_kept_columns_are_read_again_without_the_text(saved, chunk):
-    log, choices = saved(CLEAN), (["a"], ["b"], ["b", "a", "b"])
+@pytest.mark.parametrize("chunk", [1, rows.CHUNK_CHARACTERS])
+def test_cached_columns_are_read_again_without_the_text(log_from, chunk):
+    log, choices = log_from(CLEAN), (["a"], ["b"], ["b", "a", "b"])
     surveys = [log.survey(names) for names in choices]
-    with mock.patch.object(rows, "CHUNK", chunk):
+    with mock.patch.object(rows, "CHUNK_CHARACTERS", chunk):
         log.cache_columns(["b", "a"])
     log.path.unlink()
     assert [log.survey(names) for names in choices] == surveys
-    assert whole(log)[1].tolist() == [[1.5, 2.5, 3.5]]
+    assert read_all(log)[1].tolist() == [[1.5, 2.5, 3.5]]
 
 
-def test_an_endless_line_is_refused(saved):
+def test_an_endless_line_is_refused(log_from):
     with pytest.raises(LogError, match="line 5: it has over 1,048,576 characters"):
-        saved(CLEAN + "\0" * (1 << 22)).survey(["a"])
+        log_from(CLEAN + "\0" * (1 << 22)).survey(["a"])
 
 
 @pytest.mark.parametrize(("name", "message"), [("absent.csv", "No such file"), ("", "a folder")])

@@ -1,0 +1,1 @@
+"""The formats of log file, one module each. `logs.registry` lists them."""

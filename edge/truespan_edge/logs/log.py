@@ -1,0 +1,202 @@
+"""`Log`: a log file of any format, with its columns by name and its rows as times and values."""
+
+import difflib
+import hashlib
+import os
+import tempfile
+import weakref
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..runs import Times, Values, infer_period
+from .cache import ColumnCache
+from .errors import Unreadable, errors_named
+from .headings import name_and_unit
+from .jumps import JumpTracker
+from .protocol import Chunk, LineNumbers, TimeOptions
+from .registry import open_reader
+from .unpack import unpack
+
+_ROWS_FOR_PERIOD = 1 << 18  # the period is judged from the first rows, to keep memory bounded
+_MAX_TABLE_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The summary that one pass over a log gives."""
+
+    rows: int
+    span: tuple[int, int]  # the earliest and the latest time, in ns since 1970
+    period: int | None  # in ns; None if no time passes
+    digest: bytes  # the same for the same samples, however they were saved
+    jumps: tuple[str, ...]  # messages for the user about jumps of the log's clock
+
+
+@dataclass(frozen=True)
+class Table:
+    """Some columns of a small file, such as the points of a calibration."""
+
+    lines: LineNumbers  # of each row
+    texts: dict[str, list[str]]  # each text column's cells, as they are written
+    numbers: Values  # one array row for each numeric column
+
+
+class Log:
+    """A log file. Opening it finds its format and its columns. Rows are read in chunks of bounded size.
+
+    The path "-" is standard input. `timezone` is for time stamps that name no zone. `rate`, in Hz, dates the
+    rows from 1970 if they have no times, and otherwise replaces the rate that the times show. `dates` is
+    "day-first", "month-first" or "year-first". Every failure is a `LogError`.
+
+    Attributes:
+        name: What to call the log in messages.
+        columns: The names of the columns that hold measurements.
+        units: The unit of each of those columns that has one.
+        timed: Whether the file gives times, or at least a period.
+    """
+
+    def __init__(
+        self, path: Path, timezone: str = "UTC", *, rate: float | None = None, dates: str | None = None
+    ) -> None:
+        self.path = path
+        self.timezone = timezone
+        self.rate = rate
+        self._date_order = dates
+        self.name = "standard input" if str(path) == "-" else str(path)
+        self._scratch = _ScratchFiles()
+        with errors_named(self.name):
+            self._reader = open_reader(unpack(path, self._scratch.new), self._scratch.new)
+        measurements = [column for column in self._reader.columns if column.is_measurement]
+        self.columns = [column.name for column in measurements]
+        self.units = {column.name: column.unit for column in measurements if column.unit}
+        self.timed = bool(self._reader.rows_have_times or self._reader.declared_period)
+        self._cache: ColumnCache | None = None
+
+    def has(self, name: str) -> bool:
+        """Return True if a column has this name, whatever its case, spacing and unit."""
+        return bool(self._find_columns(name))
+
+    def unit(self, name: str) -> str:
+        """Return a column's unit, or "" if it has none."""
+        with errors_named(self.name):
+            return self._reader.columns[self._index(name)].unit.strip("-")  # a dash stands for no unit
+
+    def read(self, names: Sequence[str]) -> Iterator[tuple[Times, Values]]:
+        """Yield the rows in chunks: their times, and one array row of values for each name."""
+        return JumpTracker().correct(self._chunks(names))
+
+    def survey(self, names: Sequence[str]) -> Survey:
+        """Read the whole log once, so that a mistake in its last line is found before its first is sent."""
+        times_hash = hashlib.sha256()
+        values_hash = hashlib.sha256()
+        jumps = JumpTracker()
+        rows = 0
+        earliest = 1 << 63
+        latest = 0
+        first_times = np.empty(0, np.int64)
+        for times, values in jumps.correct(self._chunks(names)):
+            rows += len(times)
+            earliest = min(earliest, int(times.min()))
+            latest = max(latest, int(times.max()))
+            first_times = np.concatenate((first_times, times[: _ROWS_FOR_PERIOD - len(first_times)]))
+            times_hash.update(times.tobytes())
+            values_hash.update(values.T.tobytes())
+        steps = np.diff(first_times)
+        with errors_named(self.name):
+            if not rows:
+                raise Unreadable("there is no row with a number")
+            if np.sum(steps < 0) > np.sum(steps > 0):
+                raise Unreadable("the times run backwards; sort the rows with the oldest first")
+        if self._reader.rows_have_times and not self.rate:
+            period = infer_period(first_times)
+        else:
+            period = round(self._given_period() * 1e9)
+        digest = hashlib.sha256(times_hash.digest() + values_hash.digest()).digest()
+        return Survey(rows, (earliest, latest), period, digest, jumps.messages())
+
+    def table(self, texts: Sequence[str], numbers: Sequence[str] = ()) -> Table:
+        """Read these text columns and numeric columns of a small file, and ignore its times."""
+        lines: list[int] = []
+        cells: dict[str, list[str]] = {name: [] for name in texts}
+        values = [np.empty((len(numbers), 0))]
+        with errors_named(self.name):
+            for chunk in self._reader.read_table(self._indices(texts), self._indices(numbers)):
+                lines += chunk.lines.tolist()
+                if len(lines) > _MAX_TABLE_ROWS:
+                    raise Unreadable(f"it has over {_MAX_TABLE_ROWS:,} rows, which is too many for a table")
+                for name, column in zip(texts, chunk.texts, strict=True):
+                    cells[name] += column
+                values.append(chunk.numbers)
+        return Table(np.array(lines, np.int64), cells, np.hstack(values))
+
+    def cache_columns(self, names: Sequence[str]) -> None:
+        """Parse these columns now, so that later reads of any of them need not parse the file again."""
+        with errors_named(self.name):
+            indices = self._indices(names)
+            self._cache = ColumnCache(self._scratch.new(), indices, self._parse(indices))
+
+    def _chunks(self, names: Sequence[str]) -> Iterator[Chunk]:
+        with errors_named(self.name):
+            indices = self._indices(names)
+            if self._cache and self._cache.has(indices):
+                yield from self._cache.read(indices)
+            else:
+                yield from self._parse(indices)
+
+    def _parse(self, indices: Sequence[int]) -> Iterator[Chunk]:
+        return self._reader.read(indices, TimeOptions(self.timezone, self._date_order, self._given_period()))
+
+    def _given_period(self) -> float:
+        """Return the period in seconds by `rate`, or else by the file's header, or else 1 s."""
+        if self.rate:
+            return 1 / self.rate
+        return self._reader.declared_period or 1.0
+
+    def _find_columns(self, name: str) -> list[int]:
+        """Match the name exactly; or else whatever its case and spacing; or else without the unit."""
+        columns = self._reader.columns
+        if exact := [index for index, column in enumerate(columns) if column.name == name]:
+            return exact
+        wanted = _normalise(name)
+        names = [column.name for column in columns]
+        headings = [column.heading or column.name for column in columns]
+        without_units = (name_and_unit(heading)[0] for heading in headings)
+        for spellings in (names, headings, without_units):
+            if alike := [index for index, spelling in enumerate(spellings) if _normalise(spelling) == wanted]:
+                return alike
+        return []
+
+    def _indices(self, names: Sequence[str]) -> list[int]:
+        return [self._index(name) for name in names]
+
+    def _index(self, name: str) -> int:
+        """Return the index of the one column with this name, or raise `Unreadable`."""
+        columns = self._reader.columns
+        matches = self._find_columns(name)
+        if len(matches) > 1:
+            raise Unreadable(f'{len(matches)} columns are named "{name}"; rename all but one')
+        if not matches:
+            close = difflib.get_close_matches(name, [column.name for column in columns], 1)
+            hint = f'did you mean "{close[0]}"?' if close else "it has " + ", ".join(self.columns[:40]) + "."
+            raise Unreadable(f'there is no column "{name}"; {hint} Set `column` on the channel')
+        [index] = matches
+        if columns[index].refusal:
+            raise Unreadable(f'column "{name}" {columns[index].refusal}')
+        return index
+
+
+class _ScratchFiles:
+    """Makes temporary files, which are deleted when this object is."""
+
+    def new(self) -> Path:
+        handle, name = tempfile.mkstemp(prefix="truespan-")
+        os.close(handle)
+        weakref.finalize(self, Path(name).unlink, missing_ok=True)
+        return Path(name)
+
+
+def _normalise(name: str) -> str:
+    return " ".join(name.casefold().split())

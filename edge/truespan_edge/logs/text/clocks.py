@@ -1,0 +1,182 @@
+"""Giving each row of a text log its time.
+
+A log may have time stamps, times of day, a number such as elapsed seconds, or no times at all. There is a
+clock for each case. A clock has state, so it must be given the chunks of one pass in their order.
+"""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from ...runs import Times, Values
+from ...times import SECOND
+from ..errors import Unreadable
+from ..headings import SECONDS_PER_UNIT, time_unit
+from .layout import Layout
+from .numbers import NUMBER, parse_numbers
+from .rows import Rows
+from .stamps import COMPACT_STAMP, DATE, TIME_OF_DAY, StampParser
+
+Clock = Callable[[Rows], Times]
+
+_LATEST_NS = 7.258e18  # the end of the year 2199
+_DAY_NS = 86400 * SECOND
+# A time since 1970 shows its unit by its size: (the least size, the unit in seconds).
+_UNITS_BY_SIZE = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3), (0, 1.0))
+# Spreadsheets count days from the end of 1899.
+_SPREADSHEET_DAY_1970 = 25569
+_SPREADSHEET_DAY_1990 = 32874
+_SPREADSHEET_DAY_2100 = 73051
+
+
+def make_clock(layout: Layout, timezone: str, date_order: str, period: float) -> Clock:
+    """Return the clock that suits the log's first sample. `period`, in seconds, is for rows without times."""
+    start = 0
+    if layout.start:
+        start = max(0, int(StampParser("", timezone).parse(pl.Series([layout.start]))[0]))
+    if not layout.time_columns:
+        return _RowCountClock(start, period)
+    heading = " ".join(f"{layout.headings[index]} {layout.units[index]}" for index in layout.time_columns)
+    parser = StampParser(heading, timezone, date_order)
+    first = layout.first_sample[layout.time_columns[0]]
+    is_compact_stamp = not layout.start and re.fullmatch(COMPACT_STAMP, first)
+    if re.fullmatch(NUMBER, first) and not is_compact_stamp:
+        return _NumberClock(layout, parser, start)
+    if re.fullmatch(TIME_OF_DAY, first):
+        return _TimeOfDayClock(layout.time_columns[0])
+    return _StampClock(layout.time_columns, parser)
+
+
+class _RowCountClock:
+    """For rows without times: they are one period apart."""
+
+    def __init__(self, start: int, period: float) -> None:
+        self._start = start
+        self._period_ns = period * 1e9
+        self._row_count = 0
+
+    def __call__(self, rows: Rows) -> Times:
+        indices = np.arange(self._row_count, self._row_count + len(rows))
+        self._row_count += len(rows)
+        if self._start + self._row_count * self._period_ns > _LATEST_NS:
+            raise Unreadable("at this rate its rows last over 200 years; is the rate right?")
+        # The whole ns are multiplied as integers, because a float would lose precision in a long log.
+        whole, fraction = divmod(self._period_ns, 1)
+        return self._start + indices * int(whole) + _round(indices * fraction)
+
+
+class _StampClock:
+    """For a column of time stamps, or a column of dates and a column of times of day."""
+
+    def __init__(self, columns: list[int], parser: StampParser) -> None:
+        self._columns = columns
+        self._parser = parser
+        self._last_time = -1
+
+    def __call__(self, rows: Rows) -> Times:
+        column = self._columns[0]
+        stamps = rows[column]
+        if len(self._columns) > 1:
+            stamps = stamps + " " + rows[self._columns[1]]
+        times = self._parser.parse(stamps)
+        fix = "write it as 2026-01-31T12:00:00"
+        reason = f"is not a time in {self._parser.timezone} from 1970 to 2199; {fix}"
+        rows.refuse_if(times < 0, column, reason, stamps)
+        is_repeat = np.diff(times, prepend=self._last_time) == 0
+        self._last_time = int(times[-1])
+        if is_repeat.any():
+            is_only_date = stamps.str.contains(rf"^(?:{DATE}|\d{{8}})$").to_numpy()
+            rows.refuse_if(is_repeat & is_only_date, column, f"comes twice with no time of day; {fix}")
+        return times
+
+
+class _TimeOfDayClock:
+    """For times of day without a date. The log begins on the first day of 1970, and goes on past midnight."""
+
+    def __init__(self, column: int) -> None:
+        self._column = column
+        self._last_time = 0
+        self._days = 0
+
+    def __call__(self, rows: Rows) -> Times:
+        times = StampParser("", "UTC").parse("1970-01-01 " + rows[self._column])
+        rows.refuse_if(times < 0, self._column, "is not a time of day; write it as 12:00:00")
+        passes_midnight = np.diff(times, prepend=self._last_time) < -_DAY_NS // 2
+        days = self._days + np.cumsum(passes_midnight)
+        self._last_time = int(times[-1])
+        self._days = int(days[-1])
+        return times + days * _DAY_NS
+
+
+class _NumberClock:
+    """For times that are numbers: a count of some unit since the start or since 1970, or spreadsheet days."""
+
+    def __init__(self, layout: Layout, parser: StampParser, start: int) -> None:
+        self._column = layout.time_columns[0]
+        self._decimal_mark = layout.decimal_mark
+        self._parser = parser
+        name = layout.names[self._column]
+        first_cell = layout.first_sample[self._column]
+        first = parse_numbers(pl.Series([first_cell]), layout.decimal_mark)[0] or 0.0
+        unit = time_unit(name, layout.units[self._column])
+        if unit and unit not in SECONDS_PER_UNIT:
+            raise Unreadable(f'"{unit}" is not a unit of time; use ns, us, ms, s, min, h or d', column=name)
+        self._is_spreadsheet_date = _is_spreadsheet_date(name, unit, first, first_cell)
+        self._unit_ns = _DAY_NS if self._is_spreadsheet_date else _unit_in_ns(unit, first)
+        first_ns = first * self._unit_ns
+        # The first row is put at the start that the header gives. A negative first time is put at 1970.
+        is_shifted = (start > 0 or first < 0) and abs(first_ns) < _LATEST_NS
+        self._origin = start - round(first_ns) if is_shifted else 0
+        self._resolution_ns = 1000 if first_ns > 1e17 else 1  # a float holds a time since 1970 to about 1 µs
+
+    def __call__(self, rows: Rows) -> Times:
+        counts = parse_numbers(rows[self._column], self._decimal_mark).to_numpy()
+        if self._is_spreadsheet_date:
+            counts = counts - _SPREADSHEET_DAY_1970
+        approximate = np.clip(counts, -1e20, 1e20) * self._unit_ns + float(self._origin)
+        in_range = np.abs(approximate - _LATEST_NS / 2) <= _LATEST_NS / 2 + 1024  # 1024 ns is for rounding
+        rows.refuse_if(~in_range, self._column, "is not a time from the log's start to 2199")
+        if self._is_spreadsheet_date:
+            return self._from_local_days(rows, counts)
+        if self._unit_ns < 10**6:  # counts of µs or ns may have more digits than a float holds
+            integers = rows[self._column].cast(pl.Int64, strict=False)
+            if not integers.has_nulls():
+                return np.asarray(self._origin + integers.to_numpy() * self._unit_ns)
+        whole = np.floor(counts)
+        fraction_ns = _round((counts - whole) * (self._unit_ns / self._resolution_ns)) * self._resolution_ns
+        return (self._origin + _round(whole) * self._unit_ns + fraction_ns).clip(0)
+
+    def _from_local_days(self, rows: Rows, days_since_1970: Values) -> Times:
+        """Spreadsheet dates are in local time, so they go through the stamp parser, which knows the zone."""
+        local = pl.Series(_round(days_since_1970 * 86_400_000)).cast(pl.Datetime("ms"))
+        times = self._parser.parse(local.dt.to_string("%FT%T%.f"))
+        rows.refuse_if(times < 0, self._column, f"is not a time in {self._parser.timezone}")
+        return times
+
+
+def _is_spreadsheet_date(name: str, unit: str, first: float, first_cell: str) -> bool:
+    """Return True if a column counts days as spreadsheets do. Raise `Unreadable` if that cannot be told."""
+    if not _SPREADSHEET_DAY_1990 < first < _SPREADSHEET_DAY_2100:
+        return False
+    if unit:
+        return SECONDS_PER_UNIT[unit] == 86400
+    if "date" in name.lower():
+        return True
+    if re.search(r"[.,]", first_cell):
+        reason = f'{first_cell} may be seconds or a spreadsheet\'s date; head it "{name} (s)" or "{name} (d)"'
+        raise Unreadable(reason, column=name)
+    return False
+
+
+def _unit_in_ns(unit: str, first: float) -> int:
+    """Return the length of the named unit, or else of the unit that the size of the first time suggests."""
+    if unit:
+        return round(SECONDS_PER_UNIT[unit] * 1e9)
+    return next(round(seconds * 1e9) for least, seconds in _UNITS_BY_SIZE if abs(first) >= least)
+
+
+def _round(numbers: ArrayLike) -> Times:
+    return np.asarray(np.rint(numbers), np.int64)

@@ -1,0 +1,209 @@
+"""Cutting a text log into chunks of rows and cells, and dropping the lines that are not samples.
+
+A chunk in which every line is a plain sample goes through the fast CSV reader of polars. Any other chunk is
+split in a slower way that copes with comments, quotes, short rows and repeated headers.
+"""
+
+import csv
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from ...text import open_text
+from ..errors import Unreadable
+from ..protocol import LineNumbers
+from .cells import BLANKS, COMMENT_START
+from .layout import Layout
+from .numbers import FAILED_READING, SPREADSHEET_ERROR
+
+CHUNK_CHARACTERS = 1 << 21
+_MAX_LINE_CHARACTERS = 1 << 20
+_UNIT_SEPARATOR = "\x1f"  # joins cells that may contain the file's own separator
+_STARTS_WITH_WORDS = r"^\W*\pL{2,}:? \pL"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A chunk of rows. `rows[index]` is a column's cells: as text, or already as numbers."""
+
+    table: pl.DataFrame  # has the column "line", and the cells in the columns "0", "1", ...
+    names: list[str]  # of the log's columns, for messages
+
+    def __getitem__(self, index: int) -> pl.Series:
+        return self.table[str(index)]
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    @property
+    def lines(self) -> LineNumbers:
+        return self.table["line"].to_numpy().astype(np.int64)
+
+    def refuse_if(self, is_wrong: ArrayLike, index: int, reason: str, text: pl.Series | None = None) -> None:
+        """Raise `Unreadable` for a column's first wrong cell, if any. `text` is quoted in place of the cells."""
+        wrong_rows = np.flatnonzero(is_wrong)
+        if not len(wrong_rows):
+            return
+        row = int(wrong_rows[0])
+        cells = self[index] if text is None else text
+        printable = "".join(character if character.isprintable() else "?" for character in cells[row][:60])
+        column = self.names[index] if index < len(self.names) else None
+        raise Unreadable(f'"{printable}" {reason}', self.table["line"][row], column)
+
+
+def read_rows(path: Path, layout: Layout, as_numbers: Sequence[int] = ()) -> Iterator[Rows]:
+    """Yield the file's samples in chunks. In a plain chunk, the columns `as_numbers` are already parsed."""
+    line = layout.lines_before_data + 1
+    with open_text(path) as file:
+        for _ in itertools.islice(file, layout.lines_before_data):
+            pass
+        while text := _read_whole_lines(file, line):
+            _refuse_forbidden_text(text, layout, line)
+            table = _parse_plain_chunk(text, layout, as_numbers) if as_numbers else None
+            if table is not None:
+                table = table.with_row_index("line", line)
+                line += len(table)
+            else:
+                table, line = _split_into_cells(text, file, line, layout.separator)
+                if not text.endswith("\n"):
+                    table = _drop_cut_off_cell(table, layout)
+                table = _keep_samples(table, layout)
+            if len(table):
+                yield Rows(table, layout.names)
+
+
+def _read_whole_lines(file: TextIO, first_line: int) -> str:
+    """Return the next chunk of text, up to the end of a line. It is empty at the end of the file."""
+    text = file.read(CHUNK_CHARACTERS)
+    rest_of_line = file.readline(_MAX_LINE_CHARACTERS)
+    text += rest_of_line
+    if len(rest_of_line) == _MAX_LINE_CHARACTERS:
+        reason = f"it has over {_MAX_LINE_CHARACTERS:,} characters; is it damaged?"
+        raise Unreadable(reason, first_line + text.count("\n"))
+    return text
+
+
+def _refuse_forbidden_text(text: str, layout: Layout, first_line: int) -> None:
+    if layout.forbidden and layout.forbidden.text in text:
+        lines_before = text.count("\n", 0, text.index(layout.forbidden.text))
+        raise Unreadable(layout.forbidden.message, first_line + lines_before)
+
+
+def _parse_plain_chunk(text: str, layout: Layout, as_numbers: Sequence[int]) -> pl.DataFrame | None:
+    """Parse the fast way. Return None unless every line is a sample, with a number wherever one is wanted."""
+    if layout.separator == BLANKS or not text.endswith("\n"):
+        return None
+    has_quote_or_comment = any(mark in text for mark in ('"', "#", "%", "\0", "//"))
+    if has_quote_or_comment or (layout.decimal_mark == "," and "." in text):
+        return None
+    width = len(layout.names)
+    required = [*as_numbers, *layout.time_columns]
+    field_count = text.count(layout.separator, 0, text.index("\n")) + 1
+    if not max(required) < field_count <= width + 1:  # a separator at the end of a line adds one field
+        return None
+    schema = {str(index): pl.Float64 if index in as_numbers else pl.String for index in range(field_count)}
+    try:
+        table = pl.read_csv(
+            text.encode(),
+            has_header=False,
+            separator=layout.separator,
+            schema=schema,
+            quote_char=None,
+            decimal_comma=layout.decimal_mark == ",",
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    has_empty_cell = any(table[str(index)].has_nulls() for index in required)
+    has_extra_cell = field_count > width and table[str(width)].count() > 0
+    if has_empty_cell or has_extra_cell or len(table) != text.count("\n"):
+        return None
+    return table.with_columns(pl.col(str(index)).str.strip_chars() for index in layout.time_columns)
+
+
+def _split_into_cells(text: str, file: TextIO, first_line: int, separator: str) -> tuple[pl.DataFrame, int]:
+    """Return the "line" and the "cells" of each row that begins in `text`, and the next line's number."""
+    lines = text.removesuffix("\n").split("\n")
+    if separator != BLANKS and '"' in text:
+        return _split_quoted(lines, file, first_line, separator)
+    series = pl.Series(lines).str.strip_chars("\0\x1a")  # what a power cut and DOS leave at the end
+    if separator == BLANKS:
+        cells = series.str.extract_all(r'"[^"]*"|\S+').list.eval(pl.element().str.strip_chars('"'))
+    else:
+        cells = series.str.split(separator)
+    return pl.DataFrame({"cells": cells}).with_row_index("line", first_line), first_line + len(lines)
+
+
+def _split_quoted(
+    lines: list[str], file: TextIO, first_line: int, separator: str
+) -> tuple[pl.DataFrame, int]:
+    """Split with the csv module. A quoted cell may have several lines, and so may go on in `file`."""
+    source = itertools.chain((line + "\n" for line in lines), file)
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=True)
+    line_numbers = []
+    rows = []
+    try:
+        while reader.line_num < len(lines):
+            line_numbers.append(first_line + reader.line_num)
+            rows.append(_UNIT_SEPARATOR.join(next(reader)))
+    except csv.Error:
+        raise Unreadable("a quotation mark is not closed in its cell; remove it", line_numbers[-1]) from None
+    table = pl.DataFrame({"line": line_numbers, "cells": pl.Series(rows).str.split(_UNIT_SEPARATOR)})
+    return table, first_line + reader.line_num
+
+
+def _drop_cut_off_cell(table: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """Drop the last cell of a short last row. A logger that stops in a row may leave "12" of "123.4"."""
+    cells = pl.col("cells")
+    count = cells.list.len()
+    is_last = pl.col("line") == pl.col("line").max()
+    is_short = count <= max(layout.number_columns, default=0)
+    return table.with_columns(pl.when(is_last & is_short).then(cells.list.head(count - 1)).otherwise(cells))
+
+
+def _keep_samples(table: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+    """Give each cell a column, and drop blank rows, comments, repeats of the header, and events."""
+    cells = pl.col("cells")
+    width = len(layout.names)
+    table = table.select(
+        "line",
+        *(
+            cells.list.get(index, null_on_oob=True).fill_null("").str.strip_chars().alias(str(index))
+            for index in range(width)
+        ),
+        cells.list.slice(width).list.join("").str.strip_chars().alias(str(width)),
+    )
+    columns = [pl.col(str(index)) for index in range(width)]
+    excess = pl.col(str(width))  # whatever a row has after the header's last column
+    first = columns[0]
+    is_comment = first.str.contains(f"^(?:{COMMENT_START})") & ~first.str.contains(
+        f"^(?:{SPREADSHEET_ERROR})$"
+    )
+    is_blank = pl.all_horizontal(column == "" for column in (*columns, excess))
+    has_headings = pl.all_horizontal(
+        column == heading for column, heading in zip(columns, layout.headings, strict=True)
+    )
+    table = table.filter(~(is_comment | is_blank | (has_headings & (excess == "")) | _is_event(layout)))
+    reason = "is past the header's last column; is it a decimal comma?"
+    Rows(table, layout.names).refuse_if(table[str(width)] != "", width, reason)
+    return table
+
+
+def _is_event(layout: Layout) -> pl.Expr:
+    """Match a row that has a remark and no reading. The remark is in a column for it, or replaces a value."""
+    if not layout.number_columns:
+        return pl.lit(False)
+    numbers = [pl.col(str(index)) for index in layout.number_columns]
+    filled_count = pl.sum_horizontal(column != "" for column in numbers)
+    remarks = [pl.col(str(index)) != "" for index in layout.remark_columns]
+    remarks += [pl.col(str(index)).str.contains(_STARTS_WITH_WORDS) for index in layout.time_columns[:1]]
+    first = numbers[0]
+    first_is_remark = first.str.contains(_STARTS_WITH_WORDS) & ~first.str.contains(f"^(?:{FAILED_READING})$")
+    return ((filled_count == 0) & pl.any_horizontal(False, *remarks)) | (
+        (filled_count == 1) & first_is_remark
+    )

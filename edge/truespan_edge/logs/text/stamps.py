@@ -1,0 +1,209 @@
+"""Parsing time stamps in their many spellings to ns since 1970.
+
+A stamp is first rewritten to ISO 8601, and then parsed. Both steps work on a whole column at once in polars.
+"""
+
+import datetime
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from ...runs import Times
+from ...times import SECOND
+from ..errors import Unreadable
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?i:{'|'.join(_MONTHS)})[a-z]*\.?"
+_OPTIONAL_WEEKDAY = r"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? )?"
+_YEAR = r"(\d{4}|\d\d)"
+_UTC_OFFSETS = {"CET": "+01", "CEST": "+02", "EET": "+02", "EEST": "+03", "MSK": "+03", "JST": "+09"}
+_UTC_OFFSETS |= {"EST": "-05", "EDT": "-04", "CDT": "-05", "MST": "-07", "MDT": "-06"}
+_UTC_OFFSETS |= {"PST": "-08", "PDT": "-07"}
+_ZONE = rf"Z|UTC|GMT|(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|{'|'.join(_UTC_OFFSETS)}"
+
+# The dates that can be read in only one way, each with the replacement that makes it year-month-day
+_UNAMBIGUOUS_DATES = {
+    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)": "${1}-${2}-${3}",  # 2026/01/31
+    rf"(\d\d?)\.?[ /-]?({_MONTH}),?[ /-]?{_YEAR}": "${3}-${2}-${1}",  # 31-Jan-26
+    rf"({_MONTH})[ /-]+(\d\d?),?[ /-](\d{{4}})": "${3}-${1}-${2}",  # January 31, 2026
+}
+# A date such as 01/02/26 or 01-02-2026, and its replacement for each order. The pattern has two
+# alternatives, so either the groups 1 to 3 or the groups 4 to 6 are empty.
+_AMBIGUOUS_DATE = rf"(\d\d?)(?:[/.]|\. )(\d\d?)(?:[/.]|\. ){_YEAR}|(\d\d?)-(\d\d?)-(\d{{4}})"
+_DATE_ORDERS = {
+    "day-first": "${3}${6}-${2}${5}-${1}${4}",
+    "month-first": "${3}${6}-${1}${4}-${2}${5}",
+    "year-first": "${1}${4}-${2}${5}-${3}${6}",
+}
+_CTIME = rf"({_MONTH}) +(\d\d?) (\d\d:\d\d:\d\d) (\d{{4}})"  # Jan 31 12:00:00 2026
+_ISO = (
+    r"(?:19[7-9]|2[01]\d)\d(?:-\d\d?-\d\d?(?:[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d(?::?\d\d)?)?)?)"
+)
+_ISO_FORMATS = ("%FT%T%.f", "%FT%T%.f%#z", "%FT%R", "%FT%R%#z", "%F")
+
+# The groups are the hour, the minute, the second, its fraction, the A or P of AM or PM, and the zone.
+TIME_OF_DAY = rf"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s?([AaPp])?(?:\.?[Mm]\.?)? ?({_ZONE})?"
+DATE = rf"{_OPTIONAL_WEEKDAY}(?:{'|'.join(_UNAMBIGUOUS_DATES)}|{_AMBIGUOUS_DATE})"
+COMPACT_STAMP = r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T _-]?([0-2]\d)([0-5]\d)([0-5]\d))?"  # 20260131T120000
+STAMP = (
+    rf"{DATE}(?:[T_:-]|,? +){TIME_OF_DAY}"
+    rf"|{_OPTIONAL_WEEKDAY}{_CTIME}"
+    rf"|\d{{8}}[T _-]\d{{6}}(?:[.,]\d+)?(?:{_ZONE})?"
+)
+
+_NO_TIME = -1
+_MAX_JITTER_NS = 60 * SECOND  # a stamp this little out of order does not mean that the clocks went back
+_ZONE_IN_HEADING = re.compile(r"(?<![A-Z])(?:UTC|GMT)(?![A-Z]) ?(?:([+-])(\d\d?):?(\d\d)?)?")
+
+
+def has_year_last(stamp: str) -> bool:
+    """Return True if the stamp begins with a date such as 01/02/26, whose order must be found out."""
+    return bool(re.match(rf"{_OPTIONAL_WEEKDAY}(?:{_AMBIGUOUS_DATE})", stamp))
+
+
+def detect_date_order(chunks: Iterable[pl.Series]) -> str:
+    """Return "day-first" or "month-first". A number over 12 decides, and the order is never guessed."""
+    ambiguous_stamp = None
+    for stamps in chunks:
+        groups = stamps.str.extract_groups(rf"^{_OPTIONAL_WEEKDAY}(\d\d?)[/.-] ?(\d\d?)[/.-]")
+        first, second = (groups.struct[index].cast(pl.Int8) for index in range(2))
+        is_decisive = (first > 12) | (second > 12)
+        if is_decisive.any():
+            if first.filter(is_decisive)[0] <= 12:
+                return "month-first"
+            _refuse_if_year_may_be_first(stamps.filter(is_decisive))
+            return "day-first"
+        if ambiguous_stamp is None and (first != second).any():
+            ambiguous_stamp = stamps.filter(first != second)[0]
+    if ambiguous_stamp:
+        reason = "does not show which is the day; give --dates day-first or --dates month-first"
+        raise Unreadable(f'"{ambiguous_stamp[:60]}" {reason}')
+    return "day-first"  # every date is the same either way
+
+
+def _refuse_if_year_may_be_first(stamps: pl.Series) -> None:
+    """Refuse dates like 26/01/15 if only their last number changes, or their first is the likelier year."""
+    groups = stamps.str.extract_groups(rf"^{_OPTIONAL_WEEKDAY}(\d\d)[/.](\d\d)[/.]([0-2]\d|3[01])\b")
+    first, month, last = (groups.struct[index].drop_nulls().cast(pl.Int8) for index in range(3))
+    last_can_be_a_day = len(last) == len(stamps) and last[0] != 0
+    if not last_can_be_a_day:
+        return
+    this_year = datetime.datetime.now(datetime.UTC).year % 100
+    only_last_changes = first.n_unique() == 1 and month.n_unique() == 1 and last.n_unique() > 1
+    first_is_likelier_year = first[0] <= this_year and not first[0] <= last[0] <= this_year
+    if only_last_changes or first_is_likelier_year:
+        reason = "may begin with its year; give --dates year-first or --dates day-first"
+        raise Unreadable(f'"{stamps[0][:60]}" {reason}')
+
+
+def _to_iso(stamps: pl.Series, date_order: str) -> pl.Series:
+    """Rewrite the stamps to ISO 8601, with null for text that is not a stamp."""
+    text = stamps.str.replace(f"^{_OPTIONAL_WEEKDAY}", "").str.replace(f"^{_CTIME}$", "$1 $2 $4 $3")
+    text = text.str.replace(f"^{COMPACT_STAMP}", "${1}-${2}-${3} ${4}:${5}:${6}").str.strip_suffix(" ::")
+    replacements = dict(_UNAMBIGUOUS_DATES)
+    if date_order:
+        replacements[_AMBIGUOUS_DATE] = _DATE_ORDERS[date_order]
+    # A rewritten date is put between bars, as |year-month-day|, so that no later pattern matches it again.
+    for pattern, replacement in replacements.items():
+        text = text.str.replace(f"^(?:{pattern})", replacement + "|")
+        text = text.str.replace(r"^([^|]+)\|", "|${1}|")
+    parts = text.str.extract_groups(rf"^\|(\d+)-([^-]+)-(\d+)\|(?:(?:[T_:-]|,? +){TIME_OF_DAY})?$")
+    year, month, day, hour, minute, second, fraction, am_or_pm, zone = (pl.nth(index) for index in range(9))
+    month = month.str.to_lowercase().str.head(3).replace(_MONTHS, [str(number) for number in range(1, 13)])
+    time_of_day = pl.format(
+        "T{}:{}:{}.{}{}",
+        _hour_of_24(hour.cast(pl.Int8), am_or_pm),
+        minute,
+        second.fill_null("00"),
+        fraction.fill_null("0").str.head(9),
+        _iso_zone(zone),
+    )
+    iso = pl.format("{}-{}-{}{}", _full_year(year), month, day, time_of_day.fill_null(""))
+    return parts.struct.unnest().select(iso).to_series()
+
+
+def _full_year(year: pl.Expr) -> pl.Expr:
+    """A year of two digits is from 1970 to 2069."""
+    is_short = year.str.len_chars() == 2
+    return (
+        pl.when(is_short & (year >= "70")).then("19" + year).when(is_short).then("20" + year).otherwise(year)
+    )
+
+
+def _hour_of_24(hour: pl.Expr, am_or_pm: pl.Expr) -> pl.Expr:
+    """An impossible hour such as 13 AM becomes 99, so that its stamp does not parse."""
+    afternoon = 12 * (am_or_pm.str.to_lowercase() == "p")
+    return pl.when(am_or_pm.is_null()).then(hour).when(hour <= 12).then(hour % 12 + afternoon).otherwise(99)
+
+
+def _iso_zone(zone: pl.Expr) -> pl.Expr:
+    """Rewrite "CET" to "+01", "UTC" to "Z" and "GMT-5" to "-05"."""
+    zone = zone.replace(_UTC_OFFSETS).str.replace("^(?:UTC|GMT)$", "Z").str.replace("^(?:UTC|GMT)", "")
+    return zone.str.replace(r"^([+-])(\d(?::?\d\d)?)$", "${1}0${2}").fill_null("")
+
+
+class StampParser:
+    """Parses one column of time stamps, chunk by chunk and from top to bottom.
+
+    A stamp without a zone is in the zone that the heading gives, as in "Time, GMT+01:00", or else in
+    `timezone`. When summer time ends, an hour of local time comes twice. A stamp in that hour has an earlier
+    and a later meaning, and the stamps before it decide between them.
+    """
+
+    def __init__(self, heading: str, timezone: str, date_order: str = "") -> None:
+        zone = _ZONE_IN_HEADING.search(heading.upper())
+        self.timezone = "UTC" if zone else timezone
+        self._date_order = date_order
+        self._offset_ns = 0
+        if zone and zone[1]:
+            sign, hours, minutes = zone.groups()
+            offset = (int(hours) * 3600 + int(minutes or 0) * 60) * SECOND
+            self._offset_ns = -offset if sign == "-" else offset
+        self._last_two_times = np.full(2, _NO_TIME)
+
+    def parse(self, stamps: pl.Series) -> Times:
+        """Return the times, with a negative number for a stamp that is not a time from 1970 to 2199."""
+        to_parse = stamps.str.contains(f"^{_ISO}$")
+        if not to_parse.all():
+            stamps = _to_iso(stamps, self._date_order).fill_null("")
+            to_parse = stamps.str.contains(f"^{_ISO}$")
+        stamps = stamps.str.replace(" ", "T", literal=True)
+        earlier, later = np.full((2, len(stamps)), _NO_TIME)
+        for iso_format in _ISO_FORMATS:
+            if not to_parse.any():
+                break
+            parsed = stamps.str.to_datetime(iso_format, time_unit="ns", strict=False, cache=False)
+            matched = (to_parse & parsed.is_not_null()).to_numpy()
+            if matched.any():
+                earlier[matched], later[matched] = self._meanings(parsed.filter(matched))
+                to_parse &= parsed.is_null()
+        return self._choose_meanings(earlier, later)
+
+    def _meanings(self, parsed: pl.Series) -> tuple[Times, Times]:
+        """Return the earliest and the latest time that each stamp can mean."""
+        has_own_zone = parsed.dtype != pl.Datetime("ns", None)
+        if has_own_zone:
+            return _to_ns(parsed), _to_ns(parsed)
+        earlier = parsed.dt.replace_time_zone(self.timezone, ambiguous="earliest", non_existent="null")
+        later = parsed.dt.replace_time_zone(self.timezone, ambiguous="latest", non_existent="null")
+        return _to_ns(earlier) - self._offset_ns, _to_ns(later) - self._offset_ns
+
+    def _choose_meanings(self, earlier: Times, later: Times) -> Times:
+        """Take the earlier meaning, until the stamps show that the clocks have gone back."""
+        times = np.concatenate((self._last_two_times, earlier))
+        for row in np.flatnonzero(earlier != later):
+            before_previous, previous = times[row : row + 2]
+            shift = later[row] - earlier[row]
+            went_back = earlier[row] + _MAX_JITTER_NS < previous <= later[row] + shift
+            # In an hourly log the stamps do not go back: the same one comes twice.
+            repeats_in_hourly_log = earlier[row] == previous == before_previous + shift
+            if went_back or repeats_in_hourly_log:
+                times[row + 2] = later[row]
+        self._last_two_times = times[-2:]
+        return times[2:]
+
+
+def _to_ns(times: pl.Series) -> Times:
+    return times.cast(pl.Int64).fill_null(_NO_TIME).to_numpy()
