@@ -1,4 +1,8 @@
-"""The signal core: blocks of samples in, frames out. It does no I/O and reads no clock."""
+"""The signal core: blocks of samples go in, and frames come out. It does no I/O and reads no clock.
+
+Limits are checked on each block as it comes, so an alarm does not wait for the end of a window. The samples
+are also collected into a window. A full window is sent as one frame, with its Allan sums and its summary.
+"""
 
 import struct
 from array import array
@@ -6,7 +10,7 @@ from array import array
 from . import frames
 from .config import ALARMS, SENSOR
 from .limits import Limit
-from .stuck import Stuck
+from .stuck import StuckDetector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,37 +19,42 @@ if TYPE_CHECKING:
 
     from .config import Channel, Config
 
-_WORTH_A_SUMMARY = 32  # a shorter window is hardly larger than its summary would be
+_MIN_SUMMARY_SAMPLES = 32  # a shorter window is hardly larger than its summary would be
 _EVENTS_PER_FRAME = 128
 
 
 class Even:
-    """The times of evenly spaced samples: `Even(start, period)[index]`."""
+    """The times of evenly spaced samples, indexed like a list: `Even(start, period)[index]`."""
 
     def __init__(self, start: int, period: int) -> None:
-        self.start, self.period = start, period
+        self.start = start
+        self.period = period
 
     def __getitem__(self, index: int) -> int:
         return self.start + index * self.period
 
 
-class _Track:
-    """One channel's share of the core."""
+class _ChannelState:
+    """What the core keeps for one channel: its open window, its Allan sums and its alarms."""
 
     def __init__(self, channel: "Channel", config: "Config", kernel: "Any") -> None:
         self.kernel = kernel
         self.channel = channel
         size = struct.calcsize(config.typecode) * config.window
         self.window: Any = memoryview(array(config.typecode, bytearray(size)))
-        self.octaves = kernel.Octaves(config.octaves, channel.bits)
+        self.allan = kernel.Octaves(config.octaves, channel.bits)
         self.limits = [Limit(alarm, kernel) for alarm in channel.alarms]
-        self.stuck = Stuck(channel, kernel)
-        self.status = 0
+        self.stuck = StuckDetector(channel, kernel)
+        self.status = 0  # the open window's status byte
+        # A sample in the safe band is good, and is normal for every alarm.
         bands = [channel.valid] + [alarm.normal for alarm in channel.alarms]
-        self.calm = max(band[0] for band in bands), min(band[1] for band in bands)
+        self.safe_low = max(band[0] for band in bands)
+        self.safe_high = min(band[1] for band in bands)
 
     def good_runs(self, samples: "Any", start: int, stop: int) -> "list[tuple[int, int]]":
-        find, (low, high) = self.kernel.find, self.channel.valid
+        """Return (start, stop) of each run of good samples in the block."""
+        find = self.kernel.find
+        low, high = self.channel.valid
         runs = []
         while start < stop:
             end = find(samples, start, stop, low, high, False)
@@ -55,112 +64,129 @@ class _Track:
         return runs
 
     def check(self, samples: "Any", times: "Any", start: int, stop: int) -> "list[tuple[int, int, int]]":
-        """The block's alarm changes, as (index, alarm, what)."""
+        """Return the block's alarm changes, as (index of the sample, alarm number, change)."""
         if not self.limits:
             return []
-        # Nearly every block lies inside all the bands, and one pass shows that.
-        calm = self.kernel.find(samples, start, stop, self.calm[0], self.calm[1], False) == stop
-        good = [(start, stop)] if calm else self.good_runs(samples, start, stop)
+        # Nearly every block lies inside the safe band, and one pass shows that.
+        all_safe = self.kernel.find(samples, start, stop, self.safe_low, self.safe_high, False) == stop
+        good_runs = [(start, stop)] if all_safe else self.good_runs(samples, start, stop)
         changes = []
         for limit in self.limits:
-            sensor = limit.alarm.number == SENSOR
-            if calm and limit.at_rest() and not (sensor and self.channel.stuck):
+            is_sensor = limit.alarm.number == SENSOR
+            may_be_stuck = is_sensor and self.channel.stuck
+            if all_safe and limit.is_idle() and not may_be_stuck:
                 continue
-            if sensor:
-                found = self._check_sensor(limit, samples, times, start, stop)
+            if is_sensor:
+                limit_changes = self._check_sensor(limit, samples, times, start, stop)
             else:
-                found = []
-                for first, end in good:
-                    found += limit.check(samples, times, first, end)
-            for index, what in found:
-                changes.append((index, limit.alarm.number, what))
+                limit_changes = []
+                for first, end in good_runs:
+                    limit_changes += limit.check(samples, times, first, end)
+            for index, change in limit_changes:
+                changes.append((index, limit.alarm.number, change))
         return changes
 
     def _check_sensor(
         self, limit: Limit, samples: "Any", times: "Any", start: int, stop: int
     ) -> "list[tuple[int, int]]":
-        """Unlike a limit of the process, this alarm sees bad samples too."""
+        """Check the sensor alarm. Unlike a process limit, it sees bad samples too, and stuck ones raise it."""
         changes = []
-        for first, end in self.stuck.stretches(samples, start, stop):
+        for first, end in self.stuck.runs(samples, start, stop):
             self.status |= frames.STUCK
             changes += limit.check(samples, times, start, first)
-            changes += limit.check(samples, times, first, end, True)
+            changes += limit.check(samples, times, first, end, stuck=True)
             start = end
         return changes + limit.check(samples, times, start, stop)
 
-    def close(self, count: int, summarise: bool) -> bytes:
-        """Pass the window through the Allan sums, and give its summary if that is wanted."""
+    def close_window(self, count: int, summarise: bool) -> bytes:
+        """Add the window's `count` samples to the Allan sums. Return its packed summary, if that is wanted."""
         runs = self.good_runs(self.window, 0, count)
+        # No term of the sums may span a bad sample, so they restart after each one.
         for start, stop in runs:
             if start:
-                self.octaves.restart()
-            self.octaves.feed(self.window, start, stop)
-        if not runs or runs[-1][1] < count:
-            self.octaves.restart()
-        if not summarise:
-            return b""
-        good, least, greatest, mean, last = 0, 0.0, 0.0, 0.0, 0.0
+                self.allan.restart()
+            self.allan.feed(self.window, start, stop)
+        ends_bad = not runs or runs[-1][1] < count
+        if ends_bad:
+            self.allan.restart()
+        return self._summary(runs) if summarise else b""
+
+    def _summary(self, runs: "list[tuple[int, int]]") -> bytes:
+        good = 0
+        minimum = maximum = mean = last = 0.0
         for start, stop in runs:
-            low, high, middle = self.kernel.extent(self.window, start, stop)
-            least, greatest = (min(least, low), max(greatest, high)) if good else (low, high)
+            run_minimum, run_maximum, run_mean = self.kernel.min_max_mean(self.window, start, stop)
+            minimum = min(minimum, run_minimum) if good else run_minimum
+            maximum = max(maximum, run_maximum) if good else run_maximum
             good += stop - start
-            mean += (middle - mean) * ((stop - start) / good)
+            mean += (run_mean - mean) * ((stop - start) / good)
             last = self.window[stop - 1]
-        return struct.pack(frames.SUMMARY, good, least, greatest, mean, last)
+        return struct.pack(frames.SUMMARY, good, minimum, maximum, mean, last)
 
 
 class Core:
-    """Checks limits as samples come, and emits a frame for each window, alarm change and gap."""
+    """Processes one device's samples, and calls `emit` with a frame for each window, alarm change and gap.
+
+    `kernel` is one of the `kernel_*` modules. The first frame is `announcement`, which holds the
+    configuration. A link sends it again whenever the server may not have it.
+    """
 
     def __init__(
         self, config: "Config", kernel: "Any", writer: frames.Writer, emit: "Callable[[bytes], None]"
     ) -> None:
-        self.config, self.writer, self.emit = config, writer, emit
-        self.tracks = [_Track(channel, config, kernel) for channel in config.channels]
-        self.count = self.start = self.end = 0
-        self.times: list[int] | None = None
+        self.config = config
+        self.writer = writer
+        self.emit = emit
+        self.states = [_ChannelState(channel, config, kernel) for channel in config.channels]
+        # The open window: its number of scans, and the times of its first and last.
+        self.count = 0
+        self.start = 0
+        self.end = 0
+        self.times: list[int] | None = None  # of every scan, or None if they are evenly spaced
         self.announcement = writer.write(frames.CONFIG, config.id, 0, 0, 0, [config.text])
         emit(self.announcement)
 
     def inherit(self, old: "Core") -> None:
-        """Keep the alarms that were active under the configuration before this one."""
-        states = {
-            (track.channel.name, limit.alarm.number): (limit.active, limit.told)
-            for track in old.tracks
-            for limit in track.limits
-        }
-        runs = {track.channel.name: (track.stuck.value, track.stuck.count) for track in old.tracks}
-        for track in self.tracks:
-            track.stuck.value, track.stuck.count = runs.get(track.channel.name, (None, 0))
-            for limit in track.limits:
-                key = track.channel.name, limit.alarm.number
-                limit.active, limit.told = states.get(key, (False, False))
+        """Take over the active alarms and the stuck counts from the core of the previous configuration."""
+        old_states = {state.channel.name: state for state in old.states}
+        for state in self.states:
+            old_state = old_states.get(state.channel.name)
+            if old_state is None:
+                continue
+            state.stuck.value = old_state.stuck.value
+            state.stuck.count = old_state.stuck.count
+            for limit in state.limits:
+                for old_limit in old_state.limits:
+                    if old_limit.alarm.number == limit.alarm.number:
+                        limit.active = old_limit.active
+                        limit.reported = old_limit.reported
 
     def active(self, channel: int, alarm: str) -> bool:
-        """Whether that alarm is raised now. One that the channel does not have never is."""
-        for limit in self.tracks[channel].limits:
+        """Return whether that alarm is raised now. One that the channel does not have never is."""
+        for limit in self.states[channel].limits:
             if ALARMS[limit.alarm.number] == alarm:
                 return limit.active
         return False
 
     def feed(self, columns: "list[Any]", times: "Any", start: int, stop: int) -> None:
-        """Take `column[start:stop]` of each channel: memoryviews of the configuration's typecode.
+        """Process `column[start:stop]` of each channel's column, a memoryview of the configuration's typecode.
 
         `times` is an `Even`, or a sequence with a time for each index. A sample outside its channel's
         `valid` band is bad.
         """
-        if isinstance(times, Even) != (self.times is None):
+        evenly_spaced = isinstance(times, Even)
+        if evenly_spaced != (self.times is None):
             self.flush()  # a window has a time for every sample or for none
         while start < stop:
             end = min(stop, start + self.config.window - self.count)
-            self._check(columns, times, start, end)
+            self._check_alarms(columns, times, start, end)
             if not self.count:
                 self.start = times[start]
-                self.times = None if isinstance(times, Even) else []
+                self.times = None if evenly_spaced else []
             if self.times is not None:
                 self.times.extend(times[start:end])
-            for track, column in zip(self.tracks, columns):
-                track.window[self.count : self.count + end - start] = column[start:end]
+            for state, column in zip(self.states, columns):
+                state.window[self.count : self.count + end - start] = column[start:end]
             self.count += end - start
             self.end = times[end - 1]
             if self.count == self.config.window:
@@ -168,24 +194,25 @@ class Core:
             start = end
 
     def gap(self, start: int, end: int, cause: int) -> None:
-        """Mark that there are no samples between those at `start` and at `end`."""
+        """Report that there are no samples between those at the times `start` and `end`."""
         self.flush()
-        for track in self.tracks:
-            track.octaves.restart()
+        for state in self.states:
+            state.allan.restart()
         self._write(frames.GAP, 0, start, end, [bytes((cause,))])
 
     def flush(self) -> None:
-        """End the window here, even if it is not full."""
-        count, config = self.count, self.config
+        """Close the open window and emit its frame, even if it is not full."""
+        count = self.count
         if not count:
             return
         self.count = 0
-        summarise = config.summaries or count >= _WORTH_A_SUMMARY
-        summaries = [track.close(count, summarise) for track in self.tracks]
-        allan = [track.octaves.take() for track in self.tracks]
-        status = bytes(track.status for track in self.tracks)
-        for track in self.tracks:
-            track.status = 0
+        config = self.config
+        summarise = config.summaries or count >= _MIN_SUMMARY_SAMPLES
+        summaries = [state.close_window(count, summarise) for state in self.states]
+        allan = [state.allan.take() for state in self.states]
+        status = bytes(state.status for state in self.states)
+        for state in self.states:
+            state.status = 0
         parts = frames.window_head(count, config.typecode, status, allan) + summaries
         flags = frames.HAS_SUMMARY if summarise else 0
         if not config.summaries:
@@ -193,17 +220,19 @@ class Core:
             if self.times and count > 1:
                 flags |= frames.HAS_TIMES
                 parts.append(bytes(array("q", self.times)))
-            parts += [bytes(track.window[:count]) for track in self.tracks]
+            parts += [bytes(state.window[:count]) for state in self.states]
         self._write(frames.WINDOW, flags, self.start, self.end, parts)
 
-    def _check(self, columns: "list[Any]", times: "Any", start: int, stop: int) -> None:
+    def _check_alarms(self, columns: "list[Any]", times: "Any", start: int, stop: int) -> None:
+        """Emit the block's alarm changes, in the order of their samples."""
         changes = sorted(
-            (index, number, alarm, what)
-            for number, track in enumerate(self.tracks)
-            for index, alarm, what in track.check(columns[number], times, start, stop)
+            (index, channel, alarm, change)
+            for channel, state in enumerate(self.states)
+            for index, alarm, change in state.check(columns[channel], times, start, stop)
         )
         events = [
-            (times[at], number, alarm, what, columns[number][at]) for at, number, alarm, what in changes
+            (times[index], channel, alarm, change, columns[channel][index])
+            for index, channel, alarm, change in changes
         ]
         for first in range(0, len(events), _EVENTS_PER_FRAME):
             body = frames.pack_events(events[first : first + _EVENTS_PER_FRAME])

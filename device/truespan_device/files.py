@@ -1,11 +1,12 @@
-"""Files that survive a power cut: the old content or the new, never a mixture."""
+"""Files that survive a power cut, and the spool in which the outbox keeps its data."""
 
 import os
 
 
-def write_whole(path: str, data: bytes) -> None:
-    """Replace a file in one step, and return when that is durable."""
-    file = open(path + ".tmp", "wb")  # noqa: SIM115
+def write_atomically(path: str, data: bytes) -> None:
+    """Replace a file, and return when that is durable. A power cut leaves the old content or the new."""
+    temporary = path + ".tmp"
+    file = open(temporary, "wb")  # noqa: SIM115
     try:
         with file:
             file.write(data)
@@ -13,10 +14,11 @@ def write_whole(path: str, data: bytes) -> None:
             if hasattr(os, "fsync"):  # littlefs commits on closing and has no need of it
                 os.fsync(file.fileno())
     except OSError:
-        os.remove(path + ".tmp")  # on a full disk it would hold the last of the room
+        os.remove(temporary)  # on a full disk it would hold the last of the room
         raise
-    getattr(os, "replace", os.rename)(path + ".tmp", path)
-    if hasattr(os, "O_DIRECTORY"):
+    replace = getattr(os, "replace", os.rename)  # MicroPython has only `rename`, which also replaces
+    replace(temporary, path)
+    if hasattr(os, "O_DIRECTORY"):  # the new name is durable only when its folder is
         folder = os.open(path.rpartition("/")[0] or ".", os.O_DIRECTORY)
         try:
             os.fsync(folder)
@@ -24,12 +26,13 @@ def write_whole(path: str, data: bytes) -> None:
             os.close(folder)
 
 
-def read_whole(path: str) -> bytes:
+def read_file(path: str) -> bytes:
     with open(path, "rb") as file:
         return file.read()
 
 
 def make_folder(path: str) -> None:
+    """Create a folder unless it exists."""
     try:
         os.mkdir(path)
     except OSError:
@@ -37,28 +40,30 @@ def make_folder(path: str) -> None:
 
 
 class Spool:
-    """An outbox's parcels on disk or flash: one file each, named by its number and its grade."""
+    """A folder on disk or flash that holds an outbox's batches, each in a file named `number.queue`."""
 
     def __init__(self, folder: str) -> None:
         self.folder = folder
         make_folder(folder)
 
-    def found(self) -> "list[tuple[int, int, int]]":
-        """(number, grade, size) of what an earlier run left, oldest first."""
-        parcels = []
+    def recover(self) -> "list[tuple[int, int, int]]":
+        """Remove half-written files, and return (number, queue, size) of the others, oldest first."""
+        batches = []
         for name in os.listdir(self.folder):
-            number, _, grade = name.partition(".")
+            path = f"{self.folder}/{name}"
+            number, _, queue = name.partition(".")
             if name.endswith(".tmp"):
-                os.remove(f"{self.folder}/{name}")
-            elif number.isdigit() and grade.isdigit():
-                parcels.append((int(number), int(grade), os.stat(f"{self.folder}/{name}")[6]))
-        return sorted(parcels)
+                os.remove(path)
+            elif number.isdigit() and queue.isdigit():
+                size = os.stat(path)[6]  # MicroPython gives a plain tuple
+                batches.append((int(number), int(queue), size))
+        return sorted(batches)
 
-    def write(self, number: int, grade: int, data: bytes) -> None:
-        write_whole(f"{self.folder}/{number}.{grade}", data)
+    def write(self, number: int, queue: int, data: bytes) -> None:
+        write_atomically(f"{self.folder}/{number}.{queue}", data)
 
-    def read(self, number: int, grade: int) -> bytes:
-        return read_whole(f"{self.folder}/{number}.{grade}")
+    def read(self, number: int, queue: int) -> bytes:
+        return read_file(f"{self.folder}/{number}.{queue}")
 
-    def remove(self, number: int, grade: int) -> None:
-        os.remove(f"{self.folder}/{number}.{grade}")
+    def remove(self, number: int, queue: int) -> None:
+        os.remove(f"{self.folder}/{number}.{queue}")

@@ -1,6 +1,9 @@
-"""The work on blocks of samples, with nothing but the language. It is exact on codes.
+"""The plain Python kernel: the loops over samples that the core needs. It is exact on a converter's codes.
 
-Every kernel has these four names. A block is `samples[start:stop]` of an array or a memoryview.
+A kernel is a module with four names: `NAME`, `find`, `min_max_mean` and `Octaves`. This one runs anywhere,
+and defines the results; `kernel_array` and `kernel_viper` give the same ones faster.
+
+A block is `samples[start:stop]` of an array or a memoryview.
 """
 
 TYPE_CHECKING = False
@@ -11,34 +14,44 @@ NAME = "plain"
 
 
 def find(samples: "Any", start: int, stop: int, low: float, high: float, inside: bool) -> int:
-    """The first index whose sample is inside (or not inside) the closed band, else `stop`."""
+    """Return the index of the first sample that is inside (or not inside) the closed band, else `stop`."""
     for index in range(start, stop):
         if (low <= samples[index] <= high) == inside:
             return index
     return stop
 
 
-def extent(samples: "Any", start: int, stop: int) -> "tuple[float, float, float]":
-    """The least sample, the greatest, and the mean."""
-    least = greatest = first = samples[start]
-    total = 0
+def min_max_mean(samples: "Any", start: int, stop: int) -> "tuple[float, float, float]":
+    """Return the minimum, the maximum and the mean of a block that is not empty."""
+    minimum = maximum = first = samples[start]
+    total = 0  # of the differences from the first sample, so that an offset costs no precision
     for index in range(start, stop):
         sample = samples[index]
         total += sample - first
-        if sample < least:
-            least = sample
-        elif sample > greatest:
-            greatest = sample
-    return least, greatest, first + total / (stop - start)
+        if sample < minimum:
+            minimum = sample
+        elif sample > maximum:
+            maximum = sample
+    return minimum, maximum, first + total / (stop - start)
 
 
 class Octaves:
-    """Streaming Allan sums at m = 1, 2, 4, ... samples, with a stride of max(1, m/4).
+    """Accumulates the sums for the Allan variance of a stream, at m = 1, 2, 4, ... samples.
 
-    Level k sees the differences between adjacent sums of 2^k samples, so an offset costs no precision.
-    Weighting three of them 1, 2, 1 gives the difference between adjacent sums of twice the length: every
-    other one of those feeds the next level. Weighting seven of them 1, 2, 3, 4, 3, 2, 1 gives that of four
-    times the length, which is a term of octave k + 2. Level 0 also gives octaves 0 and 1.
+    The Allan variance at m is half the mean square of the difference between two adjacent means of m
+    samples. Here a term is the difference between two adjacent sums of m samples, and octave k adds up the
+    squared terms for m = 2^k. A term starts every max(1, m/4) samples.
+
+    No long history is kept, because a cascade of levels builds long sums from short ones. Level k receives
+    the differences between adjacent sums of 2^k samples, so an offset costs no precision.
+
+    - Three of those, weighted 1, 2, 1, give the difference between adjacent sums of twice the length. Every
+      other such result goes to the next level.
+    - Seven of those, weighted 1, 2, 3, 4, 3, 2, 1, give the difference between adjacent sums of four times
+      the length. That is a term of octave k + 2.
+    - Level 0 also gives the terms of octaves 0 and 1.
+
+    `bits` is the width of the codes, or 0 for floats. Only the other kernels need it.
     """
 
     def __init__(self, octaves: int, bits: int) -> None:
@@ -49,8 +62,8 @@ class Octaves:
 
     def restart(self) -> None:
         """Forget the samples so far, so that no term spans a gap. The sums are kept."""
-        self.last: Any = None
-        self.recent: list[Any] = [[] for _ in range(self.levels)]
+        self.last: Any = None  # the last sample
+        self.recent: list[Any] = [[] for _ in range(self.levels)]  # each level's last differences
 
     def feed(self, samples: "Any", start: int, stop: int) -> None:
         """Add the terms that end in this block, which continues the one before."""
@@ -63,8 +76,9 @@ class Octaves:
         self.last = last
 
     def push(self, level: int, difference: float) -> None:
-        """Give a level its next difference."""
-        sums, counts = self.sums, self.counts
+        """Give a level its next difference, and pass the results up the cascade."""
+        sums = self.sums
+        counts = self.counts
         if level == 0:
             sums[0] += difference * difference
             counts[0] += 1
@@ -74,7 +88,7 @@ class Octaves:
             if len(recent) < 3:
                 return
             if len(recent) > 8:
-                del recent[:2]  # two at a time, because the length's parity paces the next level
+                del recent[:2]  # two at a time, because the length's parity selects every other result
             difference = (recent[-3] + recent[-2]) + (recent[-2] + recent[-1])
             if level == 0:
                 sums[1] += difference * difference
@@ -89,7 +103,9 @@ class Octaves:
             level += 1
 
     def take(self) -> "tuple[list[float], list[int]]":
-        """Per octave, the sum of squared differences of adjacent sums and their count, since last taken."""
-        taken = self.sums, self.counts
-        self.sums, self.counts = [0] * len(self.sums), [0] * len(self.counts)
-        return taken
+        """Return each octave's sum of squared terms and its number of terms, and reset both to zero."""
+        sums = self.sums
+        counts = self.counts
+        self.sums = [0] * len(sums)
+        self.counts = [0] * len(counts)
+        return sums, counts

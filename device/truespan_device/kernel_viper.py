@@ -1,7 +1,11 @@
-"""The work of `kernel_plain` in machine code, with the very same results. Float samples are left to it.
+"""The viper kernel: the functions of `kernel_plain` as machine code, with exactly the same results.
+
+Viper is MicroPython's compiler for integer code. Samples that are floats are left to `kernel_plain`.
 
 A viper integer has 32 bits and wraps silently, and a 64-bit port loads a word without its sign. So every
-stored word is non-negative, and long totals are kept in limbs.
+stored word is non-negative, and a long total is kept in several words, called limbs.
+
+A viper function reads samples through two pointers, `narrow` for codes of 2 bytes and `wide` for codes of 4.
 """
 
 from array import array
@@ -22,20 +26,21 @@ if TYPE_CHECKING:
 # ruff: noqa: F821 (viper itself defines ptr16 and ptr32)
 
 NAME = "viper"
-_PAST_CODES = 1 << 29
+_ABOVE_CODES = 1 << 29  # larger than any code, and still small enough for a word
 _SUM_BITS = 30  # the most that a sum of samples may have: its square is then two limbs by two
-_extent_words = array("i", [0] * 3)
-_sized: "Any" = None
-_size = 0
+_results = array("i", [0] * 3)
+_cached_samples: "Any" = None  # the last array that `_code_size` measured
+_cached_size = 0
 
 
 def _code_size(samples: "Any") -> int:
-    """The bytes of a code, or 0 if the samples are floats."""
-    global _sized, _size
+    """Return the bytes of a code, or 0 if the samples are floats."""
+    global _cached_samples, _cached_size
     # Few ports have `itemsize`. Measuring makes garbage, and the same samples come many times in a row.
-    if samples is not _sized:
-        _sized, _size = samples, len(bytes(samples[:1]))
-    return _size if _size <= 4 else 0
+    if samples is not _cached_samples:
+        _cached_size = len(bytes(samples[:1]))
+        _cached_samples = samples
+    return _cached_size if _cached_size <= 4 else 0
 
 
 @micropython.viper
@@ -54,62 +59,79 @@ def _find(samples: object, size: int, start: int, stop: int, low: int, high: int
 
 
 def find(samples: "Any", start: int, stop: int, low: float, high: float, inside: bool) -> int:
-    """The first index whose sample is inside (or not inside) the closed band, else `stop`."""
+    """Return the index of the first sample that is inside (or not inside) the closed band, else `stop`."""
     size = _code_size(samples)
     if not size:
         return kernel_plain.find(samples, start, stop, low, high, inside)
-    low = 0 if low < 0 else _PAST_CODES if low > _PAST_CODES else ceil(low)
-    high = -1 if high < 0 else _PAST_CODES if high > _PAST_CODES else floor(high)
-    found: int = _find(samples, size, start, stop, low, high, inside)
-    return found
+    # Viper needs integers, so the band becomes the whole codes that it holds.
+    if low < 0:
+        low = 0
+    elif low > _ABOVE_CODES:
+        low = _ABOVE_CODES
+    else:
+        low = ceil(low)
+    if high < 0:
+        high = -1
+    elif high > _ABOVE_CODES:
+        high = _ABOVE_CODES
+    else:
+        high = floor(high)
+    index: int = _find(samples, size, start, stop, low, high, inside)
+    return index
 
 
 @micropython.viper
-def _extent(samples: object, size: int, start: int, stop: int, results: object) -> int:
-    """Stores the least, the greatest and the total's lower 24 bits, and gives the rest of the total."""
+def _min_max_total(samples: object, size: int, start: int, stop: int, results: object) -> int:
+    """Store the minimum, the maximum and the total's lower 24 bits in `results`. Return its upper bits."""
     narrow = ptr16(samples)
     wide = ptr32(samples)
-    least = 1 << 24
-    greatest = 0
+    minimum = 1 << 24
+    maximum = 0
     lower = 0
     upper = 0
     while start < stop:
         code = narrow[start] if size == 2 else wide[start]
-        if code < least:
-            least = code
-        if code > greatest:
-            greatest = code
+        if code < minimum:
+            minimum = code
+        if code > maximum:
+            maximum = code
         lower += code
         upper += lower >> 24
         lower &= 0xFFFFFF
         start += 1
     words = ptr32(results)
-    words[0] = least
-    words[1] = greatest
+    words[0] = minimum
+    words[1] = maximum
     words[2] = lower
     return upper
 
 
-def extent(samples: "Any", start: int, stop: int) -> "tuple[float, float, float]":
-    """The least sample, the greatest, and the mean."""
+def min_max_mean(samples: "Any", start: int, stop: int) -> "tuple[float, float, float]":
+    """Return the minimum, the maximum and the mean of a block that is not empty."""
     size = _code_size(samples)
     if not size:
-        return kernel_plain.extent(samples, start, stop)
-    upper = _extent(samples, size, start, stop, _extent_words)
-    least, greatest, lower = _extent_words
-    first, count = samples[start], stop - start
-    return least, greatest, first + ((upper << 24) + lower - first * count) / count
+        return kernel_plain.min_max_mean(samples, start, stop)
+    upper = _min_max_total(samples, size, start, stop, _results)
+    minimum, maximum, lower = _results
+    total = (upper << 24) + lower
+    first = samples[start]
+    count = stop - start
+    return minimum, maximum, first + (total - first * count) / count  # rounds as the plain kernel does
 
 
 @micropython.viper
 def _cascade(
     samples: object, size: int, start: int, stop: int, levels: int, ring_words: object, total_words: object
 ) -> int:
-    """Take samples until a sum comes out of the top level. Gives that sample's index, else `stop`.
+    """Take samples until a sum comes out of the top level. Return that sample's index, else `stop`.
 
-    Level k has 9 words of the rings: its last 8 sums of 2^k samples, and how many it has seen. The sum that
-    comes out is the word after them all. An octave has 5 words of the totals: the limbs at bits 0, 15, 30
-    and 60, and the count.
+    Unlike the plain cascade, this one passes sums of samples upwards and not their differences, because
+    sums are never negative. Each pair of sums at one level makes one sum at the next.
+
+    Level k has 9 words of `rings`: its last 8 sums of 2^k samples, and how many it has seen. That count
+    goes from 15 back to 8. The sum that comes out of the top is stored in the word after all levels.
+
+    An octave has 5 words of `totals`: the limbs of its sum at bits 0, 15, 30 and 60, and its count.
     """
     narrow = ptr16(samples)
     wide = ptr32(samples)
@@ -123,9 +145,10 @@ def _cascade(
             seen = rings[ring + 8]
             rings[ring + (seen & 7)] = value
             rings[ring + 8] = seen + 1 if seen < 15 else 8
-            # A term is the last `width` sums less the `width` before them.
+            # A term is the last `width` sums less the `width` before them. Level 0 gives terms of widths
+            # 1, 2 and 4, for octaves 0 to 2. Every other level gives those of width 4.
             width = 4 if level else 1
-            at = 5 * (level + 2) if level else 0
+            base = 5 * (level + 2) if level else 0
             while width <= 4 and 2 * width <= seen + 1:
                 term = 0
                 slot = seen
@@ -134,18 +157,19 @@ def _cascade(
                     slot -= 1
                 if term < 0:
                     term = 0 - term
+                # Add term^2 = lower^2 + 2 upper lower 2^15 + upper^2 2^30, limb by limb.
                 upper = term >> 15
                 lower = term & 0x7FFF
-                carry = totals[at] + lower * lower
-                totals[at] = carry & 0x7FFF
-                carry = totals[at + 1] + (carry >> 15) + 2 * upper * lower
-                totals[at + 1] = carry & 0x7FFF
-                carry = totals[at + 2] + (carry >> 15) + upper * upper
-                totals[at + 2] = carry & 0x3FFFFFFF
-                totals[at + 3] += carry >> 30
-                totals[at + 4] += 1
+                carry = totals[base] + lower * lower
+                totals[base] = carry & 0x7FFF
+                carry = totals[base + 1] + (carry >> 15) + 2 * upper * lower
+                totals[base + 1] = carry & 0x7FFF
+                carry = totals[base + 2] + (carry >> 15) + upper * upper
+                totals[base + 2] = carry & 0x3FFFFFFF
+                totals[base + 3] += carry >> 30
+                totals[base + 4] += 1
                 width *= 2
-                at += 5
+                base += 5
             if not seen & 1:
                 break
             value += rings[ring + ((seen - 1) & 7)]
@@ -158,39 +182,42 @@ def _cascade(
 
 
 class Octaves(kernel_plain.Octaves):
-    """The levels whose sums fit a word run in viper. They hand the few sums above to the plain cascade."""
+    """The cascade of `kernel_plain.Octaves`, with its lower levels in viper.
+
+    Those are the levels whose sums fit a word. They hand their few results to the plain cascade.
+    """
 
     def __init__(self, octaves: int, bits: int) -> None:
-        self.fast = min(octaves - 2, _SUM_BITS - 1 - bits) if bits else 0
-        self.rings = array("i", [0] * (9 * self.fast + 1))
-        self.totals = array("i", [0] * (5 * (self.fast + 2)))
+        self.viper_levels = min(octaves - 2, _SUM_BITS - 1 - bits) if bits else 0
+        self.rings = array("i", [0] * (9 * self.viper_levels + 1))
+        self.totals = array("i", [0] * (5 * (self.viper_levels + 2)))
         super().__init__(octaves, bits)
 
     def restart(self) -> None:
         super().restart()
-        for level in range(self.fast):
+        for level in range(self.viper_levels):
             self.rings[9 * level + 8] = 0
 
     def feed(self, samples: "Any", start: int, stop: int) -> None:
         size = _code_size(samples)
-        if not size or not self.fast:
+        if not size or not self.viper_levels:
             super().feed(samples, start, stop)
             return
         while True:
-            start = _cascade(samples, size, start, stop, self.fast, self.rings, self.totals) + 1
+            start = _cascade(samples, size, start, stop, self.viper_levels, self.rings, self.totals) + 1
             if start > stop:
                 return
             if self.last is not None:
-                self.push(self.fast, self.rings[-1] - self.last)
+                self.push(self.viper_levels, self.rings[-1] - self.last)
             self.last = self.rings[-1]
 
     def take(self) -> "tuple[list[float], list[int]]":
         words = self.totals
-        for octave in range(self.fast + 2):
-            at = 5 * octave
-            if words[at + 4]:
-                upper = (words[at + 3] << 30) + words[at + 2]
-                self.sums[octave] += (upper << 30) + (words[at + 1] << 15) + words[at]
-                self.counts[octave] += words[at + 4]
-                words[at] = words[at + 1] = words[at + 2] = words[at + 3] = words[at + 4] = 0
+        for octave in range(self.viper_levels + 2):
+            base = 5 * octave
+            if words[base + 4]:
+                upper = (words[base + 3] << 30) + words[base + 2]
+                self.sums[octave] += (upper << 30) + (words[base + 1] << 15) + words[base]
+                self.counts[octave] += words[base + 4]
+                words[base] = words[base + 1] = words[base + 2] = words[base + 3] = words[base + 4] = 0
         return super().take()

@@ -1,4 +1,7 @@
-"""`kernel` is the fastest kernel that this interpreter can run. All give the same results."""
+"""Chooses the fastest kernel that this interpreter can run, and exports it as `kernel`.
+
+A kernel is a module with the loops over samples; `kernel_plain` describes it. All give the same results.
+"""
 
 __all__ = ["kernel"]
 

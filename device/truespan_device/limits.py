@@ -1,4 +1,4 @@
-"""One alarm of one channel: a band, a deadband and two delays."""
+"""Checks a stream of samples against one alarm's limits, with a deadband, an on-delay and an off-delay."""
 
 from .frames import CLEARED, NORMAL, RAISED
 
@@ -9,53 +9,68 @@ if TYPE_CHECKING:
     from .config import Alarm
 
 
-def _all_outside(samples: "Any", start: int, stop: int, low: float, high: float, inside: bool) -> int:
+def _find_in_stuck(samples: "Any", start: int, stop: int, low: float, high: float, inside: bool) -> int:
+    """A kernel's `find` for stuck samples, which count as outside every band."""
     return stop if inside else start
 
 
 class Limit:
-    """Follows samples and tells when the alarm changes.
+    """The state of one alarm of one channel. It is given blocks of samples, and reports each change.
 
     A delay runs on the samples' own times, from the first sample past the limit until one that is not.
-    What is not shown to it, such as a gap, neither changes the alarm nor restarts a delay.
+    What the alarm is not given, such as a gap, neither changes it nor restarts a delay.
     """
 
     def __init__(self, alarm: "Alarm", kernel: "Any") -> None:
         self.alarm = alarm
         self.find = kernel.find
         self.active = False
-        self.told = False  # the server may remember the alarm as raised from before a restart
-        self.since: int | None = None
+        # The server may remember the alarm as raised from before a restart. So the first state is always
+        # reported, even if it is NORMAL.
+        self.reported = False
+        self.delay_start: int | None = None  # None while no delay is running
 
-    def at_rest(self) -> bool:
-        """Whether samples in the normal band would change nothing."""
-        return self.told and not self.active and self.since is None
+    def is_idle(self) -> bool:
+        """Return whether samples in the normal band would change nothing."""
+        return self.reported and not self.active and self.delay_start is None
 
     def check(
         self, samples: "Any", times: "Any", start: int, stop: int, stuck: bool = False
     ) -> "list[tuple[int, int]]":
-        """The changes in a block, as (index, RAISED or CLEARED or NORMAL). Stuck samples are in no band."""
-        alarm, find = self.alarm, _all_outside if stuck else self.find
+        """Return the changes in a block, as (index, RAISED or CLEARED or NORMAL).
+
+        With `stuck`, all samples of the block count as outside every band.
+        """
+        alarm = self.alarm
+        find = _find_in_stuck if stuck else self.find
         changes = []
-        normal = stop if self.told else find(samples, start, stop, alarm.clear[0], alarm.clear[1], True)
+        first_normal = stop
+        if not self.reported:
+            first_normal = find(samples, start, stop, alarm.clear[0], alarm.clear[1], True)
+
+        # Each pass handles one run of samples that would change the alarm: outside `normal` if it is
+        # inactive, and inside `clear` if it is active. The alarm changes if the run outlasts the delay.
         while start < stop:
             active = self.active
             low, high = alarm.clear if active else alarm.normal
-            if self.since is None:
+            if self.delay_start is None:
                 start = find(samples, start, stop, low, high, active)
                 if start == stop:
                     break
-                self.since = times[start]
-            end = find(samples, start, stop, low, high, not active)
-            due = self.since + (alarm.off_delay if active else alarm.on_delay)
-            while start < end and times[start] < due:
+                self.delay_start = times[start]
+            run_end = find(samples, start, stop, low, high, not active)
+            due = self.delay_start + (alarm.off_delay if active else alarm.on_delay)
+            while start < run_end and times[start] < due:
                 start += 1
-            if start < end:
+            if start < run_end:
                 self.active = not active
                 changes.append((start, CLEARED if active else RAISED))
-            if start < stop:
-                self.since = None
-        if normal < (changes[0][0] if changes else stop):
-            changes.insert(0, (normal, NORMAL))
-        self.told = self.told or bool(changes)
+            if start < stop:  # otherwise the run, and its delay, may go on in the next block
+                self.delay_start = None
+
+        first_change = changes[0][0] if changes else stop
+        if first_normal < first_change:
+            changes.insert(0, (first_normal, NORMAL))
+        if changes:
+            self.reported = True
         return changes

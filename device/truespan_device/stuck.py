@@ -1,4 +1,4 @@
-"""A sensor that has stopped moving."""
+"""Detects a stuck sensor: one that gives exactly the same sample many times in a row."""
 
 from .config import MAX_STUCK
 
@@ -9,30 +9,38 @@ if TYPE_CHECKING:
     from .config import Channel
 
 
-class Stuck:
-    """Follows runs of equal samples. One is stuck if it is good, and at least the `stuck`-th of its run."""
+class StuckDetector:
+    """Counts equal samples in a row, across blocks.
+
+    A sample is stuck if it is good, and is at least number `channel.stuck` in its run of equal samples.
+    """
 
     def __init__(self, channel: "Channel", kernel: "Any") -> None:
-        self.enough, self.valid = channel.stuck, channel.valid
+        self.threshold = channel.stuck  # 0 turns the detector off
+        self.valid = channel.valid
         self.find = kernel.find
+        # The run of equal samples that the last block ended in.
         self.value: Any = None
         self.count = 0
 
-    def stretches(self, samples: "Any", start: int, stop: int) -> "list[tuple[int, int]]":
-        """The stuck samples of a block that continues the one before, as (start, stop)."""
-        found = []
-        while self.enough and start < stop:
+    def runs(self, samples: "Any", start: int, stop: int) -> "list[tuple[int, int]]":
+        """Return (start, stop) of each run of stuck samples in a block that continues the one before."""
+        runs = []
+        while self.threshold and start < stop:
             value = samples[start]
-            before = self.count if value == self.value else 0
+            earlier = self.count if value == self.value else 0
             end = self.find(samples, start + 1, stop, value, value, False)
-            first = start + max(0, self.enough - 1 - before)
-            if first < end and self.valid[0] <= value <= self.valid[1]:
-                found.append((first, end))
-            self.value, self.count = value, min(before + end - start, MAX_STUCK)
+            first_stuck = start + max(0, self.threshold - 1 - earlier)
+            if first_stuck < end and self.valid[0] <= value <= self.valid[1]:
+                runs.append((first_stuck, end))
+            self.value = value
+            self.count = min(earlier + end - start, MAX_STUCK)
             if end == stop:
                 break
-            # Only a run that reaches this far can be long enough, so a lively signal is mostly skipped.
-            self.count, start = 0, min(end + self.enough, stop) - 1
+            # A run that ends less than `threshold` samples from here is too short. So jump that far, and
+            # walk back to the start of the run that is there. Most of a moving signal is never read.
+            self.count = 0
+            start = min(end + self.threshold, stop) - 1
             while start > end and samples[start - 1] == samples[start]:
                 start -= 1
-        return found
+        return runs

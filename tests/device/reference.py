@@ -40,10 +40,10 @@ def direct_allan(runs, m):
     return math.sqrt(sum(squares) / (2 * len(squares))) if squares else float("nan"), len(squares)
 
 
-def stuck_samples(values, enough):
-    """For each value, whether it ends a row of `enough` equal ones. NaN is a bad sample, and equals none."""
+def stuck_samples(values, threshold):
+    """For each value, whether it ends a row of `threshold` equal ones. NaN is a bad sample, and equals none."""
     return [
-        0 < enough <= at + 1 and all(other == value for other in values[at + 1 - enough : at + 1])
+        0 < threshold <= at + 1 and all(other == value for other in values[at + 1 - threshold : at + 1])
         for at, value in enumerate(values)
     ]
 

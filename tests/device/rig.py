@@ -1,4 +1,4 @@
-"""A test rig for the signal core. Like the core, it runs on CPython and on MicroPython."""
+"""Builds configurations, feeds the signal core and reads its frames. It runs on MicroPython too."""
 
 import json
 import math
@@ -14,8 +14,8 @@ EPOCH = 1_700_000_000_000_000_000
 SECOND = 1_000_000_000
 
 
-class Dice:
-    """Park and Miller's generator, because `random` differs between interpreters."""
+class PortableRandom:
+    """Park and Miller's random number generator, because `random` differs between interpreters."""
 
     def __init__(self, seed):
         self.state = seed + 12345
@@ -36,6 +36,7 @@ class Dice:
 
 
 def raises(kind, action, *arguments):
+    """Return the exception that the call raises. MicroPython has no `pytest.raises`."""
     try:
         action(*arguments)
     except kind as error:
@@ -44,6 +45,7 @@ def raises(kind, action, *arguments):
 
 
 def limit(alarm, level, deadband=0, on_delay=0, off_delay=0):
+    """Return the configuration's table for a process alarm."""
     high = alarm.startswith("hi")
     return {
         "alarm": alarm,
@@ -55,11 +57,13 @@ def limit(alarm, level, deadband=0, on_delay=0, off_delay=0):
 
 
 def sensor(low, high, deadband=0, on_delay=0, off_delay=0):
+    """Return the configuration's table for the sensor alarm."""
     bands = {"normal": [low, high], "clear": [low + deadband, high - deadband]}
     return dict(bands, alarm="sensor", on_delay=on_delay, off_delay=off_delay)
 
 
 def channel(name="a", bits=0, alarms=(), stuck=0):
+    """Return the configuration's table for a channel."""
     return {
         "stuck": stuck,
         "name": name,
@@ -71,10 +75,11 @@ def channel(name="a", bits=0, alarms=(), stuck=0):
 
 
 def table(*channels, **changes):
-    whole = {"version": 1, "period": SECOND, "window": 50, "octaves": 8, "summaries": False}
-    whole["channels"] = list(channels or [channel()])
-    whole.update(changes)
-    return whole
+    """Return a config configuration as a dict."""
+    config = {"version": 1, "period": SECOND, "window": 50, "octaves": 8, "summaries": False}
+    config["channels"] = list(channels or [channel()])
+    config.update(changes)
+    return config
 
 
 def configure(*channels, **changes):
@@ -97,19 +102,21 @@ def unpacked(letter, section):
 
 
 class Rig:
-    """A core, and what its frames say."""
+    """A core that keeps its frames in `sent`, with methods to feed it and to read those frames."""
 
     def __init__(self, kernel, config):
-        self.config, self.sent = config, []
+        self.config = config
+        self.sent = []
         self.core = Core(config, kernel, frames.Writer(7), self.sent.append)
 
     def play(self, rows, times, cuts=(), gaps=()):
         """Feed a row of values to each channel, in blocks that begin at `cuts` and at `gaps`."""
         columns = [
-            memoryview(array(self.config.typecode, [each.failed if math.isnan(v) else v for v in row]))
-            for each, row in zip(self.config.channels, rows)  # noqa: B905 (MicroPython has no `strict`)
+            memoryview(array(self.config.typecode, [ch.bad_sample if math.isnan(v) else v for v in row]))
+            for ch, row in zip(self.config.channels, rows)  # noqa: B905 (MicroPython has no `strict`)
         ]
-        count, start = len(rows[0]), 0
+        count = len(rows[0])
+        start = 0
         for stop in sorted({at for at in list(cuts) + list(gaps) if 0 < at < count} | {count}):
             if start and start in gaps:
                 self.core.gap(times[start - 1], times[start], frames.MISSING)
@@ -128,11 +135,11 @@ class Rig:
         return [event for frame in self.frames(frames.EVENTS) for event in frames.unpack_events(frame)]
 
     def changes(self, alarm, channel=0):
-        """As `reference.limit_events` gives them."""
+        """Return one alarm's changes, in the form of `reference.limit_events`."""
         return [
-            (time, "raised" if what == frames.RAISED else "cleared")
-            for time, number, which, what, _ in self.events()
-            if (number, ALARMS[which]) == (channel, alarm) and what != frames.NORMAL
+            (time, "raised" if change == frames.RAISED else "cleared")
+            for time, number, which, change, _ in self.events()
+            if (number, ALARMS[which]) == (channel, alarm) and change != frames.NORMAL
         ]
 
     def allan(self, channel=0):

@@ -1,3 +1,5 @@
+"""Parsing and checking a device's configuration."""
+
 import json
 
 import pytest

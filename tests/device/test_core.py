@@ -1,3 +1,5 @@
+"""The signal core against reference computations, and the bounds on its memory."""
+
 import math
 import tracemalloc
 from array import array

@@ -1,3 +1,5 @@
+"""Encoding and decoding frames, against the layout in docs/protocol.md."""
+
 import re
 import struct
 import zlib

@@ -31,7 +31,7 @@ def single(monkeypatch):
         max=np.max,
     )
     monkeypatch.setattr(kernel_array, "np", board)
-    monkeypatch.setattr(kernel_array, "SINGLE", True)
+    monkeypatch.setattr(kernel_array, "SINGLE_PRECISION", True)
     monkeypatch.setattr(kernel_array, "FLOAT", np.float32)
     monkeypatch.setattr(kernel_array, "float", np.float32, raising=False)
 
@@ -62,4 +62,4 @@ def test_single_floats_stay_within_a_thousandth_on_24_bit_codes(single, signal):
     assert sums.tolist() == pytest.approx(exact, rel=1e-3)
     window = codes[:WINDOW]
     expected = window.min(), window.max(), pytest.approx(window.mean(), rel=1e-5)
-    assert kernel_array.extent(samples, 0, WINDOW) == expected
+    assert kernel_array.min_max_mean(samples, 0, WINDOW) == expected

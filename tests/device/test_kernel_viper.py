@@ -25,7 +25,7 @@ def word(value):
 
 
 class Pointer:
-    """Like viper's, it ignores the buffer's own type. Unlike it, it checks its bounds and signs."""
+    """A viper pointer: it ignores the buffer's own type. This one also checks bounds and signs."""
 
     def __init__(self, buffer, letter):
         self.bytes, self.letter = memoryview(buffer).cast("B"), letter
@@ -39,7 +39,9 @@ class Pointer:
         self.bytes.cast(self.letter)[index] = value
 
 
-class Checked(ast.NodeTransformer):
+class CheckOverflow(ast.NodeTransformer):
+    """Wraps every arithmetic operation in a call of `word`."""
+
     def visit_BinOp(self, node):
         return ast.Call(ast.Name("word", ast.Load()), [self.generic_visit(node)], [])
 
@@ -57,11 +59,12 @@ def viper(function):
 
 
 def checked(source):
+    """Return the kernel of this source, with its viper functions checked for overflow."""
     tree = ast.parse(source)
     functions = [node for node in tree.body if getattr(node, "decorator_list", None)]
     assert len(functions) == source.count("@micropython.viper") > 0
     for function in functions:
-        Checked().visit(function)
+        CheckOverflow().visit(function)
     names = {"__package__": "truespan_device", "word": word}
     names |= {"ptr16": lambda buffer: Pointer(buffer, "H"), "ptr32": lambda buffer: Pointer(buffer, "I")}
     with mock.patch.dict(sys.modules, micropython=SimpleNamespace(viper=viper)):
@@ -95,18 +98,20 @@ def test_the_largest_terms_fit_a_word(bits):
 def test_the_top_level_fits_a_word_when_every_limb_is_full(bits):
     """Narrow codes would need millions of samples to get there, so this starts from that state."""
     cascade, full = KERNEL.Octaves(MAX_OCTAVES, bits), (1 << bits) - 1
-    for level in range(cascade.fast):
+    for level in range(cascade.viper_levels):
         cascade.rings[9 * level : 9 * level + 9] = array("i", [0] * 4 + [full << level] * 4 + [15])
     limbs = [2**15 - 1, 2**15 - 1, 2**30 - 1, MAX_WINDOW_SAMPLES, MAX_WINDOW_SAMPLES]
-    cascade.totals[:] = array("i", limbs * (cascade.fast + 2))
+    cascade.totals[:] = array("i", limbs * (cascade.viper_levels + 2))
     cascade.feed(array("i", [full]), 0, 1)
     before = 2**60 - 1 + (MAX_WINDOW_SAMPLES << 60)
-    assert cascade.take()[0][cascade.fast + 1] == before + (full << cascade.fast + 1) ** 2
+    assert cascade.take()[0][cascade.viper_levels + 1] == before + (full << cascade.viper_levels + 1) ** 2
 
 
 def test_the_largest_window_of_the_largest_code_fits_a_word():
     samples = array("i", [0] + [2**24 - 1] * (MAX_WINDOW_SAMPLES - 1))
-    assert KERNEL.extent(samples, 0, len(samples)) == kernel_plain.extent(samples, 0, len(samples))
+    assert KERNEL.min_max_mean(samples, 0, len(samples)) == kernel_plain.min_max_mean(
+        samples, 0, len(samples)
+    )
     assert KERNEL.find(samples, len(samples) - 9, len(samples), -1e38, 1e38, False) == len(samples)
 
 

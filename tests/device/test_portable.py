@@ -1,75 +1,52 @@
-import os
+"""The signal core gives the same results on CPython, on MicroPython and on ulab, with every kernel."""
+
 import struct
-import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
-from tests.device import portable
+from tests.device import portable_checks
+from tests.device.interpreters import cpython, micropython, webassembly
 from tests.device.rig import channel, configure, limit, sensor, unpacked
-from tests.servers import missing, program
 from truespan_device import frames, kernel_plain
-
-ROOT = Path(__file__).parents[2]
-WASM = ROOT / "tests/device/node_modules/@micropython/micropython-webassembly-pyscript"
-
-
-def printed(*command):
-    environment = os.environ | {"MICROPYPATH": f"{ROOT}:{ROOT / 'device'}:.frozen"}
-    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=120)
-    assert done.returncode == 0, done.stdout + done.stderr
-    return done.stdout.split()
-
-
-def micropython(source, *options):
-    return printed(program("micropython"), *options, "-c", source)
-
-
-def webassembly(source, build="micropython-ulab.wasm"):
-    if not WASM.exists():
-        missing("MicroPython's WebAssembly build is not installed: run scripts/install-servers")
-    return printed(program("node"), ROOT / "tests/device/ulab.mjs", WASM / build, source)
-
-
-def cpython(source):
-    return printed(sys.executable, "-c", f"import sys; sys.path.append({str(ROOT)!r})\n{source}")
 
 
 def with_kernel(module, source):
-    return f"from tests.device import portable\nfrom truespan_device import {module} as kernel\n{source}"
+    return (
+        f"from tests.device import portable_checks\nfrom truespan_device import {module} as kernel\n{source}"
+    )
 
 
 def exact_and_rounded(frame):
-    """What every kernel must give bit for bit, and the sums and means, which it may round."""
+    """Split a frame into what every kernel must give bit for bit, and the sums and means, which may round."""
     header = vars(frame) | {"body": len(frame.body)}
     if frame.kind != frames.WINDOW:
         return (header, bytes(frame.body)), []
     window = frames.Window(frame)
     summaries = list(struct.iter_unpack(frames.SUMMARY, window.summary))
     sections = [bytes(part) for part in (window.status, window.counts, window.times, window.samples)]
-    exact = header, sections, [each[:3] + each[4:] for each in summaries]
-    return exact, unpacked("d", window.sums) + [each[3] for each in summaries]
+    exact = header, sections, [summary[:3] + summary[4:] for summary in summaries]
+    return exact, unpacked("d", window.sums) + [summary[3] for summary in summaries]
 
 
 PORTS = [(micropython, "kernel_plain"), (micropython, "kernel_viper"), (webassembly, "kernel_array")]
 
 
-@pytest.mark.parametrize("name", portable.CHECKS)
-def test_on_cpython(name, kernel):
-    portable.CHECKS[name](kernel)
+@pytest.mark.parametrize("name", portable_checks.CHECKS)
+def test_every_check_passes_on_cpython(name, kernel):
+    portable_checks.CHECKS[name](kernel)
 
 
 @pytest.mark.parametrize(("port", "module"), PORTS)
 def test_every_check_passes_on_micropython(port, module):
-    assert port(with_kernel(module, "portable.run(kernel)")) == sorted(portable.CHECKS)
+    assert port(with_kernel(module, "portable_checks.run(kernel)")) == sorted(portable_checks.CHECKS)
 
 
 def test_every_check_passes_on_ulab_with_the_limbs_that_a_board_uses():
     source = with_kernel(
-        "kernel_array", "assert not kernel.SINGLE; kernel.SINGLE = True; portable.run(kernel)"
+        "kernel_array",
+        "assert not kernel.SINGLE_PRECISION; kernel.SINGLE_PRECISION = True; portable_checks.run(kernel)",
     )
-    assert webassembly(source) == sorted(portable.CHECKS)
+    assert webassembly(source) == sorted(portable_checks.CHECKS)
 
 
 def test_each_interpreter_chooses_its_fastest_kernel():
@@ -83,9 +60,9 @@ def test_each_interpreter_chooses_its_fastest_kernel():
 def test_equal_input_gives_equal_frames(port, module, widths):
     alarms = [limit("hi", 500, 20), sensor(10, 1e38)]
     text = configure(*[channel(str(n), n, alarms, 9) for n in widths], window=700, octaves=11).text
-    source = f"for frame in portable.specimen(kernel, {text!r}): print(frame.hex())"
+    source = f"for frame in portable_checks.fixed_stream_frames(kernel, {text!r}): print(frame.hex())"
     found = [bytes.fromhex(line) for line in port(with_kernel(module, source))]
-    expected = portable.specimen(kernel_plain, text)
+    expected = portable_checks.fixed_stream_frames(kernel_plain, text)
     if module != "kernel_array" and all(widths):
         assert found == expected
     for one, other in zip(*(frames.decode(b"".join(sent)) for sent in (found, expected)), strict=True):

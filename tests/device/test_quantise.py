@@ -1,3 +1,5 @@
+"""Converting between a signal and a converter's codes."""
+
 import math
 from fractions import Fraction
 

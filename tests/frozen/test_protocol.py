@@ -1,4 +1,4 @@
-"""What earlier releases wrote still means the same."""
+"""The frames, the spool and the configuration that earlier releases wrote are still read correctly."""
 
 import shutil
 from pathlib import Path

@@ -18,7 +18,7 @@ SOAK = bool(os.environ.get("TRUESPAN_SOAK"))
 WRAPPING_TICKS = """
 import sys, time
 sys.path.insert(0, __file__.rpartition("/")[0])
-from truespan_device import scanner
+from truespan_device.board import scanner
 class Ticks:  # 30 bits, as on a board, and two seconds from their end
     zero, sleep_us = time.ticks_us() + 2_000_000, time.sleep_us
     ticks_us = lambda: (time.ticks_us() - Ticks.zero) & 0x3FFFFFFF
@@ -28,7 +28,7 @@ scanner.clock = Ticks
 """
 
 
-def caught_up(skid, health):
+def wait_until_delivered(skid, health):
     """Wait until all that has been sampled so far is acknowledged, and give the present time."""
     now, count = time.time(), len(health)
     eventually(lambda: len(health) > count and not skid.spool(), "the backlog to go", 90)
@@ -59,8 +59,8 @@ def test_eight_channels_at_a_kilohertz_arrive_whole_on_a_flat_heap(tmp_path, mos
             eventually(lambda: not skid.spool(), "what waited for the server to go")
             written = (skid.built / "state/spool").stat().st_mtime_ns
             skid.watch(600 if SOAK else 8)
-            until = caught_up(skid, health)
-            assert (skid.built / "state/spool").stat().st_mtime_ns == written, "a sound link wore the flash"
+            until = wait_until_delivered(skid, health)
+            assert (skid.built / "state/spool").stat().st_mtime_ns == written, "a working link wore the flash"
         eventually(lambda: client.heard["status"] == [{"online": True}, {"online": False}], "the will")
     assert_whole_and_on_time(skid, launched, until)
     assert health[-1]["overruns"] == health[-1]["given_up"] == 0
@@ -92,7 +92,7 @@ def test_the_pin_follows_the_signal_without_a_broker_and_all_arrives_once_afterw
                 skid.watch(12 if SOAK else 3)
             with peer:  # stays open: the board must leave it of its own accord
                 mosquitto.start()
-                until = caught_up(skid, client.heard["health"])
+                until = wait_until_delivered(skid, client.heard["health"])
     assert "no answer in time" in skid.log.read_text()
     assert_whole_and_on_time(skid, launched, until)
 
@@ -110,7 +110,7 @@ def test_what_a_stopped_board_could_not_send_arrives_after_its_restart(tmp_path,
     assert 2.3e9 < first["started"] < 4e9 and len(times) > first["started"] / 1e7
 
 
-def test_new_limits_are_obeyed_and_kept_and_a_bad_configuration_is_reported(tmp_path, mosquitto):
+def test_new_limits_are_applied_and_kept_and_a_bad_configuration_is_reported(tmp_path, mosquitto):
     skid = Skid(tmp_path, f'url = "{mosquitto.url}"')
     flashed = (skid.built / "config.json").read_bytes()
     table = json.loads(flashed)
@@ -151,7 +151,7 @@ def test_new_limits_are_obeyed_and_kept_and_a_bad_configuration_is_reported(tmp_
         assert restarted() == zlib.crc32(flashed)
 
 
-def certify(folder, name, host=None):
+def make_certificate(folder, name, host=None):
     """An authority's certificate; or with `host` a server's, signed by the authority called "right"."""
     command = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
     command += f" -keyout {name}.key -out {name}.pem -subj /CN={host or name}"
@@ -165,7 +165,7 @@ def certify(folder, name, host=None):
 
 def test_tls_needs_the_right_authority_host_name_and_password(tmp_path):
     for name, host in [("right", None), ("wrong", None), ("broker", "localhost")]:
-        certify(tmp_path, name, host)
+        make_certificate(tmp_path, name, host)
     subprocess.run(
         [program("mosquitto_passwd"), "-c", "-b", tmp_path / "users", "skid", "sésame"], check=True
     )

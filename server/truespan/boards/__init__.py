@@ -1,1 +1,5 @@
-"""From a device of the plant to the folder that a MicroPython board runs."""
+"""Builds the folder that a MicroPython board runs, for `truespan device build`.
+
+`contents` makes the files in memory, with `checks` and `bytecode`, for one of the `ports`. `folder` then
+writes them to disk.
+"""

@@ -1,8 +1,12 @@
-"""What a board cannot do is refused at the desk, where there is someone to read why."""
+"""Checks that a board can run a device of the plant file: its sources, pins, rate, memory and broker.
+
+These checks run at build time, because on the board there is nobody to read an error.
+"""
 
 import ipaddress
 import struct
 from collections.abc import Collection, Iterator
+from typing import NamedTuple
 
 from truespan_device import scan
 from truespan_device.config import Config
@@ -13,114 +17,149 @@ from ..plant.schema import Pin
 from ..plant.wiring import wiring
 from .ports import ADC_BITS, Port
 
-Problems = Iterator[tuple[str, str]]  # a key's path; the cause and the mend
+# Each problem is the path of a key in the plant file, and a message with the cause and the fix.
+Problems = Iterator[tuple[str, str]]
 
-_DAY = 86_400 * 10**9
-_WINDOW_COPIES = 5  # at the worst moment: itself, a frame's parts, the frame, one held, one being sent
-_LONGEST_FRAME = 8192  # a board sends a longer window of samples in parts
-_PER_CHANNEL = 4096  # bytes of a channel's alarms and Allan sums
+_MAX_PERIOD_NS = 86_400 * 10**9
+# At the worst moment a board holds the window, a frame's parts, the frame, one frame in the outbox, and one
+# that is being sent.
+_WINDOW_COPIES = 5
+_MAX_FRAME_BYTES = 8192  # a board sends a longer window of samples in parts
+_BYTES_PER_CHANNEL = 4096  # for its alarms and Allan sums
 
 
-def problems(plant: Plant, device: Device, config: Config, port: Port) -> Problems:
-    for channel in device.channels:
-        if channel.source is None:
-            yield f"channels.{channel.name}.source", 'missing; add it, as in { kind = "adc", pin = 26 }'
-        elif isinstance(channel.source, Remote):
-            mend = "run this device with `truespan edge`, or move the channel to one that is"
-            yield f"channels.{channel.name}.source", f"only a gateway can read a connection; {mend}"
-    yield from _shared_pins(device, port)
-    yield from _timing(device, config)
+class _PinUse(NamedTuple):
+    """One key of the plant file that names a GPIO pin."""
+
+    key: str
+    pin: int
+    purpose: str  # in words for a message; only uses with the same purpose may share a pin
+    is_driven: bool = True  # False for an analogue input
+
+
+def find_problems(plant: Plant, device: Device, config: Config, port: Port) -> Problems:
+    """Yield everything that would keep this port from running the device."""
+    yield from _check_sources(device)
+    yield from _check_pins(device, port)
+    yield from _check_rate(device, config)
     if port.hardware:
-        yield from _memory(device, config, port)
-        yield from _broker(plant)
-        yield from _converter(device, port)
-        yield from _i2c(device, port)
+        yield from _check_memory(device, config, port)
+        yield from _check_broker(plant)
+        yield from _check_adc(device, port)
+        yield from _check_i2c(device, port)
 
 
-def _listed(pins: Collection[int]) -> str:
+def _pin_list(pins: Collection[int]) -> str:
     return ", ".join(map(str, pins))
 
 
+def _check_sources(device: Device) -> Problems:
+    for channel in device.channels:
+        key = f"channels.{channel.name}.source"
+        if channel.source is None:
+            yield key, 'missing; add it, as in { kind = "adc", pin = 26 }'
+        elif isinstance(channel.source, Remote):
+            fix = "run this device with `truespan edge`, or move the channel to one that is"
+            yield key, f"only a gateway can read a connection; {fix}"
+
+
 def _is_local(host: str) -> bool:
+    """Return whether the host means "this machine", which on a board is the board itself."""
     try:
         address = ipaddress.ip_address(host)
     except ValueError:
-        return host.casefold().rstrip(".").rpartition(".")[2] == "localhost"
+        last_label = host.casefold().rstrip(".").rpartition(".")[2]
+        return last_label == "localhost"
     return address.is_loopback or address.is_unspecified
 
 
-def _broker(plant: Plant) -> Problems:
-    if _is_local(host := plant.mqtt.broker.host):
-        key, scheme = ("listen", "") if plant.mqtt.embedded else ("url", "mqtt://")
-        mend = f'give its address on the network, as in {key} = "{scheme}192.168.1.10:1883"'
-        yield f"mqtt.{key}", f"a board cannot reach the broker at {host}; {mend}"
+def _check_broker(plant: Plant) -> Problems:
+    host = plant.mqtt.broker.host
+    if _is_local(host):
+        key = "listen" if plant.mqtt.embedded else "url"
+        scheme = "" if plant.mqtt.embedded else "mqtt://"
+        fix = f'give its address on the network, as in {key} = "{scheme}192.168.1.10:1883"'
+        yield f"mqtt.{key}", f"a board cannot reach the broker at {host}; {fix}"
 
 
-def _timing(device: Device, config: Config) -> Problems:
-    place = f"devices.{device.name}.rate"
-    if config.period < (shortest := scan.shortest_period(wiring(device))):
+def _check_rate(device: Device, config: Config) -> Problems:
+    key = f"devices.{device.name}.rate"
+    shortest = scan.shortest_period(wiring(device))
+    if config.period < shortest:
         cause = f"a scan takes {shortest / 1e6:g} ms, and the period is {config.period / 1e6:g} ms"
-        yield place, f"{cause}; sample at {10**12 // shortest / 1000:g} Hz or less, or split the device"
-    if config.period > _DAY:
-        yield place, "a board cannot time so long a period; sample at least once a day"
+        max_hertz = 10**12 // shortest / 1000  # rounded down, so that the advice works
+        yield key, f"{cause}; sample at {max_hertz:g} Hz or less, or split the device"
+    if config.period > _MAX_PERIOD_NS:
+        yield key, "a board cannot time so long a period; sample at least once a day"
 
 
-def _memory(device: Device, config: Config, port: Port) -> Problems:
-    count, place = len(config.channels), f"devices.{device.name}"
-    room = (port.heap - count * _PER_CHANNEL) // (1 if config.summaries else _WINDOW_COPIES)
-    scans = room // (count * struct.calcsize(config.typecode))
-    if scans < 1:
-        yield place, f"the heap of an {port.name} has no room for {count} channels; split the device"
-    elif config.window > scans and (config.summaries or room < _LONGEST_FRAME):
-        cause = f"the heap of an {port.name} has room for {scans} scans, not {config.window}"
-        yield f"{place}.window", f'{cause}; shorten it to "{scans * config.period // 10**6} ms" or less'
+def _check_memory(device: Device, config: Config, port: Port) -> Problems:
+    key = f"devices.{device.name}"
+    channels = len(config.channels)
+    copies = 1 if config.summaries else _WINDOW_COPIES
+    window_bytes = (port.heap - channels * _BYTES_PER_CHANNEL) // copies
+    max_scans = window_bytes // (channels * struct.calcsize(config.typecode))
+    board_can_split = not config.summaries and window_bytes >= _MAX_FRAME_BYTES
+    if max_scans < 1:
+        yield key, f"the heap of an {port.name} has no room for {channels} channels; split the device"
+    elif config.window > max_scans and not board_can_split:
+        cause = f"the heap of an {port.name} has room for {max_scans} scans, not {config.window}"
+        yield f"{key}.window", f'{cause}; shorten it to "{max_scans * config.period // 10**6} ms" or less'
 
 
-def _converter(device: Device, port: Port) -> Problems:
-    usable = [*port.adc, *(() if device.wifi else port.adc_without_wifi)]
+def _check_adc(device: Device, port: Port) -> Problems:
+    usable = list(port.adc)
+    if not device.wifi:
+        usable += port.adc_without_wifi
     for channel in device.channels:
         if not isinstance(channel.source, Pin):
             continue
-        place, pin = f"channels.{channel.name}", channel.source.pin
+        key = f"channels.{channel.name}"
+        pin = channel.source.pin
         if pin not in usable:
-            cause = (
-                "is on ADC2, which Wi-Fi takes over" if pin in port.adc_without_wifi else "has no converter"
-            )
-            yield f"{place}.source.pin", f"on {port.name}, GPIO {pin} {cause}; choose from {_listed(usable)}"
+            on_adc2 = pin in port.adc_without_wifi
+            cause = "is on ADC2, which Wi-Fi takes over" if on_adc2 else "has no converter"
+            yield f"{key}.source.pin", f"on {port.name}, GPIO {pin} {cause}; choose from {_pin_list(usable)}"
         if channel.adc is None or channel.adc.bits > ADC_BITS:
-            yield f"{place}.adc", f"the board's converter has {ADC_BITS} bits; set adc.bits = {ADC_BITS}"
+            yield f"{key}.adc", f"the board's converter has {ADC_BITS} bits; set adc.bits = {ADC_BITS}"
 
 
-def _i2c(device: Device, port: Port) -> Problems:
-    if (i2c := device.i2c) and port.name == "rp2":  # an ESP32 routes either bus to any pin
-        for line, (key, pin) in enumerate((("sda", i2c.sda), ("scl", i2c.scl))):
-            if pin not in (usable := [each for each in port.pins if each % 4 == 2 * i2c.bus + line]):
-                cause = f"bus {i2c.bus} has no {key.upper()} on GPIO {pin}"
-                yield f"devices.{device.name}.i2c.{key}", f"{cause}; choose from {_listed(usable)}"
+def _check_i2c(device: Device, port: Port) -> Problems:
+    i2c = device.i2c
+    if not i2c or port.name != "rp2":  # an ESP32 routes either bus to any pin
+        return
+    # An RP2's pins repeat in fours: SDA and SCL of bus 0, then SDA and SCL of bus 1.
+    for line, pin, position in (("sda", i2c.sda, 2 * i2c.bus), ("scl", i2c.scl, 2 * i2c.bus + 1)):
+        usable = [candidate for candidate in port.pins if candidate % 4 == position]
+        if pin not in usable:
+            cause = f"bus {i2c.bus} has no {line.upper()} on GPIO {pin}"
+            yield f"devices.{device.name}.i2c.{line}", f"{cause}; choose from {_pin_list(usable)}"
 
 
-def _pin_uses(device: Device) -> Iterator[tuple[str, int, str]]:
-    """(place, pin, use). Only places with the same use may share a pin."""
+def _pin_uses(device: Device) -> Iterator[_PinUse]:
     for channel in device.channels:
-        if isinstance(source := channel.source, Pin):
-            use = "an input" if source.select is None else "a multiplexed input"
-            yield f"channels.{channel.name}.source.pin", source.pin, use
+        source = channel.source
+        if isinstance(source, Pin):
+            purpose = "an input" if source.select is None else "a multiplexed input"
+            yield _PinUse(f"channels.{channel.name}.source.pin", source.pin, purpose, is_driven=False)
     if device.i2c:
-        yield f"devices.{device.name}.i2c.sda", device.i2c.sda, "SDA"
-        yield f"devices.{device.name}.i2c.scl", device.i2c.scl, "SCL"
-    for number, pin in enumerate(device.mux.pins if device.mux else ()):
-        yield f"devices.{device.name}.mux.pins[{number}]", pin, f"select line {number}"
+        yield _PinUse(f"devices.{device.name}.i2c.sda", device.i2c.sda, "SDA")
+        yield _PinUse(f"devices.{device.name}.i2c.scl", device.i2c.scl, "SCL")
+    if device.mux:
+        for number, pin in enumerate(device.mux.pins):
+            yield _PinUse(f"devices.{device.name}.mux.pins[{number}]", pin, f"select line {number}")
     for channel in device.channels:
         for number, output in enumerate(channel.outputs):
-            use = f"an active-{'low' if output.active_low else 'high'} output"
-            yield f"channels.{channel.name}.outputs[{number}].pin", output.pin, use
+            purpose = "an active-low output" if output.active_low else "an active-high output"
+            yield _PinUse(f"channels.{channel.name}.outputs[{number}].pin", output.pin, purpose)
 
 
-def _shared_pins(device: Device, port: Port) -> Problems:
-    taken: dict[int, tuple[str, str]] = {}
-    for place, pin, use in _pin_uses(device):
-        first_place, first_use = taken.setdefault(pin, (place, use))
-        if use != first_use:
-            yield place, f"GPIO {pin} is already {first_use}, at {first_place}; choose another"
-        elif port.hardware and not use.endswith("input") and pin not in port.pins:
-            yield place, f"on {port.name}, GPIO {pin} cannot be driven; choose from {_listed(port.pins)}"
+def _check_pins(device: Device, port: Port) -> Problems:
+    first_uses: dict[int, _PinUse] = {}
+    for use in _pin_uses(device):
+        first = first_uses.setdefault(use.pin, use)
+        if use.purpose != first.purpose:
+            yield use.key, f"GPIO {use.pin} is already {first.purpose}, at {first.key}; choose another"
+        elif port.hardware and use.is_driven and use.pin not in port.pins:
+            fix = f"choose from {_pin_list(port.pins)}"
+            yield use.key, f"on {port.name}, GPIO {use.pin} cannot be driven; {fix}"

@@ -1,3 +1,5 @@
+"""The files of a board's build, and the plant files that the build refuses."""
+
 import json
 import ssl
 import subprocess
@@ -6,6 +8,7 @@ import pytest
 
 from tests.commands import EXAMPLES
 from tests.servers import program
+from truespan.boards.bytecode import compile_module
 from truespan.boards.contents import contents
 from truespan.boards.ports import PORTS
 from truespan.plant.device_config import compile_config
@@ -43,7 +46,15 @@ def test_machine_code_is_for_the_boards_processor(build, board, pin, arch):
     files = build(board, ("pin = 26", f"pin = {pin}"))
     assert {data[:2] for name, data in files.items() if name.endswith(".mpy")} == {b"M\x06"}
     assert files["truespan_device/kernel_viper.mpy"][2] >> 2 == arch
-    assert "truespan_device/ads1115.mpy" in files and "truespan_device/simulated.mpy" not in files
+    assert "truespan_device/board/drivers/ads1115.mpy" in files
+    assert "truespan_device/board/drivers/simulated.mpy" not in files
+
+
+def test_docstrings_and_comments_do_not_reach_the_board():
+    source = '"""MODULE"""\nclass A:\n    """CLASS"""\n    def f(self):\n        """METHOD"""\n'
+    compiled = compile_module("a.py", source + '        return "KEPT"  # COMMENT\n', PORTS["rp2"])
+    words = [b"MODULE", b"CLASS", b"METHOD", b"COMMENT", b"KEPT"]
+    assert [word for word in words if word in compiled] == [b"KEPT"]
 
 
 def test_the_wifi_password_is_only_in_the_settings_and_only_a_build_needs_it(build, monkeypatch):
@@ -87,8 +98,8 @@ def test_the_one_authority_is_converted_for_the_board(build, tmp_path):
     subprocess.run([program("openssl"), *request], check=True, capture_output=True)
     tls, text = (LISTEN, f"url = 'mqtts://broker'\nca_file = '{pem}'"), pem.read_text()
     assert build("rp2", tls)["ca.der"] == ssl.PEM_cert_to_DER_cert(text)
-    for spoilt, message in ((text * 2, "holds 2 certificates"), (text[:40] + text[80:], "is damaged")):
-        pem.write_text(spoilt)
+    for damaged, message in ((text * 2, "holds 2 certificates"), (text[:40] + text[80:], "is damaged")):
+        pem.write_text(damaged)
         with pytest.raises(BadInput, match=message):
             build("rp2", tls)
 

@@ -1,3 +1,5 @@
+"""Writing a build to a folder that may already have files."""
+
 import json
 
 import pytest
@@ -13,9 +15,8 @@ def settings(*inputs):
 
 
 def test_a_rebuild_drops_what_is_stale_and_keeps_what_was_added(tmp_path):
-    write(
-        tmp_path, settings({"module": "probe"}) | dict.fromkeys(["probe.mpy", "truespan_device/a.mpy"], b"")
-    )
+    modules = ["probe.mpy", "truespan_device/a.mpy", "truespan_device/board/drivers/b.mpy"]
+    write(tmp_path, settings({"module": "probe"}) | dict.fromkeys(modules, b""))
     (tmp_path / "state").mkdir()
     (tmp_path / "state/config").touch()
     (tmp_path / "boot.py").touch()

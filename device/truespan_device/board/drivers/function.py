@@ -1,0 +1,29 @@
+"""The driver for a source of kind `function`: it calls the user's own Python function for each sample."""
+
+from . import Input
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ...config import Channel
+
+
+class FunctionInput(Input):
+    """A user's function. If it raises, or returns something that is not a sample, the sample is bad."""
+
+    def __init__(self, channel: "Channel", module: str, name: str) -> None:
+        try:
+            self.function = getattr(__import__(module, None, None, [name]), name)
+        except (ImportError, AttributeError) as error:
+            raise ValueError(f"cannot load {module}.{name}: {error}")
+        self.gives_codes = bool(channel.bits)
+        self.bad_sample = channel.bad_sample
+
+    def read(self, scan_number: int) -> float:
+        try:
+            sample: float = self.function()
+            if not self.gives_codes:
+                return sample * 1.0  # unlike `float`, this refuses text
+            # An array would silently cut a code that is too wide down to a plausible one.
+            return int(sample) if 0 <= sample < self.bad_sample else self.bad_sample
+        except Exception:
+            return self.bad_sample

@@ -1,0 +1,113 @@
+"""The timer callbacks that read the inputs into the ring buffer.
+
+This code may run in an interrupt. It allocates nothing, and all its integers fit in 31 bits.
+
+A callback proves nothing about the time: behind a flash write or a garbage collection it comes late, in a
+burst, or never. So the clock says which scan is due, and a scan that cannot be read on time is left out.
+"""
+
+import time
+
+from .ring_buffer import SCAN_NUMBER_MASK
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from .ring_buffer import RingBuffer
+
+clock: "Any" = time  # MicroPython's `time`, which has the ticks functions; tests replace it
+
+_SLOW_PERIOD_NS = 60_000_000_000  # differences of ticks_us end at 9 minutes, so long periods count in ms
+_MAX_LATENESS_NS = 250_000_000
+
+
+class Scanner:
+    """Reads `inputs` into the ring buffer every `period` ns, as nearly as a timer's whole ticks allow.
+
+    Most inputs are read together, as the scan begins. The channels numbered in `sequential` need time for a
+    reading, so they take turns: `turn_timer` reads them one after another, `slot_us` apart.
+    """
+
+    def __init__(
+        self, ring: "RingBuffer", inputs: "list[Any]", period: int, sequential: "list[int]", slot_us: int
+    ) -> None:
+        self.ring = ring
+        self.tick_ns: int = 1000 if period < _SLOW_PERIOD_NS else 1_000_000
+        self.ticks = clock.ticks_us if period < _SLOW_PERIOD_NS else clock.ticks_ms
+        self.period = (period + self.tick_ns // 2) // self.tick_ns  # in ticks
+        self.tolerance = min(period // 4, _MAX_LATENESS_NS) // self.tick_ns  # in ticks
+        pairs = list(zip(inputs, ring.columns))
+        self.immediate = [pair for number, pair in enumerate(pairs) if number not in sequential]
+        self.sequential = [pairs[number] for number in sequential]
+        self.slot_us = slot_us
+        self.running = False
+        # The next scan, and the tick at which it is due.
+        self.next_number = 0
+        self.next_due = 0
+        # The scan that is under way.
+        self.scan_number = 0
+        self.scan_due = 0
+        self.turn = -1  # an index into `sequential`, or -1 between scans
+        self.prepared_us = 0  # when this turn began
+        self.turn_timer: Any = None
+        self.on_turn = self._take_turn  # bound here, because binding a method allocates
+
+    def lateness(self) -> int:
+        """Return the ticks since the next scan fell due, which are negative before then."""
+        late: int = clock.ticks_diff(self.ticks(), self.next_due)
+        return late
+
+    def tick(self, _timer: object = None) -> None:
+        """Skip the scans whose time has passed, and take the one that is due now, if there is one."""
+        if not self.running:
+            return
+        late = self.lateness()
+        if late > self.tolerance:
+            missed = (late - self.tolerance - 1) // self.period + 1
+            self._advance(missed)
+            late -= missed * self.period
+        if late >= -self.tolerance and self.turn < 0:
+            self.scan()
+
+    def scan(self) -> None:
+        """Take the next scan, whatever the time."""
+        self.scan_number = self.next_number
+        self.scan_due = self.next_due
+        self._advance(1)
+        row = self.ring.head
+        for source, column in self.immediate:
+            column[row] = source.read(self.scan_number)
+        if self.sequential:
+            self._begin_turn(0)
+            self.turn_timer.init(period=self.slot_us, tick_hz=1_000_000, callback=self.on_turn)
+        else:
+            self.ring.commit(self.scan_number)
+
+    def _advance(self, scans: int) -> None:
+        self.next_due = clock.ticks_add(self.next_due, scans * self.period)
+        self.next_number = (self.next_number + scans) & SCAN_NUMBER_MASK
+
+    def _begin_turn(self, turn: int) -> None:
+        self.sequential[turn][0].prepare()
+        self.prepared_us = clock.ticks_us()
+        self.turn = turn
+
+    def _take_turn(self, _timer: object) -> None:
+        """Read the input whose turn it is, and prepare the next. A scan that has fallen behind is dropped."""
+        if self.turn < 0 or not self.running:
+            return
+        source, column = self.sequential[self.turn]
+        if clock.ticks_diff(clock.ticks_us(), self.prepared_us) < source.wait_us:
+            return  # the turn before was late, and this one must not be cut short
+        next_turn = self.turn + 1
+        planned_ticks = next_turn * self.slot_us // (self.tick_ns // 1000)
+        late = clock.ticks_diff(self.ticks(), self.scan_due) - planned_ticks
+        if late <= self.tolerance:
+            column[self.ring.head] = source.read(self.scan_number)
+            if next_turn < len(self.sequential):
+                self._begin_turn(next_turn)
+                return
+            self.ring.commit(self.scan_number)
+        self.turn_timer.deinit()
+        self.turn = -1
