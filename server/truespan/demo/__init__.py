@@ -1,4 +1,9 @@
-"""A simulated plant, whose past and present both go through real gateways."""
+"""The simulated plant that `truespan demo` runs.
+
+Each device first sends an hour of history, and then follows the clock. Both go through a real gateway, so
+the server cannot tell the demo from a real plant. `plant.toml` describes the plant, and `signals` what
+happens in it.
+"""
 
 import dataclasses
 import datetime
@@ -25,63 +30,72 @@ from ..plant import Device, Plant
 from ..plant.device_config import compile_config
 from ..plant.schema import Channel
 from ..service.plant_file import parse_plant
-from .signals import AMBIENT, FAULTS, HISTORY, OUTAGE, TRUTHS, cabinet_temp
+from .signals import AMBIENT_CELSIUS, FAULTS, HISTORY_SECONDS, OUTAGE, TRUE_VALUES, cabinet_temp
 
-_PAST_WINDOW = 20.0  # seconds; an hour in windows of one would take too long to open
-_WELL_MADE = 0.5  # of what the datasheets allow, so that only the faults raise alarms
+_HISTORY_WINDOW_SECONDS = 20.0  # with windows of one second, an hour of history would take too long to send
+_ERROR_SCALE = 0.5  # the share of what the datasheets allow, so that only the faults raise alarms
 
 
 def demo_plant(start: int) -> Plant:
+    """Return the demo's plant, with its calibration dates counted back from `start`, in ns since 1970."""
     today = datetime.datetime.fromtimestamp(start // SECOND, datetime.UTC).date()
+
+    def date_of(days_ago: re.Match[str]) -> str:
+        return str(today - datetime.timedelta(days=int(days_ago[1])))
+
     text = resources.files(__package__).joinpath("plant.toml").read_text()
-    return parse_plant(
-        re.sub(r'"(\d+) days ago"', lambda m: str(today - datetime.timedelta(int(m[1]))), text)
-    )
+    return parse_plant(re.sub(r'"(\d+) days ago"', date_of, text))
 
 
-def _signal(channel: Channel, start: int) -> Signal:
+def _sensor_signal(channel: Channel, start: int) -> Signal:
+    """Return a function from times in ns to what the channel's simulated sensor gives."""
     random = np.random.default_rng(list(channel.name.encode()))
     specimen = Specimen(channel, random, start=start / SECOND, faults=FAULTS.get(channel.name, ()))
     for name, share in specimen.drawn.items():
         if not name.endswith(".noise"):
-            share *= _WELL_MADE
+            share *= _ERROR_SCALE
 
     def signal(times: Times) -> Values:
-        t = (times - start) / SECOND
-        conditions = {"cabinet": cabinet_temp(t), "ambient": AMBIENT}
-        values: Values = specimen.signal(t, TRUTHS[channel.name](t), conditions)[0]
+        seconds = (times - start) / SECOND
+        conditions = {"cabinet": cabinet_temp(seconds), "ambient": AMBIENT_CELSIUS}
+        values: Values = specimen.signal(seconds, TRUE_VALUES[channel.name](seconds), conditions)[0]
         return values
 
     return signal
 
 
 class Simulation:
-    """One device of a demo that starts at `start`, a whole second in ns since 1970."""
+    """One simulated device of the demo. `start` is when the demo starts: a whole second, in ns since 1970."""
 
     def __init__(self, device: Device, start: int) -> None:
-        self._device, self._start = device, start
-        self._sources = [_signal(channel, start) for channel in device.channels]
+        self._device = device
+        self._start = start
+        self._signals = [_sensor_signal(channel, start) for channel in device.channels]
         self.config = compile_config(device)
 
-    def between(self, first: int, last: int, gap: int | None = None) -> Run:
-        """Its samples from so many seconds after the start, until just before so many."""
-        times = self._start + np.arange(first * SECOND, last * SECOND, self.config.period)
-        return Run(times, np.stack([each(times) for each in self._sources]), gap)
+    def between(self, first: int, end: int, gap: int | None = None) -> Run:
+        """Return the samples from `first` until just before `end`, both in seconds after the start."""
+        times = self._start + np.arange(first * SECOND, end * SECOND, self.config.period)
+        return Run(times, np.stack([signal(times) for signal in self._signals]), gap)
 
     def past(self) -> tuple[Config, list[Run]]:
-        config = compile_config(dataclasses.replace(self._device, window=_PAST_WINDOW))
-        device, off, on = OUTAGE
-        if device == self._device.name:
-            return config, [self.between(-HISTORY, off), self.between(on, 0, frames.MISSING)]
-        return config, [self.between(-HISTORY, 0)]
+        """Return the configuration for the history, which has longer windows, and the history's samples."""
+        config = compile_config(dataclasses.replace(self._device, window=_HISTORY_WINDOW_SECONDS))
+        if self._device.name != OUTAGE.device:
+            return config, [self.between(-HISTORY_SECONDS, 0)]
+        before_outage = self.between(-HISTORY_SECONDS, OUTAGE.start)
+        after_outage = self.between(OUTAGE.end, 0, frames.MISSING)
+        return config, [before_outage, after_outage]
 
     def run(self, plant: Plant, folder: Path, stop: threading.Event, caught_up: Callable[[], None]) -> None:
-        """Send the past, and then follow the clock until stopped."""
+        """Send the history, call `caught_up`, and then follow the clock until `stop` is set."""
         with BrokerConnection(plant.mqtt.broker, plant.mqtt.prefix, self._device.name) as link:
             config, runs = self.past()
-            if Gateway(config, link, stop).send_log(runs, b"demo", None, lambda _: None):
-                caught_up()
-                taken = int(time.time()) - self._start // SECOND
-                live = simulate(self._sources, self.config.period, start=self._start + taken * SECOND)
-                source = itertools.chain([self.between(0, taken)], live)
-                Gateway(self.config, link, stop).follow(source, folder / f"edge-{self._device.name}")
+            if not Gateway(config, link, stop).send_log(runs, b"demo", None, lambda _: None):
+                return
+            caught_up()
+            # Sending the history took some seconds, whose samples go first.
+            elapsed = int(time.time()) - self._start // SECOND
+            live = simulate(self._signals, self.config.period, start=self._start + elapsed * SECOND)
+            source = itertools.chain([self.between(0, elapsed)], live)
+            Gateway(self.config, link, stop).follow(source, folder / f"edge-{self._device.name}")

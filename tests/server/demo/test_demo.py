@@ -1,4 +1,4 @@
-"""The demo by simulated time: its signals through the real core and pipeline."""
+"""What the demo shows. Its signals go through the real signal core and pipeline, in simulated time."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import pytest
 from tests.bench import SECOND, START
 from truespan.budget.require import calibration_due
 from truespan.demo import Simulation, demo_plant
-from truespan.demo.signals import CYCLE, HISTORY, TRUTHS
+from truespan.demo.signals import CYCLE_SECONDS, HISTORY_SECONDS, TRUE_VALUES
 from truespan.ingest.pipeline import Pipeline
 from truespan.storage.journal import events
 from truespan.storage.store import Store
@@ -23,9 +23,13 @@ FAULTS = [
 
 
 class Boot:
+    """One boot of a device, which turns runs of samples into messages."""
+
     def __init__(self, name, config, number):
-        self.name, self.config, self.made = name, config, []
-        self.core = Core(config, kernel_array, frames.Writer(number), self.made.append)
+        self.name = name
+        self.config = config
+        self.frames = []
+        self.core = Core(config, kernel_array, frames.Writer(number), self.frames.append)
 
     def messages(self, *runs):
         for run in runs:
@@ -34,14 +38,16 @@ class Boot:
                 self.core.gap(self.core.end, times[0], run.gap)
             self.core.feed(as_samples(run.values, self.config), times, 0, len(times))
         self.core.flush()
-        made, self.made[:] = list(self.made), []
-        return [(self.name, frame) for frame in made]
+        messages = [(self.name, frame) for frame in self.frames]
+        self.frames.clear()
+        return messages
 
 
 @pytest.fixture(scope="module")
-def story(tmp_path_factory):
-    """The journal as (seconds, channel, alarm, event), and the readings at some moments."""
-    plant, moments = demo_plant(START), {}
+def demo_run(tmp_path_factory):
+    """The journal as (seconds, channel, alarm, event), and the latest readings every 5 seconds."""
+    plant = demo_plant(START)
+    moments = {}
     with Store(tmp_path_factory.mktemp("demo"), create=True) as store:
         pipeline = Pipeline(plant, store)
         simulations = {name: Simulation(device, START) for name, device in plant.devices.items()}
@@ -49,7 +55,7 @@ def story(tmp_path_factory):
             config, runs = simulation.past()
             pipeline.take(Boot(name, config, 1).messages(*runs), START)
         boots = {Boot(name, each.config, 2): each for name, each in simulations.items()}
-        for second in range(5, CYCLE, 5):
+        for second in range(5, CYCLE_SECONDS, 5):
             messages = [
                 m for boot, each in boots.items() for m in boot.messages(each.between(second - 5, second))
             ]
@@ -63,27 +69,27 @@ def story(tmp_path_factory):
     return journal, moments
 
 
-def test_it_opens_calm_with_an_earlier_alarm(story):
-    journal, moments = story
+def test_it_starts_with_no_active_alarm_and_one_in_its_history(demo_run):
+    journal, moments = demo_run
     assert [each[1:] for each in journal if each[0] < 10] == [(*FAULTS[0], "raised"), (*FAULTS[0], "cleared")]
     assert all(each.status == "good" and each.tolerance_used < 0.9 for each in moments[5].values())
 
 
-def test_four_faults_show_within_a_minute_and_are_gone_before_they_come_again(story):
-    journal, _ = story
+def test_four_faults_show_within_a_minute_and_are_gone_before_they_come_again(demo_run):
+    journal, _ = demo_run
     assert sorted(each[1:] for each in journal if 0 < each[0] < 60) == [(*each, "raised") for each in FAULTS]
     assert sorted(each[1:] for each in journal if each[0] >= 60) == [(*each, "cleared") for each in FAULTS]
 
 
-def test_the_warming_cabinet_widens_an_interval(story):
-    _, moments = story
+def test_the_warming_cabinet_widens_an_interval(demo_run):
+    _, moments = demo_run
     cool, warm = (moments[second]["gas_pressure"] for second in (5, 55))
     assert warm.true_high - warm.true_low > 2 * (cool.true_high - cool.true_low)
 
 
-def test_the_intervals_hold_the_truth_while_no_sensor_is_at_fault(story):
-    _, moments = story
-    for name, process in TRUTHS.items():
+def test_the_intervals_hold_the_truth_while_no_sensor_is_at_fault(demo_run):
+    _, moments = demo_run
+    for name, process in TRUE_VALUES.items():
         reading = moments[5][name]
         [[truth]] = process(np.array([reading.time - START / SECOND]))
         assert reading.true_low < truth < reading.true_high, name
@@ -93,7 +99,7 @@ def test_the_past_is_an_hour_with_one_gap_and_runs_up_to_the_start():
     pasts = [Simulation(device, START).past() for device in demo_plant(START).devices.values()]
     assert sum(run.gap is not None for _, runs in pasts for run in runs) == 1
     spans = {(runs[0].times[0], runs[-1].times[-1] + config.period) for config, runs in pasts}
-    assert spans == {(START - HISTORY * SECOND, START)}
+    assert spans == {(START - HISTORY_SECONDS * SECOND, START)}
 
 
 def test_one_channel_is_overdue_for_calibration():

@@ -1,1 +1,1 @@
-"""The study of one record: `record` lays its samples on an even grid, and `study` measures them."""
+"""The analysis of a recorded signal: `record` puts its samples on an even grid, and `study` measures them."""

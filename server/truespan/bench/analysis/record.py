@@ -1,4 +1,8 @@
-"""A column of a log, or a stored channel, on an even grid."""
+"""Puts the samples of a log's column, or of a stored channel, on an even time grid.
+
+The Allan deviation and the other statistics need evenly spaced samples. So a missing sample becomes NaN at
+its place in the grid.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -6,86 +10,115 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from truespan_edge.errors import BadInput
-from truespan_edge.runs import infer_period, split_at_gaps
+from truespan_edge.runs import Run, infer_period, split_at_gaps
 
-from ...metrology.arrays import Floats, Integers
+from ...metrology.arrays import Flags, Floats, Integers
 
-MOST_SAMPLES = 50_000_000
-_FEWEST = 8  # samples that can show a rate of their own
-_ROOM = 100_000  # missing rows that a grid may hold, beyond as many as there are rows
+MAX_SAMPLES = 50_000_000
+_MIN_SAMPLES_TO_INFER_RATE = 8
+_EXTRA_MISSING_ROWS = 100_000  # a grid may have as many missing rows as real ones, and this many more
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Row i has the time `times[i]`, in ns, and stands at `places[i]`.
+    """Where the rows of a log lie on an even time grid.
 
-    Time is not to scale across a seam, where the clock went back or a huge gap was shortened.
+    At a seam, the clock went back or a huge gap was shortened. Time is not to scale across it.
     """
 
-    rate: float
-    times: Integers
-    places: Integers
-    seams: tuple[int, ...]
+    rate: float  # Hz
+    times: Integers  # the timestamp of each row, in ns
+    positions: Integers  # the index of each row in the grid
+    seams: tuple[int, ...]  # the index in the grid of the first row after each seam
 
     def time_at(self, seconds: float) -> int:
-        """The stamp of the first row that is at least so far along."""
-        row = np.searchsorted(self.places, round(seconds * self.rate))
+        """Return the timestamp of the first row that is at least so far along the grid."""
+        row = np.searchsorted(self.positions, round(seconds * self.rate))
         return int(self.times[min(int(row), len(self.times) - 1)])
 
 
 @dataclass(frozen=True)
 class Record:
-    """`values` has NaN for a bad sample and for a missing one. Times not `dated` count from the start."""
+    """One signal on an even grid, ready for analysis."""
 
     name: str
     unit: str
-    values: Floats
+    values: Floats  # NaN for a bad sample and for a missing one
     grid: Grid
-    dated: bool = True
-    notes: Sequence[str] = ()
+    dated: bool = True  # if not, the grid's times count from the start of the record, and not from 1970
+    notes: Sequence[str] = ()  # remarks for the report
 
     @property
     def good(self) -> Floats:
+        """The values without the bad and missing ones."""
         return self.values[np.isfinite(self.values)]
 
     @property
     def gaps(self) -> int:
-        """Runs of bad or missing samples."""
-        return int(np.sum(np.diff(np.isnan(self.values).astype(np.int8), prepend=0) == 1))
+        """The number of runs of bad or missing samples."""
+        starts_gap = np.diff(np.isnan(self.values).astype(np.int8), prepend=0) == 1
+        return int(np.sum(starts_gap))
 
 
 def lay_out(chunks: Iterable[tuple[Integers, Floats]], rate: float) -> tuple[Grid, Floats]:
-    """Rows between gaps are evenly spaced, whatever their stamps say. There is a row of values a column."""
-    period, runs, size = max(1, round(1e9 / rate)), [], 0
-    for run in split_at_gaps(chunks, period):
-        runs.append(run)
-        if (size := size + run.values.size) > MOST_SAMPLES:
-            raise BadInput(f"there are over {MOST_SAMPLES:,} samples; take fewer columns or a shorter span")
-    if not runs:
-        raise BadInput("there are no readings to analyse")
+    """Put chunks of (times, values) on a grid. Return it, and an array of values for each column of the log.
+
+    Between gaps the rows are spaced evenly, whatever their timestamps say.
+    """
+    period = max(1, round(1e9 / rate))
+    runs = _read_runs(chunks, period)
     times = np.concatenate([run.times for run in runs])
-    firsts = np.cumsum([0, *(len(run.times) for run in runs[:-1])])
-    after = firsts[np.array([run.gap is not None for run in runs])]
-    steps = times[after] - times[after - 1]
-    missing = np.maximum(np.round(steps / period) - 1, 1)
-    # The longest gaps give way first, so that the short ones stay to scale.
-    order = np.argsort(missing, kind="stable")
-    seam = steps < 0
-    seam[order] |= np.cumsum(missing[order]) > len(times) + _ROOM
+    first_rows = np.cumsum([0, *(len(run.times) for run in runs[:-1])])
+    rows_after_gap = first_rows[np.array([run.gap is not None for run in runs])]
+    gap_durations = times[rows_after_gap] - times[rows_after_gap - 1]
+    missing_rows = np.maximum(np.round(gap_durations / period) - 1, 1)
+    is_seam = (gap_durations < 0) | _gaps_to_shorten(missing_rows, len(times) + _EXTRA_MISSING_ROWS)
+
     skipped = np.zeros(len(times), np.int64)
-    skipped[after] = np.where(seam, 1, missing)
-    places = np.arange(len(times)) + np.cumsum(skipped)
-    values = np.full((len(runs[0].values), places[-1] + 1), np.nan)
-    values[:, places] = np.concatenate([run.values for run in runs], axis=1)
-    return Grid(rate, times, places, tuple(places[after[seam]].tolist())), values
+    skipped[rows_after_gap] = np.where(is_seam, 1, missing_rows)
+    positions = np.arange(len(times)) + np.cumsum(skipped)
+    values = np.full((len(runs[0].values), positions[-1] + 1), np.nan)
+    values[:, positions] = np.concatenate([run.values for run in runs], axis=1)
+    seams = tuple(positions[rows_after_gap[is_seam]].tolist())
+    return Grid(rate, times, positions, seams), values
 
 
 def at_its_own_rate(record: Record) -> Record:
-    """Without the empty rows that a faster column leaves in it, if they are most of what it seems to lack."""
-    filled = np.isfinite(record.values[record.grid.places])
-    times, places = record.grid.times[filled], record.grid.places[filled]
-    if filled.all() or len(times) < _FEWEST or not (period := infer_period(times)):
+    """Return the record on a slower grid, if its column is sampled less often than the log has rows.
+
+    A faster column leaves empty cells in a slower one. The slower grid is used if it removes more than half
+    of the samples that seem to be missing.
+    """
+    has_value = np.isfinite(record.values[record.grid.positions])
+    times = record.grid.times[has_value]
+    positions = record.grid.positions[has_value]
+    if has_value.all() or len(times) < _MIN_SAMPLES_TO_INFER_RATE:
         return record
-    grid, [values] = lay_out([(times, record.values[None, places])], 1e9 / period)
-    lacking = places[-1] - places[0] + 1 - len(times)
-    return replace(record, values=values, grid=grid) if 2 * (len(values) - len(times)) < lacking else record
+    period = infer_period(times)
+    if not period:
+        return record
+    grid, [values] = lay_out([(times, record.values[None, positions])], 1e9 / period)
+    missing_before = positions[-1] - positions[0] + 1 - len(times)
+    missing_after = len(values) - len(times)
+    return replace(record, values=values, grid=grid) if 2 * missing_after < missing_before else record
+
+
+def _read_runs(chunks: Iterable[tuple[Integers, Floats]], period: int) -> list[Run]:
+    runs = []
+    sample_count = 0
+    for run in split_at_gaps(chunks, period):
+        runs.append(run)
+        sample_count += run.values.size
+        if sample_count > MAX_SAMPLES:
+            raise BadInput(f"there are over {MAX_SAMPLES:,} samples; take fewer columns or a shorter span")
+    if not runs:
+        raise BadInput("there are no readings to analyse")
+    return runs
+
+
+def _gaps_to_shorten(missing_rows: Floats, max_missing_rows: int) -> Flags:
+    """Return which gaps do not fit in the grid. The longest go first, so the short ones stay to scale."""
+    shortest_first = np.argsort(missing_rows, kind="stable")
+    too_long = np.zeros(len(missing_rows), bool)
+    too_long[shortest_first] = np.cumsum(missing_rows[shortest_first]) > max_missing_rows
+    return too_long

@@ -1,4 +1,4 @@
-"""Everything that is measured on a record."""
+"""Measures a record for `truespan analyze`: its stability, noise, drift, outliers and measurement result."""
 
 import itertools
 import math
@@ -18,79 +18,83 @@ from ...metrology.statistics.screening import Abbe, Normality, Rule, abbe, gross
 from .record import Record
 
 ESTIMATORS = ("oadev", "adev", "mdev", "hdev", "ohdev", "tdev", "totdev", "structure_function")
-GROUPS = 10  # for Abbe's criterion on group means
+GROUPS = 10  # the number of groups, for Abbe's criterion on group means
 
 
 @dataclass(frozen=True, kw_only=True)
 class Method:
-    """What the user chooses. `remove` holds kinds of feature, and "outliers"."""
+    """The user's settings for an analysis."""
 
-    phase: bool = False
-    taus: Sequence[float] | None = None
+    phase: bool = False  # whether the values are phase (time error) data, and not frequency-like data
+    taus: Sequence[float] | None = None  # the averaging times in seconds; None for the default ones
     confidence: float = 0.95
-    systematic: Sequence[float] = ()
-    outliers: Rule | None = "grubbs"
-    remove: Collection[str] = ()
+    systematic: Sequence[float] = ()  # the limits of known systematic errors, for the measurement result
+    outliers: Rule | None = "grubbs"  # the rule that finds outliers; None to look for none
+    remove: Collection[str] = ()  # what to take out first: kinds of `Feature`, and "outliers"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """`curves` are of the record as asked for. The findings rest on `octaves`, which omits outliers."""
+    """The results of analysing one record."""
 
     record: Record
     method: Method
-    autocorrelation: float
-    curves: dict[str, list[Deviation]]
-    octaves: list[Deviation]
+    autocorrelation: float  # of consecutive samples
+    curves: dict[str, list[Deviation]]  # by estimator, without only what the method says to remove
+    octaves: list[Deviation]  # the overlapping Allan deviation without outliers, on which the findings rest
     noise_types: list[NoiseType]
     coefficients: NoiseCoefficients
-    features: list[Feature]
-    outliers: Flags
+    features: list[Feature]  # the parts of the signal that are not random, such as a drift
+    outliers: Flags  # one flag for each sample
     normality: Normality | None
-    abbe: Abbe | None
-    abbe_of_groups: Abbe | None
-    result: Result
+    abbe: Abbe | None  # Abbe's test for a trend
+    abbe_of_groups: Abbe | None  # the same test on the means of `GROUPS` groups
+    result: Result  # the mean of the readings, with its uncertainty
 
     @property
     def noise(self) -> float | None:
-        """The sd of one reading's noise, if the record tells it from the process."""
+        """The sd of one reading's noise, or None if the record cannot separate it from the process."""
         if self.method.phase or len(self.octaves) < 2:
             return None
-        if self.octaves[1].high < 0.75 * self.octaves[0].low:  # it averages out: no process is in it
+        # If averaging two samples lowers the deviation as it lowers white noise, the process adds nothing.
+        averages_out = self.octaves[1].high < 0.75 * self.octaves[0].low
+        if averages_out:
             return self.octaves[0].deviation
         white = self.coefficients.white
-        return white and white * math.sqrt(self.record.grid.rate)
+        return None if white is None else white * math.sqrt(self.record.grid.rate)
 
     @property
     def best(self) -> Deviation | None:
-        """The averaging time whose deviation is surest to be low: the last points dip by chance."""
+        """The best averaging time. It is chosen by the upper limit, since the last points dip by chance."""
         return min(self.octaves, key=lambda point: point.high, default=None)
 
 
 def study(record: Record, method: Method) -> Study:
-    """Of a record with at least two good samples."""
+    """Analyse a record, which must have at least two good samples."""
     rate = record.grid.rate
     features = find_features(record.values, rate=rate)
-    outliers = _outliers(without(record.values, features, rate=rate), method.outliers)
-    values = without(record.values, [each for each in features if each.kind in method.remove], rate=rate)
+    outliers = _find_outliers(without(record.values, features, rate=rate), method.outliers)
+    removed_features = [feature for feature in features if feature.kind in method.remove]
+    values = without(record.values, removed_features, rate=rate)
     screened = np.where(outliers, np.nan, values)
     kept = screened[np.isfinite(screened)]
-    part = slice(None)
-    if method.phase:  # differences of phase reach across a gap, so they need its true length
-        stretches = itertools.pairwise((0, *record.grid.seams, len(values)))
-        part = slice(*max(stretches, key=lambda ends: ends[1] - ends[0]))
-    series = (screened if "outliers" in method.remove else values)[part]
-    common: dict[str, Any] = {"rate": rate, "phase": method.phase}
-    taus = method.taus and [tau for tau in method.taus if 0.5 < tau * rate <= len(series)]
-    curves = {name: getattr(metrology, name)(series, taus=taus, **common) for name in ESTIMATORS}
-    octaves = metrology.oadev(screened[part], **common)
+
+    # Differences of phase reach across a gap, so they need its true length, which a seam does not have.
+    usable = _longest_part_without_seam(record) if method.phase else slice(None)
+    series = screened[usable] if "outliers" in method.remove else values[usable]
+    options: dict[str, Any] = {"rate": rate, "phase": method.phase}
+    taus = method.taus
+    if taus:
+        taus = [tau for tau in taus if 0.5 < tau * rate <= len(series)]
+    curves = {name: getattr(metrology, name)(series, taus=taus, **options) for name in ESTIMATORS}
+    octaves = metrology.oadev(screened[usable], **options)
     return Study(
         record=record,
         method=method,
         autocorrelation=autocorrelation(record.values),
         curves=curves,
         octaves=octaves,
-        noise_types=metrology.noise_types(series, taus=taus, **common),
+        noise_types=metrology.noise_types(series, taus=taus, **options),
         coefficients=metrology.noise_coefficients(octaves),
         features=features,
         outliers=outliers,
@@ -101,13 +105,20 @@ def study(record: Record, method: Method) -> Study:
     )
 
 
-def _outliers(residual: Floats, rule: Rule | None) -> Flags:
+def _longest_part_without_seam(record: Record) -> slice:
+    edges = (0, *record.grid.seams, len(record.values))
+    parts = [slice(start, stop) for start, stop in itertools.pairwise(edges)]
+    return max(parts, key=lambda part: part.stop - part.start)
+
+
+def _find_outliers(residuals: Floats, rule: Rule | None) -> Flags:
     if rule is None:
-        return np.zeros(len(residual), bool)
-    found, good = gross_errors(residual, rule), np.isfinite(residual)
-    if found.any() and autocorrelation(residual) > 0.5:
-        # Where its neighbours went with it, a far reading is an excursion of the process and no error.
-        centred = residual[good] - residual[good].mean()
-        neighbours = ndimage.median_filter(centred, 7, mode="mirror")
-        found[good] &= np.abs(centred - neighbours) > np.abs(neighbours)
-    return found
+        return np.zeros(len(residuals), bool)
+    outliers = gross_errors(residuals, rule)
+    if outliers.any() and autocorrelation(residuals) > 0.5:
+        # If its neighbours moved with it, a far reading is an excursion of the process and not an error.
+        good = np.isfinite(residuals)
+        centred = residuals[good] - residuals[good].mean()
+        local_median = ndimage.median_filter(centred, 7, mode="mirror")
+        outliers[good] &= np.abs(centred - local_median) > np.abs(local_median)
+    return outliers

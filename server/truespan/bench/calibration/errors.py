@@ -1,6 +1,8 @@
-"""One specimen's errors at its set points and over its range (Gerasimov 2.2, 2.5).
+"""Finds one specimen's errors, at each set point and over its range (Gerasimov 2.2, 2.5).
 
-Each is a weighted sum of the pairs' errors, so its uncertainty follows from the weights.
+Every figure here but the sd is a weighted sum of the pairs' errors. So the code works with vectors of
+weights, and turns them into estimates at the end. For weights w and a noise variance σ², the figure is
+w·errors and its variance is σ²·(w·w).
 """
 
 import math
@@ -11,78 +13,105 @@ import numpy as np
 from ...metrology.arrays import Flags, Floats
 from ...metrology.statistics.estimates import Estimate, of_largest, of_mean, of_sd
 from .pairs import Pairs
-from .regression import fullest, independent, simplest
+from .regression import Regression, average_dependent_readings, drop_insignificant_terms, fit_full_model
 
 
-class Point(NamedTuple):
-    """`hysteresis` is the reading from above less that from below."""
+class SetPointErrors(NamedTuple):
+    """The errors at one set point. The field names are keys of `truespan calibrate --json`."""
 
     reference: float
     systematic: Estimate
-    hysteresis: Estimate | None
+    hysteresis: Estimate | None  # the reading from above, less that from below
 
 
 class Errors(NamedTuple):
-    """`zero` and `gain` are of the least-squares line, at the range's low end and as a share.
+    """One specimen's errors over its range. The field names are keys of `truespan calibrate --json`."""
 
-    `systematic`, `nonlinearity` and `largest_hysteresis` are the largest at any set point; `hysteresis` is
-    the mean. `points` are by the set points' numbers.
-    """
-
-    systematic: Estimate
-    zero: Estimate
-    gain: Estimate
-    nonlinearity: Estimate | None
-    hysteresis: Estimate | None
+    systematic: Estimate  # the largest at any set point
+    zero: Estimate  # the least-squares line's error at the low end of the range
+    gain: Estimate  # that line's slope, as a share of the reading
+    nonlinearity: Estimate | None  # the largest distance of any set point from that line
+    hysteresis: Estimate | None  # the mean over the set points
     largest_hysteresis: Estimate | None
-    sd: Estimate
-    autocorrelation: Estimate | None
-    points: dict[int, Point]
+    sd: Estimate  # of the random error of one reading
+    autocorrelation: Estimate | None  # of consecutive random errors
+    points: dict[int, SetPointErrors]  # by the number of the set point
 
 
-def find_errors(taken: Pairs, low: float) -> Errors:
-    single = fullest(taken, "reference")
-    fit = independent(single)
-    pairs, (variance, freedom), loop = fit.pairs, fit.effective, simplest(fit, keep_degree=True)
+class _SetPointWeights(NamedTuple):
+    """The weights on the pairs' errors that give the figures of one set point."""
+
+    reference: float
+    systematic: Floats
+    hysteresis: Floats | None
+
+
+def find_errors(pairs: Pairs, range_low: float) -> Errors:
+    """Return a specimen's errors. Its zero error is stated at `range_low`."""
+    all_readings_fit = fit_full_model(pairs, "reference")
+    fit = average_dependent_readings(all_readings_fit)
+    variance, freedom = fit.effective_noise
 
     def estimate(weights: Floats) -> Estimate:
-        return of_mean(float(weights @ pairs.error), math.sqrt(variance * weights @ weights), freedom)
+        return of_mean(float(weights @ fit.pairs.error), math.sqrt(variance * weights @ weights), freedom)
 
-    numbers = np.unique(pairs.point).tolist()
-    references, middles, widths = [], [], {}
-    for number in numbers:
-        here = pairs.point == number
-        if number in pairs.two_sided:
-            up, down = (_mean_of(here & (pairs.direction == side)) for side in (1, -1))
-            mean = middle = (up + down) / 2
-            widths[number] = down - up
-        else:  # as at the top of a cycle: the other points tell how far its middle is
-            mean = _mean_of(here)
-            middle = mean + mean @ loop.basis(pairs.reference, 0, pairs.direction / 2) @ loop.weights
-        references.append(float(mean @ pairs.reference))
-        middles.append(middle)
-    centre, half = float(np.mean(references)), float(np.ptp(references)) / 2
-    line = np.vander((np.array(references) - centre) / half, 2)
-    slope, level = np.linalg.pinv(line) @ middles
-    departures = [estimate(each) for each in middles - line @ [slope, level]]
-    systematic, hysteresis = [*map(estimate, middles)], {n: estimate(each) for n, each in widths.items()}
+    weights_by_point = _weights_by_set_point(fit)
+    points = {
+        number: SetPointErrors(
+            point.reference,
+            estimate(point.systematic),
+            None if point.hysteresis is None else estimate(point.hysteresis),
+        )
+        for number, point in weights_by_point.items()
+    }
+    references = np.array([point.reference for point in weights_by_point.values()])
+    systematic = np.array([point.systematic for point in weights_by_point.values()])
+    widths = [point.hysteresis for point in weights_by_point.values() if point.hysteresis is not None]
+
+    # The straight line through the set points' systematic errors, on a reference scaled to about ±1.
+    centre = float(np.mean(references))
+    half_span = float(np.ptp(references)) / 2
+    line_basis = np.vander((references - centre) / half_span, 2)
+    slope, level = np.linalg.pinv(line_basis) @ systematic
+    departures = [estimate(weights) for weights in systematic - line_basis @ [slope, level]]
+
     # A single reading's scatter is known only as well as the averages are.
-    spread, evidence = single.noise.variance, min(single.effective.freedom, freedom)
+    sd_freedom = min(all_readings_fit.effective_noise.freedom, freedom)
     return Errors(
-        systematic=of_largest(systematic, freedom),
-        zero=estimate(level + slope * (low - centre) / half),
-        gain=estimate(slope / half),
-        nonlinearity=of_largest(departures, freedom) if len(numbers) > 2 else None,
-        hysteresis=estimate(np.mean([*widths.values()], axis=0)) if widths else None,
-        largest_hysteresis=of_largest([*hysteresis.values()], freedom) if widths else None,
-        sd=of_sd(math.sqrt(spread), evidence),
-        autocorrelation=single.correlation,
-        points={
-            number: Point(reference, each, hysteresis.get(number))
-            for number, reference, each in zip(numbers, references, systematic, strict=True)
-        },
+        systematic=of_largest([point.systematic for point in points.values()], freedom),
+        zero=estimate(level + slope * (range_low - centre) / half_span),
+        gain=estimate(slope / half_span),
+        nonlinearity=of_largest(departures, freedom) if len(points) > 2 else None,
+        hysteresis=estimate(np.mean(widths, axis=0)) if widths else None,
+        largest_hysteresis=of_largest([estimate(width) for width in widths], freedom) if widths else None,
+        sd=of_sd(math.sqrt(all_readings_fit.noise.variance), sd_freedom),
+        autocorrelation=all_readings_fit.correlation,
+        points=points,
     )
 
 
-def _mean_of(rows: Flags) -> Floats:
+def _weights_by_set_point(fit: Regression) -> dict[int, _SetPointWeights]:
+    """Return the weights of each set point. Its systematic error is the middle of the hysteresis loop."""
+    pairs = fit.pairs
+    loop_fit = drop_insignificant_terms(fit, keep_degree=True)
+    weights = {}
+    for number in np.unique(pairs.point).tolist():
+        at_point = pairs.point == number
+        if number in pairs.two_sided_points:
+            from_below = _mean_weights(at_point & (pairs.direction == 1))
+            from_above = _mean_weights(at_point & (pairs.direction == -1))
+            mean = middle = (from_below + from_above) / 2
+            width = from_above - from_below
+        else:
+            # It was approached from one side only, as the top of a cycle is. The hysteresis that was fitted
+            # to the other set points tells how far away the middle of the loop is.
+            mean = _mean_weights(at_point)
+            middle = mean + mean @ loop_fit.basis(pairs.reference, 0, pairs.direction / 2) @ loop_fit.weights
+            width = None
+        weights[number] = _SetPointWeights(float(mean @ pairs.reference), middle, width)
+    return weights
+
+
+def _mean_weights(rows: Flags) -> Floats:
+    """Return the weights that take the mean of the chosen rows."""
     return np.asarray(rows / rows.sum())

@@ -1,4 +1,4 @@
-"""Readings against a reference, and the set points that they fall into."""
+"""The data of a static calibration: pairs of a reference value and a reading, grouped into set points."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,32 +7,42 @@ import numpy as np
 
 from ...metrology.arrays import Flags, Floats, Integers
 
-_APART, _WIDEST = 0.01, 0.02  # of the references' span: between two set points, and within one
-_BINS = 20
+# Both are shares of the span of the reference values.
+_MIN_SET_POINT_DISTANCE = 0.01
+_MAX_SET_POINT_WIDTH = 0.02
+_SWEEP_BINS = 20
 
 
 def set_points(reference: Floats) -> Integers:
-    """Number the set points upwards. A reference is never set twice quite alike; a sweep is cut into bins."""
-    levels, span = np.unique(reference), np.ptp(reference)
-    first = np.diff(levels, prepend=-np.inf) > _APART * span
-    starts, ends = levels[first], levels[np.roll(first, -1)]
-    if (ends - starts).max() > _WIDEST * span:
-        starts = np.linspace(levels[0], levels[-1], _BINS, endpoint=False)
+    """Return the number of each reference value's set point, counted from the lowest.
+
+    A reference is never set to exactly the same value twice, so values that lie close together are one set
+    point. A continuous sweep has no such clusters, and is cut into equal bins.
+    """
+    levels = np.unique(reference)
+    span = np.ptp(reference)
+    starts_cluster = np.diff(levels, prepend=-np.inf) > _MIN_SET_POINT_DISTANCE * span
+    starts = levels[starts_cluster]
+    ends = levels[np.roll(starts_cluster, -1)]
+    is_sweep = (ends - starts).max() > _MAX_SET_POINT_WIDTH * span
+    if is_sweep:
+        starts = np.linspace(levels[0], levels[-1], _SWEEP_BINS, endpoint=False)
     return np.searchsorted(starts, reference, side="right") - 1
 
 
-def means(values: Floats, groups: Integers) -> Floats:
+def group_means(values: Floats, groups: Integers) -> Floats:
+    """Return the mean of each group. `groups` has each value's group number, counted from 0."""
     return np.asarray(np.bincount(groups, values) / np.bincount(groups))
 
 
 @dataclass(frozen=True)
 class Pairs:
-    """In the order taken. `direction` is 1 from below, -1 from above, and 0 throughout if it is not known."""
+    """One specimen's readings against the reference, in the order in which they were taken."""
 
     reference: Floats
     reading: Floats
-    direction: Floats
-    point: Integers
+    direction: Floats  # 1 if approached from below, -1 if from above, and 0 throughout if it is not known
+    point: Integers  # the number of the set point
 
     def __len__(self) -> int:
         return len(self.reading)
@@ -46,31 +56,37 @@ class Pairs:
 
     @cached_property
     def cells(self) -> Integers:
-        """A cell is a set point from one side."""
-        return np.asarray(np.unique(2 * self.point + (self.direction < 0), return_inverse=True)[1])
+        """The number of each pair's cell. A cell is one set point, approached from one direction."""
+        keys = 2 * self.point + (self.direction < 0)
+        return np.asarray(np.unique(keys, return_inverse=True)[1])
 
     @property
     def visits(self) -> Integers:
-        """A visit is a run of readings in one cell."""
-        return np.asarray(np.cumsum(np.diff(self.cells, prepend=-1) != 0) - 1)
+        """The number of each pair's visit. A visit is a run of consecutive readings in one cell."""
+        starts_visit = np.diff(self.cells, prepend=-1) != 0
+        return np.asarray(np.cumsum(starts_visit) - 1)
 
     @cached_property
-    def two_sided(self) -> Integers:
-        """The set points that were approached from both sides."""
+    def two_sided_points(self) -> Integers:
+        """The set points that were approached from both directions."""
         return np.asarray(np.intersect1d(self.point[self.direction > 0], self.point[self.direction < 0]))
 
     @property
-    def last_digit(self) -> float:
-        """The largest power of ten, up to 1, of which every reading is a multiple; or 0."""
-        first = max(0, -int(np.log10(np.abs(self.reading).max() or 1)))
-        for places in range(first, first + 12):
-            counts = self.reading * 10.0**places
+    def resolution(self) -> float:
+        """The readings' last digit: the largest power of ten, up to 1, that divides them all; or 0."""
+        leading_zeros = max(0, -int(np.log10(np.abs(self.reading).max() or 1)))
+        for decimals in range(leading_zeros, leading_zeros + 12):
+            counts = self.reading * 10.0**decimals
             if np.abs(counts - counts.round()).max() < 1e-4:
-                return 10.0**-places
+                return 10.0**-decimals
         return 0.0
 
     def averaged(self, groups: Integers) -> "Pairs":
-        reference, reading, direction = (
-            means(each, groups) for each in (self.reference, self.reading, self.direction)
+        """Return one pair for each group, which is the mean of the group's pairs."""
+        _, first_rows = np.unique(groups, return_index=True)
+        return Pairs(
+            reference=group_means(self.reference, groups),
+            reading=group_means(self.reading, groups),
+            direction=group_means(self.direction, groups),
+            point=self.point[first_rows],
         )
-        return Pairs(reference, reading, direction, self.point[np.unique(groups, return_index=True)[1]])

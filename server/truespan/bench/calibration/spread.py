@@ -1,4 +1,4 @@
-"""How the systematic error differs between specimens of one type (Gerasimov 2.5)."""
+"""Finds how the systematic error differs between specimens of one type of instrument (Gerasimov 2.5)."""
 
 import math
 from collections.abc import Sequence
@@ -11,32 +11,39 @@ from .errors import Errors
 
 
 class Among(NamedTuple):
-    """The sd includes that of each specimen's own estimate."""
+    """The mean and sd of one error over several specimens. The field names are keys of the JSON output."""
 
-    specimens: int
+    specimens: int  # how many
     mean: Estimate
-    sd: Estimate
+    sd: Estimate  # includes the uncertainty of each specimen's own estimate
 
     @classmethod
     def of(cls, estimates: Sequence[Estimate]) -> "Among":
-        values, count = np.array([each.value for each in estimates]), len(estimates)
+        """Summarise one estimate from each specimen."""
+        values = np.array([estimate.value for estimate in estimates])
+        count = len(estimates)
         sd = float(values.std(ddof=1))
         return cls(count, of_mean(values.mean(), sd / math.sqrt(count), count - 1), of_sd(sd, count - 1))
 
 
 class Spread(NamedTuple):
-    """`points` has the systematic error, by reference, wherever two specimens or more were calibrated."""
+    """How the errors differ between specimens. The field names are keys of the JSON output."""
 
     zero: Among
     gain: Among
-    points: dict[float, Among]
+    points: dict[float, Among]  # the systematic error at each reference value that two or more specimens had
 
 
 def find_spread(specimens: Sequence[Errors]) -> Spread:
+    """Return the spread of the errors of two or more specimens."""
     points = {}
-    for number in sorted({number for each in specimens for number in each.points}):
-        if len(here := [each.points[number] for each in specimens if number in each.points]) > 1:
-            reference = float(np.mean([each.reference for each in here]))
-            points[reference] = Among.of([each.systematic for each in here])
-    zero, gain = Among.of([each.zero for each in specimens]), Among.of([each.gain for each in specimens])
-    return Spread(zero, gain, points)
+    for number in sorted({number for errors in specimens for number in errors.points}):
+        at_point = [errors.points[number] for errors in specimens if number in errors.points]
+        if len(at_point) > 1:
+            reference = float(np.mean([point.reference for point in at_point]))
+            points[reference] = Among.of([point.systematic for point in at_point])
+    return Spread(
+        zero=Among.of([errors.zero for errors in specimens]),
+        gain=Among.of([errors.gain for errors in specimens]),
+        points=points,
+    )

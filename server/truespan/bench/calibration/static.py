@@ -1,4 +1,7 @@
-"""A calibration at rest: every specimen's errors, verdict and correction, and the spread between them."""
+"""Evaluates a static calibration, in which each reading was taken while the reference was held steady.
+
+For every specimen it finds the errors, the verdict and the correction. It also compares the specimens.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -11,51 +14,68 @@ from .correction import Correction, find_correction
 from .errors import Errors, find_errors
 from .pairs import Pairs
 from .spread import Spread, find_spread
-from .verdict import Verdict, judge
+from .verdict import Verdict, check_accuracy_class
 
 
 class Terms(NamedTuple):
-    """What was asked for. `reference_accuracy` is the limit of the reference's own error."""
+    """The user's settings for a calibration."""
 
-    range: tuple[float, float]
-    accuracy_class: float | None = None
-    degree: int | None = None
-    reference_accuracy: float | None = None
+    range: tuple[float, float]  # of the instrument
+    accuracy_class: float | None = None  # that it must meet, in per cent of the span
+    degree: int | None = None  # of the correction; None lets the data decide
+    reference_accuracy: float | None = None  # the limit of the reference's own error
 
 
 class Specimen(NamedTuple):
-    name: str
+    """The data and the results of one calibrated instrument."""
+
+    name: str  # empty if the log names none
     pairs: Pairs
     errors: Errors
     verdict: Verdict
-    correction: Correction | None
+    correction: Correction | None  # None if the readings do not follow the reference
 
 
 class Calibration(NamedTuple):
+    """The results of a static calibration of one or more specimens."""
+
     terms: Terms
     unit: str
     specimens: list[Specimen]
-    spread: Spread | None
+    spread: Spread | None  # None if there is only one specimen
 
     @property
     def fit(self) -> bool | None:
-        return None if self.terms.accuracy_class is None else all(s.verdict.fit for s in self.specimens)
+        """Whether every specimen meets the accuracy class; None if no class was required."""
+        if self.terms.accuracy_class is None:
+            return None
+        return all(specimen.verdict.fit for specimen in self.specimens)
 
 
 def calibrate(specimens: Mapping[str, Pairs], terms: Terms, unit: str = "") -> Calibration:
-    found = [_specimen(name, pairs, terms) for name, pairs in specimens.items()]
-    spread = find_spread([each.errors for each in found]) if len(found) > 1 else None
-    return Calibration(terms, unit, found, spread)
+    """Evaluate the pairs of each named specimen."""
+    results = [_evaluate_specimen(name, pairs, terms) for name, pairs in specimens.items()]
+    spread = find_spread([specimen.errors for specimen in results]) if len(results) > 1 else None
+    return Calibration(terms, unit, results, spread)
 
 
-def _specimen(name: str, pairs: Pairs, terms: Terms) -> Specimen:
-    degree, (low, high) = max(terms.degree or 1, 1), terms.range
-    points, needed = len(np.unique(pairs.point)), degree + 2 + bool(len(pairs.two_sided))
-    if points <= degree or len(pairs) < needed:
+def _evaluate_specimen(name: str, pairs: Pairs, terms: Terms) -> Specimen:
+    _check_enough_readings(name, pairs, degree=max(terms.degree or 1, 1))
+    low, high = terms.range
+    errors = find_errors(pairs, low)
+    reference_accuracy = terms.reference_accuracy or 0
+    verdict = check_accuracy_class(pairs, errors, high - low, terms.accuracy_class, reference_accuracy)
+    return Specimen(name, pairs, errors, verdict, find_correction(pairs, terms.range, terms.degree))
+
+
+def _check_enough_readings(name: str, pairs: Pairs, degree: int) -> None:
+    point_count = len(np.unique(pairs.point))
+    needed = degree + 2  # one for each coefficient, and one for the scatter
+    if len(pairs.two_sided_points):
+        needed += 1  # for the hysteresis
+    if point_count <= degree or len(pairs) < needed:
+        subject = f"specimen {name!r}" if name else "it"
         raise BadInput(
-            f"{f'specimen {name!r}' if name else 'it'} has {len(pairs)} readings at {points} set points; "
+            f"{subject} has {len(pairs)} readings at {point_count} set points; "
             f"a curve of degree {degree} takes at least {needed} at {degree + 1}"
         )
-    errors = find_errors(pairs, low)
-    verdict = judge(pairs, errors, high - low, terms.accuracy_class, terms.reference_accuracy or 0)
-    return Specimen(name, pairs, errors, verdict, find_correction(pairs, terms.range, terms.degree))

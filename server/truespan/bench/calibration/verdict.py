@@ -1,4 +1,8 @@
-"""Whether a specimen meets an accuracy class (Gerasimov 2.3)."""
+"""Decides whether a calibrated specimen meets an accuracy class (Gerasimov 2.3).
+
+An accuracy class is a limit in per cent of the span. The largest error of any reading, the hysteresis and the
+sd of the noise must all be within it.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,30 +13,37 @@ from ...metrology.statistics.estimates import student
 from .errors import Errors
 from .pairs import Pairs
 
-_CLASSES = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 10)  # times a power of ten
-_ROUNDING = 1 - 1e-9  # 10.05 - 10 is a little over 0.05
+_CLASS_SERIES = (1, 1.5, 2, 2.5, 3, 4, 5, 6, 10)  # a class is one of these times a power of ten
+_ROUNDING_ALLOWANCE = 1 - 1e-9  # in floating point, 10.05 - 10 is a little over 0.05
 
 
 class Verdict(NamedTuple):
-    """`error`, the largest of any reading, and `hysteresis` are in percent of the span, as a class is.
+    """How a specimen compares with a class. The field names are keys of `truespan calibrate --json`."""
 
-    `fit` is None if no class was asked for. It is `close` if another calibration may well say otherwise.
-    """
-
-    error: float
-    hysteresis: float | None
-    best_class: float
-    fit: bool | None
-    close: bool
+    error: float  # the largest of any reading, in per cent of the span
+    hysteresis: float | None  # in per cent of the span
+    best_class: float  # the strictest class that it meets
+    fit: bool | None  # whether it meets the required class; None if none was required
+    close: bool  # whether it is so near the limit that another calibration may well say otherwise
 
 
-def judge(pairs: Pairs, errors: Errors, span: float, asked: float | None, reference: float) -> Verdict:
-    """`reference` is the limit of the reference's own error."""
-    percent, loop = 100 / span, errors.largest_hysteresis
-    error, hysteresis = float(np.abs(pairs.error).max()) * percent, loop and loop.value * percent
-    worst = max(error, hysteresis or 0, errors.sd.value * percent) * _ROUNDING
-    decade = math.floor(math.log10(worst))
-    best = next(each for step in _CLASSES if (each := float(f"{step}e{decade}")) >= worst)
-    doubt = (student(math.inf) * errors.sd.value + reference) * percent
-    close = asked is not None and abs(worst - asked) < doubt
-    return Verdict(error, hysteresis, best, None if asked is None else worst <= asked, close)
+def check_accuracy_class(
+    pairs: Pairs, errors: Errors, span: float, required_class: float | None, reference_accuracy: float
+) -> Verdict:
+    """Return the verdict on one specimen. `reference_accuracy` is the limit of the reference's own error."""
+    to_percent = 100 / span
+    error = float(np.abs(pairs.error).max()) * to_percent
+    hysteresis = errors.largest_hysteresis.value * to_percent if errors.largest_hysteresis else None
+    worst = max(error, hysteresis or 0, errors.sd.value * to_percent) * _ROUNDING_ALLOWANCE
+    best_class = _strictest_class(worst)
+    if required_class is None:
+        return Verdict(error, hysteresis, best_class, fit=None, close=False)
+    uncertainty = (student(math.inf) * errors.sd.value + reference_accuracy) * to_percent
+    is_close = abs(worst - required_class) < uncertainty
+    return Verdict(error, hysteresis, best_class, fit=worst <= required_class, close=is_close)
+
+
+def _strictest_class(percent: float) -> float:
+    decade = math.floor(math.log10(percent))
+    classes = (float(f"{step}e{decade}") for step in _CLASS_SERIES)  # parsed, so that 0.3 is exactly 0.3
+    return next(accuracy_class for accuracy_class in classes if accuracy_class >= percent)

@@ -1,4 +1,4 @@
-"""A design as lines of a plant file."""
+"""Writes a design as TOML lines to paste into the plant file."""
 
 import json
 import re
@@ -7,31 +7,30 @@ from ...plant.schema import Choices
 from .candidates import Design
 
 
-def _text(name: str) -> str:
-    return json.dumps(name, ensure_ascii=False)
-
-
-def _header(table: str, name: str) -> str:
-    return f"[{table}.{name if re.fullmatch('[A-Za-z0-9_-]+', name) else _text(name)}]"
-
-
-def _number(value: float) -> str:
-    return f"{value:.15g}"
-
-
 def plant_lines(design: Design, choices: Choices) -> list[str]:
-    """Each key takes the place of the same key in its table."""
+    """Return the lines of a design. Each key replaces the same key in its table of the plant file."""
     channel = design.channel
     lines = []
     if design.filter:
-        lines.append(_header("instruments", choices.filter_name))
-        lines.append(f'time_constant = "{_number(design.filter)} s"')
+        lines.append(_table_header("instruments", choices.filter_name))
+        lines.append(f'time_constant = "{design.filter:.15g} s"')
     if choices.rates:
-        lines.append(_header("devices", channel.device))
-        lines.append(f'rate = "{_number(design.rate)} Hz"  # and no `period`')
-    lines.append(_header("channels", channel.name))
-    lines.append(f"chain = [{', '.join(_text(each.name) for each in channel.chain)}]")
-    if choices.adc_range is not None and channel.adc:
-        span = f", range = {json.dumps(choices.adc_range, ensure_ascii=False)}" * bool(choices.adc_range)
-        lines.append(f"adc = {{ bits = {channel.adc.bits}{span} }}")
+        lines.append(_table_header("devices", channel.device))
+        lines.append(f'rate = "{design.rate:.15g} Hz"  # and no `period`')
+    lines.append(_table_header("channels", channel.name))
+    lines.append(f"chain = {_toml_value([instrument.name for instrument in channel.chain])}")
+    converter_was_chosen = choices.adc_range is not None
+    if converter_was_chosen and channel.adc:
+        range_key = f", range = {_toml_value(choices.adc_range)}" if choices.adc_range else ""
+        lines.append(f"adc = {{ bits = {channel.adc.bits}{range_key} }}")
     return lines
+
+
+def _toml_value(value: object) -> str:
+    """Write a string, or a list of strings and numbers. For these, JSON is also valid TOML."""
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _table_header(table: str, name: str) -> str:
+    key = name if re.fullmatch("[A-Za-z0-9_-]+", name) else _toml_value(name)
+    return f"[{table}.{key}]"

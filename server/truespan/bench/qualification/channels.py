@@ -1,4 +1,9 @@
-"""Qualifying Truespan itself on a plant: does each channel's interval hold the truth as often as it says?"""
+"""Tests Truespan itself on a plant: does each channel's interval hold the truth as often as it claims?
+
+This is a Monte Carlo test. Simulated specimens of each channel go through the real software, until the share
+of intervals that hold the true value, called the coverage, is known well enough. A channel fails if its
+coverage is significantly below the site's confidence, over its whole range or in one part of it.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,19 +17,20 @@ from ...budget.fitness import inputs_of
 from ...metrology.arrays import Floats
 from ...metrology.statistics.trials import Errors, Mean, describe
 from ...plant import Channel, Plant
-from .episodes import Batch, Observed
-from .schedule import narrowed
+from .episodes import EpisodeBatch, Observations
+from .subplant import subplant
 
-PRECISION = 0.01  # of a coverage, with 95 % confidence
-RISK = 0.001  # that chance fails any channel of an honest plant
-PARTS = 5  # of a range, each of which is also judged alone
-_FEWEST, _MOST = 1000, 10_000  # specimens. The latter is enough for any coverage
-_AT_ONCE = 16  # channels
-_BINS = np.linspace(-2, 2, 41)
+RISK = 0.001  # the probability that any channel of a correct plant fails by chance
+_COVERAGE_PRECISION = 0.01  # the half-width of a coverage's 95 % interval
+_RANGE_PARTS = 5  # each of which is also judged alone
+_MIN_SPECIMENS = 1000
+_MAX_SPECIMENS = 10_000  # enough for any coverage
+_CHANNELS_PER_BATCH = 16
+_HISTOGRAM_EDGES = np.linspace(-2, 2, 41)
 
 
 class Coverage(NamedTuple):
-    """Where the true value ran from `low` to `high`."""
+    """The share of intervals that held the truth, while the true value was from `low` to `high`."""
 
     low: float
     high: float
@@ -32,24 +38,24 @@ class Coverage(NamedTuple):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """At 95 %. If no specimen of n misses, 3 in n still may."""
+        """The 95 % interval of the share. If none of n specimens misses, 3 in n still may (rule of three)."""
         margin = max(self.share.margin(0.025), 3 / max(1, self.share.draws))
         return max(self.share.value - margin, 0), min(self.share.value + margin, 1)
 
 
 @dataclass(frozen=True)
 class QualifiedChannel:
-    """One that states no interval has no `errors`, and its other figures are NaN."""
+    """The result for one channel. If it states no interval, `errors` is None and other figures are NaN."""
 
     channel: Channel
-    errors: Errors | None
-    coverage: Coverage
-    parts: list[Coverage]
-    stated: tuple[float, float]  # the median bounds of the error
+    errors: Errors | None  # the statistics of reading - truth
+    coverage: Coverage  # over the whole range
+    parts: list[Coverage]  # in each part of the range
+    stated: tuple[float, float]  # the medians of the stated lower and upper bounds of the error
     unstated: float  # the share of moments with no finite interval
-    miscoded: float  # the share of readings that are over half a step from their signal
-    distribution: tuple[Floats, Floats]  # edges and shares of the error, where its stated bounds are at ±1
-    failures: list[str]
+    miscoded: float  # the share of readings that are over half a converter step from their signal
+    distribution: tuple[Floats, Floats]  # the error's histogram (edges, shares), with the stated bounds at ±1
+    failures: list[str]  # a sentence for each reason why it fails
 
     @property
     def verdict(self) -> str:
@@ -63,81 +69,131 @@ def qualify_channels(
     seed: int = 0,
     advance: Callable[[int], None] = lambda _: None,
 ) -> dict[str, QualifiedChannel]:
-    """Draw specimens until each coverage is known well enough. `advance` counts to 100."""
-    random, start = np.random.default_rng(seed), round(date.timestamp()) * 10**9
-    risk = RISK / (len(names) * (1 + PARTS))
-    pending: dict[str, list[Observed]] = {name: [] for name in names}
-    found, done, told = {}, dict.fromkeys(names, 0.0), 0
-    devices = {name: {each.device for each in inputs_of(plant, plant.channels[name])} for name in names}
-    while pending:
-        first = devices[next(iter(pending))]
-        group = [name for name in pending if devices[name] == first][:_AT_ONCE]
-        batch = Batch(narrowed(plant, group), start, random).observe()
+    """Qualify the named channels as they will be on `date`. The numbers given to `advance` add up to 100."""
+    random = np.random.default_rng(seed)
+    start = round(date.timestamp()) * 10**9
+    risk_per_test = RISK / (len(names) * (1 + _RANGE_PARTS))  # Bonferroni's correction
+    devices = {name: {source.device for source in inputs_of(plant, plant.channels[name])} for name in names}
+    unfinished: dict[str, list[Observations]] = {name: [] for name in names}
+    results = {}
+    progress = dict.fromkeys(names, 0.0)
+    reported_percent = 0
+    while unfinished:
+        # Channels on the same devices have the same schedule, so they are simulated together.
+        next_devices = devices[next(iter(unfinished))]
+        group = [name for name in unfinished if devices[name] == next_devices][:_CHANNELS_PER_BATCH]
+        batch = EpisodeBatch(subplant(plant, group), start, random).observe()
         for name in group:
-            pending[name].append(batch[name])
-            observed = Observed(*map(np.concatenate, zip(*pending[name], strict=True)))
-            done[name] = min(1, len(observed.error) / _needed(observed))
-            if done[name] == 1:
-                found[name] = _judge(plant.channels[name], observed, plant.site.confidence, risk)
-                del pending[name]
-        more = max(0, int(100 * sum(done.values()) / len(done)) - told)
-        advance(more)
-        told += more
-    return {name: found[name] for name in names}
+            unfinished[name].append(batch[name])
+            observed = _concatenate(unfinished[name])
+            progress[name] = min(1, len(observed.error) / _specimens_needed(observed))
+            if progress[name] == 1:
+                results[name] = _judge(plant.channels[name], observed, plant.site.confidence, risk_per_test)
+                del unfinished[name]
+        percent = max(reported_percent, int(100 * sum(progress.values()) / len(progress)))
+        advance(percent - reported_percent)
+        reported_percent = percent
+    return {name: results[name] for name in names}
 
 
-def _needed(observed: Observed) -> float:
+def _concatenate(batches: Sequence[Observations]) -> Observations:
+    return Observations(*(np.concatenate(arrays) for arrays in zip(*batches, strict=True)))
+
+
+def _specimens_needed(observed: Observations) -> float:
+    """Return how many specimens give the coverage to the wanted precision. Its margin falls as 1/√n."""
     share = _coverage(observed).share
     if share.draws < 2:
-        return _FEWEST
-    enough = max(_FEWEST, share.draws * (share.margin(0.025) / PRECISION) ** 2)
-    return min(_MOST, enough * (len(observed.error) / share.draws))
+        return _MIN_SPECIMENS
+    needed_with_readings = max(_MIN_SPECIMENS, share.draws * (share.margin(0.025) / _COVERAGE_PRECISION) ** 2)
+    return min(_MAX_SPECIMENS, needed_with_readings * (len(observed.error) / share.draws))
 
 
-def _coverage(observed: Observed) -> Coverage:
-    truth, error, lower, upper, _ = observed
-    seen = ~np.isnan(error)
-    rounding = 1e-14 * np.abs(truth)
-    held = (lower - rounding <= error) & (error <= upper + rounding)
-    low, high = (truth[seen].min(), truth[seen].max()) if seen.any() else (math.nan, math.nan)
-    return Coverage(float(low), float(high), Mean.of(held.sum(axis=1), seen.sum(axis=1)))
+def _coverage(observed: Observations) -> Coverage:
+    """Return the coverage of the observations.
+
+    The open interval of a clipped reading counts too: leaving it out would select errors by their sign.
+    """
+    has_error = ~np.isnan(observed.error)
+    rounding = 1e-14 * np.abs(observed.truth)
+    holds = (observed.lower - rounding <= observed.error) & (observed.error <= observed.upper + rounding)
+    share = Mean.of(holds.sum(axis=1), has_error.sum(axis=1))
+    if not has_error.any():
+        return Coverage(math.nan, math.nan, share)
+    truth = observed.truth[has_error]
+    return Coverage(float(truth.min()), float(truth.max()), share)
 
 
-def _judge(channel: Channel, observed: Observed, confidence: float, risk: float) -> QualifiedChannel:
-    truth, error, lower, upper, miscoded = observed
-    # A clipped reading's open interval counts for coverage: leaving it out would select errors by their sign.
-    whole, seen = _coverage(observed), np.isfinite(error) & np.isfinite(lower) & np.isfinite(upper)
-    if seen.any(axis=1).sum() < 2 * PARTS:
-        nothing, failure = (math.nan, math.nan), "next to no reading states a finite interval"
-        return QualifiedChannel(
-            channel, None, whole, [], nothing, 1, math.nan, (_BINS, 0 * _BINS[1:]), [failure]
-        )
-
-    rows = np.flatnonzero(~np.isnan(error).all(axis=1))
-    rows = rows[np.argsort(np.nanmean(truth[rows], axis=1))]
-    parts = [_coverage(Observed(*(each[own] for each in observed))) for own in np.array_split(rows, PARTS)]
-    short = [each for each in (whole, *parts) if each.share.value + each.share.margin(risk) < confidence]
-    failures = [
-        f"from {each.low:.4g} to {each.high:.4g} {channel.unit}".rstrip()
-        + f" the interval holds the truth {100 * each.share.value:.1f} % of the time,"
-        + f" not {100 * confidence:g} %"
-        for each in ([whole] if whole in short else short)
+def _coverage_by_part(observed: Observations) -> list[Coverage]:
+    """Sort the specimens by their true value, and return the coverage of each of `_RANGE_PARTS` groups."""
+    specimens = np.flatnonzero(~np.isnan(observed.error).all(axis=1))
+    specimens = specimens[np.argsort(np.nanmean(observed.truth[specimens], axis=1))]
+    return [
+        _coverage(Observations(*(array[rows] for array in observed)))
+        for rows in np.array_split(specimens, _RANGE_PARTS)
     ]
-    if strays := float(miscoded[seen].mean()):
-        what = "are over half a step from" if channel.adc else "differ from"
-        failures.append(f"{100 * strays:.3g} % of the readings {what} the signal that was sampled")
 
-    error, lower, upper = error[seen], lower[seen], upper[seen]
-    place = (2 * error - lower - upper) / np.maximum(upper - lower, 1e-150)
-    counts, _ = np.histogram(np.clip(place, _BINS[0], _BINS[-1]), _BINS)
+
+def _judge(channel: Channel, observed: Observations, confidence: float, risk: float) -> QualifiedChannel:
+    coverage = _coverage(observed)
+    has_interval = np.isfinite(observed.error) & np.isfinite(observed.lower) & np.isfinite(observed.upper)
+    if has_interval.any(axis=1).sum() < 2 * _RANGE_PARTS:
+        return _result_without_intervals(channel, coverage)
+
+    parts = _coverage_by_part(observed)
+    failures = _coverage_failures(channel, coverage, parts, confidence, risk)
+    miscoded = float(observed.miscoded[has_interval].mean())
+    if miscoded:
+        relation = "are over half a step from" if channel.adc else "differ from"
+        failures.append(f"{100 * miscoded:.3g} % of the readings {relation} the signal that was sampled")
+
+    lower = observed.lower[has_interval]
+    upper = observed.upper[has_interval]
     return QualifiedChannel(
         channel=channel,
-        errors=describe(np.where(seen, observed.error, np.nan), confidence),
-        coverage=whole,
+        errors=describe(np.where(has_interval, observed.error, np.nan), confidence),
+        coverage=coverage,
         parts=parts,
         stated=(float(np.median(lower)), float(np.median(upper))),
-        unstated=float(1 - seen.mean()),
-        miscoded=strays,
-        distribution=(_BINS, counts / counts.sum()),
+        unstated=float(1 - has_interval.mean()),
+        miscoded=miscoded,
+        distribution=(_HISTOGRAM_EDGES, _histogram_shares(observed.error[has_interval], lower, upper)),
         failures=failures,
     )
+
+
+def _result_without_intervals(channel: Channel, coverage: Coverage) -> QualifiedChannel:
+    return QualifiedChannel(
+        channel=channel,
+        errors=None,
+        coverage=coverage,
+        parts=[],
+        stated=(math.nan, math.nan),
+        unstated=1,
+        miscoded=math.nan,
+        distribution=(_HISTOGRAM_EDGES, 0 * _HISTOGRAM_EDGES[1:]),
+        failures=["next to no reading states a finite interval"],
+    )
+
+
+def _coverage_failures(
+    channel: Channel, whole: Coverage, parts: list[Coverage], confidence: float, risk: float
+) -> list[str]:
+    """Describe where the coverage is too low: over the whole range if so, and otherwise part by part."""
+
+    def is_too_low(coverage: Coverage) -> bool:
+        return coverage.share.value + coverage.share.margin(risk) < confidence
+
+    failing = [whole] if is_too_low(whole) else [part for part in parts if is_too_low(part)]
+    return [
+        f"from {coverage.low:.4g} to {coverage.high:.4g} {channel.unit}".rstrip()
+        + f" the interval holds the truth {100 * coverage.share.value:.1f} % of the time,"
+        + f" not {100 * confidence:g} %"
+        for coverage in failing
+    ]
+
+
+def _histogram_shares(error: Floats, lower: Floats, upper: Floats) -> Floats:
+    scaled = (2 * error - lower - upper) / np.maximum(upper - lower, 1e-150)  # the bounds become -1 and 1
+    counts, _ = np.histogram(np.clip(scaled, _HISTOGRAM_EDGES[0], _HISTOGRAM_EDGES[-1]), _HISTOGRAM_EDGES)
+    return np.asarray(counts / counts.sum())

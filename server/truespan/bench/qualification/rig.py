@@ -1,4 +1,4 @@
-"""The real signal core and the real store, driven in one thread with no broker and no clock."""
+"""Drives the real signal core and reads the real store, in one thread with no broker and no clock."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,29 +15,36 @@ from ...storage.store import Store
 
 
 class Sampler:
-    """One boot of one device. `time` is that of its next sample, in ns."""
+    """Stands in for one boot of a device: it puts values through the signal core, and returns the frames.
+
+    `time` is that of the next sample, in ns. With `uptime`, the frames say that times count from the boot.
+    """
 
     def __init__(self, device: Device, boot: int, start: int, uptime: bool = False) -> None:
-        self.name, self.config, self.time = device.name, compile_config(device), start
+        self.name = device.name
+        self.config = compile_config(device)
+        self.time = start
         self._frames: list[bytes] = []
         self.core = Core(self.config, kernel_array, frames.Writer(boot, uptime), self._frames.append)
 
     def sample(self, *columns: ArrayLike) -> list[tuple[str, bytes]]:
-        """The (device, frame) messages that these values of each channel make."""
+        """Take a series of values for each channel, and return the (device, frame) messages."""
         values = np.array(columns, float)
-        count, period = values.shape[1], self.config.period
+        count = values.shape[1]
+        period = self.config.period
         self.core.feed(as_samples(values, self.config), Even(self.time, period), 0, count)
         self.core.flush()
         self.time += count * period
-        made, self._frames[:] = list(self._frames), []
-        return [(self.name, frame) for frame in made]
+        messages = [(self.name, frame) for frame in self._frames]
+        self._frames.clear()
+        return messages
 
 
 def all_readings(store: Store) -> dict[str, Readings]:
-    """Of every channel, by name, in the order of their arrival. Much quicker than asking for each."""
+    """Return every channel's readings by name, in order of arrival. It is much faster than a query each."""
     rows = store.db.execute("SELECT windows, readings FROM block ORDER BY id").fetchall()
     windows = Windows.join([Windows.unpack(packed) for packed, _ in rows])
     readings = Readings.join([Readings.unpack(packed) for _, packed in rows])
-    series = windows.series.repeat(windows.count)
-    known = store.series()
-    return {known[series[rows[0]]].channel: readings[rows] for rows in rows_by_key(series)}
+    series_ids = windows.series.repeat(windows.count)  # of each reading
+    series = store.series()
+    return {series[series_ids[rows[0]]].channel: readings[rows] for rows in rows_by_key(series_ids)}

@@ -1,16 +1,19 @@
-"""The signal generator: readings whose true value is known.
+"""The signal generator: it makes simulated readings whose true value is known.
 
-It draws each instrument's errors from the datasheets on its own and never imports the budget, so it is an
-independent witness of it. A signal is built in stages:
+It draws each instrument's errors straight from the datasheets, and never imports the budget. So it can be
+used as an independent check of the budget. A signal is built in four stages:
 
-    object        a `Process`: `Wander`, `Sines`, `process_of(channel)`, or any function of the times
+    true value    a `Process`: `Wander`, `Sines`, `process_of(channel)`, or any function of the times
     transmission  the chain's lags and transfer functions, which a `Specimen` applies first
     front end     a `Specimen`: offset, gain, hysteresis, influence, drift, noise, resolution, and `Fault`s
-    converter     `converted`, or a real device's core
+    converter     `digitise`, or the signal core of a real device
+
+A specimen is one individual instrument, with its own errors within the limits of its datasheet.
 
 Times are seconds from the start, ascending, and need not be evenly spaced. Values have a row for each of
-`count` independent specimens, and a column for each time. Everything keeps its state, so a long signal is
-made block by block. For the truth between samples, give finer times and say which of them are `sampled`.
+`count` independent specimens, and a column for each time. Every object keeps its state between calls, so a
+long signal is made block by block. To follow the true value between samples, give finer times and say which
+of them are `sampled`.
 
 >>> import numpy as np
 >>> from truespan.service.plant_file import parse_plant
@@ -33,7 +36,7 @@ made block by block. For the truth between samples, give finer times and say whi
 from .faults import Fault
 from .noise import Flicker, Walk, White
 from .processes import Process, Sines, Wander, process_of, spread
-from .specimen import Specimen, converted
+from .specimen import Specimen, digitise
 
 __all__ = [
     "Fault",
@@ -44,7 +47,7 @@ __all__ = [
     "Walk",
     "Wander",
     "White",
-    "converted",
+    "digitise",
     "process_of",
     "spread",
 ]

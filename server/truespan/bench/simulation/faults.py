@@ -1,4 +1,4 @@
-"""What goes wrong with a channel, beyond its datasheets."""
+"""Simulated faults of a channel: errors beyond what its datasheets allow."""
 
 import math
 from collections.abc import Sequence
@@ -11,15 +11,15 @@ from ...metrology.arrays import Flags, Floats
 from .noise import Flicker, Walk, White
 from .processes import Process
 
-SIZED = ("noise", "flicker", "walk", "drift", "step")
+SIZED = ("noise", "flicker", "walk", "drift", "step")  # the kinds that add an error of a given size
 KINDS = (*SIZED, "stuck", "dropout")
 
 
 class Fault(NamedTuple):
-    """Lasts from `start` until just before `end`, and comes again `every` so many seconds.
+    """One fault, which is active from `start` until just before `end`, and repeats `every` so many seconds.
 
-    `size` is in the channel's unit: that of `White`, `Flicker` or `Walk`, a step's height, or what a drift
-    reaches at the end.
+    `size` is in the channel's unit. It is the parameter of `White`, `Flicker` or `Walk`, the height of a
+    step, or the error that a drift reaches at its end.
     """
 
     kind: str
@@ -29,45 +29,56 @@ class Fault(NamedTuple):
     every: float = math.inf
 
     def age(self, times: Floats) -> Floats:
+        """Return the seconds since the fault last began."""
         return np.fmod(times - self.start, self.every)
 
-    def lasts(self, times: Floats) -> Flags:
+    def is_active(self, times: Floats) -> Flags:
         return (times >= self.start) & (self.age(times) < self.end - self.start)
 
 
-class Faults:
-    """A channel's faults, at work on its samples."""
+class FaultInjector:
+    """Applies a channel's faults to its samples, block by block."""
 
     def __init__(self, faults: Sequence[Fault], period: float, random: Generator, count: int) -> None:
         self._faults = faults
-        self._added = [(each, _course(each, period, random, count)) for each in faults if each.kind in SIZED]
-        self._held: Floats | None = None
+        self._additive = [
+            (fault, _error_process(fault, period, random, count)) for fault in faults if fault.kind in SIZED
+        ]
+        self._last_sample: Floats | None = None
 
-    def error(self, times: Floats) -> Any:
-        """What they add to the readings."""
-        error = np.zeros((1, len(times)))
-        for fault, course in self._added:
-            if (lasts := fault.lasts(times)).any():
-                during = np.atleast_2d(course(times[lasts]))
-                whole = np.zeros((len(during), len(times)))
-                whole[:, lasts] = during
-                error = error + whole
-        return error
+    def added_error(self, times: Floats) -> Any:
+        """Return the sum of the errors that the faults with a size add to the readings."""
+        total = np.zeros((1, len(times)))
+        for fault, process in self._additive:
+            active = fault.is_active(times)
+            if active.any():
+                while_active = np.atleast_2d(process(times[active]))
+                error = np.zeros((len(while_active), len(times)))
+                error[:, active] = while_active
+                total = total + error
+        return total
 
-    def spoil(self, times: Floats, signal: Floats) -> Floats:
-        """A stuck signal stays at its last good sample, and one that has dropped out is NaN."""
-        if (stuck := self._any("stuck", times)).any():
-            series = np.hstack((signal[:, :1] if self._held is None else self._held, signal))
-            signal = series[:, np.maximum.accumulate(np.arange(1, len(times) + 1) * ~stuck)]
-        self._held = signal[:, -1:].copy()
-        return np.where(self._any("dropout", times), np.nan, signal)
+    def apply_stuck_and_dropout(self, times: Floats, signal: Floats) -> Floats:
+        """Return the signal, held at its last good sample while it is stuck, and NaN during a dropout."""
+        stuck = self._is_any_active("stuck", times)
+        if stuck.any():
+            before = signal[:, :1] if self._last_sample is None else self._last_sample
+            # Column 0 is the sample before this block, so this block's samples are numbered from 1.
+            last_good = np.maximum.accumulate(np.arange(1, len(times) + 1) * ~stuck)
+            signal = np.hstack((before, signal))[:, last_good]
+        self._last_sample = signal[:, -1:].copy()
+        return np.where(self._is_any_active("dropout", times), np.nan, signal)
 
-    def _any(self, kind: str, times: Floats) -> Flags:
-        lasting = [fault.lasts(times) for fault in self._faults if fault.kind == kind]
-        return np.asarray(np.any([np.zeros(len(times), bool), *lasting], axis=0))
+    def _is_any_active(self, kind: str, times: Floats) -> Flags:
+        active = np.zeros(len(times), bool)
+        for fault in self._faults:
+            if fault.kind == kind:
+                active |= fault.is_active(times)
+        return active
 
 
-def _course(fault: Fault, period: float, random: Generator, count: int) -> Process:
+def _error_process(fault: Fault, period: float, random: Generator, count: int) -> Process:
+    """Return the error that a fault adds while it is active."""
     match fault.kind:
         case "noise":
             return White(fault.size, random, count)
@@ -77,5 +88,5 @@ def _course(fault: Fault, period: float, random: Generator, count: int) -> Proce
             return Walk(fault.size, random, count)
         case "drift":
             return lambda times: fault.size * fault.age(times) / (fault.end - fault.start)
-        case _:
+        case _:  # a step
             return lambda times: fault.size * np.ones_like(times)

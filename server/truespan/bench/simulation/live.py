@@ -1,4 +1,4 @@
-"""A channel's simulated `source`, for a gateway to sample."""
+"""The signal that a gateway samples when a channel's `source` is "simulated": a sine with white noise."""
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from .processes import Sines
 
 
 def live_signal(wave: Wave, curve: Curve | None, seed: int | None = None) -> Signal:
-    random = np.random.default_rng(seed)
-    cycle = round(min(max(wave.period * 1e9, 1), 1 << 62))  # whole ns keep the phase exact
-    truth, noise = Sines(wave.mean, (wave.amplitude, cycle / 1e9, 0)), White(wave.noise, random)
+    """Return a function from times in ns to samples. With a curve, they are in the sensor's signal unit."""
+    period_ns = round(min(max(wave.period * 1e9, 1), 1 << 62))  # whole ns keep the phase exact
+    truth = Sines(wave.mean, (wave.amplitude, period_ns / 1e9, 0))
+    noise = White(wave.noise, np.random.default_rng(seed))
 
     def signal(times: Times) -> Values:
-        seconds = times % cycle / 1e9
+        seconds = times % period_ns / 1e9
         values: Values = (truth(seconds) + noise(seconds))[0]
         return curve.signal(values) if curve else values
 

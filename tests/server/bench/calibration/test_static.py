@@ -1,3 +1,5 @@
+"""Static calibration: errors, correction, accuracy class, and the spread between specimens."""
+
 import numpy as np
 import pytest
 from GTC import type_a
@@ -8,11 +10,11 @@ from tests.calibrations import (
     NOISE,
     SPAN,
     ZERO,
-    after_correction,
-    calibrated,
-    channel,
-    cycles,
-    held_at_rest,
+    calibrate_one,
+    correction_trial,
+    gauge_channel,
+    simulate_cycles,
+    static_coverages,
 )
 from truespan.bench.calibration import lines
 from truespan.bench.calibration.pairs import Pairs, set_points
@@ -20,6 +22,7 @@ from truespan.bench.calibration.static import Terms, calibrate
 from truespan.service.plant_file import parse_plant
 from truespan_edge.errors import BadInput
 
+# The thermometer calibration of JCGM 100, example H.3.
 H3_READINGS = np.array(
     [21.521, 22.012, 22.512, 23.003, 23.507, 23.999, 24.513, 25.002, 25.503, 26.010, 26.511]
 )
@@ -41,48 +44,51 @@ def plant_text(channel_lines, instrument_lines, span=SPAN):
 
 
 def test_the_thermometer_of_gum_h3_has_the_published_correction():
-    correction = calibrated(H3_READINGS + H3_CORRECTIONS, H3_READINGS, span=(20, 30)).correction
-    (intercept, slope), [at_30] = correction.coefficients, correction.at(np.array([30.0]))
+    correction = calibrate_one(H3_READINGS + H3_CORRECTIONS, H3_READINGS, span=(20, 30)).correction
+    intercept, slope = correction.coefficients
+    [at_30] = correction.at(np.array([30.0]))
     assert intercept[:2] == approx((-0.17120, 0.00288), abs=5e-6)
     assert slope[:2] == approx((0.002183, 0.000668), abs=5e-7)
     assert at_30[:2] == approx((-0.14938, 0.00414), abs=5e-6)
 
 
 def test_a_stated_degree_gives_the_plain_least_squares_interval():
-    correction = calibrated(H3_READINGS + H3_CORRECTIONS, H3_READINGS, span=(20, 30), degree=1).correction
+    correction = calibrate_one(H3_READINGS + H3_CORRECTIONS, H3_READINGS, span=(20, 30), degree=1).correction
     intercept, slope = type_a.line_fit(H3_READINGS, H3_CORRECTIONS).a_b
-    [found], expected = correction.at(np.array([30.0])), intercept + 30 * slope
+    expected = intercept + 30 * slope
+    [found] = correction.at(np.array([30.0]))
     assert found.high - found.value == approx(2.262157 * expected.u)
 
 
 @pytest.mark.parametrize("case", [{"bow": 0.03}, {"setting": 0.03, "dwell": 5}])
 def test_a_simulated_instrument_is_recovered_within_the_stated_uncertainty(case):
-    held = held_at_rest(100, **case)
-    assert min(held.values()) >= 0.89, held
-    assert min(held[name] for name in ("zero", "gain", "hysteresis")) < 1  # so they are not just wide
+    coverage = static_coverages(100, **case)
+    assert min(coverage.values()) >= 0.89, coverage
+    assert min(coverage[name] for name in ("zero", "gain", "hysteresis")) < 1  # so they are not just wide
 
 
 def test_a_set_point_has_the_mean_and_the_difference_of_its_two_sides():
     reference = [0, 50, 100, 100, 50, 0] * 2
     errors = [0.1, 0.2, 0.5, 0.5, 0.6, 0.1, 0.12, 0.22, 0.52, 0.52, 0.62, 0.12]
-    found = calibrated(reference, np.add(reference, errors), np.tile([1, 1, 1, -1, -1, -1], 2))
+    found = calibrate_one(reference, np.add(reference, errors), np.tile([1, 1, 1, -1, -1, -1], 2))
     middle = found.errors.points[1]
     assert (middle.systematic.value, middle.hysteresis.value) == approx((0.41, 0.4))
     assert found.errors.largest_hysteresis.value == approx(0.4)
     assert found.correction.hysteresis == approx(0.4, rel=0.05)
 
 
-def test_the_ends_of_a_cycle_are_not_biased_by_being_met_from_one_side():
-    reference, direction = np.array([25, 50, 75, 100, 75, 50, 25, 0.0] * 2), np.tile(np.repeat([1, -1], 4), 2)
-    errors = calibrated(reference, reference + 0.3001 - 0.1 * direction, direction).errors
+def test_the_ends_of_a_cycle_are_not_biased_by_being_approached_from_one_side():
+    reference = np.array([25, 50, 75, 100, 75, 50, 25, 0.0] * 2)
+    direction = np.tile(np.repeat([1, -1], 4), 2)
+    errors = calibrate_one(reference, reference + 0.3001 - 0.1 * direction, direction).errors
     assert (errors.zero.value, errors.gain.value, errors.nonlinearity.value) == approx(
         (0.3001, 0, 0), abs=1e-9
     )
 
 
-def test_readings_that_all_agree_are_no_surer_than_their_last_digit():
+def test_readings_that_all_agree_are_still_uncertain_by_their_last_digit():
     reference = np.tile([0, 25.5, 50, 75.5, 100], 20)
-    found = calibrated(reference, reference)
+    found = calibrate_one(reference, reference)
     assert found.errors.sd.value == approx(0.1 / 12**0.5)
     assert found.errors.points[2].systematic.high > 0.05
 
@@ -96,25 +102,26 @@ def test_set_points_are_found_when_the_reference_is_never_quite_the_same():
     ("up", "down", "fit", "best"), [(0.5, 0.5, True, 0.5), (0.51, 0.51, False, 0.6), (-0.3, 0.3, False, 0.6)]
 )
 def test_the_class_bounds_both_the_error_and_the_hysteresis(up, down, fit, best):
-    reference, direction = np.array([0.1, 50.1, 99.1, 99.1, 50.1, 0.1]), np.repeat([1, -1], 3)
-    verdict = calibrated(
+    reference = np.array([0.1, 50.1, 99.1, 99.1, 50.1, 0.1])
+    direction = np.repeat([1, -1], 3)
+    verdict = calibrate_one(
         reference, reference + np.repeat([up, down], 3), direction, accuracy_class=0.5
     ).verdict
     assert (verdict.fit, verdict.best_class) == (fit, best)
 
 
 def test_a_dead_instrument_is_unfit_and_gets_no_correction():
-    found = calibrated([0, 25, 50, 75, 100], [4.0] * 5, accuracy_class=1)
+    found = calibrate_one([0, 25, 50, 75, 100], [4.0] * 5, accuracy_class=1)
     assert (found.verdict.fit, found.correction) == (False, None)
 
 
 def test_too_few_readings_are_refused():
     with pytest.raises(BadInput, match="2 readings at 2 set points"):
-        calibrated([0, 100], [0.1, 100.1])
+        calibrate_one([0, 100], [0.1, 100.1])
 
 
 def test_the_spread_over_specimens_is_that_of_their_systematic_errors():
-    reference, direction, readings = cycles(channel(), np.random.default_rng(1), 4)
+    reference, direction, readings = simulate_cycles(gauge_channel(), np.random.default_rng(1), 4)
     shifts = np.array([-0.6, -0.1, 0.2, 0.9])
     found = calibrate(
         {
@@ -133,14 +140,15 @@ def test_the_spread_over_specimens_is_that_of_their_systematic_errors():
 @pytest.mark.parametrize(("middle", "half"), [(1e7, 1), (0, 1e9)])
 def test_a_correction_whose_coefficients_cannot_be_written_becomes_a_table(middle, half):
     share = np.tile(np.linspace(-1, 1, 9), 2)
-    reference, span = middle + half * share, (middle - half, middle + half)
+    reference = middle + half * share
+    span = (middle - half, middle + half)
     reading = reference + half * (0.01 * share**5 + np.random.default_rng(1).normal(0, 1e-5, 18))
-    text = plant_text(lines.channel_lines(calibrated(reference, reading, span=span).correction), [], span)
+    text = plant_text(lines.channel_lines(calibrate_one(reference, reading, span=span).correction), [], span)
     assert parse_plant(text).channels["p"].curve.value(reading) - reference == approx(0, abs=1e-4 * half)
 
 
 @pytest.mark.parametrize("hysteresis", [0.01, 0.6])
 def test_the_pasted_correction_narrows_the_real_error_and_the_interval_still_holds(tmp_path, hysteresis):
-    before, after, held = after_correction(tmp_path, 12, hysteresis)
+    before, after, coverage = correction_trial(tmp_path, 12, hysteresis)
     assert after < 1.2 * np.hypot(NOISE, hysteresis / 2) < before / 2
-    assert held >= 0.94
+    assert coverage >= 0.94

@@ -1,9 +1,11 @@
+"""Fitting an instrument's dynamics to a recorded step."""
+
 import numpy as np
 import pytest
 from pytest import approx
 from scipy import signal
 
-from tests.calibrations import held_in_steps
+from tests.calibrations import step_coverages
 from truespan.bench.calibration.lines import step_lines
 from truespan.bench.calibration.step import Moment, fit_step, moment_of
 from truespan.metrology.instruments.dynamics import dynamic_share
@@ -17,9 +19,12 @@ NOISE = np.random.default_rng(1).normal(0, 0.002, len(TIMES))
 
 @pytest.mark.parametrize("damping", [None, 0.2, 0.69, 0.7, 1.0, 2.5])
 def test_the_responses_are_those_of_scipy(damping):
-    transient, times, hertz = Transient(0.5, 2.0, damping), np.arange(0, 90, 0.05), np.geomspace(0.01, 5, 20)
+    transient = Transient(0.5, 2.0, damping)
+    times = np.arange(0, 90, 0.05)
+    hertz = np.geomspace(0.01, 5, 20)
     system = signal.lti([1], transient.denominator[::-1])
-    step, gain = system.step(T=times)[1], system.freqresp(2 * np.pi * hertz)[1]
+    step = system.step(T=times)[1]
+    gain = system.freqresp(2 * np.pi * hertz)[1]
     assert transient.step(times + 0.5) == approx(step, abs=1e-8)
     assert transient.impulse(times + 0.5) == approx(system.impulse(T=times)[1], abs=1e-8)
     assert transient.gain(hertz) == approx(abs(gain))
@@ -35,12 +40,12 @@ def test_the_sensitivities_of_one_lag_have_their_closed_forms():
 
 @pytest.mark.parametrize("case", [{}, {"damping": 1.3, "noise": 0.2}])
 def test_a_simulated_instrument_is_recovered_within_the_stated_uncertainty(case):
-    held = held_in_steps(20, **case)
-    assert min(held.values()) >= 0.85, held
+    coverage = step_coverages(20, **case)
+    assert min(coverage.values()) >= 0.85, coverage
 
 
 @pytest.mark.parametrize("damping", [0.05, 0.4, 1.3])
-def test_a_falling_step_of_the_second_order_is_told_from_one_lag(damping):
+def test_a_falling_second_order_step_is_not_mistaken_for_a_first_order_one(damping):
     true = Transient(0.5, min(2.0, damping * 2), damping)
     found = fit_step(TIMES, 7 - true.step(TIMES - 3) + NOISE, Moment(3))
     assert found.transient == approx(true, rel=0.03)

@@ -1,3 +1,5 @@
+"""The search for a channel's best design, checked against budgets, closed forms and simulation."""
+
 import copy
 import itertools
 import math
@@ -18,7 +20,7 @@ from truespan.service.plant_file import parse_plant
 from truespan_edge.settings.table import Table
 
 DATE = datetime(2026, 6, 1, tzinfo=UTC)
-SINGLE = 1e-6  # K is worked out in single precision, and its last bit depends on the other rows
+FLOAT32_ERROR = 1e-6  # the coverage factor is a float32, whose last bit depends on the other rows
 EXAMPLE = (EXAMPLES / "design.toml").read_text()
 
 
@@ -29,7 +31,7 @@ def plant_of(document):
     return plant
 
 
-def pasted(document, lines):
+def with_lines_pasted(document, lines):
     document = copy.deepcopy(document)
     for group, tables in tomllib.loads("\n".join(lines)).items():
         for name, keys in tables.items():
@@ -37,7 +39,7 @@ def pasted(document, lines):
     return document
 
 
-def test_the_front_is_that_of_budgeting_every_plant_file():
+def test_the_search_finds_the_same_pareto_set_as_budgeting_every_design():
     document = tomllib.loads(EXAMPLE)
     free = document["design"]["pressure"]
     free |= {"rate": [0.5, 2, 5, 20], "filter": [0, 0.01, 0.04, 0.2]}
@@ -61,10 +63,10 @@ def test_the_front_is_that_of_budgeting_every_plant_file():
     assert len(outcome.tried) < size_of(outcome.choices) == 288
     assert 15 < len(front) < len(allowed)
     found = sorted((each.cost, each.data_rate, each.error) for each in outcome.front)
-    np.testing.assert_allclose(found, sorted(front), rtol=SINGLE)
+    np.testing.assert_allclose(found, sorted(front), rtol=FLOAT32_ERROR)
 
 
-NOISY = """
+NOISY_PLANT = """
 [instruments.sensor]
 noise = 1
 noise_bandwidth = "25 Hz"
@@ -81,18 +83,19 @@ error = "rms"
 
 def test_the_best_filter_is_where_the_closed_form_puts_it():
     # σ²θ/(θ + T) of the noise and σ²T/(θ + T) of the process have equal and opposite slopes there.
-    noise, process = 1 / (4 * 25), 4
+    noise, process = 1 / (4 * 25), 4  # their correlation times
     a, b = math.sqrt(noise), math.sqrt(process)
     lag = (a * process - b * noise) / (b - a)
     [best] = search(
-        parse_plant(NOISY + 'filter = { from = "1 ms", to = "100 s" }'), "x", DATE, probes=4
+        parse_plant(NOISY_PLANT + 'filter = { from = "1 ms", to = "100 s" }'), "x", DATE, probes=4
     ).front
     assert best.filter == pytest.approx(lag)
     assert best.error == pytest.approx(math.sqrt(noise / (noise + lag) + lag / (process + lag)), rel=1e-5)
 
 
-def test_a_simulated_filter_has_the_errors_and_the_optimum_that_are_found():
-    step, rng = 0.001, np.random.default_rng(1)
+def test_the_errors_and_the_best_filter_agree_with_a_simulation():
+    step = 0.001
+    rng = np.random.default_rng(1)
 
     def lagged(values, lag):
         kept = math.exp(-step / lag)
@@ -101,7 +104,7 @@ def test_a_simulated_filter_has_the_errors_and_the_optimum_that_are_found():
     truth, noise = (lagged(rng.normal(size=2_000_000), lag) * math.sqrt(2 * lag / step) for lag in (4, 0.01))
     lags = [0.02, 0.08, 0.2, 0.5, 2]
     errors = [np.sqrt(np.mean((lagged(truth + noise, lag) - truth) ** 2)) for lag in lags]
-    outcome = search(parse_plant(NOISY + f"filter = {lags}"), "x", DATE)
+    outcome = search(parse_plant(NOISY_PLANT + f"filter = {lags}"), "x", DATE)
     assert [each.error for each in outcome.tried] == pytest.approx(errors, rel=0.03)
     assert outcome.front[0].filter == lags[np.argmin(errors)]
 
@@ -111,7 +114,7 @@ def test_a_simulated_filter_has_the_errors_and_the_optimum_that_are_found():
     [('"sensor", "lag"', True, 1 / 3), ('"lag", "sensor"', True, 1), ('"sensor", "lag"', False, 1)],
 )
 def test_a_lag_reduces_only_the_noise_ahead_of_it_that_states_its_bandwidth(chain, bandwidth, sd):
-    source = NOISY.partition("[design")[0].replace('["sensor"]', f"[{chain}]")
+    source = NOISY_PLANT.partition("[design")[0].replace('["sensor"]', f"[{chain}]")
     source = source.replace("noise = 1", "noise = 0.5\ninfluence.air = { noise = 0.5, reference = 0 }")
     source += '[instruments.lag]\ntime_constant = 0.08\n[conditions.air]\nunit = "K"\nrange = [1, 2]'
     plant = parse_plant(source if bandwidth else source.replace("noise_bandwidth", "#"))
@@ -124,12 +127,12 @@ def test_a_lag_reduces_only_the_noise_ahead_of_it_that_states_its_bandwidth(chai
 
 
 def test_the_mean_square_counts_the_mean_and_the_whole_range():
-    source = NOISY.replace("noise = 1", 'accuracy = "3 % reading"\nbias = { mean = 2 }')
+    source = NOISY_PLANT.replace("noise = 1", 'accuracy = "3 % reading"\nbias = { mean = 2 }')
     [only] = search(parse_plant(source + 'chain = ["sensor"]'), "x", DATE).front
     assert only.error == pytest.approx(math.sqrt(2**2 + 0.03**2 / 3 * 100**2 / 3))
 
 
-AWKWARD = """
+PLANT_WITH_ODD_NAMES = """
 [instruments]
 'a "b"' = { price = 1, accuracy = "0.1 mA", noise = "0.1 mA", noise_bandwidth = 90, bias.mean = -0.2 }
 c = { price = 2, accuracy = "2 counts", drift = { limit = 1, per = "1 year" } }
@@ -152,30 +155,37 @@ filter = [0, "70 ms"]
 
 
 @pytest.mark.parametrize("method", ["statistical", "worst_case", "rss"])
-def test_the_lines_of_any_design_are_a_plant_with_its_bound(method):
-    document, name = tomllib.loads(AWKWARD) | {"site": {"method": method}}, "Durchfluß 1.2"
+def test_pasting_the_lines_of_any_design_gives_a_channel_with_the_same_error_bound(method):
+    document = tomllib.loads(PLANT_WITH_ODD_NAMES) | {"site": {"method": method}}
+    name = "Durchfluß 1.2"
     outcome = search(plant_of(document), name, DATE)
     for design in outcome.tried:
-        plant = plant_of(pasted(document, plant_lines(design, outcome.choices)))
+        plant = plant_of(with_lines_pasted(document, plant_lines(design, outcome.choices)))
         assert plant.channels[name] == design.channel
         sheet = worst_sheet(plant, plant.channels[name], Case(DATE))
-        assert (sheet.widest, sheet.reading) == pytest.approx((design.error, design.reading), rel=SINGLE)
+        assert (sheet.widest, sheet.reading) == pytest.approx(
+            (design.error, design.reading), rel=FLOAT32_ERROR
+        )
 
 
-def test_a_dearer_design_that_is_better_only_in_its_last_digits_is_not_in_the_set():
-    front = search(parse_plant(NOISY + "adc = [{ bits = 8 }, { bits = 20 }, { bits = 24 }]"), "x", DATE).front
+def test_a_costlier_design_that_is_better_only_in_its_last_digits_is_not_in_the_set():
+    front = search(
+        parse_plant(NOISY_PLANT + "adc = [{ bits = 8 }, { bits = 20 }, { bits = 24 }]"), "x", DATE
+    ).front
     assert {each.channel.adc.bits for each in front} == {8, 20}
 
 
 def test_designing_again_replaces_the_filter_that_was_pasted():
-    document = tomllib.loads(NOISY + "filter = [0.1, 0.2]")
+    document = tomllib.loads(NOISY_PLANT + "filter = [0.1, 0.2]")
     first = search(plant_of(document), "x", DATE)
-    again = search(plant_of(pasted(document, plant_lines(first.front[0], first.choices))), "x", DATE)
+    again = search(
+        plant_of(with_lines_pasted(document, plant_lines(first.front[0], first.choices))), "x", DATE
+    )
     assert again.front == first.front
 
 
 @pytest.mark.parametrize("goal", ["error", "cost", "data_rate"])
-def test_a_lone_weight_picks_the_least_of_its_goal(goal):
+def test_weighting_only_one_goal_picks_the_design_that_is_best_in_it(goal):
     document = tomllib.loads(EXAMPLE)
     weights = {"error": 0, "cost": 0, "data_rate": 0, goal: 1}
     document["design"]["pressure"] |= {"filter": [0.04], "weights": weights}
@@ -184,7 +194,7 @@ def test_a_lone_weight_picks_the_least_of_its_goal(goal):
 
 
 def test_a_smaller_error_does_not_win_if_it_breaks_the_tolerance_at_another_reading():
-    source = NOISY.replace('chain = ["sensor"]', 'chain = []\ntolerance = "0.1 + 5 % reading"')
+    source = NOISY_PLANT.replace('chain = ["sensor"]', 'chain = []\ntolerance = "0.1 + 5 % reading"')
     source += 'chain = [["sensor", "wide"]]\n[instruments.wide]\naccuracy = "4 % reading"'
     [only] = search(parse_plant(source), "x", DATE).front
     assert only.channel.chain[0].name == "wide"

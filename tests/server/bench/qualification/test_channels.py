@@ -1,3 +1,5 @@
+"""Qualifying a plant: the real software passes, and planted bugs are caught."""
+
 from datetime import UTC, datetime
 
 import numpy as np
@@ -26,18 +28,18 @@ PLANT = """
 """
 
 
-def qualified(*names, text=PLANT, **options):
+def qualify(*names, text=PLANT, **options):
     return qualify_channels(parse_plant(text), names, datetime(2026, 1, 1, tzinfo=UTC), **options)
 
 
-def leave_out(monkeypatch, term):
-    whole = model.recipes
-    monkeypatch.setattr(model, "recipes", lambda *given: [r for r in whole(*given) if r.name != term])
+def leave_out_budget_term(monkeypatch, term):
+    all_recipes = model.recipes
+    monkeypatch.setattr(model, "recipes", lambda *given: [r for r in all_recipes(*given) if r.name != term])
 
 
 def test_the_real_pipeline_passes_and_the_figures_are_those_of_the_datasheets():
     steps = []
-    found = qualified("a", "c", "total", advance=steps.append)
+    found = qualify("a", "c", "total", advance=steps.append)
     assert sum(steps) == 100
     for each in found.values():
         low, high = each.coverage.bounds
@@ -50,7 +52,7 @@ def test_the_real_pipeline_passes_and_the_figures_are_those_of_the_datasheets():
 
 
 @pytest.mark.parametrize(
-    ("name", "spoiled"),
+    ("name", "buggy"),
     [
         ("centre", lambda code, low, step: low + code * step),
         (
@@ -59,22 +61,22 @@ def test_the_real_pipeline_passes_and_the_figures_are_those_of_the_datasheets():
         ),
     ],
 )
-def test_a_half_step_bias_fails_though_the_instrument_hides_it_from_the_coverage(monkeypatch, name, spoiled):
-    monkeypatch.setattr(quantise, name, spoiled)
-    found = qualified("a")["a"]
+def test_a_half_step_bias_fails_though_the_instrument_hides_it_from_the_coverage(monkeypatch, name, buggy):
+    monkeypatch.setattr(quantise, name, buggy)
+    found = qualify("a")["a"]
     assert found.verdict == "fail" and found.miscoded == pytest.approx(0.5, abs=0.03)
     assert len(found.failures) == 1 and "over half a step" in found.failures[0]
 
 
 def test_a_term_left_out_of_the_budget_fails(monkeypatch):
-    leave_out(monkeypatch, "accuracy")
-    found = qualified("a")["a"]
+    leave_out_budget_term(monkeypatch, "accuracy")
+    found = qualify("a")["a"]
     assert found.verdict == "fail" and "holds the truth" in found.failures[0]
 
 
-def test_a_term_that_matters_only_at_one_end_of_the_range_is_missed_there(monkeypatch):
-    leave_out(monkeypatch, "drift")
-    found = qualified("b", text='site.method = "worst_case"' + PLANT.replace("0.4", "3.2"))["b"]
+def test_a_term_that_matters_only_at_one_end_of_the_range_fails_there_if_left_out(monkeypatch):
+    leave_out_budget_term(monkeypatch, "drift")
+    found = qualify("b", text='site.method = "worst_case"' + PLANT.replace("0.4", "3.2"))["b"]
     assert found.coverage.share.value > 0.95
     assert len(found.failures) == 1 and f"to {found.parts[0].high:.4g} V" in found.failures[0]
 
@@ -89,10 +91,10 @@ def test_summaries_pass_behind_a_lag_and_a_falling_curve_with_a_condition_from_a
     )
     curve = '{ unit = "V", table = [[0.5, 100], [1, 40], [4.5, 0]] }'
     text += f'e = {{ device = "s", unit = "K", range = [0, 100], chain = ["slow", "warm"], curve = {curve} }}'
-    found = qualified("e", text=text)["e"]
+    found = qualify("e", text=text)["e"]
     assert found.verdict == "pass" and found.errors.bias == pytest.approx(0.02 * 20, abs=0.04)
 
 
 def test_a_rate_too_slow_for_the_calendar_is_refused():
     with pytest.raises(BadInput, match=r"devices\.d: at its rate"):
-        qualified("a", text=PLANT.replace("rate = 10, window = 0.4", 'period = "1 year"'))
+        qualify("a", text=PLANT.replace("rate = 10, window = 0.4", 'period = "1 year"'))

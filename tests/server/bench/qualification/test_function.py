@@ -1,3 +1,5 @@
+"""Qualifying a user's function, and compensating for its bias."""
+
 import numpy as np
 import pytest
 
@@ -14,7 +16,7 @@ BIASES = {
 }
 
 
-def qualified(bias, noise, **options):
+def qualify(bias, noise, **options):
     def signal(random, x, y):
         return x + bias(x, y) + noise * random.normal(), x
 
@@ -23,7 +25,7 @@ def qualified(bias, noise, **options):
 
 @pytest.mark.parametrize("family", BIASES)
 def test_a_known_bias_is_removed_at_fresh_points_by_its_own_family(family):
-    found = qualified(BIASES[family], 0.05, precision=0.2)
+    found = qualify(BIASES[family], 0.05, precision=0.2)
     assert found.best is found.compensations[family]
     assert found.rms > 0.5 and found.best.rms == pytest.approx(0.05, rel=0.15)
     for x, y in np.random.default_rng(5).uniform((-1, 100), (3, 200), (30, 2)):
@@ -34,7 +36,7 @@ def test_a_known_bias_is_removed_at_fresh_points_by_its_own_family(family):
 
 
 def test_noise_alone_gets_the_full_run_count_and_no_compensation():
-    found = qualified(lambda x, y: 0, 2)
+    found = qualify(lambda x, y: 0, 2)
     assert found.runs == 50 and found.best is None
     assert not any(each.helps for each in found.compensations.values())
     assert found.errors.sd == pytest.approx(2, rel=0.03) and found.errors.sd < found.errors.sd_bound
@@ -42,17 +44,17 @@ def test_noise_alone_gets_the_full_run_count_and_no_compensation():
 
 
 def test_a_bias_that_no_family_follows_is_not_credited_to_one():
-    found = qualified(lambda x, y: np.sin(1e5 * x * y), 0)
+    found = qualify(lambda x, y: np.sin(1e5 * x * y), 0)
     assert found.bias > 0.6 and found.best is None
 
 
 def test_without_noise_the_points_take_the_place_of_runs():
-    found = qualified(BIASES["plane"], 0)
+    found = qualify(BIASES["plane"], 0)
     assert found.runs == 1 and found.best.surface.family == "plane" and found.best.rms < 1e-12
 
 
 def test_an_exact_function_has_no_error():
-    found = qualified(lambda x, y: 0, 0)
+    found = qualify(lambda x, y: 0, 0)
     assert found.errors.rms == 0 and found.best is None
 
 
@@ -67,6 +69,6 @@ def test_an_exact_function_has_no_error():
         (lambda _: [1, 2], lambda random, x: (x, x), "one finite number"),
     ],
 )
-def test_a_function_that_misbehaves_is_told_where(function, signal, message):
+def test_a_misbehaving_function_or_signal_is_refused_with_the_reason(function, signal, message):
     with pytest.raises(BadInput, match=message):
         qualify_function(function, signal, {"x": (0, 1)})

@@ -1,3 +1,5 @@
+"""The noise generators, checked against theory."""
+
 import allantools
 import numpy as np
 import pytest
@@ -5,8 +7,10 @@ from pytest import approx
 
 from truespan.bench.simulation import Flicker, Walk, Wander, White
 
-PERIOD, OCTAVES = 0.1, 2 ** np.arange(8)
+PERIOD = 0.1
+OCTAVES = 2 ** np.arange(8)
 TIMES = PERIOD * np.arange(1 << 14)
+# For each kind of noise: how to make it, and its Allan deviation in theory.
 COLOURS = {
     "white": (lambda random, count: White(2, random, count), 2 / np.sqrt(OCTAVES)),
     "flicker": (lambda random, count: Flicker(2, PERIOD, random, count), np.full(8, 2)),
@@ -27,7 +31,7 @@ def test_each_colour_has_the_allan_deviation_of_theory(colour):
 
 
 @pytest.mark.parametrize("colour", COLOURS)
-def test_blocks_join_without_a_seam(colour):
+def test_noise_made_in_blocks_equals_noise_made_at_once(colour):
     whole, pieces = (COLOURS[colour][0](np.random.default_rng(2), 3) for _ in range(2))
     joined = np.hstack([pieces(each) for each in np.split(TIMES[:500], [1, 2, 77])])
     assert joined == approx(whole(TIMES[:500]), abs=1e-12)

@@ -1,3 +1,5 @@
+"""The measurement of the signal generator's own numerical error."""
+
 import math
 
 from pytest import approx
@@ -7,7 +9,7 @@ from truespan.bench.simulation.scene import Scene
 from truespan.service.plant_file import parse_plant
 
 
-def measured(sensor, **options):
+def generator_error(sensor, **options):
     plant = parse_plant(f"""
         instruments.s = {{ {sensor} }}
         [channels.c]
@@ -20,13 +22,13 @@ def measured(sensor, **options):
     return own_error(Scene(plant, 0, 0), plant.channels["c"], **options)
 
 
-def test_without_a_lag_only_the_written_digits_err():
-    assert measured("accuracy = 0.1, noise = 0.1").sigma == approx(1e-9 / math.sqrt(12), rel=0.1)
+def test_without_a_lag_the_only_error_is_the_rounding_of_the_log():
+    assert generator_error("accuracy = 0.1, noise = 0.1").sigma == approx(1e-9 / math.sqrt(12), rel=0.1)
 
 
-def test_behind_a_lag_it_is_what_chords_lose_of_a_sine():
+def test_behind_a_lag_the_error_is_that_of_straight_lines_between_points_of_a_sine():
     for steps in (2, 8):
-        assert measured("time_constant = 2", steps=steps).share == approx(
+        assert generator_error("time_constant = 2", steps=steps).share == approx(
             (2 * math.pi / 10 / steps) ** 2 / 12, rel=0.03
         )
 

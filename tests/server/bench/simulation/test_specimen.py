@@ -1,9 +1,11 @@
+"""Simulated instruments: each term of a datasheet, the faults, and the processes that they measure."""
+
 import numpy as np
 import pytest
 from pytest import approx
 from scipy import signal, stats
 
-from truespan.bench.simulation import Fault, Specimen, converted, process_of
+from truespan.bench.simulation import Fault, Specimen, digitise, process_of
 from truespan.bench.simulation.live import live_signal
 from truespan.plant.schema import Wave
 from truespan.service.plant_file import parse_plant
@@ -35,7 +37,7 @@ def test_accuracy_is_uniform_within_its_limit_and_bias_is_normal():
     assert stats.kstest(errors, stats.norm(-3, 2).cdf).statistic < 0.003
 
 
-def test_two_instruments_of_a_kind_err_independently():
+def test_two_instruments_of_a_kind_have_independent_errors():
     twice = Specimen(channel_of("accuracy = 1", chain='"s", "s"'), np.random.default_rng(1), 4000)
     assert twice.signal(TIMES[:1], 0).var() == approx(2 / 3, rel=0.05)
 
@@ -50,9 +52,9 @@ def test_two_instruments_of_a_kind_err_independently():
         ("resolution = 0.7", {}, 0.1),
     ],
 )
-def test_each_term_errs_as_its_datasheet_says(sensor, shares, error):
-    made = specimen(sensor, "calibrated = 1970-01-02", shares=shares, start=4 * 86400)
-    assert made.signal(TIMES[:1], 100, {"air": 40}).item() == approx(100 + error)
+def test_each_term_gives_the_error_that_its_datasheet_states(sensor, shares, error):
+    simulated = specimen(sensor, "calibrated = 1970-01-02", shares=shares, start=4 * 86400)
+    assert simulated.signal(TIMES[:1], 100, {"air": 40}).item() == approx(100 + error)
 
 
 def test_noise_grows_with_its_condition():
@@ -61,22 +63,23 @@ def test_noise_grows_with_its_condition():
     assert readings.std(axis=1) == approx([1, 3], rel=0.03)
 
 
-def test_a_filter_leaves_of_a_noise_what_it_leaves_when_run_step_by_step():
+def test_filtered_noise_has_the_statistics_of_a_step_by_step_filter():
     channel = parse_plant("""
         instruments = { s = { noise = 2, noise_bandwidth = "5 Hz" }, f.time_constant = 0.45 }
         channels.c = { device = "d", unit = "V", range = [-9, 9], chain = ["s", "f"] }
     """).channels["c"]
-    random, stepped = np.random.default_rng(1), np.random.default_rng(2).normal(size=2_000_000)
-    made = Specimen(channel, random).signal(np.arange(100_000) / 5, 0)[0]
+    random = np.random.default_rng(1)
+    stepped = np.random.default_rng(2).normal(size=2_000_000)
+    simulated = Specimen(channel, random).signal(np.arange(100_000) / 5, 0)[0]
     fast, slow = np.exp(-0.005 / np.array([0.05, 0.45]))
     stepped = signal.lfilter([2 * (1 - fast**2) ** 0.5 * (1 - slow)], np.poly([fast, slow]), stepped)[::40]
-    assert made.std() == approx(stepped.std(), rel=0.02)
-    assert np.mean(made[1:] * made[:-1]) == approx(np.mean(stepped[1:] * stepped[:-1]), rel=0.1)
+    assert simulated.std() == approx(stepped.std(), rel=0.02)
+    assert np.mean(simulated[1:] * simulated[:-1]) == approx(np.mean(stepped[1:] * stepped[:-1]), rel=0.1)
 
 
 def test_an_error_in_the_signals_unit_is_added_behind_the_curve():
-    made = specimen('bias.mean = "0.1 ohm"', 'curve = "Pt100"')
-    assert made.signal(TIMES[:1], 100).item() == approx(138.5055 + 0.1)
+    simulated = specimen('bias.mean = "0.1 ohm"', 'curve = "Pt100"')
+    assert simulated.signal(TIMES[:1], 100).item() == approx(138.5055 + 0.1)
 
 
 def test_the_correction_undoes_what_the_sensor_does():
@@ -84,8 +87,9 @@ def test_the_correction_undoes_what_the_sensor_does():
 
 
 def test_hysteresis_is_backlash():
-    made, truth = specimen("hysteresis = 2", shares={"s.hysteresis": -1}), np.array([0, 5, 4.5, 2, 3, 9.0])
-    readings = [made.signal(TIMES[part], truth[part])[0] for part in (slice(2), slice(2, 6))]
+    simulated = specimen("hysteresis = 2", shares={"s.hysteresis": -1})
+    truth = np.array([0, 5, 4.5, 2, 3, 9.0])
+    readings = [simulated.signal(TIMES[part], truth[part])[0] for part in (slice(2), slice(2, 6))]
     assert np.concatenate(readings).tolist() == [-1, 4, 4, 3, 3, 8]
 
 
@@ -93,13 +97,15 @@ def test_hysteresis_is_backlash():
 def test_a_response_is_that_of_scipy(numerator, denominator):
     times = np.arange(4000) / 200
     truth = np.sin(times) + np.clip(times - 5, 0, 1)
-    made = specimen(f"transfer = {{ numerator = {numerator}, denominator = {denominator} }}")
-    readings = np.hstack([made.signal(times[part], truth[part]) for part in np.split(np.arange(4000), 4)])
+    simulated = specimen(f"transfer = {{ numerator = {numerator}, denominator = {denominator} }}")
+    readings = np.hstack(
+        [simulated.signal(times[part], truth[part]) for part in np.split(np.arange(4000), 4)]
+    )
     assert readings[0] == approx(signal.lsim((numerator[::-1], denominator[::-1]), truth, times)[1], abs=1e-4)
 
 
 def test_the_converter_reports_centres_and_clips():
-    values = converted(channel_of(keys="adc.bits = 2"), np.array([-9, 49, 51, 999, np.nan]))
+    values = digitise(channel_of(keys="adc.bits = 2"), np.array([-9, 49, 51, 999, np.nan]))
     np.testing.assert_array_equal(values, [25, 25, 75, 175, np.nan])
 
 
@@ -114,8 +120,10 @@ def test_the_converter_reports_centres_and_clips():
     ],
 )
 def test_a_fault_acts_for_its_time_and_across_blocks(fault, readings):
-    made = specimen(faults=[fault])
-    np.testing.assert_allclose(np.hstack([made.signal(t, t) for t in np.split(TIMES[:6], 2)])[0], readings)
+    simulated = specimen(faults=[fault])
+    np.testing.assert_allclose(
+        np.hstack([simulated.signal(t, t) for t in np.split(TIMES[:6], 2)])[0], readings
+    )
 
 
 def test_a_process_keeps_to_its_declared_rate_and_sd():
