@@ -1,3 +1,5 @@
+"""Makes `python -m truespan` the same as the `truespan` command."""
+
 from .cli import main
 
 main()

@@ -1,115 +1,185 @@
-"""`truespan analyze`."""
+"""`truespan analyze`: finds the noise, stability and drift in a log or in a stored channel."""
+
+from __future__ import annotations
 
 import math
 import sys
-import textwrap
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-import numpy as np
+from typer import Argument, Option
 
 from truespan_edge.errors import BadInput
 
-from ..bench.analysis.record import Record
-from ..bench.analysis.study import Method, Study, study
-from ..metrology.statistics.screening import Rule
-from ..reports import findings
-from ..reports.analysis import deviations, write_analysis
-from .terminal import check_report, pick, print_json, print_table
+from .arguments.options import (
+    DEFAULT_DATA_FOLDER,
+    DataOption,
+    DatesOption,
+    HtmlOption,
+    JsonOption,
+    LogOptions,
+    RateOption,
+    TimezoneOption,
+)
+from .arguments.parsing import check_report_path, look_up
+from .terminal.output import print_findings, print_json, print_table
 
+if TYPE_CHECKING:
+    from ..bench.analysis.record import Record
+    from ..bench.analysis.study import Study
+
+EXAMPLE = 'truespan analyze examples/log.csv --column "Cabinet temperature"'
+
+# Each word that --remove takes, and the analysis's name for the same thing
 _REMOVABLE = {"drift": "trend", "steps": "step", "periods": "period", "outliers": "outliers"}
 
 
-def read_method(
-    phase: bool,
-    taus: str | None,
-    systematic: str | None,
-    confidence: float,
-    outliers: Rule | None,
-    remove: str | None,
-) -> Method:
+def command(
+    log: Annotated[Path | None, Argument(metavar="LOG", help="The log file, or - for standard input.")] = None,
+    column: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Analyze only this column of the log. Can be repeated.")
+    ] = None,
+    rate: RateOption = None,
+    dates: DatesOption = None,
+    timezone: TimezoneOption = None,
+    channel: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Analyze this stored channel, in place of a log. Can be repeated."),
+    ] = None,
+    data: DataOption = DEFAULT_DATA_FOLDER,
+    start: Annotated[str | None, Option("--from", metavar="TIME", help="Use stored data from this time.")] = None,
+    end: Annotated[str | None, Option("--to", metavar="TIME", help="Use stored data up to this time.")] = None,
+    phase: Annotated[
+        bool, Option("--phase", help="The values are phase data: the integral of the readings.")
+    ] = False,
+    taus: Annotated[
+        str | None, Option(metavar="A,B,...", help="Averaging times in seconds. [default: octaves]")
+    ] = None,
+    systematic: Annotated[
+        str | None, Option(metavar="A,B,...", help="Bounds of systematic errors, in the readings' unit.")
+    ] = None,
+    confidence: Annotated[float, Option(metavar="P", help="The confidence level of the result.")] = 0.95,
+    outliers: Annotated[
+        Literal["grubbs", "3-sigma", "chauvenet", "romanovsky", "none"],
+        Option(help="The rule that keeps outliers out of the result."),
+    ] = "grubbs",
+    remove: Annotated[
+        str | None,
+        Option(metavar="A,B,...", help="Remove these before the analysis: drift, steps, periods, outliers."),
+    ] = None,
+    as_json: JsonOption = False,
+    html: HtmlOption = None,
+) -> None:
+    """Find the noise, stability and drift of recorded readings.
+
+    It also gives their mean, with its error. The readings come from LOG, or from a stored --channel.
+    """
+    from ..bench.analysis.study import Method, study
+    from ..reports.analysis import write_report
+    from .arguments.records import StoreOptions, read_records
+
     if not 0.5 <= confidence <= 0.9999:
         raise BadInput(f"--confidence {confidence:g}: it must be from 0.5 to 0.9999, as in 0.95")
-    words = remove.split(",") if remove else []
-    return Method(
+    method = Method(
         phase=phase,
-        taus=_numbers("--taus", taus) or None,
-        systematic=_numbers("--systematic", systematic),
+        taus=_parse_positive_numbers("--taus", taus) or None,
+        systematic=_parse_positive_numbers("--systematic", systematic),
         confidence=confidence,
-        outliers=outliers,
-        remove={pick(word.strip(), _REMOVABLE, "choice for --remove named") for word in words},
+        outliers=None if outliers == "none" else outliers,
+        remove=_parse_remove(remove),
     )
+    store_options = StoreOptions(data, channel or [], start, end)
+    records = read_records(log, column or [], LogOptions(rate, dates, timezone), store_options)
+    source = log or data
+    check_report_path(html, source, "log")
+    if len(records) > 1 and method.systematic:
+        raise BadInput("--systematic is in one record's unit; choose one with --column or --channel")
+
+    studies = [study(record, method) for record in _drop_empty_records(records, source)]
+    if html:
+        write_report(html, source.name, studies)
+    if as_json:
+        print_json({"columns": {result.record.name: _to_json(result) for result in studies}})
+        return
+    for index, result in enumerate(studies):
+        if index:
+            print()
+        _print_study(result)
 
 
-def _numbers(flag: str, text: str | None) -> list[float]:
+def _parse_positive_numbers(flag: str, text: str | None) -> list[float]:
+    if text is None:
+        return []
     numbers = []
-    for word in [] if text is None else text.split(","):
+    for word in text.split(","):
         try:
-            numbers.append(float(word))
+            number = float(word)
         except ValueError:
-            numbers.append(math.nan)
-        if not 0 < numbers[-1] < 1e100:
+            number = math.nan
+        if not 0 < number < 1e100:
             raise BadInput(f'{flag}: "{word}" is not a positive number; write them as 0.5,2,10')
+        numbers.append(number)
     return numbers
 
 
-def analyze(origin: Path, records: list[Record], method: Method, as_json: bool, html: Path | None) -> None:
-    check_report(html, origin, "log")
-    if len(records) > 1 and method.systematic:
-        raise BadInput("--systematic is in one record's unit; choose one with --column or --channel")
+def _parse_remove(text: str | None) -> set[str]:
+    words = text.split(",") if text else []
+    return {look_up(word.strip(), _REMOVABLE, "choice for --remove named") for word in words}
+
+
+def _drop_empty_records(records: list[Record], source: Path) -> list[Record]:
+    """Return the records that have at least two good samples, and name the others on standard error."""
     empty = [record.name for record in records if len(record.good) < 2]
     if len(empty) == len(records):
-        raise BadInput(f"{origin}: there are under two good samples of {', '.join(empty)}")
+        raise BadInput(f"{source}: there are under two good samples of {', '.join(empty)}")
     for name in empty:
         print(f"{name} is left out: it has under two good samples", file=sys.stderr)
-    studies = [study(record, method) for record in records if record.name not in empty]
-    if html:
-        write_analysis(html, origin.name, studies)
-    if as_json:
-        print_json({"columns": {each.record.name: _document(each) for each in studies}})
-        return
-    for number, each in enumerate(studies):
-        print(end="\n" * bool(number))
-        _print(each)
+    return [record for record in records if record.name not in empty]
 
 
-def _document(found: Study) -> dict[str, Any]:
-    record, good = found.record, found.record.good
-    tests = {"normality": found.normality, "abbe": found.abbe, "abbe_of_groups": found.abbe_of_groups}
+def _to_json(study: Study) -> dict[str, Any]:
+    from ..reports.analysis_findings import findings, plant_file_lines, warnings
+
+    record = study.record
+    good = record.good
+    tests = {"normality": study.normality, "abbe": study.abbe, "abbe_of_groups": study.abbe_of_groups}
     return {
         "unit": record.unit or None,
         "count": len(good),
         "mean": float(good.mean()),
-        "sd": float((good - good[0]).std(ddof=1)),
+        "sd": float((good - good[0]).std(ddof=1)),  # a large offset would cost precision
         "rate": record.grid.rate,
         "gaps": record.gaps,
-        "autocorrelation": found.autocorrelation,
-        **{name: [point._asdict() for point in curve] for name, curve in found.curves.items()},
-        "noise_types": [each._asdict() for each in found.noise_types],
-        "noise_coefficients": found.coefficients._asdict(),
-        "noise": found.noise,
-        "best_tau": found.best.tau if found.best else None,
-        "features": [each._asdict() for each in found.features],
+        "autocorrelation": study.autocorrelation,
+        **{name: [point._asdict() for point in curve] for name, curve in study.curves.items()},
+        "noise_types": [noise_type._asdict() for noise_type in study.noise_types],
+        "noise_coefficients": study.coefficients._asdict(),
+        "noise": study.noise,
+        "best_tau": study.best.tau if study.best else None,
+        "features": [feature._asdict() for feature in study.features],
         "outliers": [
-            {"at": place / record.grid.rate, "value": float(record.values[place])}
-            for place in np.flatnonzero(found.outliers).tolist()
+            {"at": index / record.grid.rate, "value": float(record.values[index])}
+            for index in study.outliers.nonzero()[0].tolist()
         ],
         **{name: test._asdict() if test else None for name, test in tests.items()},
-        "result": found.result._asdict(),
-        "findings": findings.findings(found),
-        "warnings": list(findings.warnings(found)),
-        "plant": findings.plant_lines(found),
+        "result": study.result._asdict(),
+        "findings": findings(study),
+        "warnings": list(warnings(study)),
+        "plant": plant_file_lines(study),
     }
 
 
-def _print(found: Study) -> None:
-    print(f"{found.record.name}: {findings.summary(found.record)}\n")
-    if (table := deviations(found)).rows:
-        print_table(*table)
+def _print_study(study: Study) -> None:
+    from ..reports.analysis import deviation_table
+    from ..reports.analysis_findings import findings, plant_file_lines, summary, warnings
+
+    print(f"{study.record.name}: {summary(study.record)}\n")
+    table = deviation_table(study)
+    if table.rows:
+        print_table(table)
         print()
-    for topic, text in findings.findings(found).items():
-        print(textwrap.fill(text, 110, initial_indent=f"{topic.capitalize():11}", subsequent_indent=" " * 11))
-    for warning in findings.warnings(found):
+    print_findings({topic.capitalize(): text for topic, text in findings(study).items()}, topic_width=11)
+    for warning in warnings(study):
         print(warning)
-    if lines := findings.plant_lines(found):
+    if lines := plant_file_lines(study):
         print("\nFor its instrument in the plant file:", *lines, sep="\n")

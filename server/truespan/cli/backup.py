@@ -1,21 +1,40 @@
-"""`truespan backup`."""
+"""`truespan backup`: copies the stored data to a new folder, also while the server runs."""
 
 import os
-import sqlite3
 from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
 
 from truespan_edge.errors import BadInput, Failure
 
-from ..storage.lock import sole_use
-from ..storage.store import FILE, Store
+from .arguments.options import DEFAULT_DATA_FOLDER, DataOption
+
+EXAMPLE = """
+truespan replay examples/plant.toml examples/log.csv
+truespan backup truespan-backup
+"""
+
+
+def command(
+    target: Annotated[Path, Argument(metavar="DIR", help="A new folder for the copy.")],
+    data: DataOption = DEFAULT_DATA_FOLDER,
+) -> None:
+    """Copy the stored data, also while the server runs."""
+    backup(data, target)
 
 
 def backup(folder: Path, target: Path) -> None:
-    """The copy gets a store's name only once it is whole and on the disk."""
+    """Copy the store in `folder` to `target`. The copy gets its final name only when it is safe on disk."""
+    import sqlite3
+
+    from ..storage.lock import sole_use
+    from ..storage.store import FILE, Store
+
     with Store(folder) as store:
-        _refuse_a_store(target)
+        _refuse_existing_store(target, FILE)
         with sole_use(target, "server or backup"):
-            _refuse_a_store(target)
+            _refuse_existing_store(target, FILE)  # again, in case one was made before the lock was taken
             partial = target / f"{FILE}.partial"
             try:
                 partial.unlink(missing_ok=True)
@@ -26,11 +45,11 @@ def backup(folder: Path, target: Path) -> None:
             except (OSError, sqlite3.Error) as error:
                 partial.unlink(missing_ok=True)
                 raise Failure(f"{folder} could not be copied to {target}: {error}") from None
-    size = (target / FILE).stat().st_size
-    print(f"Copied {size / 1e6:,.1f} MB. To restore, give --data {target}")
+    megabytes = (target / FILE).stat().st_size / 1e6
+    print(f"Copied {megabytes:,.1f} MB. To restore, give --data {target}")
 
 
-def _refuse_a_store(target: Path) -> None:
-    # A log left by an earlier store would be played into the copy.
-    if any(os.path.lexists(target / name) for name in (FILE, f"{FILE}-wal")):
+def _refuse_existing_store(target: Path, store_file: str) -> None:
+    # SQLite would apply the write-ahead log of an earlier store to the copy.
+    if any(os.path.lexists(target / name) for name in (store_file, f"{store_file}-wal")):
         raise BadInput(f"{target}: there is a store here already; give a new folder")

@@ -1,144 +1,243 @@
-"""`truespan calibrate`."""
+"""`truespan calibrate`: finds an instrument's errors from a calibration log, or its dynamics from a step."""
+
+from __future__ import annotations
 
 import math
-import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
+from typer import Exit, Option
 
 from truespan_edge.errors import BadInput
 
-from ..bench.calibration import lines
-from ..bench.calibration.static import Calibration, Specimen, Terms, calibrate
-from ..bench.calibration.step import Step, fit_step
-from ..metrology.statistics.estimates import CONFIDENCE
-from ..reports import calibration as static_report
-from ..reports import step as step_report
-from ..reports.sections import Section, write_sections
-from .calibration_logs import read_pairs, read_step
-from .logs import Reading
-from .terminal import print_json, print_table
+from .arguments.options import (
+    DatesOption,
+    HtmlOption,
+    JsonOption,
+    LogArgument,
+    LogOptions,
+    RateOption,
+    TimezoneOption,
+)
+from .arguments.parsing import check_report_path
+from .terminal.output import print_findings, print_json, print_table
 
-_STEP_KEYS = ("size", "time_constant", "damping", "dead_time", "settling_time", "sd", "autocorrelation")
+if TYPE_CHECKING:
+    from ..bench.calibration.static import Calibration, Specimen, Terms
+    from ..bench.calibration.step import Step
+    from ..reports.calibration_sections import Section
 
+EXAMPLE = """
+truespan calibrate examples/calibration.csv --range 0 10 --class 0.5
+truespan calibrate examples/step.csv --step
+"""
 
-def at_rest(log: Path, column: str, terms: Terms, as_json: bool, html: Path | None) -> bool | None:
-    """Whether every specimen is fit, if a class was asked for."""
-    _check(terms)
-    specimens, unit = read_pairs(log, column, terms.range)
-    found = calibrate(specimens, terms, unit)
-    if html:
-        write_sections(html, "Calibration", log.name, static_report.sections(found))
-    if as_json:
-        print_json(_plain(_document(found)))
-    else:
-        _print(static_report.sections(found))
-    return found.fit
+_CORRECTION_CURVE_POINTS = 11
 
 
-def from_step(
-    log: Path, reading: Reading, column: str, at: float | None, as_json: bool, html: Path | None
+def command(
+    log: LogArgument,
+    instrument_range: Annotated[
+        tuple[float, float] | None, Option("--range", metavar="LOW HIGH", help="The instrument's range.")
+    ] = None,
+    accuracy_class: Annotated[
+        float | None, Option("--class", metavar="K", help="The accuracy class to meet: K % of the span.")
+    ] = None,
+    reference_accuracy: Annotated[
+        float | None,
+        Option(metavar="LIMIT", help="The limit of the reference's own error, in the readings' unit."),
+    ] = None,
+    degree: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=0,
+            max=5,
+            help="The degree of the correction polynomial. [default: what is significant]",
+        ),
+    ] = None,
+    step: Annotated[bool, Option("--step", help="The log is a recorded step: find the dynamics.")] = False,
+    at: Annotated[
+        float | None, Option(metavar="SECONDS", help="When the step was applied, counted from the first row.")
+    ] = None,
+    column: Annotated[str, Option(metavar="NAME", help="The column that holds the readings.")] = "reading",
+    rate: RateOption = None,
+    dates: DatesOption = None,
+    timezone: TimezoneOption = None,
+    as_json: JsonOption = False,
+    html: HtmlOption = None,
 ) -> None:
-    times, readings, moment, unit = read_step(log, reading, column, at)
-    step = fit_step(times, readings, moment)
-    if html:
-        write_sections(html, "Response to a step", log.name, [step_report.section(step, unit)])
-    if as_json:
-        print_json(_plain(_step_document(step, unit)))
-    else:
-        _print([step_report.section(step, unit)])
+    """Find an instrument's errors, class, correction or dynamics.
+
+    LOG has the columns `reference` and `reading`. It may also have `direction` (up or down) and `specimen`.
+    Exits with status 1 if an instrument does not meet --class.
+
+    With --step, LOG has times and `reading`, and may have `reference`.
+    """
+    from ..bench.calibration.static import Terms
+
+    check_report_path(html, log, "log")
+    if step:
+        if any(option is not None for option in (accuracy_class, reference_accuracy, degree)):
+            raise BadInput("--class, --reference-accuracy and --degree are not for a step; leave them out")
+        _calibrate_step(log, LogOptions(rate, dates, timezone), column, at, as_json, html)
+        return
+    if instrument_range is None or at is not None:
+        raise BadInput("give the instrument's range, as --range 0 10; or --step, if the log is a recorded step")
+    settings = Terms(instrument_range, accuracy_class, degree, reference_accuracy)
+    _check_settings(settings)
+    _calibrate_static(log, column, settings, as_json, html)
 
 
-def _check(terms: Terms) -> None:
-    low, high = terms.range
+def _check_settings(settings: Terms) -> None:
+    low, high = settings.range
     if not -1e30 < low < high < 1e30:
         raise BadInput(f"--range {low:g} {high:g}: give two numbers, the lower first, as --range -50 150")
-    if terms.accuracy_class is not None and not 0 < terms.accuracy_class <= 100:
-        raise BadInput(f"--class {terms.accuracy_class:g}: it is a percentage of the span, as in 0.5")
-    if not 0 <= (terms.reference_accuracy or 0) < math.inf:
-        raise BadInput(
-            f"--reference-accuracy {terms.reference_accuracy:g}: it is a limit of error, as in 0.002"
-        )
+    accuracy_class = settings.accuracy_class
+    if accuracy_class is not None and not 0 < accuracy_class <= 100:
+        raise BadInput(f"--class {accuracy_class:g}: it is a percentage of the span, as in 0.5")
+    limit = settings.reference_accuracy
+    if limit is not None and not 0 <= limit < math.inf:
+        raise BadInput(f"--reference-accuracy {limit:g}: it is a limit of error, as in 0.002")
 
 
-def _document(found: Calibration) -> dict[str, Any]:
-    spread = found.spread and {
-        **found.spread._asdict(),
-        "points": [{"reference": at, **each._asdict()} for at, each in found.spread.points.items()],
-        "plant": {"instrument": lines.type_lines(found)},
-    }
+def _calibrate_static(log: Path, column: str, settings: Terms, as_json: bool, html: Path | None) -> None:
+    from ..bench.calibration.static import calibrate
+    from ..reports.calibration_sections import write_report
+    from ..reports.static_calibration import sections
+    from .arguments.calibration_logs import read_static_log
+
+    recorded = read_static_log(log, column, settings.range)
+    calibration = calibrate(recorded.specimens, settings, recorded.unit)
+    if html:
+        write_report(html, "Calibration", log.name, sections(calibration))
+    if as_json:
+        print_json(_to_plain_types(_calibration_to_json(calibration)))
+    else:
+        _print_sections(sections(calibration))
+    if calibration.fit is False:  # None means that no class was asked for
+        raise Exit(1)
+
+
+def _calibrate_step(
+    log: Path, options: LogOptions, column: str, at: float | None, as_json: bool, html: Path | None
+) -> None:
+    from ..bench.calibration.step import fit_step
+    from ..reports.calibration_sections import write_report
+    from ..reports.step_response import section
+    from .arguments.calibration_logs import read_step_log
+
+    recorded = read_step_log(log, options, column, at)
+    step = fit_step(recorded.seconds, recorded.readings, recorded.applied)
+    if html:
+        write_report(html, "Response to a step", log.name, [section(step, recorded.unit)])
+    if as_json:
+        print_json(_to_plain_types(_step_to_json(step, recorded.unit)))
+    else:
+        _print_sections([section(step, recorded.unit)])
+
+
+def _calibration_to_json(calibration: Calibration) -> dict[str, Any]:
+    from ..bench.calibration.lines import type_lines
+    from ..metrology.statistics.estimates import CONFIDENCE
+
+    spread_json = None
+    if spread := calibration.spread:
+        spread_json = {
+            **spread._asdict(),
+            "points": [{"reference": value, **error._asdict()} for value, error in spread.points.items()],
+            "plant": {"instrument": type_lines(calibration)},
+        }
     return {
-        "unit": found.unit or None,
+        "unit": calibration.unit or None,
         "confidence": CONFIDENCE,
-        "range": found.terms.range,
-        "class": found.terms.accuracy_class,
-        "fit": found.fit,
-        "specimens": [_of_specimen(each, found.terms) for each in found.specimens],
-        "spread": spread,
+        "range": calibration.terms.range,
+        "class": calibration.terms.accuracy_class,
+        "fit": calibration.fit,
+        "specimens": [_specimen_to_json(specimen, calibration.terms) for specimen in calibration.specimens],
+        "spread": spread_json,
     }
 
 
-def _of_specimen(specimen: Specimen, terms: Terms) -> dict[str, Any]:
-    correction, readings = specimen.correction, np.linspace(*terms.range, 11)
+def _specimen_to_json(specimen: Specimen, settings: Terms) -> dict[str, Any]:
+    import numpy as np
+
+    from ..bench.calibration.lines import channel_lines, instrument_lines
+    from ..reports.static_calibration import warnings
+
+    correction_json = None
+    plant_file_lines = None
+    if correction := specimen.correction:
+        readings = np.linspace(*settings.range, _CORRECTION_CURVE_POINTS)
+        correction_json = {
+            "polynomial": correction.polynomial,
+            "coefficients": correction.coefficients,
+            "curve": [
+                {"reading": reading, **estimate._asdict()}
+                for reading, estimate in zip(readings.tolist(), correction.at(readings), strict=True)
+            ],
+        }
+        plant_file_lines = {
+            "channel": channel_lines(correction),
+            "instrument": instrument_lines(correction, settings),
+        }
     return {
         "name": specimen.name or None,
         "count": len(specimen.pairs),
         **specimen.errors._asdict(),
         "points": list(specimen.errors.points.values()),
         "verdict": specimen.verdict,
-        "correction": correction
-        and {
-            "polynomial": correction.polynomial,
-            "coefficients": correction.coefficients,
-            "curve": [
-                {"reading": reading, **each._asdict()}
-                for reading, each in zip(readings.tolist(), correction.at(readings), strict=True)
-            ],
-        },
-        "warnings": list(static_report.warnings(specimen, terms)),
-        "plant": correction
-        and {
-            "channel": lines.channel_lines(correction),
-            "instrument": lines.instrument_lines(correction, terms),
-        },
+        "correction": correction_json,
+        "warnings": list(warnings(specimen, settings)),
+        "plant": plant_file_lines,
     }
 
 
-def _step_document(step: Step, unit: str) -> dict[str, Any]:
+def _step_to_json(step: Step, unit: str) -> dict[str, Any]:
+    from ..bench.calibration.lines import step_lines
+    from ..metrology.statistics.estimates import CONFIDENCE
+    from ..reports.step_response import responses, warnings
+
     return {
         "unit": unit or None,
         "confidence": CONFIDENCE,
         "count": len(step.times),
-        **{key: getattr(step, key) for key in _STEP_KEYS},
-        "responses": step_report.responses(step.transient),
-        "warnings": list(step_report.warnings(step)),
-        "plant": {"instrument": lines.step_lines(step)},
+        "size": step.size,
+        "time_constant": step.time_constant,
+        "damping": step.damping,
+        "dead_time": step.dead_time,
+        "settling_time": step.settling_time,
+        "sd": step.sd,
+        "autocorrelation": step.autocorrelation,
+        "responses": responses(step.transient),
+        "warnings": list(warnings(step)),
+        "plant": {"instrument": step_lines(step)},
     }
 
 
-def _plain(node: Any) -> Any:
-    """With named tuples as objects, and NumPy's types as Python's."""
+def _to_plain_types(node: Any) -> Any:
+    """Return the document with named tuples as dictionaries, and NumPy's types as Python's."""
+    import numpy as np
+
     if hasattr(node, "_asdict"):
         node = node._asdict()
     if isinstance(node, dict):
-        return {key: _plain(value) for key, value in node.items()}
+        return {key: _to_plain_types(value) for key, value in node.items()}
     if isinstance(node, list):
-        return [_plain(value) for value in node]
+        return [_to_plain_types(value) for value in node]
     return node.tolist() if isinstance(node, np.ndarray | np.generic) else node
 
 
-def _print(sections: Sequence[Section]) -> None:
+def _print_sections(sections: Sequence[Section]) -> None:
     print("Error = reading - reference. Every ± and every interval in brackets is at 95 %.")
     for section in sections:
         print(f"\n{section.title}\n")
         for table in section.tables:
-            print_table(*table)
+            print_table(table)
             print()
-        for topic, text in section.findings.items():
-            print(textwrap.fill(text, 110, initial_indent=f"{topic:18}", subsequent_indent=" " * 18))
+        print_findings(section.findings, topic_width=18)
         for warning in section.warnings:
             print(warning)
-        for place, pasted in section.lines.items():
-            print(f"\n{place}", *pasted, sep="\n")
+        for instruction, lines in section.plant_file_lines.items():
+            print(f"\n{instruction}", *lines, sep="\n")

@@ -1,92 +1,141 @@
-"""`truespan design`."""
+"""`truespan design`: searches a channel's possible instruments, converters, rates and filters for the best."""
 
+from __future__ import annotations
+
+from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
 
 from truespan_edge.errors import BadInput, Failure
 
-from ..bench.design.candidates import Design
-from ..bench.design.lines import plant_lines
-from ..bench.design.search import MOST_TRIED, PROBES, Outcome, search, size_of
-from ..plant import Plant
-from ..plant.what_if import check_rate
-from ..reports import design as report
-from ..service.plant_file import load_plant
-from .case import read_case
-from .terminal import check_report, pick, print_json, print_table, progress
+from .arguments.options import HtmlOption, JsonOption, OnOption, PlantArgument
+from .arguments.parsing import check_report_path, look_up
+from .terminal.output import print_json, print_table
+from .terminal.progress import progress
 
-_MOST_ROWS = 20
+if TYPE_CHECKING:
+    from ..bench.design.candidates import Design
+    from ..bench.design.search import Outcome
+    from ..plant import Plant
+
+EXAMPLE = "truespan design examples/design.toml"
+
+_MAX_PRINTED_DESIGNS = 20
 
 
-def design(
-    path: Path, name: str | None, on: str | None, probes: int | None, html: Path | None, as_json: bool
+def command(
+    plant_file: PlantArgument,
+    channel: Annotated[
+        str | None,
+        Argument(metavar="CHANNEL", help="The channel to design. [default: all with a design table]"),
+    ] = None,
+    on: OnOption = None,
+    probes: Annotated[
+        int | None,
+        Option(metavar="N", help="How many designs to try first, spread by a Sobol sequence. [default: 4096]"),
+    ] = None,
+    html: HtmlOption = None,
+    as_json: JsonOption = False,
 ) -> None:
-    plant = load_plant(path)
-    check_report(html, path, "plant file")
+    """Choose a channel's instruments, bits, rate and filter.
+
+    The choices are in the plant file's [design.CHANNEL] table. Exits with status 1 if no design meets the
+    tolerance and the constraints.
+    """
+    from ..bench.design.search import MOST_TRIED, PROBES
+    from ..reports.design import write_report
+    from ..service.plant_file import load_plant
+    from .arguments.budget_case import parse_budget_date
+
+    plant = load_plant(plant_file)
+    check_report_path(html, plant_file, "plant file")
     if probes is not None and not 1 <= probes <= MOST_TRIED:
         raise BadInput(f"--probes {probes}: give 1 to {MOST_TRIED}")
-    date = read_case(plant, [], [], [], on).date
-    outcomes = []
-    for each in _names(path, plant, name):
-        choices = plant.designs[each]
-        for rate in choices.rates[:1] + choices.rates[1:][-1:]:  # what suits both ends suits all between
-            check_rate(path, plant.channels[each], rate)
-        with progress(f"designing {each}", min(size_of(choices), MOST_TRIED)) as advance:
-            outcomes.append(search(plant, each, date, probes=probes or PROBES, advance=advance))
+    date = parse_budget_date(plant, on)
+    names = _channels_to_design(plant_file, plant, channel)
+    outcomes = [_search(plant_file, plant, name, date, probes or PROBES) for name in names]
+
     if html:
-        report.write_designs(html, path, outcomes)
+        write_report(html, plant_file, outcomes)
     if as_json:
-        print_json({"channels": {each.channel.name: _document(each) for each in outcomes}})
+        print_json({"channels": {outcome.channel.name: _outcome_to_json(outcome) for outcome in outcomes}})
     else:
-        for number, outcome in enumerate(outcomes):
-            print(end="\n" * bool(number))
-            _print(outcome)
-    if unmet := [each.channel.name for each in outcomes if not each.front]:
-        raise Failure(f"no design for {', '.join(unmet)}; widen the choices, or ease a constraint")
+        for index, outcome in enumerate(outcomes):
+            if index:
+                print()
+            _print_outcome(outcome)
+    without_design = [outcome.channel.name for outcome in outcomes if not outcome.front]
+    if without_design:
+        raise Failure(f"no design for {', '.join(without_design)}; widen the choices, or ease a constraint")
 
 
-def _names(path: Path, plant: Plant, name: str | None) -> list[str]:
-    if name is not None:
-        pick(name, plant.channels, "channel")
-    if names := [each for each in plant.designs if name in (None, each)]:
-        return names
-    table = f"[design.{name or 'CHANNEL'}]"
-    raise BadInput(f"{path}: there is no {table}; add it, with any of chain, adc, rate and filter")
+def _channels_to_design(plant_file: Path, plant: Plant, channel: str | None) -> list[str]:
+    names = list(plant.designs)
+    if channel is not None:
+        look_up(channel, plant.channels, "channel")  # refuses a name that the plant does not have
+        names = [name for name in names if name == channel]
+    if not names:
+        table = f"[design.{channel or 'CHANNEL'}]"
+        raise BadInput(f"{plant_file}: there is no {table}; add it, with any of chain, adc, rate and filter")
+    return names
 
 
-def _document(outcome: Outcome) -> dict[str, Any]:
-    def entry(design: Design) -> dict[str, Any]:
-        channel = design.channel
-        return {
-            "chain": [each.name for each in channel.chain],
-            "bits": channel.adc.bits if channel.adc else None,
-            "rate": design.rate,
-            "filter": design.filter,
-            "error": design.error,
-            "cost": design.cost,
-            "data_rate": design.data_rate,
-            "bound": design.bound,
-            "reading": design.reading,
-            "lines": plant_lines(design, outcome.choices),
-        }
+def _search(plant_file: Path, plant: Plant, name: str, date: datetime, probes: int) -> Outcome:
+    from ..bench.design.search import MOST_TRIED, search, size_of
+    from ..plant.what_if import check_rate
 
+    choices = plant.designs[name]
+    # If the plant file accepts the first rate and the last, it accepts all those between.
+    for rate in dict.fromkeys([*choices.rates[:1], *choices.rates[-1:]]):
+        check_rate(plant_file, plant.channels[name], rate)
+    with progress(f"designing {name}", min(size_of(choices), MOST_TRIED)) as advance:
+        return search(plant, name, date, probes=probes, advance=advance)
+
+
+def _outcome_to_json(outcome: Outcome) -> dict[str, Any]:
+    from ..bench.design.search import size_of
+    from ..reports.design import notes
+
+    front = [_design_to_json(design, outcome) for design in outcome.front]
     return {
         "unit": outcome.channel.unit,
         "possible": size_of(outcome.choices),
         "tried": len(outcome.tried),
-        "chosen": entry(outcome.front[0]) if outcome.front else None,
-        "front": [entry(each) for each in outcome.front],
-        "notes": report.notes(outcome),
+        "chosen": front[0] if front else None,
+        "front": front,
+        "notes": notes(outcome),
     }
 
 
-def _print(outcome: Outcome) -> None:
-    print(outcome.channel.name, report.summary(outcome), "", sep="\n")
+def _design_to_json(design: Design, outcome: Outcome) -> dict[str, Any]:
+    from ..bench.design.lines import plant_lines
+
+    channel = design.channel
+    return {
+        "chain": [instrument.name for instrument in channel.chain],
+        "bits": channel.adc.bits if channel.adc else None,
+        "rate": design.rate,
+        "filter": design.filter,
+        "error": design.error,
+        "cost": design.cost,
+        "data_rate": design.data_rate,
+        "bound": design.bound,
+        "reading": design.reading,
+        "lines": plant_lines(design, outcome.choices),
+    }
+
+
+def _print_outcome(outcome: Outcome) -> None:
+    from ..reports.design import design_table, notes, plant_file_lines, summary, verdict
+
+    print(f"{outcome.channel.name}\n{summary(outcome)}\n")
     if outcome.front:
-        print_table(*report.table(outcome, outcome.front[:_MOST_ROWS]))
-        if len(outcome.front) > _MOST_ROWS:
-            print(f"These are the best {_MOST_ROWS} by the weights; --html and --json give all.")
+        print_table(design_table(outcome, outcome.front[:_MAX_PRINTED_DESIGNS]))
+        if len(outcome.front) > _MAX_PRINTED_DESIGNS:
+            print(f"These are the best {_MAX_PRINTED_DESIGNS} by the weights; --html and --json give all.")
         print()
-    print(report.verdict(outcome), *report.notes(outcome), sep="\n")
+    print(verdict(outcome), *notes(outcome), sep="\n")
     if outcome.front:
-        print("\n# For the plant file: put each key in its table", *report.lines(outcome), sep="\n")
+        print("\n# For the plant file: put each key in its table", *plant_file_lines(outcome), sep="\n")

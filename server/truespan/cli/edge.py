@@ -1,31 +1,73 @@
-"""`truespan edge`."""
+"""`truespan edge`: runs a gateway, which reads a device's sources or a log, and sends samples over MQTT."""
 
 from pathlib import Path
+from typing import Annotated
+
+from typer import Option
 
 from truespan_edge.errors import BadInput, Failure
 
-from ..service.gateway import follow_sources
-from ..service.log_sender import LogSender
-from ..service.plant_file import load_plant
-from .logs import Reading, opened, tell_of_jumps
-from .terminal import count, pick, progress, start_logging, stop_on_signals
+from .arguments.options import (
+    DEFAULT_DATA_FOLDER,
+    DataOption,
+    DatesOption,
+    LogOptions,
+    PlantArgument,
+    RateOption,
+    TimezoneOption,
+)
+from .arguments.parsing import look_up
+from .terminal.output import counted
+from .terminal.process import start_logging, stop_on_signals
+from .terminal.progress import progress
+
+EXAMPLE = """
+# While `truespan serve examples/plant.toml` runs in another terminal:
+truespan edge examples/plant.toml --device skid --log examples/log.csv
+"""
 
 
-def edge(
-    path: Path, name: str, folder: Path, log: Path | None, speed: float | None, reading: Reading
+def command(
+    plant_file: PlantArgument,
+    device_name: Annotated[
+        str, Option("--device", metavar="NAME", help="The gateway's name among the plant file's devices.")
+    ],
+    data: DataOption = DEFAULT_DATA_FOLDER,
+    log_file: Annotated[
+        Path | None,
+        Option("--log", metavar="FILE", help="Send this log, and exit when the server has stored it."),
+    ] = None,
+    speed: Annotated[
+        float | None,
+        Option(metavar="X", help="Send the log at X times real time. [default: as fast as possible]"),
+    ] = None,
+    rate: RateOption = None,
+    dates: DatesOption = None,
+    timezone: TimezoneOption = None,
 ) -> None:
-    plant = load_plant(path)
-    device = pick(name, plant.devices, "device")
-    if speed is not None and not (log and speed > 0):
+    """Run a gateway, which sends samples to the server.
+
+    It reads the sources that the plant file gives for the device, until you stop it. With --log, it reads
+    that log in their place.
+    """
+    from ..service.gateway import follow_sources
+    from ..service.log_sender import LogSender
+    from ..service.plant_file import load_plant
+    from .arguments.logs import open_log, warn_of_time_jumps
+
+    plant = load_plant(plant_file)
+    device = look_up(device_name, plant.devices, "device")
+    if speed is not None and not (log_file and speed > 0):
         raise BadInput("--speed goes with --log, and is greater than zero")
     start_logging()
-    if log is None:
-        follow_sources(plant, device, folder, stop_on_signals())
+    if log_file is None:
+        follow_sources(plant, device, data, stop_on_signals())
         return
-    with opened(log, reading, plant.site.timezone) as source:
-        sender = LogSender(device, source)
-        tell_of_jumps(source, sender.survey)
-        with progress(f"sending {log.name}", sender.survey.rows) as advance:
-            if not sender.send(plant, speed, stop_on_signals(), advance):
-                raise Failure("stopped before the whole log was stored; run the same command to finish")
-    print(f"{source.name}: {count(sender.survey.rows, 'row')} stored")
+    with open_log(log_file, LogOptions(rate, dates, timezone), plant.site.timezone) as log:
+        sender = LogSender(device, log)
+        warn_of_time_jumps(log, sender.survey)
+        with progress(f"sending {log_file.name}", sender.survey.rows) as advance:
+            finished = sender.send(plant, speed, stop_on_signals(), advance)
+    if not finished:
+        raise Failure("stopped before the whole log was stored; run the same command to finish")
+    print(f"{log.name}: {counted(sender.survey.rows, 'row')} stored")

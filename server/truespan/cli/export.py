@@ -1,17 +1,38 @@
-"""`truespan export`."""
+"""`truespan export`: prints stored data as CSV."""
 
 import sys
-from pathlib import Path
+from typing import Annotated, Literal
 
-from ..storage import export as csv
-from ..storage.history import histories
-from ..storage.store import Store
-from .terminal import pick
+from typer import Argument, Option
+
+from .arguments.options import DEFAULT_DATA_FOLDER, DataOption
+from .arguments.parsing import look_up
+
+EXAMPLE = """
+truespan replay examples/plant.toml examples/log.csv
+truespan export readings --channel flow
+"""
 
 
-def export(what: str, folder: Path, names: list[str]) -> None:
-    with Store(folder) as store:
-        known = histories(store)
-        for piece in csv.export(store, what, {name: pick(name, known, "channel") for name in names} or known):
-            sys.stdout.buffer.write(piece.encode())
+def command(
+    what: Annotated[
+        Literal["readings", "accuracy", "alarms", "allan", "gaps"],
+        Argument(metavar="WHAT", help="One of readings, accuracy, alarms, allan and gaps."),
+    ],
+    data: DataOption = DEFAULT_DATA_FOLDER,
+    channel: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Export only this channel. Can be repeated.")
+    ] = None,
+) -> None:
+    """Print stored data as CSV."""
+    from ..storage.export import export
+    from ..storage.history import histories
+    from ..storage.store import Store
+
+    with Store(data) as store:
+        history_by_name = histories(store)
+        if channel:
+            history_by_name = {name: look_up(name, history_by_name, "channel") for name in channel}
+        for text in export(store, what, history_by_name):
+            sys.stdout.buffer.write(text.encode())
         sys.stdout.buffer.flush()

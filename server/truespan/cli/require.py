@@ -1,36 +1,57 @@
-"""`truespan require`."""
+"""`truespan require`: works back from a channel's tolerance to what each part of the channel must achieve."""
+
+from __future__ import annotations
 
 import functools
 import math
-from decimal import ROUND_DOWN, Context
 from pathlib import Path
-from typing import Any
-from zoneinfo import ZoneInfo
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument
 
 from truespan_edge.errors import BadInput
 
-from ..budget import require as backwards
-from ..budget.fitness import Case, Sheet, worst_sheet
-from ..plant import Channel
-from ..plant.what_if import with_bits
-from ..reports.budget import Statement, verdict
-from ..reports.figures import with_unit
-from ..service.plant_file import load_plant
-from .case import read_case
-from .terminal import pick, print_json, print_table
+from ..reports.table import Table
+from .arguments.options import AtOption, ConditionOption, JsonOption, OnOption, PlantArgument
+from .arguments.parsing import look_up
+from .terminal.output import print_json, print_table
 
-_ANY = "any"  # JSON has no infinity, and null says that nothing is good enough
+if TYPE_CHECKING:
+    from ..budget.fitness import Case, Sheet
+    from ..plant import Channel
+
+EXAMPLE = "truespan require examples/plant.toml flow"
+
+# A requirement is a number; or "any", if every value will do (JSON has no infinity); or None, if none will.
+Requirement = float | str | None
 
 
-def require(path: Path, name: str, at: list[str], given: list[str], on: str | None, as_json: bool) -> None:
-    plant = load_plant(path)
-    channel = pick(name, plant.channels, "channel")
+def command(
+    plant_file: PlantArgument,
+    channel_name: Annotated[str, Argument(metavar="CHANNEL", help="A channel that has a tolerance.")],
+    at: AtOption = None,
+    condition: ConditionOption = None,
+    on: OnOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Print what each input must achieve for a tolerance to hold.
+
+    It gives the largest allowed size of each error term, and the accuracy, bits, sampling period and
+    calibration interval that are needed.
+    """
+    from ..budget.fitness import worst_sheet
+    from ..budget.require import drifting
+    from ..service.plant_file import load_plant
+    from .arguments.budget_case import parse_case
+
+    plant = load_plant(plant_file)
+    channel = look_up(channel_name, plant.channels, "channel")
     if not channel.tolerance:
-        mend = 'add the error that the task allows, as in tolerance = "0.5 % span"'
-        raise BadInput(f"{path}: channels.{name} has no tolerance; {mend}")
-    case = read_case(plant, [channel], at, given, on)
+        fix = 'add the error that the task allows, as in tolerance = "0.5 % span"'
+        raise BadInput(f"{plant_file}: channels.{channel_name} has no tolerance; {fix}")
+    case = parse_case(plant, [channel], at or [], condition or [], on)
     sheet = worst_sheet(plant, channel, case)
-    answers = {
+    requirements: dict[str, Any] = {
         "unit": channel.unit,
         "reading": sheet.reading,
         "at": sheet.case.readings,
@@ -38,95 +59,137 @@ def require(path: Path, name: str, at: list[str], given: list[str], on: str | No
         "error": sheet.widest,
         "tolerance": sheet.tolerance,
         "verdict": sheet.verdict,
-        "terms": _terms(sheet),
-        "inputs": {each.name: _input(path, sheet, case, each) for each in sheet.inputs},
-        **({"calibration": _calibration(sheet, case)} if backwards.drifting(plant, channel) else {}),
+        "terms": _term_requirements(sheet),
+        "inputs": {source.name: _input_requirements(plant_file, sheet, case, source) for source in sheet.inputs},
     }
+    if drifting(plant, channel):
+        requirements["calibration"] = _calibration_requirements(sheet, case)
     if as_json:
-        print_json({"channels": {name: answers}})
+        print_json({"channels": {channel_name: requirements}})
     else:
-        _print(sheet, answers)
+        _print_requirements(sheet, requirements)
 
 
-def _answer(size: float | None, scale: float = 1) -> float | str | None:
-    return None if size is None else _ANY if size == math.inf else size * scale
+def _requirement(allowed: float | None, scale: float = 1) -> Requirement:
+    if allowed is None:
+        return None
+    return "any" if allowed == math.inf else allowed * scale
 
 
-def _terms(sheet: Sheet) -> list[dict[str, Any]]:
-    """A term's size is the furthest that it reaches from zero. One of no size cannot be scaled."""
-    sizes = [(term, abs(term.mean) + term.limit) for term in sheet.budget.terms]
-    return [
-        {
-            "name": term.name,
-            "source": term.source,
-            "size": size,
-            "alone": _answer(backwards.term_allowed(sheet, term), size),
-            "together": _answer(sheet.tolerance, size / sheet.widest),
-        }
-        for term, size in sizes
-        if size and 0 < sheet.widest < math.inf
-    ]
+def _term_requirements(sheet: Sheet) -> list[dict[str, Any]]:
+    """Return how large each term may be: if it changes alone, and if all terms are scaled together."""
+    from ..budget.require import term_allowed
+
+    if not 0 < sheet.widest < math.inf:
+        return []
+    requirements = []
+    for term in sheet.budget.terms:
+        size = abs(term.mean) + term.limit  # the furthest that the term reaches from zero
+        if size:  # a term of no size cannot be scaled
+            requirements.append(
+                {
+                    "name": term.name,
+                    "source": term.source,
+                    "size": size,
+                    "alone": _requirement(term_allowed(sheet, term), size),
+                    "together": _requirement(sheet.tolerance, size / sheet.widest),
+                }
+            )
+    return requirements
 
 
-def _input(path: Path, sheet: Sheet, case: Case, source: Channel) -> dict[str, Any]:
-    answers = {"unit": source.unit, "accuracy": _answer(backwards.accuracy_allowed(sheet, case, source))}
+def _input_requirements(plant_file: Path, sheet: Sheet, case: Case, source: Channel) -> dict[str, Requirement]:
+    """Return what one sampled input of the channel must achieve."""
+    from ..budget.require import accuracy_allowed, bits_needed, division_allowed, period_allowed
+    from ..plant.what_if import with_bits
+
+    requirements = {"unit": source.unit, "accuracy": _requirement(accuracy_allowed(sheet, case, source))}
     if source.chain:
-        answers["division"] = _answer(backwards.division_allowed(sheet, case, source))
+        requirements["division"] = _requirement(division_allowed(sheet, case, source))
     if source.adc:
-        answers["bits"] = backwards.bits_needed(sheet, case, functools.partial(with_bits, path, source.name))
+        requirements["bits"] = bits_needed(sheet, case, functools.partial(with_bits, plant_file, source.name))
     if source.signal:
-        answers["period"] = _answer(backwards.period_allowed(sheet, case, source))
-    return answers
+        requirements["period"] = _requirement(period_allowed(sheet, case, source))
+    return requirements
 
 
-def _calibration(sheet: Sheet, case: Case) -> dict[str, Any]:
-    intervals = backwards.calibration_intervals(sheet, case)
-    due = backwards.calibration_due(sheet.plant, sheet.channel, case)
+def _calibration_requirements(sheet: Sheet, case: Case) -> dict[str, Requirement]:
+    """Return the longest calibration intervals, and the date on which the next calibration is due."""
+    from zoneinfo import ZoneInfo
+
+    from ..budget.require import MONTH, calibration_due, calibration_intervals
+
+    intervals = calibration_intervals(sheet, case)
+    due = calibration_due(sheet.plant, sheet.channel, case)
+    timezone = ZoneInfo(sheet.plant.site.timezone)
     return {
-        "months": _answer(intervals.by_method, 1 / backwards.MONTH),
-        "months_with_drift_added": _answer(intervals.added, 1 / backwards.MONTH),
-        "due": due and due.astimezone(ZoneInfo(sheet.plant.site.timezone)).date().isoformat(),
+        "months": _requirement(intervals.by_method, 1 / MONTH),
+        "months_with_drift_added": _requirement(intervals.added, 1 / MONTH),
+        "due": due.astimezone(timezone).date().isoformat() if due else None,
     }
 
 
-def _shown(answer: float | str | None, unit: str = "") -> str:
-    """Rounded down, so that the printed figure is allowed too."""
-    if answer is None or isinstance(answer, str):
-        return answer or "none is enough"
-    return with_unit(f"{Context(4, ROUND_DOWN).create_decimal(repr(float(answer))).normalize():f}", unit)
+def _print_requirements(sheet: Sheet, requirements: dict[str, Any]) -> None:
+    from ..reports.budget import BudgetReport
 
-
-def _print(sheet: Sheet, answers: dict[str, Any]) -> None:
-    unit, method = sheet.channel.unit, sheet.plant.site.method
-    print(sheet.channel.name, *Statement(sheet, None).circumstances(), sep="\n")
-    print(f"Verdict: {verdict(sheet)} ({method})\n")
-    rows = [
-        [term["name"], term["source"], f"{term['size']:.4g}", _shown(term["alone"]), _shown(term["together"])]
-        for term in answers["terms"]
-    ]
-    print_table(
-        ["term", "source", f"now, {unit}", f"allowed alone, {unit}", f"all together, {unit}"], rows, 2
-    )
-    for source in sheet.inputs:
-        found = answers["inputs"][source.name]
-        wording = {
-            "accuracy": ("whole error as one ± limit, at most", source.unit),
-            "division": ("scale division, if each instrument is read from one, at most", source.unit),
-            "bits": ("converter, at least", "bits"),
-            "period": ("sampling period, at most", "s"),
-        }
+    report = BudgetReport(sheet)
+    method = sheet.plant.site.method
+    print(sheet.channel.name, *report.operating_point(), sep="\n")
+    print(f"Verdict: {report.verdict()} ({method})\n")
+    tables = [_terms_table(requirements["terms"], sheet.channel.unit)]
+    tables += [_input_table(source, requirements["inputs"][source.name]) for source in sheet.inputs]
+    if "calibration" in requirements:
+        tables.append(_calibration_table(requirements["calibration"], method))
+    for table in tables:
+        print_table(table)
         print()
-        rows = [[what, _shown(found[key], of)] for key, (what, of) in wording.items() if key in found]
-        print_table([source.name, "needed"], rows)
-    if found := answers.get("calibration"):
-        rows = [
-            [f"interval, with drift as a term ({method})", _shown(found["months"], "months")],
-            ["interval, with drift added in full", _shown(found["months_with_drift_added"], "months")],
-            *([["drift uses up the tolerance on", found["due"]]] if found["due"] else []),
-        ]
-        print()
-        print_table(["calibration", "needed"], rows)
-    print(
-        "\nEach answer changes one thing and leaves the rest as it is, except in the column `all together`."
-    )
+    print("Each answer changes one thing and leaves the rest as it is, except in the column `all together`.")
     print("A term's size is |mean| + limit.", *sheet.notes(), sep="\n")
+
+
+def _terms_table(terms: list[dict[str, Any]], unit: str) -> Table:
+    header = ["term", "source", f"now, {unit}", f"allowed alone, {unit}", f"all together, {unit}"]
+    rows = [
+        [term["name"], term["source"], f"{term['size']:.4g}", _format(term["alone"]), _format(term["together"])]
+        for term in terms
+    ]
+    return Table(header, rows, text_columns=2)
+
+
+def _input_table(source: Channel, requirements: dict[str, Requirement]) -> Table:
+    labels_and_units = {
+        "accuracy": ("whole error as one ± limit, at most", source.unit),
+        "division": ("scale division, if each instrument is read from one, at most", source.unit),
+        "bits": ("converter, at least", "bits"),
+        "period": ("sampling period, at most", "s"),
+    }
+    rows = [
+        [label, _format(requirements[key], unit)]
+        for key, (label, unit) in labels_and_units.items()
+        if key in requirements
+    ]
+    return Table([source.name, "needed"], rows)
+
+
+def _calibration_table(requirements: dict[str, Any], method: str) -> Table:
+    rows = [
+        [f"interval, with drift as a term ({method})", _format(requirements["months"], "months")],
+        ["interval, with drift added in full", _format(requirements["months_with_drift_added"], "months")],
+    ]
+    if requirements["due"]:
+        rows.append(["drift uses up the tolerance on", requirements["due"]])
+    return Table(["calibration", "needed"], rows)
+
+
+def _format(requirement: Requirement, unit: str = "") -> str:
+    """Return a requirement as text. A number is rounded down, so that the printed value is allowed too."""
+    from decimal import ROUND_DOWN, Context
+
+    from ..reports.formatting import with_unit
+
+    if requirement is None:
+        return "none is enough"
+    if isinstance(requirement, str):
+        return requirement
+    four_digits = Context(prec=4, rounding=ROUND_DOWN).create_decimal(repr(float(requirement)))
+    return with_unit(f"{four_digits.normalize():f}", unit)

@@ -1,165 +1,189 @@
-"""`truespan simulate`."""
+"""`truespan simulate`: makes a CSV log of a plant's channels, with the true value beside each reading."""
 
-import functools
-import re
+from __future__ import annotations
+
 import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Annotated, Any, BinaryIO
+
+from typer import Option
 
 from truespan_edge.errors import BadInput
-from truespan_edge.settings.table import positive, shown
-from truespan_edge.times import END_OF_TIME
 
-from ..bench.simulation.faults import KINDS, SIZED, Fault
-from ..bench.simulation.log import SimulatedLog, period_of
-from ..bench.simulation.own_error import OwnError, own_error
-from ..bench.simulation.scene import Scene
-from ..plant import Channel, Plant, units
-from ..plant.amounts import Scale
-from ..plant.channels import moment
-from ..plant.derived import Derived
-from ..reports.figures import with_unit
-from ..service.plant_file import load_plant
-from .terminal import count, parsed, pick, print_json, print_table, progress
+from ..reports.table import Table
+from .arguments.options import JsonOption, PlantArgument
+from .arguments.parsing import parse_date, parse_option
+from .terminal.output import counted, print_json, print_table
+from .terminal.progress import progress
 
-_USUAL_SAMPLES, _MOST_SAMPLES = 3600, 10**10
+if TYPE_CHECKING:
+    from ..bench.simulation.faults import Fault
+    from ..bench.simulation.log import SimulatedLog
+    from ..bench.simulation.own_error import OwnError
+    from ..bench.simulation.scene import Scene
+    from ..plant import Channel
+
+EXAMPLE = 'truespan simulate examples/plant.toml --duration "20 min" --fault flow=noise --out simulated.csv'
+
+_DEFAULT_SAMPLES = 3600
+_MAX_SAMPLES = 10**10
 
 
-def simulate(
-    path: Path, duration: str | None, start: str, seed: int, asked: list[str], out: Path | None, as_json: bool
+def command(
+    plant_file: PlantArgument,
+    duration: Annotated[
+        str | None,
+        Option(
+            metavar="TIME",
+            help='The length of the log, as 600 or "2 h". [default: 3,600 samples of the fastest device]',
+        ),
+    ] = None,
+    start: Annotated[
+        str, Option(metavar="DATE", help="The time of the first row. Drift depends on it.")
+    ] = "2026-01-01",
+    seed: Annotated[int, Option(metavar="N", help="The same seed makes the same log.")] = 0,
+    fault: Annotated[
+        list[str] | None,
+        Option(
+            metavar="CHANNEL=KIND[,size=S][,from=T][,to=T]",
+            help="Add a fault. KIND is noise, flicker, walk, drift, step, stuck or dropout. Can be repeated.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The file to write the log to. [default: standard output]")
+    ] = None,
+    as_json: JsonOption = False,
 ) -> None:
-    plant = load_plant(path)
-    date = parsed("--start", functools.partial(moment, timezone=plant.site.timezone), start)
-    scene = Scene(plant, seed, round(date.timestamp() * 1e6) * 1000)
-    sampled = {name: each for name, each in scene.plant.channels.items() if not isinstance(each, Derived)}
-    length = _length(duration, scene.start, [period_of(each) for each in sampled.values()])
-    faults: dict[str, list[Fault]] = {}
-    for text in asked:
-        name, fault = _fault(text, plant, length / 1e9)
-        faults.setdefault(name, []).append(fault)
-    log = SimulatedLog(scene, length, faults)
+    """Make a log with the true values beside the readings.
+
+    With --out or --json, it prints a summary of what was simulated.
+    """
+    from ..bench.simulation.log import SimulatedLog, period_of
+    from ..bench.simulation.scene import Scene
+    from ..plant.derived import Derived
+    from ..service.plant_file import load_plant
+    from .arguments.faults import parse_faults
+
+    plant = load_plant(plant_file)
+    start_date = parse_date("--start", start, plant.site.timezone)
+    start_ns = round(start_date.timestamp() * 1e6) * 1000
+    scene = Scene(plant, seed, start_ns)
+    sampled = [channel for channel in scene.plant.channels.values() if not isinstance(channel, Derived)]
+    length_ns = _parse_length_ns(duration, scene.start, [period_of(channel) for channel in sampled])
+    faults = parse_faults(fault or [], plant, length_ns / 1e9)
+    log = SimulatedLog(scene, length_ns, faults)
     if out is None and not as_json:
-        _write(log, sys.stdout.buffer, length)
+        _write_log(log, sys.stdout.buffer, length_ns)
         return
-    rows = _save(log, out, path, length) if out else None
-    errors = {}
-    with progress("measuring the generator's own error", len(sampled)) as advance:
-        for name, channel in sampled.items():
-            errors[name] = own_error(scene, channel)
-            advance(1)
-    channels = {
-        name: {
-            "unit": (channel.curve or channel).unit,
-            "drawn": {
-                key: float(share[0]) for key, share in log.drawn[name].items() if not key.endswith(".noise")
-            },
-            "faults": [
-                {"kind": f.kind, "size": f.size if f.kind in SIZED else None, "from": f.start, "to": f.end}
-                for f in faults.get(name, ())
-            ],
-            "own_error": _figures(errors[name]),
-        }
-        for name, channel in sampled.items()
+
+    summary = {
+        "seed": seed,
+        "start": start_date.isoformat(),
+        "duration": length_ns / 1e9,
+        "rows": _save_log(log, out, plant_file, length_ns) if out else None,
+        **_summarise_channels(scene, sampled, log, faults),
     }
-    summary = {"seed": seed, "start": date.isoformat(), "duration": length / 1e9, "rows": rows}
-    summary |= {"channels": channels, "own_error": _figures(OwnError.of_vector(errors.values()))}
     if as_json:
         print_json(summary)
     else:
-        _print(summary, out)
+        _print_summary(summary, out)
 
 
-def _length(duration: str | None, start: int, periods: list[int]) -> int:
-    """In ns."""
+def _parse_length_ns(duration: str | None, start_ns: int, periods_ns: list[int]) -> int:
+    """Return the length of the log. `periods_ns` has the sampling period of each channel."""
+    from truespan_edge.settings.table import positive
+    from truespan_edge.times import END_OF_TIME
+
+    from ..plant import units
+
+    max_length_ns = END_OF_TIME - start_ns
     if duration is None:
-        length = min(_USUAL_SAMPLES * min(periods), END_OF_TIME - start)
+        length_ns = min(_DEFAULT_SAMPLES * min(periods_ns), max_length_ns)
     else:
-        length = round(parsed("--duration", positive(units.duration), duration) * 1e9)
-    if start < 0 or not 0 < length <= END_OF_TIME - start:
+        length_ns = round(parse_option("--duration", positive(units.duration), duration) * 1e9)
+    if start_ns < 0 or not 0 < length_ns <= max_length_ns:
         raise BadInput("a log's times lie from 1970 to 2199, in UTC; give another --start or --duration")
-    if sum(length // period for period in periods) > _MOST_SAMPLES:
-        raise BadInput(f"--duration: that makes over {_MOST_SAMPLES:,} samples; give a shorter one")
-    return length
+    if sum(length_ns // period for period in periods_ns) > _MAX_SAMPLES:
+        raise BadInput(f"--duration: that makes over {_MAX_SAMPLES:,} samples; give a shorter one")
+    return length_ns
 
 
-def _fault(text: str, plant: Plant, seconds: float) -> tuple[str, Fault]:
-    flag = f"--fault {shown(text)}"
-    # A channel's name may hold anything, so the longest that fits is taken.
-    name = max((each for each in plant.channels if text.startswith(f"{each}=")), key=len, default=None)
-    if "=" not in text:
-        raise BadInput(f'{flag}: write it as CHANNEL=KIND, or as "flow=step,size=2,from=60,to=5 min"')
-    channel = pick(name or text.partition("=")[0].strip(), plant.channels, "channel")
-    if isinstance(channel, Derived):
-        raise BadInput(f"{flag}: {channel.name} is derived; give the fault to {' or '.join(channel.inputs)}")
-    kind, *settings = re.split(r",(?!\d)", text[len(channel.name) :].partition("=")[2])
-    kind = pick(kind.strip().replace("-", ""), {each: each for each in KINDS}, "kind of fault")
-    readers: dict[str, Callable[[str], float]] = {"from": units.duration, "to": units.duration}
-    if kind in SIZED:
-        readers["size"] = functools.partial(_size, channel, kind)
-    given: dict[str, float] = {}
-    for key, _, value in (map(str.strip, each.partition("=")) for each in settings):
-        if key in given:
-            raise BadInput(f"{flag}: `{key}` is given twice; keep one")
-        given[key] = parsed(flag, pick(key, readers, f"setting of a {kind} fault called"), value)
-    end = given.get("to", seconds)
-    begin = given.get("from", min(end, seconds) / 2)
-    if begin >= min(end, seconds):
-        raise BadInput(f"{flag}: `from` must come before `to`, and before the log ends at {seconds:g} s")
-    return channel.name, Fault(
-        kind, given.get("size", (channel.range[1] - channel.range[0]) / 100), begin, end
-    )
-
-
-def _size(channel: Channel, kind: str, text: str) -> float:
-    scale = Scale(channel.unit, channel.range, channel.adc.step if channel.adc else None, channel.curve)
-    size = text.removeprefix("-") if kind in ("step", "drift") else text
-    return scale.fixed(size) * (1 if size == text else -1)
-
-
-def _save(log: SimulatedLog, out: Path, plant_path: Path, length: int) -> int:
+def _save_log(log: SimulatedLog, out: Path, plant_file: Path, length_ns: int) -> int:
+    """Write the log to the file `out`, and return its number of rows."""
     try:
-        if out.exists() and out.samefile(plant_path):
+        if out.exists() and out.samefile(plant_file):
             raise BadInput(f"--out: {out} is the plant file; name another")
         with out.open("wb") as file:
-            return _write(log, file, length)
+            return _write_log(log, file, length_ns)
     except OSError as error:
         raise BadInput(f"{out}: the log cannot be written: {error.strerror}") from None
 
 
-def _write(log: SimulatedLog, file: BinaryIO, length: int) -> int:
-    rows = seconds = 0
-    with progress("seconds simulated", length // 10**9) as advance:
-        for times, text in log.csv():
+def _write_log(log: SimulatedLog, file: BinaryIO, length_ns: int) -> int:
+    """Write the log as CSV, and return its number of rows."""
+    rows = 0
+    seconds_reported = 0
+    with progress("seconds simulated", length_ns // 10**9) as advance:
+        for times_ns, text in log.csv():
             file.write(text)
-            rows += len(times)
-            advance(-seconds + (seconds := int(times[-1]) // 10**9))
+            rows += len(times_ns)
+            seconds_written = int(times_ns[-1]) // 10**9
+            advance(seconds_written - seconds_reported)
+            seconds_reported = seconds_written
     file.flush()
     return rows
 
 
-def _figures(error: OwnError) -> dict[str, float]:
+def _summarise_channels(
+    scene: Scene, channels: list[Channel], log: SimulatedLog, faults: dict[str, list[Fault]]
+) -> dict[str, Any]:
+    """Return the errors that were drawn for each channel, its faults, and the generator's own error."""
+    from ..bench.simulation.own_error import OwnError, own_error
+
+    generator_errors = {}
+    with progress("measuring the generator's own error", len(channels)) as advance:
+        for channel in channels:
+            generator_errors[channel.name] = own_error(scene, channel)
+            advance(1)
+    summaries = {}
+    for channel in channels:
+        drawn = log.drawn[channel.name]
+        summaries[channel.name] = {
+            "unit": (channel.curve or channel).unit,
+            "drawn": {key: float(shares[0]) for key, shares in drawn.items() if not key.endswith(".noise")},
+            "faults": [_fault_to_json(fault) for fault in faults.get(channel.name, [])],
+            "own_error": _generator_error_to_json(generator_errors[channel.name]),
+        }
+    combined_error = OwnError.of_vector(generator_errors.values())
+    return {"channels": summaries, "own_error": _generator_error_to_json(combined_error)}
+
+
+def _fault_to_json(fault: Fault) -> dict[str, Any]:
+    from ..bench.simulation.faults import SIZED
+
+    size = fault.size if fault.kind in SIZED else None
+    return {"kind": fault.kind, "size": size, "from": fault.start, "to": fault.end}
+
+
+def _generator_error_to_json(error: OwnError) -> dict[str, float]:
     return {"sigma": error.sigma, "lambda": error.share, "decibels": error.decibels}
 
 
-def _print(summary: dict[str, Any], out: Path | None) -> None:
-    def figures(error: dict[str, float], unit: str = "") -> list[str]:
-        if not error["lambda"] > 0:  # no error, or no signal to compare it with
-            return [f"{error['sigma']:.2g}", "", ""]
-        return [
-            with_unit(f"{error['sigma']:.2g}", unit),
-            f"{error['lambda']:.2g}",
-            f"{error['decibels']:.0f} dB",
-        ]
+def _print_summary(summary: dict[str, Any], out: Path | None) -> None:
+    rows = []
+    for name, channel in summary["channels"].items():
+        faults = [f"{fault['kind']} from {fault['from']:g} to {fault['to']:g} s" for fault in channel["faults"]]
+        error_cells = _generator_error_cells(channel["own_error"], channel["unit"])
+        rows.append([name, "; ".join(faults) or "none", *error_cells])
+    rows.append(["all, as a vector", "", *_generator_error_cells(summary["own_error"])])
+    print(f"{out} has {counted(summary['rows'], 'row')} from {summary['start']}, by seed {summary['seed']}.\n")
+    print_table(Table(["channel", "faults", "own error σ", "λ", "-20 lg λ"], rows, text_columns=2))
 
-    rows = [
-        [
-            name,
-            "; ".join(f"{f['kind']} from {f['from']:g} to {f['to']:g} s" for f in each["faults"]) or "none",
-            *figures(each["own_error"], each["unit"]),
-        ]
-        for name, each in summary["channels"].items()
-    ]
-    rows.append(["all, as a vector", "", *figures(summary["own_error"])])
-    print(f"{out} has {count(summary['rows'], 'row')} from {summary['start']}, by seed {summary['seed']}.\n")
-    print_table(["channel", "faults", "own error σ", "λ", "-20 lg λ"], rows, 2)
+
+def _generator_error_cells(error: dict[str, float], unit: str = "") -> list[str]:
+    from ..reports.formatting import with_unit
+
+    sigma = f"{error['sigma']:.2g}"
+    if not error["lambda"] > 0:  # there is no error, or no signal to compare it with
+        return [sigma, "", ""]
+    return [with_unit(sigma, unit), f"{error['lambda']:.2g}", f"{error['decibels']:.0f} dB"]

@@ -1,1 +1,4 @@
-"""Reports: their wording and tables, and self-contained HTML pages of them."""
+"""The words, tables and plots in which commands present their results, and the HTML pages made of them.
+
+Nothing here prints. A command prints the same words and tables that its HTML page shows.
+"""

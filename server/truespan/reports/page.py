@@ -1,10 +1,9 @@
-"""What every report shares: tables, and a page that needs no other file and no network."""
+"""Writes a report as one HTML file that needs no other file and no network."""
 
 import functools
-from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 from truespan_edge.errors import BadInput
 
@@ -12,17 +11,19 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 
-class Table(NamedTuple):
-    """The first `left` columns are text, and the rest numbers."""
-
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    left: int = 1
+def write_page(path: Path, template: str, *, title: str, **content: Any) -> None:
+    """Fill in a template that extends page.html, and write it to `path`. All content is HTML-escaped."""
+    page = _environment().get_template(template).render(title=title, version=version("truespan"), **content)
+    try:
+        path.write_text(page, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise BadInput(f"{path}: the report cannot be written: {error.strerror}") from None
 
 
 @functools.cache
-def _templates() -> "Environment":
-    from jinja2 import Environment, PackageLoader, StrictUndefined  # only a page needs it
+def _environment() -> "Environment":
+    # Imported here, so that a command without --html does not wait for Jinja to load.
+    from jinja2 import Environment, PackageLoader, StrictUndefined
 
     return Environment(
         loader=PackageLoader(__package__),
@@ -31,12 +32,3 @@ def _templates() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-
-
-def write_page(path: Path, template: str, *, title: str, **content: Any) -> None:
-    """Fill in a template that extends page.html. Whatever is put into it is escaped."""
-    page = _templates().get_template(template).render(title=title, version=version("truespan"), **content)
-    try:
-        path.write_text(page, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise BadInput(f"{path}: the report cannot be written: {error.strerror}") from None

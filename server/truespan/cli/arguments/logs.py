@@ -1,0 +1,46 @@
+"""Opens a log file in the way that --rate, --dates and --timezone describe."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+from truespan_edge.errors import BadInput
+from truespan_edge.logs import Log, LogError, Survey
+
+from ...plant import services, units
+from .options import LogOptions
+from .parsing import parse_option
+
+_MIN_RATE_HZ = 1e-8
+_MAX_RATE_HZ = 1e9
+
+
+@contextlib.contextmanager
+def open_log(path: Path, options: LogOptions, default_timezone: str = "UTC") -> Iterator[Log]:
+    """Open a log. A mistake that is found in it, also later inside the `with` block, raises BadInput.
+
+    `default_timezone` applies if neither the log nor --timezone names a zone.
+    """
+    timezone = parse_option("--timezone", services.timezone, options.timezone or default_timezone)
+    rate = None if options.rate is None else _parse_rate(options.rate)
+    try:
+        yield Log(path, timezone, rate=rate, dates=options.dates)
+    except LogError as error:
+        raise BadInput(str(error)) from None
+
+
+def warn_of_time_jumps(log: Log, survey: Survey) -> None:
+    """Print a line on standard error for each place at which the log's clock jumps."""
+    for jump in survey.jumps:
+        print(f"{log.name}, {jump}", file=sys.stderr)
+
+
+def _parse_rate(text: str) -> float:
+    """Return the rate in hertz."""
+    has_unit = text[-1:].isalpha()
+    with contextlib.suppress(ValueError):
+        rate = units.frequency(text) if has_unit else float(text)
+        if _MIN_RATE_HZ <= rate <= _MAX_RATE_HZ:
+            return rate
+    raise BadInput(f'--rate: "{text}" is not a rate from 1e-8 Hz to 1 GHz; write it as 10, 0.5 or "2 kHz"')

@@ -1,0 +1,96 @@
+"""Loads the readings that `truespan analyze` is asked to study: columns of a log, or stored channels."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from truespan_edge.errors import BadInput
+
+from ...bench.analysis.record import Record, at_its_own_rate, lay_out
+from ...plant import services
+from ...storage.blocks import Quality
+from ...storage.history import ALWAYS, History, Span, histories
+from ...storage.store import Store
+from .logs import open_log
+from .options import LogOptions
+from .parsing import look_up, parse_date, parse_option
+
+
+class StoreOptions(NamedTuple):
+    """The values of --data, --channel, --from and --to, as they were typed."""
+
+    folder: Path
+    channels: list[str]
+    start: str | None
+    end: str | None
+
+
+def read_records(
+    log: Path | None, columns: list[str], log_options: LogOptions, store_options: StoreOptions
+) -> list[Record]:
+    """Return a record for each chosen column of the log or, if there is no log, for each chosen channel."""
+    if log is not None:
+        if store_options.channels or store_options.start or store_options.end:
+            raise BadInput("--channel, --from and --to are for stored data; of a log, choose with --column")
+        return _read_log(log, list(dict.fromkeys(columns)), log_options)
+    if not store_options.channels:
+        raise BadInput("name a log, or a stored channel with --channel NAME")
+    if columns or log_options.rate or log_options.dates:
+        raise BadInput("--column, --rate and --dates are for a log; a stored channel needs none")
+    span = _parse_span(store_options, log_options.timezone or "UTC")
+    with Store(store_options.folder) as store:
+        history_by_name = histories(store)
+        return [
+            _read_channel(store, name, look_up(name, history_by_name, "channel"), span)
+            for name in dict.fromkeys(store_options.channels)
+        ]
+
+
+def _read_log(path: Path, columns: list[str], options: LogOptions) -> list[Record]:
+    with open_log(path, options) as log:
+        columns = columns or log.columns
+        survey = log.survey(columns)
+        if not survey.period:
+            raise BadInput(f"{path}: no time passes in it; it takes two rows at different times")
+        grid, values_by_column = lay_out(log.read(columns), log.rate or 1e9 / survey.period)
+        notes = [f"{log.name}, {jump}." for jump in survey.jumps]
+        if not (log.timed or options.rate):
+            notes.append("The log has no times, so its rows are taken as 1 s apart; --rate says otherwise.")
+        records = [
+            Record(name, log.units.get(name, ""), values, grid, log.timed, notes)
+            for name, values in zip(columns, values_by_column, strict=True)
+        ]
+        if log.timed and not log.rate:  # a column may have been sampled more slowly than the rows come
+            return [at_its_own_rate(record) for record in records]
+        return records
+
+
+def _parse_span(options: StoreOptions, timezone: str) -> Span:
+    zone = parse_option("--timezone", services.timezone, timezone)
+
+    def nanoseconds(flag: str, text: str) -> int:
+        return round(parse_date(flag, text, zone).timestamp() * 1e6) * 1000
+
+    start, end = ALWAYS
+    if options.start:
+        start = nanoseconds("--from", options.start)
+    if options.end:
+        end = nanoseconds("--to", options.end)
+    return Span(start, end)
+
+
+def _read_channel(store: Store, name: str, history: History, span: Span) -> Record:
+    series_ids = {number for windows in history.windows(span) for number in np.unique(windows.series).tolist()}
+    units_and_periods = {(store.series()[number].unit, store.series()[number].period) for number in series_ids}
+    if len(units_and_periods) != 1:
+        cause = "its unit or rate changed" if units_and_periods else "it has no readings"
+        raise BadInput(f"{name}: {cause} in this span; choose another with --from and --to")
+    [(unit, period)] = units_and_periods
+    chunks = (
+        (rows.time, np.where(rows.quality == Quality.GOOD, rows.value, np.nan)[np.newaxis])
+        for rows in history.readings(span)
+    )
+    grid, [values] = lay_out(chunks, 1 / period)
+    notes = ["Older readings in this span have left the store."] if history.pruned(span) else []
+    return Record(name, unit, values, grid, notes=notes)

@@ -1,0 +1,3 @@
+"""The old place of `app`."""
+
+from . import app as app  # TEMPORARY
