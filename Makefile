@@ -5,7 +5,7 @@ BIN = $(VENV)/bin
 # The tests start hundreds of processes, and each would compile the source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test bench check servers
+.PHONY: demo test bench check docs servers
 
 demo: $(VENV)/.installed
 	$(BIN)/truespan demo
@@ -18,11 +18,15 @@ test:
 bench: servers $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks $(ONLY)
 
-check: $(VENV)/.installed-dev
+check: docs $(VENV)/.installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# Builds the manual into site/. A broken link fails the build.
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build --strict
 
 servers:
 	scripts/install-servers

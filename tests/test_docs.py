@@ -1,8 +1,9 @@
-"""The manual's examples run, print what it shows, and its links lead somewhere.
+"""Tests that the manual's examples run, that they print what it shows, and that its links resolve.
 
-A `truespan` line of a `sh` or `console` block is run in a copy of `examples/` if it can be, and else only
-parsed. A `text` block straight after such a block is its output, from which lines may be left out.
-A command must succeed, unless its comment says "exits 1".
+Each `truespan` line of a `sh` or `console` block is parsed. If it needs no hardware and ends by itself, it is
+also run, in a folder with a copy of `examples/`. It must succeed, unless its comment says "exits 1".
+A `text` block directly after such a block is the expected output, from which lines may be left out.
+A `toml` block whose first line is a comment with a file name is saved under that name, for the commands.
 """
 
 import itertools
@@ -13,6 +14,7 @@ import sys
 import textwrap
 import tomllib
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 import pytest
@@ -29,18 +31,27 @@ PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").
 COMMAND_LINE = get_command(app)
 ENDLESS_OR_FOR_HARDWARE = {"demo", "serve", "edge", "device"}
 FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```\n", re.MULTILINE | re.DOTALL)
-# What the manual's fragments of plant files take for granted.
-GRANTED = {"flow": "kg/s", "supply": "degC", "TT-102": "degC", "voltage": "V", "current": "A"}
+# The channels, with their units, that the manual's fragments of plant files use without defining them.
+ASSUMED_CHANNELS = {"flow": "kg/s", "supply": "degC", "TT-102": "degC", "voltage": "V", "current": "A"}
+
+
+class Invocation(NamedTuple):
+    """One `truespan` line of the manual."""
+
+    arguments: list[str]
+    output_file: str | None  # where `>` sends its output
+    exit_status: int
 
 
 def pages_with(pattern):
-    found = [page for page in PAGES if re.search(pattern, page.read_text("utf-8"))]
-    assert found
-    return pytest.mark.parametrize("page", found, ids=lambda page: str(page.relative_to(ROOT)))
+    """Parametrise a test with the pages that match the pattern."""
+    pages = [page for page in PAGES if re.search(pattern, page.read_text("utf-8"))]
+    assert pages
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page, *languages):
-    """The text of each block in these languages, and of the `text` block that follows it at once."""
+    """Yield the text of each block in these languages, and the output that is shown directly after it."""
     source = page.read_text("utf-8")
     for block, after in itertools.pairwise([*FENCED.finditer(source), None]):
         if block[1] in languages:
@@ -49,35 +60,48 @@ def blocks(page, *languages):
 
 
 def prose(page):
+    """The page without its code blocks."""
     return FENCED.sub("", page.read_text("utf-8"))
 
 
 def invocations(script):
-    """The arguments of each `truespan` line, the file that takes its output, and its exit status."""
+    """Yield an Invocation for each `truespan` line of a shell script."""
     for line in re.findall(r"(?m)^(?:[$#] )?(?:\w+=\S+ )*truespan (.*)", script.replace("\\\n", " ")):
         words = shlex.split(line, comments=True)
         arguments = list(itertools.takewhile(lambda word: word not in (">", "|", "&"), words))
-        target = words[words.index(">") + 1] if ">" in words else None
-        yield arguments, target, int("exits 1" in line)
+        output_file = words[words.index(">") + 1] if ">" in words else None
+        yield Invocation(arguments, output_file, exit_status=1 if "exits 1" in line else 0)
 
 
 def command_of(words):
+    """The subcommand that the first words name, and the remaining words."""
     command = COMMAND_LINE
     while words and hasattr(command, "commands"):
-        command, words = command.commands[words[0]], words[1:]
+        command = command.commands[words[0]]
+        words = words[1:]
     return command, words
 
 
 def can_run(arguments, follows_a_run):
-    """It works on the examples, or on what the page's earlier lines have made of them."""
+    """Whether the command's inputs exist: the examples, or files that the page has made before it."""
     if arguments[0] in ENDLESS_OR_FOR_HARDWARE:
         return False
     if any(word.startswith("examples/") for word in arguments):
         return True
-    return follows_a_run and all(Path(w).exists() for w in arguments if w.endswith((".toml", ".csv")))
+    input_files = [Path(word) for word in arguments if word.endswith((".toml", ".csv"))]
+    return follows_a_run and all(path.exists() for path in input_files)
+
+
+def save_named_plant_files(page):
+    """Save the plant files that the page tells its reader to save, in the working directory."""
+    for source, _ in blocks(page, "toml"):
+        name = re.match(r"# (\w+\.toml)\n", source)
+        if name:
+            Path(name[1]).write_text(source, "utf-8")
 
 
 def run(arguments, status):
+    """Run a command, check its exit status, and return what it printed."""
     if arguments[0] == "replay":  # it takes over the signals and the logging of its process
         return truespan(*arguments, status=status).stdout
     done = CliRunner().invoke(app, arguments)
@@ -92,16 +116,18 @@ def test_the_commands_work_and_print_what_is_shown(page, tmp_path, monkeypatch):
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))  # `qualify --function` adds to it
+    save_named_plant_files(page)
     has_run = False
     for script, shown in blocks(page, "sh", "console"):
         printed = ""
-        for arguments, target, status in invocations(script):
+        for arguments, output_file, status in invocations(script):
             command, rest = command_of(arguments)
             command.make_context(command.name, list(rest))
             if can_run(arguments, has_run):
-                has_run, output = True, run(arguments, status)
-                if target:
-                    Path(Path(target).name).write_text(output, "utf-8")
+                output = run(arguments, status)
+                has_run = True
+                if output_file:
+                    Path(Path(output_file).name).write_text(output, "utf-8")
                 else:
                     printed += output
         unread = iter(printed.splitlines())
@@ -117,6 +143,11 @@ def test_commands_and_flags_in_the_prose_exist(page):
         assert set(re.findall(r"--[\w-]+", " ".join(rest))) <= flags, mention
 
 
+def test_the_page_of_commands_lists_every_command():
+    listed = re.findall(r"(?m)^\| `truespan (\w+)", prose(ROOT / "docs/commands.md"))
+    assert set(listed) == set(COMMAND_LINE.commands)
+
+
 def test_the_list_of_commands_cuts_off_no_summary():
     assert not re.findall(r"(?m)^  \w.*\.\.\.$", CliRunner().invoke(app, ["--help"]).stdout)
 
@@ -126,11 +157,12 @@ def test_the_plant_reader_accepts_the_toml(page, monkeypatch):
     for source, _ in blocks(page, "toml"):
         for variable in re.findall(r"\$\{(\w+)\}", source):
             monkeypatch.setenv(variable, variable.lower())
-        plant, problems = tomllib.loads(source), {}
+        plant = tomllib.loads(source)
+        problems = {}
         if not {"instruments", "channels"} <= set(plant):
             plant.setdefault("instruments", {}).setdefault("transmitter", {"accuracy": "1 % span"})
             device = next(iter(plant.get("devices", ["gateway"])))
-            for name, unit in GRANTED.items():
+            for name, unit in ASSUMED_CHANNELS.items():
                 channel = {"device": device, "unit": unit, "range": [0, 100], "chain": ["transmitter"]}
                 plant.setdefault("channels", {}).setdefault(name, channel)
         read_plant(Table(plant, "", problems))
@@ -145,7 +177,7 @@ def test_the_python_runs(page):
 
 
 def anchors(page):
-    """As GitHub makes them of headings."""
+    """The anchors that GitHub makes from the page's headings."""
     headings = re.findall(r"(?m)^#+ (.*)", prose(page))
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
@@ -158,7 +190,8 @@ def test_relative_links_and_anchors_resolve(page):
         assert target.exists() and (not anchor or anchor in anchors(target)), link
 
 
-# One table of each form, with only what makes the reader look for the rest. X stands for the user's names.
+# One table of each form, with just enough keys to make the plant reader ask for all the others.
+# X stands for a name that the user chooses.
 EVERY_FORM = """
 conditions.X = { unit = "K", range = [0, 1] }
 instruments.X = { bias = {}, drift = {}, transfer = {}, influence.X = {} }
@@ -188,7 +221,8 @@ X = { device = "X", unit = "V", range = [0, 1], chain = ["X"], curve.unit = "mA"
 
 
 def test_the_reference_has_the_keys_that_the_reader_takes_and_no_others(monkeypatch):
-    asked, contains = set(), Table.__contains__
+    asked = set()
+    contains = Table.__contains__
     monkeypatch.setattr(Table, "__contains__", lambda table, key: asked.add(key) or contains(table, key))
     read_plant(Table(tomllib.loads(EVERY_FORM), "", {}))
     tables = re.findall(r"(?m)^\| (?:key|table) \|.*\n((?:\|.*\n)+)", prose(ROOT / "docs/plant.md"))
