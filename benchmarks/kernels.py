@@ -19,7 +19,7 @@ SECONDS = 15
 
 
 def measure(kernel, bits):
-    """Return the samples a second in the fastest second, and the most heap in use, with a second's garbage."""
+    """Return the samples a second in the fastest second, and the peak heap, with a second's garbage."""
     gc.collect()
     heap_before = gc.mem_alloc()
     full_scale = 1 << bits

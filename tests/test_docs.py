@@ -22,8 +22,8 @@ from typer.main import get_command
 from typer.testing import CliRunner
 
 from tests.commands import EXAMPLES, ROOT, truespan
-from truespan.cli.commands import app
-from truespan.plant.load import read_plant
+from truespan.cli import app
+from truespan.service.plant_file import read_plant
 from truespan_edge.errors import Failure
 from truespan_edge.settings.table import Table
 

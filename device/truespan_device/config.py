@@ -79,7 +79,6 @@ class Channel:
         if "offset" in self.scale:
             _integer(self.scale, "offset", 0, _MAX_DURATION_NS)
         self.bad_sample: float = 1 << self.bits if self.bits else float("nan")
-        self.failed = self.bad_sample  # TEMPORARY
         if self.bits and not 0 <= self.valid[0] <= self.valid[1] < self.bad_sample:
             raise ValueError(f"{self.name}: valid holds codes that the converter has not")
         if self.bits and len(set(_band(self.scale, "adc"))) < 2:

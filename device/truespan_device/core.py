@@ -89,7 +89,7 @@ class _ChannelState:
     def _check_sensor(
         self, limit: Limit, samples: "Any", times: "Any", start: int, stop: int
     ) -> "list[tuple[int, int]]":
-        """Check the sensor alarm. Unlike a process limit, it sees bad samples too, and stuck ones raise it."""
+        """Check the sensor alarm. Unlike a process limit, it sees bad samples, and stuck ones raise it."""
         changes = []
         for first, end in self.stuck.runs(samples, start, stop):
             self.status |= frames.STUCK
@@ -99,7 +99,7 @@ class _ChannelState:
         return changes + limit.check(samples, times, start, stop)
 
     def close_window(self, count: int, summarise: bool) -> bytes:
-        """Add the window's `count` samples to the Allan sums. Return its packed summary, if that is wanted."""
+        """Add the window's `count` samples to the Allan sums. Return its packed summary, if wanted."""
         runs = self.good_runs(self.window, 0, count)
         # No term of the sums may span a bad sample, so they restart after each one.
         for start, stop in runs:
@@ -169,7 +169,7 @@ class Core:
         return False
 
     def feed(self, columns: "list[Any]", times: "Any", start: int, stop: int) -> None:
-        """Process `column[start:stop]` of each channel's column, a memoryview of the configuration's typecode.
+        """Process `column[start:stop]` of each column, a memoryview of the configuration's typecode.
 
         `times` is an `Even`, or a sequence with a time for each index. A sample outside its channel's
         `valid` band is bad.

@@ -342,7 +342,7 @@ class Outbox:
         return True
 
     def _make_room(self, memory: int) -> None:
-        """Shrink batches until they fit the capacity, and spill them until at most `memory` bytes are left."""
+        """Shrink batches until they fit the capacity, and spill them until at most `memory` bytes stay."""
         while self.used > self.capacity:
             if not self._shrink_oldest():
                 break

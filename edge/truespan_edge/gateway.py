@@ -37,7 +37,7 @@ def as_samples(values: Values, config: Config) -> list[memoryview]:
         if channel.bits:
             low, high = channel.scale["adc"]
             row = quantise.code(np.clip(row, low, high), low, high, channel.bits)
-        columns.append(np.where(good, row, channel.failed).astype(config.typecode).data)
+        columns.append(np.where(good, row, channel.bad_sample).astype(config.typecode).data)
     return columns
 
 

@@ -7,7 +7,7 @@ from truespan_device.outbox import SECTOR_BYTES, Outbox
 
 
 class Flash:
-    """Blocks in memory. The write or erasure that uses up `writes_left` is left half done, and none follows."""
+    """Blocks in memory. The write or erasure that uses up `writes_left` is half done, and is the last."""
 
     def __init__(self, image):
         self.image = bytearray(image)

@@ -41,7 +41,7 @@ def direct_allan(runs, m):
 
 
 def stuck_samples(values, threshold):
-    """For each value, whether it ends a row of `threshold` equal ones. NaN is a bad sample, and equals none."""
+    """For each value, whether it ends a row of `threshold` equal ones. NaN, a bad sample, equals none."""
     return [
         0 < threshold <= at + 1 and all(other == value for other in values[at + 1 - threshold : at + 1])
         for at, value in enumerate(values)

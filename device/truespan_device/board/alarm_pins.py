@@ -65,7 +65,7 @@ class AlarmPins:
         self.outputs = list(outputs.values())
 
     def on_frame(self, encoded: bytes) -> None:
-        """Note the alarms that a frame raises, so that one that clears before `update` still gives a pulse."""
+        """Note the alarms that a frame raises. One that clears before `update` then still gives a pulse."""
         if not self.outputs or encoded[frames.KIND_OFFSET] != frames.EVENTS:
             return
         for frame in frames.decode(encoded):

@@ -1,4 +1,4 @@
-"""Connects the parts of a board that need no network: the sampler, the core, the alarm pins and the outbox."""
+"""Connects the parts of a board that need no network: sampler, core, alarm pins and outbox."""
 
 import gc
 import os

@@ -75,7 +75,7 @@ def main() -> None:
         print(f"truespan: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInput) else 1)
     except BrokenPipeError:
-        # The reader has gone, as with `| head`. Python flushes the output when it exits, which would fail too.
+        # The reader has gone, as with `| head`. Python flushes the output at exit, which would fail too.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

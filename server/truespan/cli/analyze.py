@@ -35,7 +35,9 @@ _REMOVABLE = {"drift": "trend", "steps": "step", "periods": "period", "outliers"
 
 
 def command(
-    log: Annotated[Path | None, Argument(metavar="LOG", help="The log file, or - for standard input.")] = None,
+    log: Annotated[
+        Path | None, Argument(metavar="LOG", help="The log file, or - for standard input.")
+    ] = None,
     column: Annotated[
         list[str] | None, Option(metavar="NAME", help="Analyze only this column of the log. Can be repeated.")
     ] = None,
@@ -47,8 +49,12 @@ def command(
         Option(metavar="NAME", help="Analyze this stored channel, in place of a log. Can be repeated."),
     ] = None,
     data: DataOption = DEFAULT_DATA_FOLDER,
-    start: Annotated[str | None, Option("--from", metavar="TIME", help="Use stored data from this time.")] = None,
-    end: Annotated[str | None, Option("--to", metavar="TIME", help="Use stored data up to this time.")] = None,
+    start: Annotated[
+        str | None, Option("--from", metavar="TIME", help="Use stored data from this time.")
+    ] = None,
+    end: Annotated[
+        str | None, Option("--to", metavar="TIME", help="Use stored data up to this time.")
+    ] = None,
     phase: Annotated[
         bool, Option("--phase", help="The values are phase data: the integral of the readings.")
     ] = False,

@@ -84,7 +84,9 @@ def command(
         _calibrate_step(log, LogOptions(rate, dates, timezone), column, at, as_json, html)
         return
     if instrument_range is None or at is not None:
-        raise BadInput("give the instrument's range, as --range 0 10; or --step, if the log is a recorded step")
+        raise BadInput(
+            "give the instrument's range, as --range 0 10; or --step, if the log is a recorded step"
+        )
     settings = Terms(instrument_range, accuracy_class, degree, reference_accuracy)
     _check_settings(settings)
     _calibrate_static(log, column, settings, as_json, html)

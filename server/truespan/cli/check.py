@@ -12,7 +12,9 @@ def command(plant_file: PlantArgument, as_json: JsonOption = False) -> None:
 
     plant = load_plant(plant_file)  # if there are mistakes, this raises BadInput that lists them all
     if as_json:
-        print_json({"site": plant.site.name, "devices": list(plant.devices), "channels": list(plant.channels)})
+        print_json(
+            {"site": plant.site.name, "devices": list(plant.devices), "channels": list(plant.channels)}
+        )
         return
     channels = counted(len(plant.channels), "channel")
     devices = counted(len(plant.devices), "device")

@@ -1,81 +1,63 @@
-"""`truespan demo`."""
+"""`truespan demo`: runs a server and a simulated plant in one process."""
 
-import asyncio
-import dataclasses
-import logging
-import socket
-import tempfile
-import threading
-import time
 from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
 
 from truespan_edge.errors import BadInput
-from truespan_edge.times import SECOND
 
-from ..alarms import messages
-from ..demo import Simulation, demo_plant
-from ..plant import services
-from ..plant.schema import Address
-from ..service.server import Server, running, with_private_broker
-from ..storage import live_events
-from ..storage.store import Store
-from ..web.app import application
-from ..web.listener import listening
-from .terminal import parsed, run_async, start_logging, stop_on_signals
+from .arguments.parsing import parse_option
+from .terminal.process import run_async, start_logging, stop_on_signals
+
+if TYPE_CHECKING:
+    from ..plant.schema import Address
+
+EXAMPLE = "truespan demo --listen 127.0.0.1:8081"
 
 
-def _or_a_free_port(address: Address) -> Address:
-    try:
-        with socket.create_server(address):
-            return address
-    except OSError:
-        return Address(address.host, 0)
+def command(
+    listen: Annotated[
+        str | None,
+        Option(
+            metavar="HOST:PORT", help="The address of the page. [default: 127.0.0.1:8080, or a free port]"
+        ),
+    ] = None,
+) -> None:
+    """Run a simulated plant, with nothing to set up."""
+    import dataclasses
+    import tempfile
+    import time
 
+    from truespan_edge.times import SECOND
 
-def demo(listen: str | None) -> None:
+    from ..demo import demo_plant
+    from ..demo.session import run_demo
+    from ..plant import services
+    from ..service.server import with_private_broker
+
     stop = stop_on_signals()
     start = int(time.time()) * SECOND
     plant = with_private_broker(demo_plant(start))
-    wanted = parsed("--listen", services.address, listen) if listen else _or_a_free_port(plant.web.listen)
-    if not wanted.is_loopback:
+    address = (
+        parse_option("--listen", services.address, listen) if listen else _free_address(plant.web.listen)
+    )
+    if not address.is_loopback:
         raise BadInput(
-            f"--listen: the demo has no logins, so it stays on loopback; give 127.0.0.1:{wanted.port}"
+            f"--listen: the demo has no logins, so it stays on loopback; give 127.0.0.1:{address.port}"
         )
-    web = dataclasses.replace(plant.web, listen=wanted)
-    start_logging(logging.WARNING)
-
-    async def work(folder: Path) -> None:
-        async with running(plant, folder) as server, listening(application(server), web) as address:
-            caught_up = [threading.Event() for _ in plant.devices]
-            try:
-                await asyncio.gather(
-                    _narrate(server, address, caught_up, stop),
-                    *(
-                        asyncio.to_thread(Simulation(device, start).run, server.plant, folder, stop, done.set)
-                        for device, done in zip(plant.devices.values(), caught_up, strict=True)
-                    ),
-                )
-            finally:
-                stop.set()
-                server.closing = True
-
+    plant = dataclasses.replace(plant, web=dataclasses.replace(plant.web, listen=address))
+    start_logging("WARNING")
     with tempfile.TemporaryDirectory(prefix="truespan-demo-") as folder:
-        run_async(work(Path(folder)))
+        run_async(run_demo(plant, start, Path(folder), stop, lambda line: print(line, flush=True)))
 
 
-async def _narrate(
-    server: Server, address: Address, ready: list[threading.Event], stop: threading.Event
-) -> None:
-    """Print the page's address once the history is in, and then alarms as they come."""
-    while not (stop.is_set() or all(each.is_set() for each in ready)):
-        await asyncio.sleep(0.1)
-    print(f"The demo is at http://{address}/ and its data are in {server.folder}", flush=True)
-    print("Faults begin within half a minute, and come and go. Ctrl-C stops it.\n", flush=True)
-    with Store(server.folder) as store:
-        cursor = 0
-        while not stop.is_set():
-            cursor, events = live_events.after(store, cursor)
-            for event in events:
-                if line := messages.describe_event(server.plant, server.live_state.alarm_snapshot, event):
-                    print(line.text, flush=True)
-            await asyncio.sleep(0.2)
+def _free_address(preferred: "Address") -> "Address":
+    """Return `preferred`, or the same host with any free port if that port is in use."""
+    import socket
+
+    try:
+        with socket.create_server(preferred):
+            return preferred
+    except OSError:
+        return preferred._replace(port=0)

@@ -1,4 +1,4 @@
-"""`truespan design`: searches a channel's possible instruments, converters, rates and filters for the best."""
+"""`truespan design`: finds the best instruments, converter, rate and filter for a channel."""
 
 from __future__ import annotations
 
@@ -34,7 +34,9 @@ def command(
     on: OnOption = None,
     probes: Annotated[
         int | None,
-        Option(metavar="N", help="How many designs to try first, spread by a Sobol sequence. [default: 4096]"),
+        Option(
+            metavar="N", help="How many designs to try first, spread by a Sobol sequence. [default: 4096]"
+        ),
     ] = None,
     html: HtmlOption = None,
     as_json: JsonOption = False,
@@ -84,7 +86,7 @@ def _channels_to_design(plant_file: Path, plant: Plant, channel: str | None) -> 
 
 def _search(plant_file: Path, plant: Plant, name: str, date: datetime, probes: int) -> Outcome:
     from ..bench.design.search import MOST_TRIED, search, size_of
-    from ..plant.what_if import check_rate
+    from ..service.what_if import check_rate
 
     choices = plant.designs[name]
     # If the plant file accepts the first rate and the last, it accepts all those between.

@@ -22,7 +22,9 @@ def command(
     device_name: Annotated[
         str, Option("--device", metavar="NAME", help="The board's name among the plant file's devices.")
     ],
-    board: Annotated[Literal["rp2", "esp32", "unix"], Option(help="The MicroPython port that the board runs.")],
+    board: Annotated[
+        Literal["rp2", "esp32", "unix"], Option(help="The MicroPython port that the board runs.")
+    ],
     out: Annotated[Path, Option(metavar="DIR", help="Where to write: a new folder, or an earlier build.")],
     as_json: JsonOption = False,
 ) -> None:

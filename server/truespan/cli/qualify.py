@@ -1,4 +1,4 @@
-"""`truespan qualify`: tests a plant's channels, or a user's function, on signals whose true value is known."""
+"""`truespan qualify`: tests a plant's channels, or a user's function, on signals with known true values."""
 
 from __future__ import annotations
 
@@ -45,7 +45,9 @@ def command(
     ] = None,
     box: Annotated[
         list[str] | None,
-        Option(metavar="NAME=LOW:HIGH", help="The range of a parameter of that file's `signal`. Give one each."),
+        Option(
+            metavar="NAME=LOW:HIGH", help="The range of a parameter of that file's `signal`. Give one each."
+        ),
     ] = None,
     precision: Annotated[
         float | None,
@@ -181,7 +183,9 @@ def _qualify_function(
     # What the user's code prints must not get into the JSON.
     with contextlib.redirect_stdout(sys.stderr), progress("qualifying", 2 * POINTS) as advance:
         code = load_user_code(path, name)
-        result = qualify_function(code.function, code.signal, box, precision=precision, seed=seed, advance=advance)
+        result = qualify_function(
+            code.function, code.signal, box, precision=precision, seed=seed, advance=advance
+        )
     verdict = None
     if tolerance is not None:
         verdict = "pass" if result.within(tolerance) else "fail"

@@ -60,7 +60,9 @@ def command(
         "tolerance": sheet.tolerance,
         "verdict": sheet.verdict,
         "terms": _term_requirements(sheet),
-        "inputs": {source.name: _input_requirements(plant_file, sheet, case, source) for source in sheet.inputs},
+        "inputs": {
+            source.name: _input_requirements(plant_file, sheet, case, source) for source in sheet.inputs
+        },
     }
     if drifting(plant, channel):
         requirements["calibration"] = _calibration_requirements(sheet, case)
@@ -98,10 +100,12 @@ def _term_requirements(sheet: Sheet) -> list[dict[str, Any]]:
     return requirements
 
 
-def _input_requirements(plant_file: Path, sheet: Sheet, case: Case, source: Channel) -> dict[str, Requirement]:
+def _input_requirements(
+    plant_file: Path, sheet: Sheet, case: Case, source: Channel
+) -> dict[str, Requirement]:
     """Return what one sampled input of the channel must achieve."""
     from ..budget.require import accuracy_allowed, bits_needed, division_allowed, period_allowed
-    from ..plant.what_if import with_bits
+    from ..service.what_if import with_bits
 
     requirements = {"unit": source.unit, "accuracy": _requirement(accuracy_allowed(sheet, case, source))}
     if source.chain:
@@ -150,7 +154,13 @@ def _print_requirements(sheet: Sheet, requirements: dict[str, Any]) -> None:
 def _terms_table(terms: list[dict[str, Any]], unit: str) -> Table:
     header = ["term", "source", f"now, {unit}", f"allowed alone, {unit}", f"all together, {unit}"]
     rows = [
-        [term["name"], term["source"], f"{term['size']:.4g}", _format(term["alone"]), _format(term["together"])]
+        [
+            term["name"],
+            term["source"],
+            f"{term['size']:.4g}",
+            _format(term["alone"]),
+            _format(term["together"]),
+        ]
         for term in terms
     ]
     return Table(header, rows, text_columns=2)

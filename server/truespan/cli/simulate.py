@@ -172,11 +172,15 @@ def _generator_error_to_json(error: OwnError) -> dict[str, float]:
 def _print_summary(summary: dict[str, Any], out: Path | None) -> None:
     rows = []
     for name, channel in summary["channels"].items():
-        faults = [f"{fault['kind']} from {fault['from']:g} to {fault['to']:g} s" for fault in channel["faults"]]
+        faults = [
+            f"{fault['kind']} from {fault['from']:g} to {fault['to']:g} s" for fault in channel["faults"]
+        ]
         error_cells = _generator_error_cells(channel["own_error"], channel["unit"])
         rows.append([name, "; ".join(faults) or "none", *error_cells])
     rows.append(["all, as a vector", "", *_generator_error_cells(summary["own_error"])])
-    print(f"{out} has {counted(summary['rows'], 'row')} from {summary['start']}, by seed {summary['seed']}.\n")
+    print(
+        f"{out} has {counted(summary['rows'], 'row')} from {summary['start']}, by seed {summary['seed']}.\n"
+    )
     print_table(Table(["channel", "faults", "own error σ", "λ", "-20 lg λ"], rows, text_columns=2))
 
 

@@ -147,7 +147,7 @@ def _read_events(timed: TimedFrame) -> list[AlarmCondition]:
             raise FrameError("corrupt", "an event's channel, alarm or time is out of range")
         sampled = layout.config.channels[channel]
         row = layout.first_row + channel
-        if sample == sampled.failed:
+        if sample == sampled.bad_sample:
             sample = np.nan
         [value] = layout.catalogue.readings(np.array([row]), 1, np.array([sample]))
         utc = timed.to_utc(time) + int(layout.catalogue.scan_offset[row])

@@ -88,12 +88,6 @@ def _likely_slip(source: str, error: str) -> str:
     return ""
 
 
-def read_plant(root: Table) -> Plant | None:  # TEMPORARY: the lead points its users to service.plant_file
-    from ..service import plant_file
-
-    return plant_file.read_plant(root)
-
-
 def read_document(root: Table, extensions: Extensions) -> Plant | None:
     """The plant, or None if it was given up for having more mistakes than will be shown."""
     site_table = root.table("site")

@@ -102,13 +102,13 @@ class _Axis:
     def __init__(self, values: Floats, pixels: float, log: bool) -> None:
         self._pixels = pixels
         self._log = log
-        low = np.nanmin(self._scaled(values))
-        high = np.nanmax(self._scaled(values))
+        low = float(np.nanmin(self._scaled(values)))
+        high = float(np.nanmax(self._scaled(values)))
         margin = 0.04 * (high - low)
         if not margin:  # all values are equal
             margin = 0.1 * abs(low) or 1
-        self._low = float(low - margin)
-        self._high = float(high + margin)
+        self._low = low - margin
+        self._high = high + margin
         has_under_two_decade_ticks = log and math.floor(self._high) <= math.ceil(self._low)
         if has_under_two_decade_ticks:
             self._low = math.floor(self._low)

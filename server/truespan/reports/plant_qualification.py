@@ -38,7 +38,9 @@ def overview_table(results: Mapping[str, QualifiedChannel]) -> Table:
         error_cells = ["", "", ""]
         if errors := result.errors:
             error_cells = [format_error(size, errors.rms) for size in (errors.bias, errors.sd, errors.rms)]
-        rows.append([name, result.channel.unit, *error_cells, *_coverage_cells(result.coverage), result.verdict])
+        rows.append(
+            [name, result.channel.unit, *error_cells, *_coverage_cells(result.coverage), result.verdict]
+        )
     header = ["channel", "unit", "bias", "sd", "RMS", *_COVERAGE_HEADER, "verdict"]
     return Table(header, rows, text_columns=2)
 

@@ -45,4 +45,6 @@ def histogram_outline(edges: Floats, shares: Floats) -> Line:
 def write_qualification_page(path: Path, template: str, tested_file: Path, **content: Any) -> None:
     """Write an HTML page that identifies the tested file by its SHA-256, so that the test can be repeated."""
     digest = hashlib.sha256(tested_file.read_bytes()).hexdigest() if tested_file.is_file() else "unknown"
-    write_page(path, template, source_name=tested_file.name, digest=digest, error_table=error_table, **content)
+    write_page(
+        path, template, source_name=tested_file.name, digest=digest, error_table=error_table, **content
+    )

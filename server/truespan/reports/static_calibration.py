@@ -112,7 +112,9 @@ def _findings(specimen: Specimen, settings: Terms, unit: str) -> dict[str, str]:
         findings["Hysteresis"] = f"{mean} on average, and up to {format_interval(errors.largest_hysteresis)}"
     findings["Noise (sd)"] = format_interval(errors.sd, unit)
     if errors.autocorrelation:
-        findings["Autocorrelation"] = f"{format_interval(errors.autocorrelation)} from one reading to the next"
+        findings["Autocorrelation"] = (
+            f"{format_interval(errors.autocorrelation)} from one reading to the next"
+        )
     if specimen.correction:
         findings["Correction"] = _describe_polynomial(specimen.correction.coefficients, range_low)
     findings["Verdict"] = _describe_verdict(specimen, settings.accuracy_class)

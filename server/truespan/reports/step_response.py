@@ -74,7 +74,10 @@ def section(step: Step, unit: str) -> Section:
     curves = responses(step.transient, _TABLE_POINTS)
     return Section(
         title=f"{len(step.times):,} readings of a step, of the {order} order",
-        tables=[_table("time, s", curves, "step", "impulse"), _table("frequency, Hz", curves, "gain", "phase")],
+        tables=[
+            _table("time, s", curves, "step", "impulse"),
+            _table("frequency, Hz", curves, "gain", "phase"),
+        ],
         findings=_findings(step, unit),
         warnings=list(warnings(step)),
         plant_file_lines={"For its instrument in the plant file:": step_lines(step)},

@@ -62,7 +62,8 @@ def test_resistance_and_impedance_match_gum_example_h2(formula, value, correlate
         for name, unit in zip(GUM_H2, ("V", "mA", "rad"), strict=True)
     }
     stated = "".join(
-        f'[[correlations]]\nchannels = ["{a}", "{b}"]\ncoefficient = {np.corrcoef(GUM_H2[a], GUM_H2[b])[0, 1]}\n'
+        f'[[correlations]]\nchannels = ["{a}", "{b}"]\n'
+        f"coefficient = {np.corrcoef(GUM_H2[a], GUM_H2[b])[0, 1]}\n"
         for a, b in itertools.combinations(GUM_H2, 2)
     )
     plant = plant_of(formula, "ohm", inputs, stated if correlated else "")

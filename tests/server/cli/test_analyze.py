@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from tests.commands import EXAMPLES, exported, truespan
 from tests.wander import lagged, white
-from truespan.cli.commands import app
+from truespan.cli import app
 from truespan.service.plant_file import parse_plant
 from truespan_edge.errors import BadInput
 

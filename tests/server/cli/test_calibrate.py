@@ -5,7 +5,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from tests.commands import EXAMPLES
-from truespan.cli.commands import app
+from truespan.cli import app
 from truespan_edge.errors import BadInput
 
 CLEAN = """reference,reading,direction

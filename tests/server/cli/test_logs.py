@@ -3,10 +3,10 @@ import json
 
 import numpy as np
 import pytest
+from truespan.cli.logs import Reading, opened
 
 from tests.commands import report, truespan
 from truespan.cli.init import init
-from truespan.cli.logs import Reading, opened
 from truespan.cli.replay import replay
 from truespan.service.plant_file import load_plant
 from truespan_edge.errors import BadInput

@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from tests.commands import EXAMPLES
-from truespan.cli.commands import app
+from truespan.cli import app
 from truespan_device import quantise
 from truespan_edge.errors import BadInput, Failure
 

@@ -9,7 +9,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 from tests.commands import report
-from truespan.cli.commands import app
+from truespan.cli import app
 from truespan_edge.errors import BadInput
 
 PLANT = """

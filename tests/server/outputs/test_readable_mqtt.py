@@ -15,7 +15,7 @@ from paho.mqtt import client as mqtt
 
 from tests.commands import started
 from tests.servers import Mosquitto, eventually, free_port, open_url
-from truespan.outputs.readable_mqtt import Publisher, level
+from truespan.outputs.readable_mqtt import ReadableOutput, topic_level
 
 PLANT = """
 mqtt = {{ url = "{url}", prefix = "works", readable = {readable} }}
@@ -37,8 +37,8 @@ CHANNEL, ALARM, SERVER = "works/channel/tank%2F%231", "works/alarm/tank%2F%231/h
 
 @given(st.text(st.characters(codec="utf-8") | st.sampled_from("%/+#2F")))
 def test_any_name_is_one_level_of_a_topic_and_can_be_read_back(name):
-    assert unquote(level(name)) == name
-    assert level(name).isprintable() and not set(level(name)) & set("/+#")
+    assert unquote(topic_level(name)) == name
+    assert topic_level(name).isprintable() and not set(topic_level(name)) & set("/+#")
 
 
 @pytest.fixture
@@ -120,7 +120,7 @@ def test_a_large_plant_is_published_in_turn_at_a_bounded_rate(bench, broker):
         )
         async with aiomqtt.Client("127.0.0.1", broker.port) as reader:
             await reader.subscribe("works/channel/+")
-            began, publisher = time.monotonic(), asyncio.create_task(Publisher(server).run())
+            began, publisher = time.monotonic(), asyncio.create_task(ReadableOutput(server).run())
             topics = [(await anext(reader.messages)).topic.value for _ in range(600)]
             publisher.cancel()
             return topics, time.monotonic() - began
@@ -141,7 +141,7 @@ def test_each_share_has_a_status_of_its_own(bench, mosquitto):
         )
         async with aiomqtt.Client("127.0.0.1", mosquitto.port) as reader:
             await reader.subscribe("works/server/#")
-            publisher = asyncio.create_task(Publisher(server).run())
+            publisher = asyncio.create_task(ReadableOutput(server).run())
             message = await anext(reader.messages)
             publisher.cancel()
             return message.topic.value

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.secured import plant_text
+from truespan.outputs.registry import check_outputs
 from truespan.plant.access import broker_for, check_server
 from truespan.service.plant_file import parse_plant
 from truespan.service.server import with_private_broker
@@ -52,6 +53,7 @@ def test_what_the_server_lacks_does_not_stop_a_gateway(head, message, monkeypatc
     assert broker_for(plant, plant.devices["fan"]).password == "f"
     with pytest.raises(BadInput, match=message):
         check_server(plant)
+        check_outputs(plant)
 
 
 def test_a_device_without_a_password_shares_the_servers_login():

@@ -1,10 +1,10 @@
 from html.parser import HTMLParser
 
 import pytest
+from truespan.reports.charts import bar_chart
 
 from tests.server.plant.plants import BOILER, boiler_with
 from truespan.cli.budget import budget
-from truespan.reports.charts import bar_chart
 from truespan_edge.errors import BadInput, Failure
 
 

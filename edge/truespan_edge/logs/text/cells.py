@@ -98,7 +98,7 @@ def split_rows(lines: list[str], separator: str) -> Iterator[Row]:
 
 
 def stamp_columns(kinds: str) -> list[int]:
-    """Return the columns that give a row's time: a full stamp, or a date and a time of day, or one of those."""
+    """Return the columns that give a row's time: a full stamp, or a date, a time of day or both."""
     for wanted in ([Kind.STAMP], [Kind.DATE, Kind.TIME_OF_DAY], [Kind.DATE], [Kind.TIME_OF_DAY]):
         if all(kind in kinds for kind in wanted):
             return [kinds.index(kind) for kind in wanted]

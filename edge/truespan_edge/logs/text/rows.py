@@ -46,7 +46,7 @@ class Rows:
         return self.table["line"].to_numpy().astype(np.int64)
 
     def refuse_if(self, is_wrong: ArrayLike, index: int, reason: str, text: pl.Series | None = None) -> None:
-        """Raise `Unreadable` for a column's first wrong cell, if any. `text` is quoted in place of the cells."""
+        """Raise `Unreadable` for a column's first wrong cell, if any. `text` is quoted, if given."""
         wrong_rows = np.flatnonzero(is_wrong)
         if not len(wrong_rows):
             return

@@ -151,7 +151,7 @@ class Specimen:
         if instrument.accuracy:
             terms.append(_Term(instrument.accuracy, self._share(name, "accuracy")))
         if instrument.bias:
-            mean, sd = instrument.bias
+            mean, sd, _ = instrument.bias
             terms += [_Term(mean, 1), _Term(sd, self._share(name, "bias"))]
         if instrument.drift:
             limit, drift_period = instrument.drift

@@ -99,7 +99,9 @@ def read_step_log(path: Path, options: LogOptions, column: str, at: float | None
     applied = None
     if at is not None:
         if not 0 <= at < seconds[-1]:
-            raise BadInput(f"--at {at:g}: it must be from 0 to {seconds[-1]:g}, in seconds after the first row")
+            raise BadInput(
+                f"--at {at:g}: it must be from 0 to {seconds[-1]:g}, in seconds after the first row"
+            )
         applied = Moment(at)
     elif uses_reference:
         applied = moment_of(seconds, values[1])

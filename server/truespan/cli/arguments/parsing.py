@@ -39,6 +39,8 @@ def check_report_path(html: Path | None, input_file: Path, input_kind: str) -> N
     if html is None:
         return
     if html.exists() and input_file.exists() and html.samefile(input_file):
-        raise BadInput(f"--html {html}: that is the {input_kind}, which it would overwrite; name another file")
+        raise BadInput(
+            f"--html {html}: that is the {input_kind}, which it would overwrite; name another file"
+        )
     if html.is_dir() or not html.parent.is_dir():
         raise BadInput(f"--html {html}: the report cannot be written; name a file in a folder that exists")

@@ -81,8 +81,12 @@ def _parse_span(options: StoreOptions, timezone: str) -> Span:
 
 
 def _read_channel(store: Store, name: str, history: History, span: Span) -> Record:
-    series_ids = {number for windows in history.windows(span) for number in np.unique(windows.series).tolist()}
-    units_and_periods = {(store.series()[number].unit, store.series()[number].period) for number in series_ids}
+    series_ids = {
+        number for windows in history.windows(span) for number in np.unique(windows.series).tolist()
+    }
+    units_and_periods = {
+        (store.series()[number].unit, store.series()[number].period) for number in series_ids
+    }
     if len(units_and_periods) != 1:
         cause = "its unit or rate changed" if units_and_periods else "it has no readings"
         raise BadInput(f"{name}: {cause} in this span; choose another with --from and --to")

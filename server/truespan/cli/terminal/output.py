@@ -33,7 +33,11 @@ def print_findings(text_by_topic: Mapping[str, str], topic_width: int) -> None:
     """Print each topic on the left, with its text wrapped beside it."""
     indent = " " * topic_width
     for topic, text in text_by_topic.items():
-        print(textwrap.fill(text, _LINE_WIDTH, initial_indent=topic.ljust(topic_width), subsequent_indent=indent))
+        print(
+            textwrap.fill(
+                text, _LINE_WIDTH, initial_indent=topic.ljust(topic_width), subsequent_indent=indent
+            )
+        )
 
 
 def counted(number: int, noun: str) -> str:

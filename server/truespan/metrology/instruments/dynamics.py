@@ -82,7 +82,8 @@ def dynamic_share(response: Response, correlation_time: float) -> float:
 def noise_share(response: Response, bandwidth: float) -> float:
     """The share of a noise's variance that passes a response, which for one lag T is 1/(1 + 4·B·T).
 
-    The noise is modelled as white noise after a first-order filter with the equivalent noise bandwidth B in Hz.
+    The noise is modelled as white noise after a first-order filter. B is that filter's equivalent noise
+    bandwidth, in Hz.
 
     >>> round(noise_share(Response((0.5,)), 12.0), 6)
     0.04

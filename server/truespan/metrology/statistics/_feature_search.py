@@ -93,7 +93,7 @@ class FeatureSearch:
         return best
 
     def _remove_features(self, model: _Model) -> _Model:
-        """Remove features one at a time: first all the doubtful ones, then any whose removal costs nothing."""
+        """Remove features one at a time: first the doubtful ones, then any whose removal costs nothing."""
         while model.features:
             pairs = zip(model.features, self._sized_features(model), strict=True)
             doubtful = [feature for feature, sized in pairs if not self._is_convincing(sized, model.fit)]

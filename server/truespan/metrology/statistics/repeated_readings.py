@@ -23,7 +23,7 @@ _SIGNIFICANCE = 0.01
 
 
 class Result(NamedTuple):
-    """A measurement result: `value` is within `total` of the true value, with the probability `confidence`."""
+    """A measurement result: `value` is within `total` of the true value, with probability `confidence`."""
 
     value: float  # the mean of the readings
     total: float  # the bound on the whole error

@@ -15,8 +15,7 @@ from truespan.bench.design.lines import plant_lines
 from truespan.bench.design.search import search, size_of
 from truespan.budget.design_time import budget_of
 from truespan.budget.fitness import Case, worst_sheet
-from truespan.plant.load import read_plant
-from truespan.service.plant_file import parse_plant
+from truespan.service.plant_file import parse_plant, read_plant
 from truespan_edge.settings.table import Table
 
 DATE = datetime(2026, 6, 1, tzinfo=UTC)

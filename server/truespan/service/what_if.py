@@ -1,4 +1,4 @@
-"""A channel as it would be if its plant file said something else."""
+"""Reads a plant file again with one setting changed, to learn what that change would do to a channel."""
 
 import tomllib
 from pathlib import Path
@@ -7,8 +7,9 @@ from typing import Any
 from truespan_edge.settings.table import Table
 from truespan_edge.text import open_text
 
-from .load import mistakes, read_plant
-from .schema import Channel
+from ..plant.load import mistakes
+from ..plant.schema import Channel
+from .plant_file import read_plant
 
 
 def _document(path: Path) -> dict[str, Any]:
@@ -29,10 +30,10 @@ def check_rate(path: Path, channel: Channel, rate: float) -> None:
 
 
 def with_bits(path: Path, name: str, bits: int) -> Channel:
-    """A channel of a valid plant file with another converter, and so with other amounts in `counts`."""
+    """Return a channel as it would be with a converter of so many bits, which changes amounts in `counts`."""
     document = _document(path)
     document["channels"][name]["adc"]["bits"] = bits
-    # That its source or its alarm limits do not suit this converter is no concern of its budget.
+    # A source or an alarm limit may not suit this converter. That does not affect the budget.
     plant = read_plant(Table(document, "", {}))
     assert plant
     return plant.channels[name]

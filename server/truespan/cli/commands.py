@@ -1,3 +1,0 @@
-"""The old place of `app`."""
-
-from . import app as app  # TEMPORARY
