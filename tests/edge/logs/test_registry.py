@@ -11,7 +11,7 @@ from tests.commands import exported
 from tests.edge.logs.toy_format import RECORD, SIGNATURE, open_toy
 from truespan.service.log_sender import LogSender
 from truespan.service.plant_file import parse_plant
-from truespan.service.server import privately, running
+from truespan.service.server import running, with_private_broker
 from truespan_edge.logs import Log, LogError
 from truespan_edge.logs.registry import FORMATS
 from truespan_edge.times import SECOND
@@ -33,7 +33,7 @@ def registered():
 
 
 async def send_to_server(log, plant, data):
-    async with running(privately(plant), data, live=False) as server:
+    async with running(with_private_broker(plant), data, live=False) as server:
         sender = LogSender(plant.devices["box"], log)
         assert await asyncio.to_thread(sender.send, server.plant, None, threading.Event(), lambda rows: None)
 

@@ -13,7 +13,7 @@ from tests.edge.sources.toy_source import FileSource
 from tests.servers import eventually
 from truespan.service.gateway import follow_sources
 from truespan.service.plant_file import parse_plant
-from truespan.service.server import privately, running
+from truespan.service.server import running, with_private_broker
 from truespan_edge.errors import BadInput
 from truespan_edge.sources.registry import SOURCES
 
@@ -28,7 +28,7 @@ def registered():
 async def run_server_and_gateway(plant, data):
     """Run both, with an embedded broker between them, until the server has taken in 20 samples."""
     stop = threading.Event()
-    async with running(privately(plant), data) as server, asyncio.TaskGroup() as tasks:
+    async with running(with_private_broker(plant), data) as server, asyncio.TaskGroup() as tasks:
         tasks.create_task(asyncio.to_thread(follow_sources, server.plant, plant.devices["box"], data, stop))
         try:
             await asyncio.to_thread(eventually, lambda: server.pipeline.counts["samples"] >= 20, "samples")

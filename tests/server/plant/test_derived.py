@@ -86,7 +86,10 @@ def test_an_undefined_value_is_nan_without_a_warning():
 
 def test_equal_units_do_not_start_pint():
     source = SAMPLED + derived("(hot - cold) / 2 + cold")
-    code = f"import sys, truespan.service.plant_file as p; p.parse_plant({source!r}); sys.exit('pint' in sys.modules)"
+    code = (
+        "import sys; from truespan.service.plant_file import parse_plant;"
+        f"parse_plant({source!r}); sys.exit('pint' in sys.modules)"
+    )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 
