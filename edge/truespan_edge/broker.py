@@ -31,6 +31,7 @@ class Broker:
         return f"{self.host}:{self.port}"
 
     def tls_context(self) -> ssl.SSLContext | None:
+        """Return the TLS settings for a client, or None if the broker does not use TLS."""
         return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
 
     def check_ca_file(self, table_path: str = "mqtt") -> None:

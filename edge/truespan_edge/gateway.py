@@ -1,4 +1,8 @@
-"""One device on a Linux machine: runs of values through the signal core and the outbox to the broker."""
+"""The gateway's main loop, which acts as one device on a Linux machine.
+
+Samples go into the signal core, which makes frames of them. The frames wait in the outbox, and
+are sent to the broker until the server has acknowledged them.
+"""
 
 import hashlib
 import json
@@ -19,122 +23,148 @@ from truespan_device.outbox import Outbox
 
 from .link import CONNECTED, BrokerConnection
 from .runs import Run, Values
+from .times import SECOND
 
 SPOOL_BYTES = 1 << 30
-_PARCEL = 1 << 18
-_IN_FLIGHT = 1 << 22
-_TICK = 0.02
-_REPORT_EVERY = 5.0
+_BATCH_BYTES = 1 << 18
+_MAX_IN_FLIGHT_BYTES = 1 << 22  # sent, and not yet acknowledged
+_MAX_MEMORY_BYTES = 1 << 22  # of the outbox, while it has a spool
+_MAX_LOG_BACKLOG_BYTES = 2 * _MAX_IN_FLIGHT_BYTES  # above this, reading a log waits for the server
+_FINAL_WAIT_S = 2  # for the last acknowledgements, when the gateway stops
+_POLL_S = 0.02
+_HEALTH_INTERVAL_S = 5.0
 
 log = logging.getLogger("truespan.edge")
 
 
 def as_samples(values: Values, config: Config) -> list[memoryview]:
-    """Each channel's values as the core takes them: quantised, if the channel has a converter."""
+    """Return each channel's values in the form that the signal core takes.
+
+    A channel with a converter gets that converter's codes. A value that is not finite becomes the
+    channel's marker for a bad sample.
+    """
     columns = []
     for row, channel in zip(values, config.channels, strict=True):
-        good = np.isfinite(row)
+        is_good = np.isfinite(row)
         if channel.bits:
             low, high = channel.scale["adc"]
             row = quantise.code(np.clip(row, low, high), low, high, channel.bits)
-        columns.append(np.where(good, row, channel.bad_sample).astype(config.typecode).data)
+        columns.append(np.where(is_good, row, channel.bad_sample).astype(config.typecode).data)
     return columns
 
 
 class Gateway:
-    """Sends a log once, or follows a live source. It returns early when `stop` is set."""
+    """Sends one device's samples, from a log or from a live source. It returns early when `stop` is set."""
 
-    def __init__(self, config: Config, link: BrokerConnection, stop: threading.Event) -> None:
-        self._config, self._link, self._stop = config, link, stop
-        self._live = False
-        self._refused: str | None = None
-        self._report_due = 0.0
+    def __init__(self, config: Config, connection: BrokerConnection, stop: threading.Event) -> None:
+        self._config = config
+        self._connection = connection
+        self._stop = stop
+        self._is_live = False
+        self._refused: str | None = None  # why the last configuration from the server was refused
+        self._health_due = 0.0
 
     def send_log(
         self, runs: Iterable[Run], digest: bytes, speed: float | None, progress: Callable[[int], None]
     ) -> bool:
-        """Send a log at `speed` times real time, or flat out. True once all of it is acknowledged.
+        """Send a log, and return True once the server has acknowledged all of it.
 
-        The same samples and configuration always make the same frames with the same numbers, so sending
-        a log again resumes it, and needs no spool.
+        `speed` is a multiple of real time, or None for as fast as possible. `digest` is a hash of the
+        log. `progress` is called with the number of rows in each block that is sent.
+
+        The same samples and configuration always make the same frames with the same numbers. So
+        sending a log again resumes it, and no spool is needed.
         """
+        # The boot id names a series of frames. The same log must always get the same one.
         boot = int.from_bytes(hashlib.sha256(digest + self._config.text).digest()[:8]) >> 1
-        self._begin(boot, Outbox(None, 1 << 62, 0, _PARCEL, _IN_FLIGHT))
+        self._start(boot, Outbox(None, 1 << 62, 0, _BATCH_BYTES, _MAX_IN_FLIGHT_BYTES))
         window = self._config.window
-        stride = window if speed else window * max(1, min(256, 16384 // window))
-        began, played = time.monotonic(), 0.0
+        block_size = window if speed else window * max(1, min(256, 16384 // window))
+        due = time.monotonic()  # when the next block may be sent
         for run in runs:
-            columns, times = self._open(run)
+            columns, times = self._begin_run(run)
             start = 0
             while start < len(times):
-                stop = min(len(times), start + stride - self._core.count)
+                stop = min(len(times), start + block_size - self._core.count)
                 if speed:
-                    played += max(0, times[stop - 1] - (self._core.end or times[start])) / 1e9 / speed
-                while time.monotonic() < began + played or self._outbox.backlog() > 2 * _IN_FLIGHT:
-                    if not self._pump(min(_TICK, abs(began + played - time.monotonic()))):
-                        return False
+                    previous_time = self._core.end or times[start]
+                    due += max(0, times[stop - 1] - previous_time) / SECOND / speed
+                if not self._wait_to_send(due):
+                    return False
                 self._core.feed(columns, times, start, stop)
                 progress(stop - start)
                 start = stop
-                if not self._pump(0):
+                if not self._exchange(0):
                     return False
         self._core.flush()
         while self._outbox.backlog():
-            if not self._pump(_TICK):
+            if not self._exchange(_POLL_S):
                 return False
         return True
 
     def follow(self, source: Iterable[Run], folder: Path) -> None:
-        """Follow a live source, with every frame in a spool under `folder` as soon as it is made."""
+        """Send a live source's samples until told to stop. Each frame is saved under `folder` at once."""
         folder.mkdir(parents=True, exist_ok=True)
-        self._live = True
-        outbox = Outbox(Spool(str(folder / "spool")), SPOOL_BYTES, _IN_FLIGHT, _PARCEL, _IN_FLIGHT)
-        self._begin(secrets.randbits(63), outbox)
+        self._is_live = True
+        spool = Spool(str(folder / "spool"))
+        outbox = Outbox(spool, SPOOL_BYTES, _MAX_MEMORY_BYTES, _BATCH_BYTES, _MAX_IN_FLIGHT_BYTES)
+        self._start(secrets.randbits(63), outbox)
         for run in source:
             if len(run.times):
-                columns, times = self._open(run)
+                columns, times = self._begin_run(run)
                 self._core.feed(columns, times, 0, len(times))
-                self._send()  # an alarm does not wait for the disk
+                self._send_frames()  # an alarm does not wait for the disk
             outbox.save()
-            if not self._pump(_TICK):
+            if not self._exchange(_POLL_S):
                 break
         self._core.flush()
         outbox.save()
-        deadline = time.monotonic() + 2
-        while outbox.backlog() and self._link.ready and time.monotonic() < deadline:
-            self._pump(_TICK)
+        deadline = time.monotonic() + _FINAL_WAIT_S
+        while outbox.backlog() and self._connection.ready and time.monotonic() < deadline:
+            self._exchange(_POLL_S)
 
-    def _begin(self, boot: int, outbox: Outbox) -> None:
+    def _start(self, boot: int, outbox: Outbox) -> None:
+        """Create the signal core, which writes its frames to `outbox`."""
         self._outbox = outbox
         self._core = Core(self._config, kernel_array, frames.Writer(boot), outbox.add)
 
-    def _open(self, run: Run) -> tuple[list[memoryview], list[int]]:
+    def _begin_run(self, run: Run) -> tuple[list[memoryview], list[int]]:
+        """Report the gap before a run, if there is one. Return the run's samples and times."""
         times = run.times.tolist()
         if run.gap is not None and self._core.end:
             self._core.gap(self._core.end, times[0], run.gap)
         return as_samples(run.values, self._config), times
 
-    def _pump(self, wait: float) -> bool:
-        """Send what may be sent and take in what has come. False once told to stop."""
-        if self._link.ready and time.monotonic() > self._report_due:
-            self._report()
-        self._send()
-        for leaf, payload in self._link.hear(wait):
-            if leaf == CONNECTED or (leaf == topics.ACK and not payload):
-                self._link.publish(topics.FRAMES, self._core.announcement)  # this server may be a new one
+    def _wait_to_send(self, due: float) -> bool:
+        """Wait until the time `due`, and until the backlog is small. Return False if told to stop."""
+        while time.monotonic() < due or self._outbox.backlog() > _MAX_LOG_BACKLOG_BYTES:
+            if not self._exchange(min(_POLL_S, abs(due - time.monotonic()))):
+                return False
+        return True
+
+    def _exchange(self, timeout: float) -> bool:
+        """Send what is ready, and handle the messages that have come. Return False if told to stop."""
+        if self._connection.ready and time.monotonic() > self._health_due:
+            self._send_health()
+        self._send_frames()
+        for leaf, payload in self._connection.receive(timeout):
+            server_asks_for_announcement = leaf == topics.ACK and not payload
+            if leaf == CONNECTED or server_asks_for_announcement:
+                # The server may be a new one, which knows neither our configuration nor our frames.
+                self._connection.publish(topics.FRAMES, self._core.announcement)
                 self._outbox.rewind()
-                self._report_due = 0
+                self._health_due = 0
             elif leaf == topics.ACK:
                 self._outbox.acknowledge(payload, time.monotonic_ns())
-            elif leaf == topics.CONFIG and self._live and payload:
+            elif leaf == topics.CONFIG and self._is_live and payload:
                 self._reconfigure(payload)
         return not self._stop.is_set()
 
-    def _send(self) -> None:
-        while self._link.ready and (message := self._outbox.next_message(time.monotonic_ns())):
-            self._link.publish(topics.FRAMES, message)
+    def _send_frames(self) -> None:
+        while self._connection.ready and (message := self._outbox.next_message(time.monotonic_ns())):
+            self._connection.publish(topics.FRAMES, message)
 
-    def _report(self) -> None:
+    def _send_health(self) -> None:
         health = {
             "boot": self._core.writer.boot,
             "config": self._config.id,
@@ -142,11 +172,13 @@ class Gateway:
             "backlog": self._outbox.backlog(),
             "given_up": self._outbox.given_up,
         }
-        self._link.publish(topics.HEALTH, json.dumps(health).encode())
-        self._report_due = time.monotonic() + _REPORT_EVERY
+        self._connection.publish(topics.HEALTH, json.dumps(health).encode())
+        self._health_due = time.monotonic() + _HEALTH_INTERVAL_S
 
     def _reconfigure(self, text: bytes) -> None:
-        self._refused, self._report_due = None, 0
+        """Use a configuration from the server, unless it is invalid or would change the sampling."""
+        self._refused = None
+        self._health_due = 0
         if text == self._config.text:
             return
         try:
@@ -156,7 +188,8 @@ class Gateway:
             log.warning("the server's configuration is refused, and the present one stays: %s", error)
             self._refused = str(error)[:200]
             return
-        old, self._config = self._core, config
+        self._config = config
+        old = self._core
         old.flush()
         self._core = Core(config, kernel_array, old.writer, self._outbox.add)
         self._core.inherit(old)

@@ -1,4 +1,8 @@
-"""The gateway's MQTT connection. paho's thread only passes on what it hears; the caller's does the work."""
+"""The gateway's connection to the MQTT broker.
+
+paho runs the network in its own thread. That thread only puts the incoming messages in a queue,
+and the caller handles them in its own thread. A "leaf" is the last level of a device's topic.
+"""
 
 import json
 import logging
@@ -15,33 +19,43 @@ from truespan_device import topics
 
 from .broker import Broker
 
-CONNECTED = "connected"
-KEEPALIVE = 15
+CONNECTED = "connected"  # `receive` returns this in place of a topic after each connection
+KEEPALIVE = 15  # seconds
 
 log = logging.getLogger("truespan.edge")
 
 
-def _send_at_once(_: Any, __: Any, connection: Any) -> None:
-    """Else an alarm event could wait 40 ms for the broker's TCP to acknowledge the frame before it."""
+def _disable_nagle(_client: Any, _userdata: Any, connection: Any) -> None:
+    """Make TCP send each packet at once.
+
+    Otherwise an alarm event could wait 40 ms for the broker to acknowledge the packet before it.
+    """
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 class BrokerConnection:
-    """Keeps one device connected, with its birth message and last will."""
+    """Keeps one device connected to the broker while a `with` block runs.
+
+    It publishes that the device is online. Its MQTT last will says that the device is offline.
+    """
 
     def __init__(self, broker: Broker, prefix: str, device: str) -> None:
-        self._broker, self._prefix, self._device = broker, prefix, device
-        self._heard: queue.Queue[tuple[str, bytes]] = queue.Queue(4096)
-        self._trouble: str | None = None
-        client = self._client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id=f"{prefix}/{device}")
+        self._broker = broker
+        self._prefix = prefix
+        self._device = device
+        self._received: queue.Queue[tuple[str, bytes]] = queue.Queue(4096)
+        self._problem: str | None = None  # the last one that was logged
+        client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id=f"{prefix}/{device}")
+        self._client = client
         broker.configure(client)
         client.will_set(self._topic(topics.STATUS), json.dumps({"online": False}), qos=1, retain=True)
         client.reconnect_delay_set(1, 8)
-        client.on_socket_open = _send_at_once
+        client.on_socket_open = _disable_nagle
         client.on_connect = self._on_connect
         client.on_connect_fail = self._on_connect_fail
         client.on_disconnect = self._on_disconnect
-        for leaf in topics.ACK, topics.CONFIG:  # by the whole topic, whatever else a broker may send
+        # Each callback is for one exact topic, so any other message from the broker is ignored.
+        for leaf in topics.ACK, topics.CONFIG:
             client.message_callback_add(self._topic(leaf), self._on_message)
 
     def __enter__(self) -> "BrokerConnection":
@@ -56,54 +70,68 @@ class BrokerConnection:
 
     @property
     def ready(self) -> bool:
+        """True while the broker is connected."""
         return self._client.is_connected()
 
     def publish(self, leaf: str, payload: bytes, retain: bool = False) -> None:
+        """Publish on one of the device's topics, at QoS 0."""
         self._client.publish(self._topic(leaf), payload, retain=retain)
 
-    def hear(self, timeout: float) -> list[tuple[str, bytes]]:
-        """(topic's last level or CONNECTED, payload) for all that has come, waiting for the first."""
-        heard = []
+    def receive(self, timeout: float) -> list[tuple[str, bytes]]:
+        """Return the leaf and the payload of each message that has come since the last call.
+
+        If there is none yet, wait for up to `timeout` seconds.
+        """
+        messages = []
         try:
-            heard.append(self._heard.get(timeout > 0, timeout))
+            messages.append(self._received.get(timeout > 0, timeout))
             while True:
-                heard.append(self._heard.get_nowait())
+                messages.append(self._received.get_nowait())
         except queue.Empty:
-            return heard
+            return messages
+
+    hear = receive  # TEMPORARY
 
     def _topic(self, leaf: str) -> str:
         return topics.of_device(self._prefix, self._device, leaf)
 
-    def _hear(self, leaf: str, payload: bytes) -> None:
-        if not self._heard.full():  # a lost acknowledgement only makes the frame go again
-            self._heard.put((leaf, payload))
+    def _enqueue(self, leaf: str, payload: bytes) -> None:
+        if not self._received.full():  # if an acknowledgement is lost, the frame is only sent again
+            self._received.put((leaf, payload))
 
-    def _on_message(self, _: Any, __: Any, message: mqtt.MQTTMessage) -> None:
-        self._hear(message.topic.rpartition("/")[2], bytes(message.payload))
+    def _on_message(self, _client: Any, _userdata: Any, message: mqtt.MQTTMessage) -> None:
+        leaf = message.topic.rpartition("/")[2]
+        self._enqueue(leaf, bytes(message.payload))
 
     def _on_connect_fail(self, *_: Any) -> None:
         error = sys.exception()  # paho calls this while it handles the error, and does not pass it
         if isinstance(error, ssl.SSLCertVerificationError):
-            self._complain(f"its certificate is not trusted ({error.verify_message}); check `mqtt.ca_file`")
+            cause = f"its certificate is not trusted ({error.verify_message})"
+            self._log_problem(f"{cause}; check `mqtt.ca_file`")
         else:
-            self._complain("it cannot be reached")
+            self._log_problem("it cannot be reached")
 
-    def _on_disconnect(self, _: Any, __: Any, ___: Any, reason: Any, ____: Any) -> None:
+    def _on_disconnect(
+        self, _client: Any, _userdata: Any, _flags: Any, reason: Any, _properties: Any
+    ) -> None:
         if reason == "Keep alive timeout":
-            self._complain("it does not answer")
+            self._log_problem("it does not answer")
 
-    def _on_connect(self, client: mqtt.Client, _: Any, __: Any, reason: Any, ___: Any) -> None:
+    def _on_connect(
+        self, client: mqtt.Client, _userdata: Any, _flags: Any, reason: Any, _properties: Any
+    ) -> None:
         if reason.is_failure:
-            self._complain(f"it refuses the connection ({reason})")
+            self._log_problem(f"it refuses the connection ({reason})")
             return
-        if self._trouble:
+        if self._problem:
             log.info("%s: connected to the broker at %s", self._device, self._broker)
-        self._trouble = None
+        self._problem = None
         client.subscribe([(self._topic(topics.ACK), 0), (self._topic(topics.CONFIG), 0)])
         self.publish(topics.STATUS, json.dumps({"online": True}).encode(), retain=True)
-        self._hear(CONNECTED, b"")
+        self._enqueue(CONNECTED, b"")
 
-    def _complain(self, trouble: str) -> None:
-        if trouble != self._trouble:
-            log.warning("%s: waiting for the broker at %s: %s", self._device, self._broker, trouble)
-        self._trouble = trouble
+    def _log_problem(self, problem: str) -> None:
+        """Log why there is no connection, unless the reason is the same as the last time."""
+        if problem != self._problem:
+            log.warning("%s: waiting for the broker at %s: %s", self._device, self._broker, problem)
+        self._problem = problem

@@ -1,4 +1,4 @@
-"""Functions of time as a live source."""
+"""A live source whose values are computed from the time, for running without instruments."""
 
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -12,20 +12,25 @@ from .times import SECOND
 
 _LONGEST_CATCH_UP = 10 * SECOND
 
-Signal = Callable[[Times], Values]
+Signal = Callable[[Times], Values]  # returns one value for each time
 
 
 def simulate(signals: Sequence[Signal], period: int, start: int | None = None) -> Iterator[Run]:
-    """Each time it is asked, the samples that have fallen due by the wall clock, which may be none."""
-    due = -(-(start or time.time_ns()) // period) * period
-    gap = None
+    """Yield runs for ever, with one sample of each signal every `period` ns.
+
+    Each run holds the samples that have become due since the run before, by the system's clock.
+    It may be empty: this function never waits.
+    """
+    first = start or time.time_ns()
+    due = first + -first % period  # the time of the next sample, rounded up to a whole period
     while True:
         now = time.time_ns()
-        if now - due > _LONGEST_CATCH_UP + period:  # the machine slept
-            due, gap = now // period * period, frames.OVERRUN
-        elif due - now > _LONGEST_CATCH_UP + period:  # waiting for a clock that was set back could take hours
-            due, gap = now // period * period, frames.CLOCK_JUMP
-        times = due + period * np.arange((now - due) // period + 1, dtype=np.int64)
+        gap = None
+        if abs(now - due) > _LONGEST_CATCH_UP + period:
+            # The machine slept, or its clock was set back. Catching up or waiting could take hours.
+            gap = frames.OVERRUN if now > due else frames.CLOCK_JUMP
+            due = now // period * period
+        count = (now - due) // period + 1
+        times = due + period * np.arange(count, dtype=np.int64)
         due += period * len(times)
         yield Run(times, np.stack([signal(times) for signal in signals]), gap)
-        gap = None

@@ -1,49 +1,62 @@
-"""Opening text as people's programs save it."""
+"""Opening a text file whose encoding is not known."""
 
 import codecs
 import io
 import re
 from pathlib import Path
 
-_HEAD = 1 << 16  # the bytes from which the encoding is judged
-_MARKS = (
+_HEAD_BYTES = 1 << 16  # how much of a file is used to detect its encoding
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_OTHER_SCRIPTS = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253"]
-_DEGREES = ((b"\xf8", "cp850"), (b"\xa1", "mac_roman"))  # the degree sign gives these away
+_NON_LATIN_CODE_PAGES = ["cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253"]
+_DEGREE_SIGNS = ((b"\xf8", "cp850"), (b"\xa1", "mac_roman"))  # the byte for "°" in each code page
 
 
 def encoding_of(head: bytes) -> str:
-    """By the byte-order mark; else UTF-16 by its zero bytes; else UTF-8 if it is that; else a code page."""
-    for mark, encoding in _MARKS:
+    """Return the encoding of a file that starts with these bytes.
+
+    A byte-order mark decides if there is one. Otherwise we try UTF-16, UTF-8 and then code pages.
+    """
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > max(1, len(head) // 4):  # the zeros that a power cut leaves are in both
-        return "utf-16-be" if even > odd else "utf-16-le"
+    # In UTF-16, every second byte of Latin text is zero. A block of zeros, as a power cut leaves in
+    # a file, adds the same to both counts.
+    even_zeros = head[0::2].count(0)
+    odd_zeros = head[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > max(1, len(head) // 4):
+        return "utf-16-be" if even_zeros > odd_zeros else "utf-16-le"
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return _code_page(head)
+        return _guess_code_page(head)
     return "utf-8"
 
 
-def _code_page(head: bytes) -> str:
-    """Western text has its accents one by one, and other scripts have whole words outside ASCII."""
+def _guess_code_page(head: bytes) -> str:
+    """Return the most likely code page for text that is not Unicode.
+
+    Western text has single accented letters among ASCII ones. Other scripts have whole words
+    outside ASCII, and for those charset_normalizer chooses.
+    """
     if re.search(rb"[\x80-\xff]{4}", head):
         from charset_normalizer import from_bytes
 
         words = b"\n".join(line for line in head.splitlines() if not line.isascii())
-        if best := from_bytes(words, cp_isolation=_OTHER_SCRIPTS).best():
+        if best := from_bytes(words, cp_isolation=_NON_LATIN_CODE_PAGES).best():
             return best.encoding
-    return next((page for degree, page in _DEGREES if re.search(degree + rb"[CF]\b", head)), "cp1252")
+    for degree_sign, code_page in _DEGREE_SIGNS:
+        if re.search(degree_sign + rb"[CF]\b", head):
+            return code_page
+    return "cp1252"
 
 
 def open_text(path: Path) -> io.TextIOWrapper:
-    """The file with its encoding found and its line ends made "\\n"."""
-    file = io.BufferedReader(io.FileIO(path), _HEAD)  # opened once, because it may be a pipe
+    """Open a file for reading in the encoding that it seems to have. Any line end reads as "\\n"."""
+    file = io.BufferedReader(io.FileIO(path), _HEAD_BYTES)  # opened once, because it may be a pipe
     return io.TextIOWrapper(file, encoding_of(file.peek()), errors="replace")

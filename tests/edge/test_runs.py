@@ -76,8 +76,8 @@ def test_whole_second_stamps_of_a_slightly_faster_logger_give_its_rate():
     st.lists(st.integers(0, 120)),
     st.sampled_from([3, 12, 4096]),
 )
-def test_gaps_do_not_depend_on_the_chunks(steps, cuts, reach):
-    with mock.patch.object(runs, "_REACH", reach):
+def test_gaps_do_not_depend_on_the_chunks(steps, cuts, nearby_rows):
+    with mock.patch.object(runs, "_NEARBY_ROWS", nearby_rows):
         assert gaps(np.cumsum(steps), 100, sorted(cuts)) == gaps(np.cumsum(steps), 100)
 
 

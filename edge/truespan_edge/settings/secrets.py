@@ -1,4 +1,8 @@
-"""Secrets stay as the file has them until the command that needs one asks for it."""
+"""Passwords, tokens and TLS certificates in the plant file.
+
+They are resolved only when a command uses them. So a command that needs no password runs without
+that password's environment variable.
+"""
 
 import ssl
 from dataclasses import dataclass, field
@@ -10,14 +14,16 @@ from .table import Table, expanded, text
 
 @dataclass(frozen=True)
 class Secret:
-    place: str
-    written: str = field(repr=False)
+    """A password or a token. Call it to get its value."""
+
+    place: str  # the path of its key in the plant file, for messages
+    written: str = field(repr=False)  # as in the file, with its variables not yet replaced
 
     def __call__(self) -> str:
-        """Its value, with each ${VAR} taken from the environment."""
+        """Return the value, with each ${NAME} taken from the environment. Raise `BadInput` if that fails."""
         try:
             value = expanded(self.written)
-            value.encode()
+            value.encode()  # raises if the environment held bytes that are not UTF-8
         except UnicodeError:
             raise BadInput(f"{self.place}: its variable is not UTF-8; set it again") from None
         except ValueError as error:
@@ -29,13 +35,14 @@ class Secret:
 
 @dataclass(frozen=True)
 class Certificate:
-    """What a listener proves itself with."""
+    """The files of a server's TLS certificate and its private key."""
 
-    place: str
+    place: str  # the path of the key `cert_file` in the plant file, for messages
     cert_file: str
     key_file: str
 
     def context(self) -> ssl.SSLContext:
+        """Return the TLS settings for a server. Raise `BadInput` if the files cannot be loaded."""
         context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
         try:
             context.load_cert_chain(self.cert_file, self.key_file, password="")  # or OpenSSL would prompt
@@ -48,22 +55,28 @@ class Certificate:
         return context
 
 
-def unquoted(value: Any) -> str:
-    """Text that no message may show."""
+def secret_text(value: Any) -> str:
+    """Parse text that may hold a secret. Unlike `text`, this never shows the value in an error."""
     if not isinstance(value, str):
         raise ValueError("this is not text; put it in quotes")
     return value
 
 
+unquoted = secret_text  # TEMPORARY
+
+
 def read_secret(table: Table, key: str) -> Secret | None:
-    written = table.get(key, unquoted)
+    """Return the secret under a key, or None if there is none."""
+    written = table.get(key, secret_text)
     if written == "":
         table.complain(key, 'it is empty; name a variable of the environment, as in "${PASSWORD}"')
     return Secret(table.place(key), written) if written else None
 
 
 def read_certificate(table: Table) -> Certificate | None:
+    """Return the certificate that `cert_file` and `key_file` name, or None if both are absent."""
     if "cert_file" not in table and "key_file" not in table:
         return None
-    cert, key = table.need("cert_file", text, '"server.pem"'), table.need("key_file", text, '"server.key"')
-    return Certificate(table.place("cert_file"), cert or "", key or "")
+    cert_file = table.need("cert_file", text, '"server.pem"')
+    key_file = table.need("key_file", text, '"server.key"')
+    return Certificate(table.place("cert_file"), cert_file or "", key_file or "")

@@ -1,4 +1,8 @@
-"""Reading TOML tables so that every mistake is noted with its path, and reading goes on."""
+"""`Table`, which reads the keys of a TOML table, and the parsers for plain values.
+
+A mistake does not stop the reading. It is recorded with the path of its key, and the reader gets
+a default. So the user sees all the mistakes in a file at once.
+"""
 
 import difflib
 import heapq
@@ -9,54 +13,74 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, TypeVar, overload
 
+_MAX_LISTED_NAMES = 24
+
 T = TypeVar("T")
-Parser = Callable[[Any], T]  # raises ValueError with the cause and the mend
+Parser = Callable[[Any], T]  # returns the checked value, or raises ValueError with the cause and the fix
 
 
 def suggest(name: str, known: Collection[str]) -> str:
-    """The likely mend for a name that is not among `known`."""
-    folded = {each.casefold(): each for each in known}
+    """Return advice for a name that is not in `known`: the closest name, or else the choices."""
+    by_lower_case = {each.casefold(): each for each in known}
     wanted = name[:120].casefold()
     # difflib is slow on thousands of names, so it gets those that share the most pairs of letters.
     pairs = set(itertools.pairwise(wanted))
-    likely = heapq.nlargest(50, folded, key=lambda each: len(pairs.intersection(itertools.pairwise(each))))
-    close = difflib.get_close_matches(wanted, likely, 1)
+
+    def count_shared_pairs(other: str) -> int:
+        return len(pairs.intersection(itertools.pairwise(other)))
+
+    candidates = heapq.nlargest(50, by_lower_case, key=count_shared_pairs)
+    close = difflib.get_close_matches(wanted, candidates, 1)
     if close:
-        return f'did you mean "{folded[close[0]]}"?'
+        return f'did you mean "{by_lower_case[close[0]]}"?'
     if not known:
         return "none is defined"
-    return "choose from " + ", ".join(list(known)[:24]) + (", ..." if len(known) > 24 else "")
+    names = list(known)
+    if len(names) > _MAX_LISTED_NAMES:
+        names[_MAX_LISTED_NAMES:] = ["..."]
+    return "choose from " + ", ".join(names)
 
 
 def shown(value: Any) -> str:
+    """Return a value as an error message shows it: as JSON, cut to 80 characters."""
     text = json.dumps(value, default=str, ensure_ascii=False)
     return text if len(text) <= 80 else text[:77] + "..."
 
 
 class Table:
-    """A table at a path. A key that nobody asks for is reported by `finish`."""
+    """One table of a TOML file, which records the mistakes that are found in it.
+
+    Read each key with `get` or `need`, and then call `finish` to report unknown and missing keys.
+    """
 
     def __init__(self, data: dict[str, Any], path: str, problems: dict[str, str]) -> None:
-        self.data, self.path, self.problems = data, path, problems
-        self._asked: dict[str, None] = {}
-        self._missing: dict[str, str] = {}
+        self.data = data
+        self.path = path  # such as "channels.flow"; empty for the top of the file
+        self.problems = problems  # messages by path; all the tables of a file share this
+        self._known_keys: dict[str, None] = {}  # those that were asked for, as an ordered set
+        self._missing: dict[str, str] = {}  # an example value for each required key that is absent
 
     def __contains__(self, key: str) -> bool:
-        self._asked[key] = None
+        """Return whether the key is present. Asking also makes it a known key for `finish`."""
+        self._known_keys[key] = None
         return key in self.data
 
     def place(self, key: str) -> str:
+        """Return the full path of a key, such as "channels.flow.unit"."""
         key = key if re.fullmatch(r"[\w-]+", key) else shown(key)
         return f"{self.path}.{key}" if self.path else key
 
     def complain(self, key: str | None, problem: str) -> None:
-        self.problems.setdefault(self.path if key is None else self.place(key), problem)
+        """Record a problem with a key, or with the whole table if `key` is None. The first one is kept."""
+        path = self.path if key is None else self.place(key)
+        self.problems.setdefault(path, problem)
 
     @overload
     def get(self, key: str, parse: Parser[T]) -> T | None: ...
     @overload
     def get(self, key: str, parse: Parser[T], default: T) -> T: ...
     def get(self, key: str, parse: Parser[T], default: T | None = None) -> T | None:
+        """Return the parsed value of an optional key, or `default` if it is absent or wrong."""
         if key in self:
             try:
                 return parse(self.data[key])
@@ -65,45 +89,52 @@ class Table:
         return default
 
     def need(self, key: str, parse: Parser[T], example: str) -> T | None:
+        """Return the parsed value of a required key, or None if it is absent or wrong.
+
+        If it is absent, `finish` reports that, and shows `example` as a value.
+        """
         if key not in self:
             self._missing[key] = example
         return self.get(key, parse)
 
     def table(self, key: str) -> "Table":
-        """The table under a key, which is empty if the key is absent."""
-        return Table(self.get(key, _table, {}), self.place(key), self.problems)
+        """Return the table under a key. It is empty if the key is absent."""
+        return Table(self.get(key, _parse_table, {}), self.place(key), self.problems)
 
     def tables(self) -> Iterator[tuple[str, "Table"]]:
-        """Every key of this table as a name, with the table under it."""
+        """Yield each key with the table under it, for a table whose keys are names that the user chose."""
         for name, value in self.data.items():
             table = self.table(name)
             if isinstance(value, dict):
                 yield name, table
 
     def rows(self, key: str) -> list["Table"]:
-        """The tables in the list under a key."""
-        rows = self.get(key, list_of(_table)) or ()
+        """Return the tables in the list under a key."""
+        rows = self.get(key, list_of(_parse_table)) or ()
         return [Table(row, f"{self.place(key)}[{n}]", self.problems) for n, row in enumerate(rows)]
 
     def finish(self) -> None:
-        unused = [key for key in self._asked if key not in self.data]
+        """Record a problem for each key that nobody asked for, and for each missing required key."""
+        unused = [key for key in self._known_keys if key not in self.data]
         for key in self.data:
-            if key not in self._asked:
-                mend = suggest(key, unused or self._asked)
-                self.complain(key, f"unknown key; {mend}")
-                self._missing = {k: v for k, v in self._missing.items() if f'"{k}"' not in mend}
+            if key not in self._known_keys:
+                suggestion = suggest(key, unused or self._known_keys)
+                self.complain(key, f"unknown key; {suggestion}")
+                # A misspelt key is one mistake, so the right spelling is not also reported as missing.
+                self._missing = {k: v for k, v in self._missing.items() if f'"{k}"' not in suggestion}
         if self.path not in self.problems:
             for key, example in self._missing.items():
                 self.complain(key, f"missing; add it, as in {key} = {example}")
 
 
-def _table(value: Any) -> dict[str, Any]:
+def _parse_table(value: Any) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise ValueError(f"{shown(value)} is not a table; write it as {{ key = value }}")
     return value
 
 
 def text(value: Any) -> str:
+    """Parse a string."""
     if not isinstance(value, str):
         raise ValueError(f"{shown(value)} is not text; put it in quotes")
     return value
@@ -117,77 +148,93 @@ def short_text(value: Any) -> str:
 
 
 def flag(value: Any) -> bool:
+    """Parse true or false."""
     if not isinstance(value, bool):
         raise ValueError(f"{shown(value)} is not true or false; write one of them, without quotes")
     return value
 
 
 def expanded(value: Any) -> str:
-    """Text with each ${NAME} taken from the environment."""
+    """Parse a string, and replace each ${NAME} in it with that environment variable."""
 
-    def variable(match: re.Match[str]) -> str:
+    def look_up(match: re.Match[str]) -> str:
         if match[1] not in os.environ:
             raise ValueError(f"the environment has no {match[1]}; set it before starting")
         return os.environ[match[1]]
 
-    return re.sub(r"\$\{(\w+)\}", variable, text(value))
+    return re.sub(r"\$\{(\w+)\}", look_up, text(value))
 
 
 def number(value: Any) -> float:
+    """Parse a finite number."""
     if isinstance(value, bool) or not isinstance(value, int | float):
-        raise ValueError(f"{shown(value)} is not a number" + "; remove the quotes" * isinstance(value, str))
+        fix = "; remove the quotes" if isinstance(value, str) else ""
+        raise ValueError(f"{shown(value)} is not a number{fix}")
     if value and not 1e-30 <= abs(value) < 1e30:  # so that no product in a budget can overflow
         raise ValueError(f"{shown(value)} is not zero or of a size from 1e-30 to 1e30")
     return float(value)
 
 
 def positive(parse: Parser[float]) -> Parser[float]:
-    def checked(value: Any) -> float:
-        if not (result := parse(value)) > 0:
+    """Return a parser like `parse` that also refuses zero and negative values."""
+
+    def parser(value: Any) -> float:
+        result = parse(value)
+        if not result > 0:
             raise ValueError(f"{shown(value)} must be greater than zero")
         return result
 
-    return checked
+    return parser
 
 
 def not_negative(value: Any) -> float:
+    """Parse a number that is zero or more."""
     if number(value) < 0:
         raise ValueError(f"{shown(value)} is negative; give 0 or more")
     return float(value)
 
 
 def within(least: float, most: float) -> Parser[float]:
-    def checked(value: Any) -> float:
+    """Return a parser for a number from `least` to `most`, inclusive."""
+
+    def parser(value: Any) -> float:
         if not least <= number(value) <= most:
             raise ValueError(f"{shown(value)} is not from {least:g} to {most:g}")
         return float(value)
 
-    return checked
+    return parser
 
 
 def whole(least: int, most: int) -> Parser[int]:
-    def checked(value: Any) -> int:
+    """Return a parser for an integer from `least` to `most`, inclusive."""
+
+    def parser(value: Any) -> int:
         if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
             raise ValueError(f"{shown(value)} is not a whole number from {least} to {most}")
         return value
 
-    return checked
+    return parser
 
 
 def one_of(known: Collection[str], what: str) -> Parser[str]:
-    def checked(value: Any) -> str:
+    """Return a parser for one of the `known` names. `what` is the word for such a name in a message."""
+
+    def parser(value: Any) -> str:
         if text(value) not in known:
             raise ValueError(f"there is no {what} {shown(value)}; {suggest(value, known)}")
         return str(value)
 
-    return checked
+    return parser
 
 
 def list_of(parse: Parser[T]) -> Parser[tuple[T, ...]]:
-    def checked(value: Any) -> tuple[T, ...]:
+    """Return a parser for a list, which applies `parse` to each item."""
+
+    def parser(value: Any) -> tuple[T, ...]:
         if not isinstance(value, list):
             raise ValueError(f"{shown(value)} is not a list; write [{shown(value)}]")
-        items, problems = [], []
+        items = []
+        problems = []
         for item in value:
             try:
                 items.append(parse(item))
@@ -197,11 +244,13 @@ def list_of(parse: Parser[T]) -> Parser[tuple[T, ...]]:
             raise ValueError(" Also, ".join(problems[:5]))
         return tuple(items)
 
-    return checked
+    return parser
 
 
 def interval(parse: Parser[float]) -> Parser[tuple[float, float]]:
-    def checked(value: Any) -> tuple[float, float]:
+    """Return a parser for [low, high], which applies `parse` to both ends."""
+
+    def parser(value: Any) -> tuple[float, float]:
         if not isinstance(value, list) or len(value) != 2:
             raise ValueError(f"{shown(value)} is not two numbers; write [low, high]")
         low, high = map(parse, value)
@@ -209,4 +258,4 @@ def interval(parse: Parser[float]) -> Parser[tuple[float, float]]:
             raise ValueError(f"{shown(value)} does not ascend; write the lower end first")
         return low, high
 
-    return checked
+    return parser

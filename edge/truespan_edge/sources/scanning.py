@@ -44,7 +44,7 @@ class _Channel:
         self.source = source
         polled = source.connection.polled
         self.inbox = Inbox(period, _MAX_WAIT_FOR_POLL_NS if polled else _MAX_WAIT_FOR_PUSH_NS)
-        self._on_delay = source.connection.patience(period)
+        self._on_delay = source.connection.alarm_delay(period)
         self._off_delay = self._on_delay if polled else 0
         self._failing = False
         self._changing_since: int | None = None

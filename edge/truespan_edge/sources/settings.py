@@ -22,11 +22,13 @@ class Connection:
         """True if the gateway asks for each sample. False if the other side sends when it likes."""
         return self.source.polled
 
-    def patience(self, period: int) -> int:
+    def alarm_delay(self, period: int) -> int:
         """Return for how many ns a channel may have no good sample before that is a fault."""
         if self.alarm_after:
             return round(self.alarm_after * 1e9)
         return max(3 * period, 5 * SECOND)
+
+    patience = alarm_delay  # TEMPORARY
 
     def check(self) -> None:
         """Raise `BadInput` if this machine lacks a library or a file that the connection needs."""
