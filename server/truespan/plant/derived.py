@@ -16,8 +16,8 @@ from ..metrology.propagation.formula import Formula
 from ..metrology.propagation.law import correlation_root
 from ..metrology.propagation.syntax import FormulaError, parse
 from . import units
+from .alarm_settings import LIMIT_ALARMS, read_limits, read_priorities
 from .amounts import Scale
-from .channels import LEVELS, read_limits, read_priorities
 from .derived_units import Compiler, Operand
 from .extensions import DetectorExtension, read_detector_settings
 from .references import check_references, read_reference
@@ -79,7 +79,7 @@ def read_derived(
         description, tolerance = table.get("description", text, ""), table.get("tolerance", scale.amount)
         limits = read_limits(table.table("limits"), scale) if "limits" in table else None
         reference = read_reference(table, scale)
-        priorities = read_priorities(table, (*LEVELS, *(each.name for each in detectors)))
+        priorities = read_priorities(table, (*LIMIT_ALARMS, *(each.name for each in detectors)))
         detector_settings = read_detector_settings(detectors, table, scale)
         for key in table.data.keys() & _ONLY_SAMPLED:
             table.complain(key, "a channel with a `formula` is not sampled; remove one of the two keys")

@@ -1,7 +1,7 @@
 """[design.*]: the free choices of a channel."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from truespan_device.config import MAX_BITS
@@ -18,19 +18,19 @@ from truespan_edge.settings.table import (
 
 from . import units
 from .amounts import Scale
-from .channels import LONGEST_CHAIN, ChannelReader
-from .schema import Channel, Choices, Hardware, Instrument
+from .channels import MAX_CHAIN_LENGTH, ChannelReader
+from .instruments import Datasheets
+from .schema import Channel, Choices, Hardware
 
 _MOST_OPTIONS = 256
 _PREFERRED = (1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8)  # R10 of ISO 3
 _FREE = ("chain", "adc", "rate", "filter")
 
 Places = tuple[tuple[str, ...], ...]
-Datasheet = Callable[[str, Scale, str], Instrument]
 
 
 def read_designs(
-    root: Table, sampled: dict[str, Channel], reader: ChannelReader, datasheet: Datasheet
+    root: Table, sampled: dict[str, Channel], reader: ChannelReader, datasheets: Datasheets
 ) -> dict[str, Choices]:
     designs = {}
     # What rests on a channel is left until that is sound, since stand-ins would give false complaints.
@@ -50,7 +50,9 @@ def read_designs(
         for bits, price in (sorted(converters.items()) or [(0, 0.0)]) if sound else ():
             own = _with_bits(written, name, bits, reader, table)
             scale = Scale.of(own.unit, own.range, own.adc.step if own.adc else None, own.curve)
-            options = tuple(tuple(datasheet(each, scale, table.path) for each in place) for place in places)
+            options = tuple(
+                tuple(datasheets.on_scale(each, scale, table.path) for each in place) for place in places
+            )
             hardware.append(Hardware(own, price, options))
         designs[name] = Choices(
             hardware=tuple(hardware),
@@ -80,9 +82,9 @@ def _places(table: Table, channel: Channel, instruments: Collection[str]) -> Pla
         return tuple(dict.fromkeys(list_of(one_of(instruments, "instrument"))(names)))
 
     places: Places = table.get("chain", list_of(place), tuple((each.name,) for each in channel.chain))
-    if len(places) + ("filter" in table) > LONGEST_CHAIN:
-        table.complain("chain", f"a chain has at most {LONGEST_CHAIN} instruments, with its filter")
-    return places[:LONGEST_CHAIN]
+    if len(places) + ("filter" in table) > MAX_CHAIN_LENGTH:
+        table.complain("chain", f"a chain has at most {MAX_CHAIN_LENGTH} instruments, with its filter")
+    return places[:MAX_CHAIN_LENGTH]
 
 
 def _converters(table: Table) -> dict[int, float]:

@@ -11,14 +11,14 @@ from truespan_edge.sources.settings import Remote
 
 from ..metrology.instruments.curves import Curve, Stage
 from . import codes, wiring
-from .codes import ENDLESS
+from .codes import OPEN_END
 from .schema import Adc, Amount, Channel, Device, Limits
 from .services import label
 
 _RECOVERY = 1_000_000_000  # ns that a sensor must stay healthy, so that one on the edge does not chatter
 
 
-_Size = Annotated[float, msgspec.Meta(ge=0, le=ENDLESS)]
+_Size = Annotated[float, msgspec.Meta(ge=0, le=OPEN_END)]
 
 
 class _Curve(msgspec.Struct, omit_defaults=True):
@@ -58,19 +58,19 @@ def _channel(channel: Channel, period: int, offset: int) -> dict[str, Any]:
     band: tuple[float, float] | None
     alarms = [_alarm(channel, limits, alarm) for alarm in limits.levels] if limits else []
     if isinstance(channel.source, Remote):
-        connection, band = channel.source.connection, codes.healthy(channel) or codes.valid(channel)
+        connection, band = channel.source.connection, codes.healthy_band(channel) or codes.valid_band(channel)
         # One that sends when it likes may leave scans empty, and would never be good for long on end.
         wait = connection.patience(period)
         delays = {"on_delay": wait, "off_delay": wait if connection.polled else 0}
         alarms.append({"alarm": "sensor", "normal": band, "clear": band, **delays})
-    elif band := codes.healthy(channel):
+    elif band := codes.healthy_band(channel):
         alarms.append(
             {"alarm": "sensor", "normal": band, "clear": band, "on_delay": 0, "off_delay": _RECOVERY}
         )
     table: dict[str, Any] = {
         "name": channel.name,
         "bits": adc.bits if adc else 0,
-        "valid": codes.valid(channel),
+        "valid": codes.valid_band(channel),
         "alarms": alarms,
         "scale": {"unit": channel.unit} | ({"adc": adc.range} if adc else {}),
     }
@@ -111,7 +111,7 @@ def channels_of(config: Config, device: str, current: dict[str, Channel]) -> lis
             channel = Channel(
                 name=sampled.name, device=device, unit=unit, range=(0, 1), chain=(), described=False
             )
-        if sampled.bits and not -ENDLESS < scale.adc[0] < scale.adc[1] < ENDLESS:
+        if sampled.bits and not -OPEN_END < scale.adc[0] < scale.adc[1] < OPEN_END:
             raise ValueError(f"{sampled.name} has a converter with no range")
         adc = Adc(sampled.bits, scale.adc) if sampled.bits else None
         channels.append(

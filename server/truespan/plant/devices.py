@@ -10,7 +10,7 @@ from truespan_edge.settings.secrets import read_secret, unquoted
 from truespan_edge.settings.table import Table, flag, list_of, positive, shown, text, whole
 
 from . import units
-from .channels import delay
+from .alarm_settings import parse_delay
 from .schema import Channel, Device, I2c, Mux, Wifi
 from .services import check_name
 from .sources import gpio
@@ -32,7 +32,7 @@ def read_device(name: str, table: Table) -> Device:
     device = Device(
         name=name,
         period=period,
-        window=table.get("window", positive(delay), 1.0),
+        window=table.get("window", positive(parse_delay), 1.0),
         octaves=table.get("octaves", whole(3, MAX_OCTAVES), 16),
         summaries=table.get("summaries", flag, False),
         password=read_secret(table, "password"),

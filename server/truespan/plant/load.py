@@ -1,4 +1,8 @@
-"""From a file to a `Plant`, or to one message with every mistake in it."""
+"""Reading a plant file into a `Plant`.
+
+Reading does not stop at a mistake. Each reader records the mistake under the path of its key, and
+continues with a placeholder value. At the end, one error lists all the mistakes.
+"""
 
 import re
 import tomllib
@@ -11,7 +15,6 @@ from truespan_edge.text import open_text
 
 from . import services
 from .access import check_accounts
-from .amounts import UNKNOWN_SCALE, Scale
 from .channels import ChannelReader
 from .conditions import check_condition_units, read_condition
 from .connections import read_connection
@@ -19,26 +22,28 @@ from .derived import read_derived
 from .design import read_designs
 from .devices import read_device, with_channels
 from .extensions import Extensions, Sections, read_output_settings
-from .instruments import read_instrument
+from .instruments import Datasheets
 from .retention import read_retention
-from .schema import Condition, Instrument, Plant
+from .schema import Plant, Site
 from .web import read_web
 
-_LARGEST_FILE = 1 << 26
-_MOST_SHOWN = 100
-# The code page of another script is only a guess, and names are stored for good. Read as Windows-1252,
-# such a word is a run of accents and signs. Comments do no harm.
+_MAX_FILE_SIZE = 1 << 26
+_MAX_MISTAKES_SHOWN = 100
+# A file that is not Unicode is decoded with a guessed code page. If the guess is wrong, a word in
+# another script becomes a run of accents and signs. Such a file is refused, because names are stored
+# permanently. Comments are not searched, because they are not stored.
 _OTHER_SCRIPT = re.compile(r"^[^#\n]*?(?:[^\x00-\x7f]{4}|[ƒ\u0370-\u1fff\u2e80-\uffff])", re.MULTILINE)
 
 
 def read_text(path: Path) -> str:
+    """Return the text of a plant file, or raise `BadInput` if it cannot be read."""
     try:
         with open_text(path) as file:
-            source = file.read(_LARGEST_FILE + 1)
+            source = file.read(_MAX_FILE_SIZE + 1)
     except OSError as error:
         raise BadInput(f"{path}: {error.strerror}") from None
-    if len(source) > _LARGEST_FILE:
-        raise BadInput(f"{path}: a plant file has at most {_LARGEST_FILE >> 20} MiB")
+    if len(source) > _MAX_FILE_SIZE:
+        raise BadInput(f"{path}: a plant file has at most {_MAX_FILE_SIZE >> 20} MiB")
     if not file.encoding.startswith("utf") and (garbled := _OTHER_SCRIPT.search(source)):
         line = source.count("\n", 0, garbled.end()) + 1
         raise BadInput(f"{path}: line {line} is in a code page that cannot be told; save the file as UTF-8")
@@ -46,9 +51,11 @@ def read_text(path: Path) -> str:
 
 
 def parse_text(source: str, origin: str, extensions: Extensions) -> Plant:
+    """Return the plant in a TOML text, or raise `BadInput`. `origin` names the text in messages."""
     problems: dict[str, str] = {}
     try:
-        plant = read_document(Table(_toml(source, origin), "", problems), extensions)
+        root = Table(_parse_toml(source, origin), "", problems)
+        plant = read_document(root, extensions)
     except RecursionError:
         raise BadInput(f"{origin}: tables or lists are nested too deeply") from None
     if plant is None or problems:
@@ -57,22 +64,23 @@ def parse_text(source: str, origin: str, extensions: Extensions) -> Plant:
 
 
 def mistakes(origin: str, problems: dict[str, str]) -> BadInput:
-    """One error for all the problems, each under its key's path."""
+    """Return one error that lists all the problems, each with the path of its key."""
     lines = [f"  {place}: {problem}" for place, problem in problems.items()]
     count = "1 mistake" if len(lines) == 1 else f"{len(lines)} mistakes"
-    if len(lines) > _MOST_SHOWN:
-        count = f"the first {_MOST_SHOWN} of its mistakes"
-    return BadInput("\n".join([f"{origin}: {count}", *lines[:_MOST_SHOWN]]))
+    if len(lines) > _MAX_MISTAKES_SHOWN:
+        count = f"the first {_MAX_MISTAKES_SHOWN} of its mistakes"
+    return BadInput("\n".join([f"{origin}: {count}", *lines[:_MAX_MISTAKES_SHOWN]]))
 
 
-def _toml(source: str, origin: str) -> dict[str, Any]:
+def _parse_toml(source: str, origin: str) -> dict[str, Any]:
     try:
         return tomllib.loads(source)
     except ValueError as error:
-        raise BadInput(f"{origin}: this is not TOML: {error}{_likely_slip(source, str(error))}") from None
+        raise BadInput(f"{origin}: this is not TOML: {error}{_syntax_hint(source, str(error))}") from None
 
 
-def _likely_slip(source: str, error: str) -> str:
+def _syntax_hint(source: str, error: str) -> str:
+    """Return advice to add to a TOML syntax error, or "" if its cause is not a common one."""
     found = re.search(r"at line (\d+), column \d+\)$", error)
     line = source.split("\n")[int(found[1]) - 1] if found else ""
     if "=" not in source:
@@ -89,75 +97,72 @@ def _likely_slip(source: str, error: str) -> str:
 
 
 def read_document(root: Table, extensions: Extensions) -> Plant | None:
-    """The plant, or None if it was given up for having more mistakes than will be shown."""
-    site_table = root.table("site")
-    site = services.read_site(site_table)
-    own_units = site_table.get("units", list_of(text)) or ()
-    site_table.finish()
+    """Return the plant that a parsed file describes, and record its mistakes in `root.problems`.
+
+    Return None if reading stopped early, because there are more mistakes than will be shown.
+    """
+    site, own_units = _read_site_and_units(root.table("site"))
 
     channel_tables = dict(root.table("channels").tables())
-    formulas = {name: table for name, table in channel_tables.items() if "formula" in table}
-    sampled_tables = {name: table for name, table in channel_tables.items() if name not in formulas}
+    derived_tables = {name: table for name, table in channel_tables.items() if "formula" in table}
+    sampled_tables = {name: table for name, table in channel_tables.items() if name not in derived_tables}
     conditions = {
-        n: read_condition(n, t, own_units, sampled_tables) for n, t in root.table("conditions").tables()
+        name: read_condition(name, table, own_units, sampled_tables)
+        for name, table in root.table("conditions").tables()
     }
-    device_tables = dict(root.table("devices").tables())
-    if "devices" not in root:  # naming them is enough where none has anything to declare
-        named = (table.data.get("device") for table in sampled_tables.values())
-        device_tables = {n: root.table("devices").table(n) for n in named if isinstance(n, str)}
+    device_tables = _device_tables(root, sampled_tables)
     devices = {name: read_device(name, table) for name, table in device_tables.items()}
-
-    datasheets = _Datasheets(root.table("instruments"), conditions)
+    datasheets = Datasheets(root.table("instruments"), conditions)
     connections = {name: read_connection(name, table) for name, table in root.table("connections").tables()}
-    reader = ChannelReader(
-        devices, connections, datasheets.tables, datasheets.on, own_units, site.timezone, extensions.detectors
-    )
-    channels = {}
+
+    reader = ChannelReader(devices, connections, datasheets, own_units, site.timezone, extensions.detectors)
+    sampled = {}
     for name, table in channel_tables.items():
-        if len(root.problems) > _MOST_SHOWN:
+        if len(root.problems) > _MAX_MISTAKES_SHOWN:
             return None
         if name in sampled_tables:
-            channels[name] = reader.read(name, table)
+            sampled[name] = reader.read(name, table)
         services.check_name(name, table)
-    check_condition_units(root.table("conditions"), conditions, channels)
-    every = channels | read_derived(root, formulas, channels, own_units, extensions.detectors)
+    check_condition_units(root.table("conditions"), conditions, sampled)
+    derived = read_derived(root, derived_tables, sampled, own_units, extensions.detectors)
+    channels = sampled | derived
 
     sections = Sections(root)
-    mqtt = sections["mqtt"]
+    mqtt_table = sections["mqtt"]
     output_settings = read_output_settings(extensions.outputs, sections)
     plant = Plant(
         site=site,
-        mqtt=services.read_mqtt(mqtt, site),
+        mqtt=services.read_mqtt(mqtt_table, site),
         web=read_web(root.table("web")),
         retention=read_retention(root.table("store")),
         output_settings=output_settings,
         conditions=conditions,
-        devices=with_channels(devices, device_tables, channels),
-        channels={name: every[name] for name in channel_tables if name in every},
-        designs=read_designs(root, channels, reader, datasheets.on),
+        devices=with_channels(devices, device_tables, sampled),
+        channels={name: channels[name] for name in channel_tables if name in channels},
+        designs=read_designs(root, sampled, reader, datasheets),
     )
-    check_accounts(plant, mqtt, device_tables)
+    check_accounts(plant, mqtt_table, device_tables)
     root.finish()
-    if not channels and not root.problems:
+    if not sampled and not root.problems:
         root.complain("channels", "there are none; add [channels.NAME] with device, unit, range and chain")
     return plant
 
 
-class _Datasheets:
-    """Reads an instrument once for each scale that it is used on."""
+def _read_site_and_units(table: Table) -> tuple[Site, tuple[str, ...]]:
+    """Return the site's settings, and the names of the units that the site defines for itself."""
+    site = services.read_site(table)
+    own_units = table.get("units", list_of(text)) or ()
+    table.finish()
+    return site, own_units
 
-    def __init__(self, instruments: Table, conditions: dict[str, Condition]) -> None:
-        self.tables = dict(instruments.tables())
-        self._conditions = conditions
-        self._read: dict[tuple[str, Scale], Instrument] = {}
-        for name, table in self.tables.items():
-            read_instrument(name, table, UNKNOWN_SCALE, conditions)
 
-    def on(self, name: str, scale: Scale, channel_path: str) -> Instrument:
-        if (name, scale) not in self._read:
-            table = self.tables[name]
-            here = Table(table.data, table.path, {})
-            self._read[name, scale] = read_instrument(name, here, scale, self._conditions)
-            for place, problem in here.problems.items():
-                table.problems.setdefault(place, f"{problem} (in the chain of {channel_path})")
-        return self._read[name, scale]
+def _device_tables(root: Table, sampled_tables: dict[str, Table]) -> dict[str, Table]:
+    """Return the table of each device, by its name.
+
+    If the file has no [devices] section, each device that a channel names gets an empty table.
+    """
+    section = root.table("devices")
+    if "devices" in root:
+        return dict(section.tables())
+    names = [table.data.get("device") for table in sampled_tables.values()]
+    return {name: section.table(name) for name in names if isinstance(name, str)}

@@ -1,4 +1,8 @@
-"""A checked plant. Amounts are in their channel's unit, and durations in seconds."""
+"""The data classes that hold a plant file after it has been read and checked.
+
+Unless a field says otherwise, values and amounts are in the unit of their channel, and durations
+are in seconds.
+"""
 
 import functools
 import ipaddress
@@ -16,13 +20,22 @@ from ..metrology.instruments.curves import Curve
 from ..metrology.instruments.dynamics import Response
 from .retention import Retention
 
-Interval = tuple[float, float]
-PRIORITIES = ("low", "medium", "high")  # of alarms, ascending
-HIGHEST_POWER = 4  # of a polynomial influence
+Interval = tuple[float, float]  # the low end, and the high end
+PRIORITIES = ("low", "medium", "high")  # the priorities of alarms, in ascending order
+HIGHEST_POWER = 4  # the highest power in the polynomial of an influence
 
 
 class Amount(NamedTuple):
-    """fixed + relative × |reading| + signal × the slope of the channel's curve."""
+    """The size of an error or a tolerance, as the sum of three parts.
+
+    At a given reading the size is: fixed + relative × |reading| + signal × the slope of the
+    channel's curve.
+
+    Attributes:
+        fixed: The constant part, in the channel's unit.
+        relative: The part that is a fraction of the reading.
+        signal: The constant part that is given in the unit of the sensor's signal, such as mA.
+    """
 
     fixed: float = 0.0
     relative: float = 0.0
@@ -35,12 +48,22 @@ class Amount(NamedTuple):
         return Amount(*(a + b for a, b in zip(self, other, strict=True)))
 
     def at(self, reading: float) -> float:
-        """The size of one that has no part in the signal's unit, as a tolerance or a deadband has not."""
+        """Return the size at a reading. Use it only where `signal` is zero, as in a tolerance."""
         return self.fixed + self.relative * abs(reading)
 
 
 @dataclass(frozen=True)
 class Site:
+    """The [site] table: settings that apply to the whole plant.
+
+    Attributes:
+        name: The plant's name.
+        method: How errors are combined into a reading's interval: "statistical", "worst_case" or "rss".
+        confidence: The probability that the interval holds the true value.
+        coverage: The coverage factor, or how to find it: "exact", "normal" or "rough".
+        timezone: The IANA name of the zone for dates and times that do not name their own.
+    """
+
     name: str
     method: str
     confidence: float
@@ -49,6 +72,8 @@ class Site:
 
 
 class Address(NamedTuple):
+    """A host and a TCP port to listen on."""
+
     host: str
     port: int
 
@@ -65,9 +90,19 @@ class Address(NamedTuple):
 
 @dataclass(frozen=True)
 class Mqtt:
+    """The [mqtt] table: the broker that connects the devices and the server.
+
+    Attributes:
+        broker: The broker's address, and the server's login.
+        prefix: The start of every topic.
+        embedded: Whether the server starts the broker itself.
+        certificate: The TLS certificate of the embedded broker.
+        reader_password: The password of the embedded broker's read-only login.
+    """
+
     broker: Broker
     prefix: str
-    embedded: bool  # the server is to start the broker itself
+    embedded: bool
     certificate: Certificate | None = None
     reader_password: Secret | None = None
 
@@ -82,12 +117,23 @@ class Mqtt:
 
 @dataclass(frozen=True)
 class User:
+    """A login for the web page. `role` is "viewer" or "operator"."""
+
     password: Secret
     role: str
 
 
 @dataclass(frozen=True)
 class Web:
+    """The [web] table: where the web page is served, and who may use it.
+
+    Attributes:
+        listen: The address to listen on.
+        users: The logins, by name. If there are none, the page asks for no login.
+        hosts: Further host names under which the page may be requested.
+        certificate: The TLS certificate, or None for plain HTTP.
+    """
+
     listen: Address
     users: dict[str, User] = field(default_factory=dict)
     hosts: tuple[str, ...] = ()
@@ -96,116 +142,204 @@ class Web:
 
 @dataclass(frozen=True)
 class Condition:
+    """A quantity in the surroundings that affects instruments, such as the ambient temperature.
+
+    Attributes:
+        name: Its name in [conditions].
+        unit: Its unit.
+        range: The values that it can take, in its unit.
+        channel: The channel that measures it, if there is one.
+        normal: Whether it was given as a normal distribution. Then `range` reaches three standard
+            deviations to each side of the mean.
+    """
+
     name: str
     unit: str
     range: Interval
     channel: str | None
-    normal: bool = False  # given by its mean and sd, and the range is three sds to each side
+    normal: bool = False
 
     @property
     def mean_and_sd(self) -> tuple[float, float]:
-        """Of one that is `normal`."""
+        """The mean and the standard deviation of a condition that is `normal`."""
         low, high = self.range
         return (low + high) / 2, (high - low) / 6
 
 
 @dataclass(frozen=True)
 class Influence:
-    """What a condition does to an instrument."""
+    """The effect of one condition on one instrument.
+
+    Attributes:
+        condition: The condition's name.
+        reference: The values of the condition at which it has no effect, in the condition's unit.
+        per: The change of the condition for which the datasheet states the effect.
+        growth: How much "limit", "noise" or "hysteresis" grows for each `per` from the reference.
+        coefficients: The signed coefficients of (condition - reference) to the powers 1, 2, and so on.
+    """
 
     condition: str
     reference: Interval
     per: float | None
-    growth: dict[str, Amount]  # of "limit", "noise" or "hysteresis", for each `per` from the reference
-    coefficients: tuple[Amount, ...]  # signed, of (condition - reference) to the powers 1, 2, ...
+    growth: dict[str, Amount]
+    coefficients: tuple[Amount, ...]
 
 
 @dataclass(frozen=True)
 class Instrument:
-    """An instrument as it acts in one channel."""
+    """An instrument's datasheet, converted to the unit of one channel.
+
+    A figure is None if the datasheet does not give it.
+
+    Attributes:
+        name: Its name in [instruments].
+        accuracy: The limit of its error under reference conditions.
+        bias: The mean of its systematic error, the standard deviation, and the limit as a number of
+            standard deviations.
+        noise: The standard deviation of its random error.
+        hysteresis: The difference between its readings of a rising and of a falling value.
+        resolution: The smallest step of its output.
+        drift: The limit of its drift, and the time in which that limit is reached.
+        response: How it follows a changing input.
+        influences: The effects of conditions on it.
+        noise_bandwidth: The bandwidth of its noise, in Hz. Without it, a lag later in the chain is not
+            assumed to reduce the noise.
+        price: Its cost, for comparing designs.
+    """
 
     name: str
     accuracy: Amount | None = None
-    bias: tuple[Amount, Amount, float | None] | None = None  # mean, sd, and the limit in sds
+    bias: tuple[Amount, Amount, float | None] | None = None
     noise: Amount | None = None
     hysteresis: Amount | None = None
     resolution: Amount | None = None
-    drift: tuple[Amount, float] | None = None  # the limit, and the time in which it is reached
+    drift: tuple[Amount, float] | None = None
     response: Response = field(default_factory=Response)
     influences: tuple[Influence, ...] = ()
-    noise_bandwidth: float | None = None  # in Hz; without it, no later lag is trusted to reduce the noise
+    noise_bandwidth: float | None = None
     price: float | None = None
 
 
 def response_of(chain: Iterable[Instrument]) -> Response:
-    return functools.reduce(Response.then, (each.response for each in chain), Response())
+    """Return the dynamic response of instruments that are connected in series."""
+    return functools.reduce(Response.then, (instrument.response for instrument in chain), Response())
 
 
 @dataclass(frozen=True)
 class Adc:
+    """An analogue-to-digital converter.
+
+    Attributes:
+        bits: The number of bits in a code.
+        range: The signals that its codes cover, in the unit of the sensor's signal.
+    """
+
     bits: int
-    range: Interval  # of the signal
+    range: Interval
 
     @property
     def step(self) -> float:
+        """The width of one code, in the unit of the signal."""
         return quantise.step(*self.range, self.bits)
 
 
 @dataclass(frozen=True)
 class Signal:
+    """How the measured quantity changes with time. The dynamic error is calculated from this.
+
+    Attributes:
+        sd: Its standard deviation.
+        correlation_time: The time after which its autocorrelation has fallen to 1/e.
+        max_rate: Its greatest change in one second.
+        band: Its highest frequency, in Hz.
+    """
+
     sd: float
     correlation_time: float
     max_rate: float | None
-    band: float | None = None  # its highest frequency, in Hz
+    band: float | None = None
 
 
 @dataclass(frozen=True)
 class Limits:
-    levels: dict[str, float]  # by alarm: lo_lo, lo, hi, hi_hi
+    """The limit alarms of a channel.
+
+    Attributes:
+        levels: The limit of each alarm that is set, by the alarm's name: lo_lo, lo, hi or hi_hi.
+        deadband: How far the reading must return before an alarm clears.
+        on_delay: How long the reading must be past a limit before the alarm is raised.
+        off_delay: How long the reading must be back before the alarm clears.
+        guard: The guard band, which raises each alarm this much before its limit.
+    """
+
+    levels: dict[str, float]
     deadband: Amount
     on_delay: float
     off_delay: float
     guard: Amount = field(default_factory=Amount)
 
     def trip(self, alarm: str) -> float:
-        """The reading past which the alarm is raised: its limit, brought in by the guard band."""
+        """Return the trip point of an alarm: its limit, moved inward by the guard band."""
         level = self.levels[alarm]
-        return level + self.guard.at(level) * (-1 if alarm.startswith("hi") else 1)
+        guard = self.guard.at(level)
+        return level - guard if alarm.startswith("hi") else level + guard
 
 
 class Reference(NamedTuple):
-    """What drift is judged against: just one of these."""
+    """What a channel is compared with to detect drift. Exactly one field is set.
+
+    Attributes:
+        value: A known, constant value.
+        channel: The name of a channel that measures the same quantity, and is trusted.
+        group: The name of a group of redundant channels, which are compared with each other.
+    """
 
     value: float | None = None
     channel: str | None = None
-    group: str | None = None  # of redundant channels
+    group: str | None = None
 
 
 @dataclass(frozen=True)
 class Pin:
-    """An input of the board's own converter."""
+    """An input of the board's own converter.
+
+    Attributes:
+        pin: The number of the pin.
+        select: The input of the device's multiplexer, if the sensor is connected through it.
+    """
 
     pin: int
-    select: int | None = None  # its place on the device's multiplexer
+    select: int | None = None
 
 
 @dataclass(frozen=True)
 class Ads1115:
-    """An input of an ADS1115 on the device's I2C bus."""
+    """An input of an ADS1115 converter on the device's I2C bus.
+
+    Attributes:
+        address: The converter's I2C address.
+        input: One pin that is measured against ground, such as "0", or a pair, such as "0-1".
+        full_scale: The converter's range, in volts.
+    """
 
     address: int
     input: str
-    full_scale: float  # volts
+    full_scale: float
 
     @property
     def bits(self) -> int:
-        """Against ground, the negative half of its codes is never used."""
+        """The number of useful bits. An input that is measured against ground has no negative codes."""
         return 16 if "-" in self.input else 15
 
 
 @dataclass(frozen=True)
 class Function:
-    """The user's own code, which a board calls for each sample."""
+    """The user's own code, which a board calls for each sample.
+
+    Attributes:
+        file: The path of a Python file.
+        function: The name of the function in that file.
+    """
 
     file: str
     function: str
@@ -213,7 +347,14 @@ class Function:
 
 @dataclass(frozen=True)
 class Wave:
-    """A simulated sine about `mean`, `period` seconds long, with white noise whose sd is `noise`."""
+    """A simulated signal: a sine with white noise.
+
+    Attributes:
+        mean: The centre of the sine.
+        amplitude: The distance from the centre to a peak.
+        period: The duration of one cycle.
+        noise: The standard deviation of the noise.
+    """
 
     mean: float
     amplitude: float
@@ -226,7 +367,13 @@ Source = Pin | Ads1115 | Function | Wave | Remote
 
 @dataclass(frozen=True)
 class Output:
-    """A pin that is active while any of these alarms is."""
+    """A pin of a board that is switched by alarms, for a lamp or a relay.
+
+    Attributes:
+        pin: The number of the pin.
+        alarms: The pin is active while any of these alarms is active.
+        active_low: Whether the active level is low.
+    """
 
     pin: int
     alarms: tuple[str, ...]
@@ -235,35 +382,74 @@ class Output:
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
+    """One measured quantity, with its instruments and its alarms.
+
+    Attributes:
+        name: Its name in [channels].
+        device: The name of the device that samples it. It is empty for a derived channel.
+        unit: The unit of its readings.
+        range: Its measuring range.
+        chain: Its instruments, in order from the sensor to the converter.
+        described: False if a device samples the channel but the plant file does not describe it.
+        description: Free text for people.
+        source: Where its live samples come from.
+        column: The heading of its column in a log.
+        adc: Its converter. Without one, samples are signal values instead of codes.
+        curve: Converts the signal to the reading, and includes the correction. Without a curve, the
+            signal is the reading.
+        correction_sd: The standard uncertainty of the correction.
+        period: The time between samples, if it is known.
+        calibrated: When it was last calibrated. Drift is counted from then.
+        tolerance: The largest error that its task allows.
+        signal: How the measured quantity changes with time.
+        limits: Its limit alarms.
+        live: The signals that are measurements. At or beyond these two, the transmitter is reporting
+            its own failure.
+        stuck: The sensor alarm is raised if the samples do not change for this long.
+        outputs: The pins that its alarms switch.
+        reference: What it is compared with to detect drift.
+        priorities: The priority of each alarm that does not have its default one, by the alarm's name.
+        detector_settings: The settings of each detector, by the detector's name.
+        offset: How long after the start of a scan it is read.
+    """
+
     name: str
     device: str
     unit: str
     range: Interval
     chain: tuple[Instrument, ...]
-    described: bool = True  # False for one that a device samples and the plant file does not describe
+    described: bool = True
     description: str = ""
     source: Source | None = None
     column: str = ""
     adc: Adc | None = None
-    curve: Curve | None = None  # with the correction; without one, the signal is the reading
+    curve: Curve | None = None
     correction_sd: Amount | None = None
     period: float | None = None
     calibrated: datetime | None = None
     tolerance: Amount | None = None
     signal: Signal | None = None
     limits: Limits | None = None
-    live: Interval | None = None  # at or beyond these signals the transmitter is signalling its own failure
+    live: Interval | None = None
     stuck: float | None = None
     outputs: tuple[Output, ...] = ()
     reference: Reference | None = None
-    priorities: dict[str, str] = field(default_factory=dict)  # by alarm, where it is not the usual one
-    detector_settings: dict[str, object] = field(default_factory=dict)  # by the detector's name
-    offset: float = 0.0  # how long after its scan's time it is read
+    priorities: dict[str, str] = field(default_factory=dict)
+    detector_settings: dict[str, object] = field(default_factory=dict)
+    offset: float = 0.0
 
 
 @dataclass(frozen=True)
 class Wifi:
-    """As written, with each ${VAR} still in it: only a board's build needs the secrets."""
+    """A board's Wi-Fi network.
+
+    Each ${VAR} is still in the text, because the secrets are needed only to build a board's files.
+
+    Attributes:
+        ssid: The network's name.
+        password: The network's password, or empty for an open network.
+        country: The country's two letters, which decide the radio channels that are allowed.
+    """
 
     ssid: str
     password: str = field(repr=False)
@@ -272,6 +458,14 @@ class Wifi:
 
 @dataclass(frozen=True)
 class I2c:
+    """A board's I2C bus.
+
+    Attributes:
+        bus: The number of the board's I2C controller.
+        sda: The data pin.
+        scl: The clock pin.
+    """
+
     bus: int
     sda: int
     scl: int
@@ -279,58 +473,118 @@ class I2c:
 
 @dataclass(frozen=True)
 class Mux:
-    pins: tuple[int, ...]  # least significant first
+    """An analogue multiplexer in front of a board's converter.
+
+    Attributes:
+        pins: The pins that select an input, the least significant first.
+        settle: How long to wait between selecting an input and reading it.
+    """
+
+    pins: tuple[int, ...]
     settle: float
 
 
 @dataclass(frozen=True)
 class Device:
+    """A board or a gateway that samples channels and sends the samples to the server.
+
+    Attributes:
+        name: Its name in [devices].
+        period: The time between scans. If it is None, a log has its own period, and live sources 1 s.
+        window: The time that one frame covers.
+        octaves: The number of averaging times at which the Allan variance is measured. Each is twice
+            the one before.
+        summaries: Whether it sends the statistics of each window instead of every sample.
+        password: Its own password at the broker. Without one, it uses the server's login.
+        wifi: The Wi-Fi network of a board.
+        ntp: The host from which a board gets the time.
+        spool: The space for frames that wait to be sent, in bytes. None means the board's default.
+        i2c: The I2C bus of a board.
+        mux: The multiplexer of a board.
+        channels: The channels that it samples, in the order of the plant file.
+    """
+
     name: str
-    period: float | None  # None leaves it to the log, and is 1 s for live sources
+    period: float | None
     window: float
     octaves: int
     summaries: bool = False
     password: Secret | None = None
     wifi: Wifi | None = None
     ntp: str | None = None
-    spool: int | None = None  # bytes; None leaves it to the kind of board
+    spool: int | None = None
     i2c: I2c | None = None
     mux: Mux | None = None
     channels: tuple[Channel, ...] = ()
 
 
 class Hardware(NamedTuple):
-    """A channel with one converter, and the instruments that each place of its chain may then hold."""
+    """The options of a design that go with one choice of converter.
+
+    Attributes:
+        channel: The channel, with this converter.
+        price: The price of the converter.
+        places: For each position in the chain, the instruments that may be chosen for it.
+    """
 
     channel: Channel
-    price: float  # of the converter
+    price: float
     places: tuple[tuple[Instrument, ...], ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Choices:
-    """What is free in a channel's design, and how designs are judged."""
+    """A [design] table: the options for one channel, and how designs are compared.
 
-    hardware: tuple[Hardware, ...]  # by ascending bits, since amounts in counts follow them
-    adc_range: tuple[str | float, ...] | None  # as written, or empty; None if the converter is not free
-    rates: tuple[float, ...]  # in Hz, ascending; none if it is not free
-    filters: tuple[float, ...]  # time constants, likewise; 0 is no filter
-    filter_name: str  # of the instrument that the filter becomes
-    error: str  # "worst" or "rms"
+    Attributes:
+        hardware: One entry for each converter, by ascending bits. The instruments are listed for each
+            converter, because an amount in counts depends on the bits.
+        adc_range: The converter's range as it is written in the file, or empty if it is not written.
+            It is None if there is no choice of converter.
+        rates: The sample rates to try, in Hz and ascending. It is empty if the rate is fixed.
+        filters: The time constants of the filters to try, ascending. 0 means no filter.
+        filter_name: The name of the instrument that the chosen filter becomes.
+        error: The measure of error to minimise: "worst" or "rms".
+        max_cost: The highest cost that is allowed.
+        max_data_rate: The highest data rate that is allowed, in bit/s.
+        weights: The weights of error, cost and data rate, in that order.
+    """
+
+    hardware: tuple[Hardware, ...]
+    adc_range: tuple[str | float, ...] | None
+    rates: tuple[float, ...]
+    filters: tuple[float, ...]
+    filter_name: str
+    error: str
     max_cost: float
     max_data_rate: float
-    weights: tuple[float, ...]  # of error, cost and data rate
+    weights: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Plant:
+    """Everything that a plant file describes.
+
+    Attributes:
+        site: The settings that apply to the whole plant.
+        mqtt: The broker.
+        web: The web page.
+        output_settings: The settings of each output that is in use, by the output's name.
+        retention: How long the store keeps data.
+        conditions: The conditions, by name.
+        devices: The devices that have channels, by name.
+        channels: The sampled and the derived channels, by name and in the order of the file.
+        share: (K, N) if this is the part of the plant that server K of N looks after.
+        designs: The design options, by the channel's name.
+    """
+
     site: Site
     mqtt: Mqtt
     web: Web
-    output_settings: dict[str, object]  # of each output that is in use, by its name
+    output_settings: dict[str, object]
     retention: Retention
     conditions: dict[str, Condition]
     devices: dict[str, Device]
     channels: dict[str, Channel]
-    share: tuple[int, int] = (1, 1)  # this is one server's part of a plant: which, and of how many
-    designs: dict[str, Choices] = field(default_factory=dict)  # by channel
+    share: tuple[int, int] = (1, 1)
+    designs: dict[str, Choices] = field(default_factory=dict)
