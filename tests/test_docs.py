@@ -8,39 +8,27 @@ A `toml` block whose first line is a comment with a file name is saved under tha
 
 import itertools
 import re
-import shlex
 import shutil
 import sys
 import textwrap
 import tomllib
 from pathlib import Path
-from typing import NamedTuple
 from urllib.parse import unquote
 
 import pytest
-from typer.main import get_command
 from typer.testing import CliRunner
 
-from tests.commands import EXAMPLES, ROOT, truespan
+from tests.commands import COMMAND_LINE, EXAMPLES, ROOT, command_of, invocations, truespan
 from truespan.cli import app
 from truespan.service.plant_file import read_plant
 from truespan_edge.errors import Failure
 from truespan_edge.settings.table import Table
 
 PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").glob("*.md"))]
-COMMAND_LINE = get_command(app)
 ENDLESS_OR_FOR_HARDWARE = {"demo", "serve", "edge", "device"}
 FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```\n", re.MULTILINE | re.DOTALL)
 # The channels, with their units, that the manual's fragments of plant files use without defining them.
 ASSUMED_CHANNELS = {"flow": "kg/s", "supply": "degC", "TT-102": "degC", "voltage": "V", "current": "A"}
-
-
-class Invocation(NamedTuple):
-    """One `truespan` line of the manual."""
-
-    arguments: list[str]
-    output_file: str | None  # where `>` sends its output
-    exit_status: int
 
 
 def pages_with(pattern):
@@ -62,24 +50,6 @@ def blocks(page, *languages):
 def prose(page):
     """The page without its code blocks."""
     return FENCED.sub("", page.read_text("utf-8"))
-
-
-def invocations(script):
-    """Yield an Invocation for each `truespan` line of a shell script."""
-    for line in re.findall(r"(?m)^(?:[$#] )?(?:\w+=\S+ )*truespan (.*)", script.replace("\\\n", " ")):
-        words = shlex.split(line, comments=True)
-        arguments = list(itertools.takewhile(lambda word: word not in (">", "|", "&"), words))
-        output_file = words[words.index(">") + 1] if ">" in words else None
-        yield Invocation(arguments, output_file, exit_status=1 if "exits 1" in line else 0)
-
-
-def command_of(words):
-    """The subcommand that the first words name, and the remaining words."""
-    command = COMMAND_LINE
-    while words and hasattr(command, "commands"):
-        command = command.commands[words[0]]
-        words = words[1:]
-    return command, words
 
 
 def can_run(arguments, follows_a_run):

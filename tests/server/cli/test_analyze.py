@@ -43,7 +43,7 @@ def log(tmp_path):
 
 
 @pytest.mark.parametrize("offset", [0, 1e9])
-def test_nine_readings_give_the_published_deviations_and_no_tau_that_is_not_ready(log, offset):
+def test_nine_readings_give_the_published_deviations_only_at_taus_with_enough_data(log, offset):
     found = analysed(log([offset + each for each in N9]), "--taus", "0.1,1,2,8")
     assert by_tau(found["oadev"]) == approx({1: 91.22945, 2: 85.95287})
     assert (found["count"], found["gaps"], found["rate"]) == (9, 0, 1)
@@ -60,19 +60,19 @@ def test_ten_times_the_rate_gives_the_same_curve_at_a_tenth_of_the_taus(log):
     assert fast == [approx(point | {"tau": point["tau"] / 10}) for point in slow]
 
 
-def test_one_wild_stamp_loses_no_row(log):
+def test_no_row_is_lost_because_of_one_wrong_timestamp(log):
     found = analysed(log(N9[:6], [0, 1, 2, 99999, 4, 5]))
     assert found["count"] == 6 and found["warnings"]
 
 
-def test_white_noise_has_no_finding_but_its_size(log):
+def test_white_noise_gives_a_noise_level_and_no_other_finding(log):
     found = analysed(log(5 + 0.1 * white(0, 4000)))
     assert found["noise"] == approx(0.1, rel=0.05)
     assert [name for name, size in found["noise_coefficients"].items() if size] == ["white"]
     assert found["features"] == found["outliers"] == found["warnings"] == []
 
 
-def test_an_outlier_leaves_only_the_result_unless_it_is_removed(log):
+def test_an_outlier_is_left_out_of_the_mean_but_stays_in_the_deviations_unless_removed(log):
     values = white(0, 1000) + 500 * (TIMES == 70)
     found = analysed(path := log(values))
     assert (found["count"], found["mean"], found["sd"]) == approx((1000, values.mean(), values.std(ddof=1)))
@@ -89,7 +89,7 @@ def test_a_drift_stays_in_the_deviations_unless_it_is_removed(log):
     assert re.fullmatch(r"0\.\d+ ± 0\.01\d per min \(removed\)", removed["findings"]["drift"])
 
 
-def test_correlated_readings_are_warned_of(log):
+def test_correlated_readings_give_a_warning(log):
     assert "Readings are correlated: the result takes 1,000 as" in printed(log(lagged(0, 1000)))
 
 
@@ -98,7 +98,7 @@ def test_a_constant_record_has_only_its_systematic_error(log):
     assert "0.100 ± 0.055 at P = 0.95" in printed(log([0.1] * 50), "--systematic", "0.03,0.04")
 
 
-def test_the_lines_for_the_plant_file_parse(log):
+def test_the_suggested_plant_file_lines_are_valid(log):
     lines = analysed(log(1e-5 * (white(0, 1000) + 0.004 * TIMES)))["plant"]
     assert [line.removeprefix("# ").split()[0] for line in lines] == ["noise", "drift"]
     table = "\n".join(["[instruments.measured]", *(line.removeprefix("# ") for line in lines)])
@@ -106,7 +106,7 @@ def test_the_lines_for_the_plant_file_parse(log):
     assert "measured" in repr(parse_plant(f"{plant}\n{table}\n").channels)
 
 
-def test_the_page_has_plots_needs_nothing_else_and_keeps_names_as_text(log, tmp_path):
+def test_the_report_has_plots_is_self_contained_and_escapes_names(log, tmp_path):
     printed(log(white(0, 3000) + 5 * (np.arange(3000) > 900), name="<b>x"), "--html", tmp_path / "a.html")
     page = (tmp_path / "a.html").read_text()
     assert page.count("<svg") == 2 and "&lt;b&gt;x" in page and "at 901 s" in page
@@ -130,7 +130,7 @@ def test_degenerate_records_get_a_report(log, tmp_path, values):
         "--rate 0",
     ],
 )
-def test_a_wrong_flag_is_named(log, flags):
+def test_the_error_for_a_wrong_flag_names_the_flag(log, flags):
     with pytest.raises(BadInput, match=flags.split()[0]):
         printed(log(N9), *flags.split())
 
@@ -158,7 +158,7 @@ def test_a_stored_channel_is_analysed_whole_or_over_a_span(tmp_path):
         ("keysight_tic/tic_phase.txt", "keysight_tic/tic_{}.txt", ["--phase"], 1),
     ],
 )
-def test_the_deviations_are_stable32s(real_log, record, results, flags, scale):
+def test_the_deviations_match_stable32(real_log, record, results, flags, scale):
     names = ["oadev", "mdev", "hdev", "ohdev", "tdev", "totdev", *(["adev"] * (not flags))]
     tables = {name: np.loadtxt(real_log(results.format(name))) for name in names}
     tables = {name: table[:: len(table) // 20 + 1] for name, table in tables.items()}
@@ -177,7 +177,7 @@ def test_the_deviations_of_the_nbs_series_are_the_published_ones(real_log):
 
 
 @pytest.mark.parametrize("name", ["Mavro", "Michelso", "NumAcc4"])
-def test_mean_sd_and_autocorrelation_are_nists_to_eight_digits(real_log, name):
+def test_mean_sd_and_autocorrelation_match_the_nist_values_to_eight_digits(real_log, name):
     path = real_log(f"nist_strd/{name}.dat")
     certified = [float(each) for each in re.findall(r"(?:ybar| s|r\(1\)): +(\S+)", path.read_text())]
     found = analysed(path)

@@ -5,7 +5,7 @@ import pytest
 
 from tests.commands import EXAMPLES, report
 from tests.server.plant.plants import BOILER, boiler_with
-from truespan.cli.budget import budget
+from truespan.cli.budget import command as budget
 from truespan_edge.errors import BadInput, Failure
 
 DAY = "2026-12-01"
@@ -22,13 +22,14 @@ EXPECTED = [
 
 
 @pytest.mark.parametrize(("name", "at", "ambient", "mean", "sd", "k", "upper", "worst", "rss"), EXPECTED)
-def test_budgets_are_those_worked_out_independently(
+def test_budgets_match_independently_calculated_values(
     capsys, name, at, ambient, mean, sd, k, upper, worst, rss
 ):
     def bounds(upper):
         return {"lower": 2 * mean - upper, "upper": upper}
 
-    budget(BOILER, name, [str(at)], [f"ambient={ambient}"] if ambient else [], DAY, True)
+    conditions = [f"ambient={ambient}"] if ambient else []
+    budget(BOILER, name, at=[str(at)], condition=conditions, on=DAY, as_json=True)
     found = json.loads(capsys.readouterr().out)["channels"][name]
     statistical = found["statistical"]
     assert (statistical.pop("mean"), statistical.pop("sd")) == pytest.approx((mean, sd), rel=1e-5)
@@ -39,14 +40,14 @@ def test_budgets_are_those_worked_out_independently(
     assert sum(term["share"] for term in found["terms"]) == pytest.approx(1)
 
 
-def test_the_command_budgets_every_channel_at_its_worse_end():
+def test_each_channel_is_budgeted_by_default_at_the_end_of_its_range_with_the_larger_error():
     channels = report("budget", BOILER, "--on", DAY, "--condition", "ambient=77 degF")["channels"]
     assert [channel["reading"] for channel in channels.values()] == [200, 10, 80]
     assert channels["steam_temp"]["worst_case"]["upper"] == pytest.approx(1.31028, rel=1e-5)
 
 
 def test_the_table_states_the_terms_the_conditions_and_the_result(capsys):
-    budget(BOILER, "steam_temp", ["150"], [], DAY, False)
+    budget(BOILER, "steam_temp", at=["150"], on=DAY)
     lines = [re.sub(" {2,}", " | ", line) for line in capsys.readouterr().out.splitlines()]
     assert {
         "Reading 150 degC, on 2026-12-01",
@@ -72,9 +73,9 @@ def test_the_table_states_the_terms_the_conditions_and_the_result(capsys):
         (('["cabinet_sensor"]', "[]"), None, "The chain is empty"),
     ],
 )
-def test_the_table_says_what_a_reader_must_not_miss(capsys, tmp_path, change, at, line):
+def test_the_table_points_out_special_settings_and_readings(capsys, tmp_path, change, at, line):
     (tmp_path / "plant.toml").write_text(boiler_with(change))
-    budget(tmp_path / "plant.toml", "steam_temp" if at else None, [at] if at else [], [], DAY, False)
+    budget(tmp_path / "plant.toml", "steam_temp" if at else None, at=[at] if at else [], on=DAY)
     assert line in capsys.readouterr().out
 
 
@@ -96,24 +97,24 @@ def test_the_table_says_what_a_reader_must_not_miss(capsys, tmp_path, change, at
 )
 def test_a_wrong_argument_is_refused_before_anything_is_printed(capsys, name, at, conditions, on, message):
     with pytest.raises(BadInput, match=message):
-        budget(BOILER, name, [] if at is None else at.split(";"), conditions, on, False)
+        budget(BOILER, name, at=[] if at is None else at.split(";"), condition=conditions, on=on)
     assert not capsys.readouterr().out
 
 
-def test_an_unfit_channel_exits_1_with_its_whole_budget():
+def test_an_unfit_channel_gives_status_1_and_its_budget_is_still_printed():
     found = report("budget", EXAMPLES / "ship_fix.toml", "--at", "angle=55", status=1)["channels"]["northing"]
     assert (found["verdict"], found["tolerance"], found["at"]["angle"]) == ("unfit", 100, 55)
 
 
-def test_a_tolerance_of_the_reading_is_judged_where_it_is_tightest(capsys, tmp_path):
+def test_a_tolerance_in_percent_of_reading_is_checked_where_it_is_tightest(capsys, tmp_path):
     (tmp_path / "plant.toml").write_text(boiler_with(('"1.5 K"', '"0.1 K + 1 % reading"')))
     with pytest.raises(Failure, match="unfit: steam_temp;"):
-        budget(tmp_path / "plant.toml", None, [], [], DAY, False)
+        budget(tmp_path / "plant.toml", on=DAY)
     assert "Reading 0 degC" in capsys.readouterr().out
 
 
 def test_monte_carlo_agrees_with_the_exact_coverage_factor(capsys):
-    budget(BOILER, "steam_temp", ["150"], [], DAY, True, simulate=True)
+    budget(BOILER, "steam_temp", at=["150"], on=DAY, monte_carlo=True, as_json=True)
     found = json.loads(capsys.readouterr().out)["channels"]["steam_temp"]
     for key in ("mean", "sd", "lower", "upper"):
         assert found["monte_carlo"][key] == pytest.approx(found["statistical"][key], abs=0.005)
@@ -126,4 +127,4 @@ def test_a_derived_channel_needs_readings_at_which_it_is_defined(tmp_path, at, m
     derived = '\n[channels.ratio]\nformula = "1 / steam_pressure"\nunit = "1/bar"\nrange = [0, 1]'
     (tmp_path / "plant.toml").write_text(boiler_with() + derived)
     with pytest.raises(BadInput, match=message):
-        budget(tmp_path / "plant.toml", "ratio", [at], [], DAY, False)
+        budget(tmp_path / "plant.toml", "ratio", at=[at], on=DAY)

@@ -32,7 +32,7 @@ def found(tmp_path):
     return of
 
 
-def test_the_exit_status_is_the_verdict():
+def test_the_exit_status_is_1_only_if_the_accuracy_class_is_not_met():
     arguments = EXAMPLES / "calibration.csv", "--range", 0, 10
     assert [run(*arguments, *more)[0] for more in ((), ("--class", 0.5), ("--class", 0.25))] == [0, 0, 1]
 
@@ -47,7 +47,7 @@ def test_the_printed_lines_pass_the_check_of_a_plant_file(tmp_path):
     assert CliRunner().invoke(app, ["check", str(tmp_path / "plant.toml")]).exit_code == 0
 
 
-def test_a_log_as_a_spreadsheet_saves_it_gives_the_same(found):
+def test_a_log_saved_by_a_spreadsheet_gives_the_same_result(found):
     rows = CLEAN.replace(",", ";").replace(".", ",").title().replace("Down", " DOWN").splitlines()
     saved = "\ufeffBench 2\n\n" + "".join(
         f"{'01.02.2026' if n else 'Date'};{row}\r\n" for n, row in enumerate(rows)
@@ -74,12 +74,12 @@ def test_a_reference_in_another_unit_is_converted(found):
         (CLEAN, ("--step",), "no times"),
     ],
 )
-def test_a_mistake_is_named(found, text, arguments, why):
+def test_bad_input_is_refused_with_the_reason(found, text, arguments, why):
     with pytest.raises(BadInput, match=why):
         found(text, *arguments)
 
 
-def test_the_report_has_each_specimen_with_its_name_as_text(found, tmp_path):
+def test_the_report_has_each_specimen_and_escapes_its_name(found, tmp_path):
     head, *rows = CLEAN.splitlines()
     text = "\n".join([f"{head},specimen", *(f"{row},{name}" for name in ("<b>A", "007") for row in rows)])
     document = found(text, "--range", -50, 50, "--html", tmp_path / "report.html")
@@ -88,7 +88,7 @@ def test_the_report_has_each_specimen_with_its_name_as_text(found, tmp_path):
     assert "Specimen &lt;b&gt;A" in page and "All 2 specimens" in page and page.count("<svg") == 4
 
 
-def test_the_example_step_gives_what_it_was_made_with():
+def test_the_example_step_gives_the_parameters_that_generated_it():
     document = json.loads(run(EXAMPLES / "step.csv", "--step", "--json")[1])
     for key, true in {"time_constant": 6, "dead_time": 0.8, "size": 60, "sd": 0.05}.items():
         assert document[key]["low"] < true < document[key]["high"]

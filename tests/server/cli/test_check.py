@@ -5,14 +5,14 @@ import pytest
 
 from tests.commands import truespan
 from tests.server.plant.plants import BOILER, boiler_with
-from truespan.cli.check import check
+from truespan.cli.check import command as check
 from truespan_edge.errors import BadInput
 
 
-def test_a_good_plant_is_summed_up(capsys):
-    check(BOILER, False)
+def test_a_valid_plant_file_gives_a_summary(capsys):
+    check(BOILER)
     assert capsys.readouterr().out == f"{BOILER}: no mistakes; 3 channels on 1 device\n"
-    check(BOILER, True)
+    check(BOILER, as_json=True)
     assert json.loads(capsys.readouterr().out)["channels"] == ["steam_temp", "steam_pressure", "cabinet_temp"]
 
 
@@ -28,7 +28,7 @@ def test_mistakes_end_the_command_with_status_2_and_one_message(tmp_path):
     ]
 
 
-def test_a_pipe_gets_utf_8_whatever_the_code_page(tmp_path):
+def test_piped_output_is_utf_8_with_any_code_page(tmp_path):
     path = tmp_path / "котёл.toml"
     path.write_bytes(BOILER.read_bytes())
     done = truespan("check", path, env=os.environ | {"PYTHONIOENCODING": "cp1252"}, encoding="utf-8")
@@ -36,6 +36,6 @@ def test_a_pipe_gets_utf_8_whatever_the_code_page(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["absent.toml", "."])
-def test_a_file_that_cannot_be_read_is_named(tmp_path, name):
+def test_the_error_for_an_unreadable_file_gives_its_path(tmp_path, name):
     with pytest.raises(BadInput, match=tmp_path.name):
-        check(tmp_path / name, False)
+        check(tmp_path / name)

@@ -4,7 +4,7 @@ import re
 import pytest
 
 from tests.commands import EXAMPLES, report
-from truespan.cli.design import design
+from truespan.cli.design import command as design
 from truespan_edge.errors import BadInput, Failure
 
 EXAMPLE = (EXAMPLES / "design.toml").read_text()
@@ -15,12 +15,12 @@ SMALL = EXAMPLE.replace('{ from = "5 ms", to = "2 s" }', '["40 ms"]')
 def run(tmp_path):
     def run(source, name=None, html=None, as_json=False):
         (tmp_path / "plant.toml").write_text(source)
-        design(tmp_path / "plant.toml", name, None, None, html and tmp_path / html, as_json)
+        design(tmp_path / "plant.toml", name, html=html and tmp_path / html, as_json=as_json)
 
     return run
 
 
-def test_budget_gives_the_same_bound_for_the_chosen_lines(tmp_path):
+def test_the_chosen_design_has_the_same_error_bound_in_the_budget_command(tmp_path):
     chosen = report("design", EXAMPLES / "design.toml")["channels"]["pressure"]["chosen"]
     header, lag, _, rate, _, chain, adc = chosen["lines"]
     source = EXAMPLE + f"{header}\n{lag}\n"
@@ -32,7 +32,7 @@ def test_budget_gives_the_same_bound_for_the_chosen_lines(tmp_path):
     assert (budget["reading"], budget["verdict"]) == (chosen["reading"], "fit")
 
 
-def test_the_page_has_the_whole_set_and_names_stay_text(run, tmp_path, capsys):
+def test_the_report_has_the_whole_pareto_front_and_escapes_names(run, tmp_path, capsys):
     source = SMALL.replace('"standard"', '"<b>"').replace("instruments.standard", 'instruments."<b>"')
     run(source, html="design.html", as_json=True)
     front = json.loads(capsys.readouterr().out)["channels"]["pressure"]["front"]
@@ -45,7 +45,7 @@ def test_the_page_has_the_whole_set_and_names_stay_text(run, tmp_path, capsys):
 @pytest.mark.parametrize(
     ("cost", "cause"), [(200, "the cheapest that meets it costs 270"), (100, "the least are 120 and 5 bit/s")]
 )
-def test_with_no_design_it_tells_how_far_off_the_constraints_are(run, capsys, cost, cause):
+def test_if_no_design_meets_the_constraints_the_nearest_values_are_printed(run, capsys, cost, cause):
     with pytest.raises(Failure, match="no design for pressure"):
         run(SMALL.replace("max_cost = 900", f"max_cost = {cost}"), html="design.html")
     assert cause in capsys.readouterr().out

@@ -9,7 +9,7 @@ from tests.servers import program
 BUILD = ("device", "build", EXAMPLES / "board.toml", "--device", "skid")
 
 
-def test_the_install_line_names_the_whole_build_and_nothing_else(tmp_path, monkeypatch):
+def test_the_install_command_copies_exactly_the_files_of_the_build(tmp_path, monkeypatch):
     monkeypatch.setenv("WIFI_PASSWORD", "correct horse")
     monkeypatch.setenv("SKID_PASSWORD", "battery staple")
     folder = tmp_path / "my board"

@@ -3,11 +3,12 @@ import json
 
 import numpy as np
 import pytest
-from truespan.cli.logs import Reading, opened
 
 from tests.commands import report, truespan
-from truespan.cli.init import init
-from truespan.cli.replay import replay
+from truespan.cli.arguments.logs import open_log
+from truespan.cli.arguments.options import LogOptions
+from truespan.cli.init import command as init
+from truespan.cli.replay import command as replay
 from truespan.service.plant_file import load_plant
 from truespan_edge.errors import BadInput
 from truespan_edge.runs import split_at_gaps
@@ -36,7 +37,7 @@ REAL = {
 @pytest.fixture
 def plant_for(tmp_path, capsys):
     def write(log, rate=None):
-        init(log, Reading(rate))
+        init(log, rate=rate)
         (tmp_path / "plant.toml").write_text(capsys.readouterr().out, encoding="utf-8")
         return tmp_path / "plant.toml"
 
@@ -44,9 +45,11 @@ def plant_for(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("name", REAL)
-def test_a_real_log_has_its_rows_rate_and_gaps_and_makes_a_plant(real_log, plant_for, name):
+def test_a_real_log_is_read_with_the_known_rows_period_and_gaps_and_init_accepts_it(
+    real_log, plant_for, name
+):
     rows, period, gaps, columns = REAL[name]
-    with opened(real_log(name), Reading()) as log:
+    with open_log(real_log(name), LogOptions()) as log:
         survey = log.survey(log.columns)
         runs = list(split_at_gaps(log.read(log.columns), survey.period))
     assert (survey.rows, sum(run.gap is not None for run in runs)) == (rows, gaps)
@@ -54,22 +57,22 @@ def test_a_real_log_has_its_rows_rate_and_gaps_and_makes_a_plant(real_log, plant
     assert len(load_plant(plant_for(log.path, None if period else "1")).channels) == columns
 
 
-def test_a_real_logs_values_are_those_that_python_reads(real_log):
-    with opened(real_log("skab/anomaly-free.csv"), Reading()) as log:
+def test_the_values_of_a_real_log_match_those_read_by_the_csv_module(real_log):
+    with open_log(real_log("skab/anomaly-free.csv"), LogOptions()) as log:
         values = np.hstack([values for _, values in log.read(log.columns)])
     _, *rows = csv.reader(log.path.read_text().splitlines(), delimiter=";")
     assert values.T.tolist() == [list(map(float, row[1:])) for row in rows]
 
 
 @pytest.mark.parametrize("name", ["hobo/sample_hobo_pendant_data.csv", "nist_strd/Mavro.dat"])
-def test_a_real_log_is_replayed_on_its_own_plant(real_log, plant_for, tmp_path, name):
+def test_a_real_log_replays_with_the_plant_file_from_init(real_log, plant_for, tmp_path, name):
     rows, period, gaps, _ = REAL[name]
     plant = plant_for(real_log(name), None if period else "10")
     (channel,) = report("replay", plant, real_log(name), "--data", tmp_path / "data")["channels"].values()
     assert (channel["readings"], channel["gaps"]) == (rows, gaps)
 
 
-def test_replay_from_standard_input_tells_of_a_stray_time_and_keeps_every_row(plant_for, tmp_path):
+def test_replay_from_standard_input_warns_of_a_wrong_timestamp_and_keeps_every_row(plant_for, tmp_path):
     (log := tmp_path / "log.csv").write_text("t,a\n0,1\n1,2\n2,3\n99999,4\n4,5\n5,6\n")
     done = truespan("replay", plant_for(log), "-", "--data", tmp_path / "d", "--json", input=log.read_text())
     assert "standard input, line 5: this row is suspect" in done.stderr
@@ -78,23 +81,23 @@ def test_replay_from_standard_input_tells_of_a_stray_time_and_keeps_every_row(pl
 
 
 @pytest.mark.parametrize(
-    ("more", "reading", "message"),
+    ("more", "options", "message"),
     [
-        ("", Reading(), "no times; give --rate"),
-        ("", Reading(rate="0"), "--rate"),
-        ("", Reading(rate="fast"), "--rate"),
-        ("", Reading(timezone="Europe/Berln"), "--timezone.*Europe/Berlin"),
+        ("", {}, "no times; give --rate"),
+        ("", {"rate": "0"}, "--rate"),
+        ("", {"rate": "fast"}, "--rate"),
+        ("", {"timezone": "Europe/Berln"}, "--timezone.*Europe/Berlin"),
         (
             '[influxdb]\nurl = "http://127.0.0.1:1"\nbucket = "b"\ntoken = "${UNSET_TOKEN}"\n',
-            Reading("1"),
+            {"rate": "1"},
             "token",
         ),
     ],
 )
-def test_replay_asks_for_what_it_lacks_before_it_starts(plant_for, tmp_path, more, reading, message):
+def test_replay_refuses_bad_settings_before_it_writes_data(plant_for, tmp_path, more, options, message):
     (log := tmp_path / "log.txt").write_text("1\n2\n")
     plant = plant_for(log, "1")
     plant.write_text(plant.read_text("utf-8").replace("\nperiod =", "\n# period =") + more, "utf-8")
     with pytest.raises(BadInput, match=message):
-        replay(plant, log, tmp_path / "data", False, reading)
+        replay(plant, log, data=tmp_path / "data", **options)
     assert not (tmp_path / "data").exists()

@@ -29,7 +29,7 @@ def qualify(*arguments):
     app(["qualify", *map(str, arguments)], standalone_mode=False)
 
 
-def test_a_plant_gets_figures_and_a_report_and_a_seed_repeats_them(plant, capsys):
+def test_qualifying_a_plant_gives_repeatable_figures_and_a_report(plant, capsys):
     qualify(plant, "--on", "2026-01-01", "--json", "--html", "report.html")
     found = json.loads(capsys.readouterr().out)
     level = found["channels"]["level"]
@@ -41,7 +41,7 @@ def test_a_plant_gets_figures_and_a_report_and_a_seed_repeats_them(plant, capsys
     assert json.loads(capsys.readouterr().out) == found
 
 
-def test_a_spoiled_pipeline_is_a_failure_that_names_the_channel(plant, monkeypatch, capsys):
+def test_a_bug_in_the_pipeline_fails_the_qualification_and_names_the_channel(plant, monkeypatch, capsys):
     monkeypatch.setattr(quantise, "centre", lambda code, low, step: low + code * step)
     with pytest.raises(Failure, match="not qualified: level"):
         qualify(plant, "--html", "report.html")
@@ -74,6 +74,6 @@ def test_a_function_beyond_its_tolerance_fails_and_is_given_a_compensation(plant
         ([*RMS, "--precision", "10"], "0.1 for 10 %"),
     ],
 )
-def test_bad_input_is_told_with_its_mend(plant, arguments, message):
+def test_bad_input_is_refused_with_a_message_that_says_how_to_fix_it(plant, arguments, message):
     with pytest.raises(BadInput, match=message):
         qualify(*arguments)

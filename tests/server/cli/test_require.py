@@ -1,4 +1,8 @@
-"""Each answer is written back into the plant file: it must be fit, and a little more must not."""
+"""Tests of `truespan require`.
+
+Each requirement is written back into the plant file. The channel must then be fit, and with a
+slightly worse value it must be unfit.
+"""
 
 import contextlib
 import io
@@ -11,7 +15,7 @@ from tests.commands import EXAMPLES, truespan
 from tests.server.plant.plants import BOILER, boiler_with
 from truespan.budget.fitness import Case, worst_sheet
 from truespan.budget.require import calibration_due
-from truespan.cli.require import require
+from truespan.cli.require import command as require
 from truespan.service.plant_file import parse_plant
 from truespan_edge.errors import BadInput
 
@@ -37,7 +41,7 @@ def required(tmp_path):
     def run(text, name, *at):
         (tmp_path / "plant.toml").write_text(text)
         with contextlib.redirect_stdout(io.StringIO()) as output:
-            require(tmp_path / "plant.toml", name, list(at), [], DAY, True)
+            require(tmp_path / "plant.toml", name, at=list(at), on=DAY, as_json=True)
         return json.loads(output.getvalue())["channels"][name]
 
     return run
@@ -49,7 +53,7 @@ def sheet(text, name, day=DAY, **at):
 
 
 @pytest.mark.parametrize("method", ["statistical", "worst_case", "rss"])
-def test_every_answer_is_the_edge_of_fitness(required, method):
+def test_each_requirement_is_just_enough_to_meet_the_tolerance(required, method):
     def plant(*changes):
         return boiler_with(('"statistical"', f'"{method}"'), ('"1.5 K"', '"1.8 K"'), *changes)
 
@@ -67,7 +71,7 @@ def test_every_answer_is_the_edge_of_fitness(required, method):
     assert needed["accuracy"] == pytest.approx(1.8 / (0.95 if method == "statistical" else 1), rel=1e-3)
 
 
-def test_the_transmitter_manual_adds_drift_to_the_root_sum_square(required):
+def test_the_calibration_interval_is_given_with_drift_added_and_with_drift_in_the_root_sum_square(required):
     found = required(TRANSMITTER, "p")["calibration"]
     assert sheet(TRANSMITTER, "p", "2026-01-01").widest == pytest.approx(0.11164, abs=5e-6)
     assert found["months_with_drift_added"] == pytest.approx(53.8, abs=0.05)
@@ -80,7 +84,7 @@ def test_terms_scaled_together_use_the_whole_tolerance(required):
     assert sum(term["together"] ** 2 for term in terms) == pytest.approx(0.3**2)
 
 
-def test_it_says_when_nothing_or_anything_will_do(required):
+def test_a_requirement_is_none_if_impossible_and_any_if_every_value_meets_it(required):
     tight = required(boiler_with(('"1.5 K"', '"0.01 K"')), "steam_temp")
     assert (tight["verdict"], tight["calibration"]["months"]) == ("unfit", None)
     assert {term["alone"] for term in tight["terms"]} == {None}
@@ -100,19 +104,19 @@ def test_it_says_when_nothing_or_anything_will_do(required):
         ("0.30 %", "0.01 %", datetime(2026, 1, 1, tzinfo=UTC)),
     ],
 )
-def test_calibration_is_due_never_or_at_once(old, new, due):
+def test_the_due_date_is_none_if_drift_sets_no_limit_and_the_calibration_date_if_already_unfit(old, new, due):
     plant = parse_plant(TRANSMITTER.replace(old, new))
     assert calibration_due(plant, plant.channels["p"]) == due
 
 
-def test_a_derived_channel_is_due_by_its_inputs_drift():
+def test_the_due_date_of_a_derived_channel_follows_from_the_drift_of_its_inputs():
     plant = parse_plant(TRANSMITTER + '[channels.twice]\nformula = "p + p"\nunit = "kPa"\ntolerance = 0.6')
     single, double = (calibration_due(plant, plant.channels[name]) for name in ("p", "twice"))
     assert abs(single - double) < timedelta(1)
 
 
 @pytest.mark.parametrize(("name", "stated", "uniform"), [("northing", 893, 565), ("easting", 306, 194)])
-def test_a_gyrocompass_is_unfit_for_a_coastal_fix(name, stated, uniform):
+def test_the_ship_position_example_is_unfit_with_the_expected_error(name, stated, uniform):
     text = (EXAMPLES / "ship_fix.toml").read_text()
     found = sheet(text, name, angle=55)
     assert (found.widest, found.verdict) == (pytest.approx(stated, abs=0.6), "unfit")
@@ -121,7 +125,7 @@ def test_a_gyrocompass_is_unfit_for_a_coastal_fix(name, stated, uniform):
 
 
 @pytest.mark.parametrize(("name", "division"), [("northing", 0.145), ("easting", 0.424)])
-def test_the_division_of_the_repeater_that_a_coastal_fix_needs(required, name, division):
+def test_the_required_scale_division_just_meets_the_tolerance_of_the_ship_example(required, name, division):
     text = (EXAMPLES / "ship_scale.toml").read_text()
     found = required(text, name, "angle=55")["inputs"]["angle"]["division"]
     assert found == pytest.approx(division, abs=6e-4)
@@ -137,4 +141,4 @@ def test_the_command_prints_each_requirement():
 
 def test_a_channel_without_a_tolerance_is_refused():
     with pytest.raises(BadInput, match=r"channels\.cabinet_temp has no tolerance; add"):
-        require(BOILER, "cabinet_temp", [], [], None, False)
+        require(BOILER, "cabinet_temp")

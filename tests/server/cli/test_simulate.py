@@ -70,7 +70,7 @@ def test_a_seed_reproduces_a_log_exactly_and_a_longer_log_begins_with_it(plant):
     assert first == again != other and longer.startswith(first)
 
 
-def test_truths_agree_and_the_summary_tells_the_errors_that_were_drawn(plant):
+def test_true_values_are_consistent_and_the_summary_reports_the_simulated_errors(plant):
     log = table(plant, "--duration", 700).drop_nulls()  # more than one block
     drawn = json.loads(printed("simulate", plant, "--json"))["channels"]["oil"]["drawn"]
     room, oil = log["room_true"].to_numpy(), log["oil_true"].to_numpy()
@@ -128,7 +128,7 @@ def test_replay_and_analyze_take_each_device_at_its_own_rate(plant, tmp_path):
         ("--out={plant}.d/log.csv", "cannot be written"),
     ],
 )
-def test_bad_input_is_named(plant, argument, message):
+def test_bad_input_is_refused_with_a_clear_message(plant, argument, message):
     with pytest.raises(BadInput, match=message):
         printed("simulate", plant, argument.format(plant=plant))
     assert plant.read_text() == PLANT
