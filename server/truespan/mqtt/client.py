@@ -1,4 +1,4 @@
-"""The server's connections to its broker."""
+"""The server's connection to its MQTT broker."""
 
 import asyncio
 import logging
@@ -14,24 +14,32 @@ import aiomqtt
 from truespan_edge.broker import Broker
 from truespan_edge.link import KEEPALIVE
 
-_DEADLINE = 10
+from .aiomqtt_adapter import ExtendedClient
+
+_TIMEOUT_SECONDS = 10
+_CANCEL_AGAIN_SECONDS = 2
 
 
-class Client(aiomqtt.Client):
-    """`hear` gets each message at once: aiomqtt's queue has no bound in bytes, and costs a task a message."""
+class Client(ExtendedClient):
+    """An MQTT client that passes each message to `on_message` as soon as it arrives.
+
+    aiomqtt's own queue of messages is not used. It has no limit in bytes, and reading from it
+    costs one task for each message.
+    """
 
     def __init__(
         self,
         broker: Broker,
-        hear: Callable[[aiomqtt.Message], None] = lambda _: None,
+        on_message: Callable[[aiomqtt.Message], None] = lambda _: None,
         will: aiomqtt.Will | None = None,
     ) -> None:
-        class Through(asyncio.Queue[aiomqtt.Message]):
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                hear(item)
-                ask_for_more()
+        acknowledge_now = self._send_tcp_acknowledgement
 
-        ask_for_more = self._ask_for_more
+        class PassThroughQueue(asyncio.Queue[aiomqtt.Message]):
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                on_message(item)
+                acknowledge_now()
+
         super().__init__(
             broker.host,
             broker.port,
@@ -41,30 +49,45 @@ class Client(aiomqtt.Client):
             identifier=f"truespan-{secrets.token_hex(6)}",
             will=will,
             keepalive=KEEPALIVE,
-            timeout=_DEADLINE,
-            queue_type=Through,
+            timeout=_TIMEOUT_SECONDS,
+            queue_type=PassThroughQueue,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=logging.getLogger("truespan.mqtt.client"),
         )
 
-    def _ask_for_more(self) -> None:
-        """Mosquitto holds a small message until TCP acknowledges the last one, which Linux puts off 40 ms."""
-        if sys.platform == "linux" and isinstance(connection := self._client.socket(), socket.socket):
+    def _send_tcp_acknowledgement(self) -> None:
+        """Make Linux acknowledge the received data now, and not up to 40 ms later.
+
+        Mosquitto holds back a small message until TCP has acknowledged the previous one.
+        """
+        if sys.platform == "linux" and (connection := self.tcp_socket()):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
     async def send(self, messages: Sequence[tuple[str, bytes]], retain: bool = False) -> None:
-        """Publish (topic, payload)s. They leave in order, so only the last is waited for."""
-        for each in messages[:-1]:
-            self._client.publish(*each, retain=retain)
+        """Publish pairs of topic and payload, and wait until they are written.
+
+        They leave in order, so it is enough to wait for the last one.
+        """
+        if not messages:
+            return
+        for topic, payload in messages[:-1]:
+            self.publish_nowait(topic, payload, retain=retain)
+        topic, payload = messages[-1]
         try:
-            async with asyncio.timeout(_DEADLINE):  # on Python 3.11, aiomqtt's own can swallow a cancellation
-                if messages:
-                    await self.publish(*messages[-1], retain=retain, timeout=math.inf)
+            # On Python 3.11, aiomqtt's own timeout can swallow a cancellation.
+            async with asyncio.timeout(_TIMEOUT_SECONDS):
+                await self.publish(topic, payload, retain=retain, timeout=math.inf)
         except TimeoutError:
             raise aiomqtt.MqttError("it takes no messages") from None
 
 
-def end(task: asyncio.Task[Any]) -> None:
-    """Cancel it until it ends, since aiomqtt can swallow a cancellation while it connects or subscribes."""
+def cancel_until_done(task: asyncio.Task[Any]) -> None:
+    """Cancel a task again and again until it ends.
+
+    Once is not enough, because aiomqtt can swallow a cancellation while it connects or subscribes.
+    """
     if task.cancel():
-        task.get_loop().call_later(2, end, task)
+        task.get_loop().call_later(_CANCEL_AGAIN_SECONDS, cancel_until_done, task)
+
+
+end = cancel_until_done  # TEMPORARY

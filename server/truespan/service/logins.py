@@ -1,4 +1,4 @@
-"""Checking passwords, for the page and the embedded broker alike."""
+"""Checks passwords for the web page and the embedded broker, and slows down guessing."""
 
 import asyncio
 import hashlib
@@ -8,45 +8,70 @@ import secrets
 import time
 from collections import OrderedDict
 
-PAUSE = 1.0  # seconds from a wrong password until that name is heard from that address again
-_PATIENCE = 5 * PAUSE
-_QUIET = 10.0  # seconds between lines in the log
+BLOCK_SECONDS = 1.0  # after a wrong password, the same name from the same address waits this long
+MAX_WAIT_SECONDS = 5 * BLOCK_SECONDS
+_LOG_INTERVAL_SECONDS = 10.0
 
 log = logging.getLogger("truespan")
 
 
 class TooManyGuesses(Exception):
-    pass
+    """An attempt to log in has waited too long behind attempts with a wrong password."""
 
 
-def _digest(password: str) -> bytes:
-    """All of one length, so that a comparison tells nothing of a password's."""
-    return hashlib.sha256(password.encode()).digest()
+def _digest(text: str) -> bytes:
+    """Return a hash of fixed length, so that the time of a comparison reveals no length."""
+    return hashlib.sha256(text.encode()).digest()
 
 
 class Logins:
-    def __init__(self, door: str, passwords: dict[str, str]) -> None:
-        self._door = door
-        self._digests = {name: _digest(password) for name, password in passwords.items()}
-        self._nobody = secrets.token_bytes(32)
-        self._barred: OrderedDict[tuple[str, bytes], float] = OrderedDict()
-        self._next_line = 0.0
+    """The names and passwords of one service. `service` is its name in the log."""
 
-    async def admit(self, address: str, name: str, password: str) -> bool:
-        """The wait comes before the comparison, so that guessing in parallel is no faster."""
-        key, began = (address, _digest(name)), time.monotonic()
-        while (wait := self._barred.get(key, 0) - (now := time.monotonic())) > 0:
-            if now - began > _PATIENCE:
-                raise TooManyGuesses
-            await asyncio.sleep(wait)
-        if hmac.compare_digest(_digest(password), self._digests.get(name, self._nobody)):
+    def __init__(self, service: str, passwords: dict[str, str]) -> None:
+        self._service = service
+        self._digests = {name: _digest(password) for name, password in passwords.items()}
+        # An unknown name is compared with this, so that it takes as long as a known name.
+        self._unmatchable_digest = secrets.token_bytes(32)
+        self._blocked_until: OrderedDict[tuple[str, bytes], float] = OrderedDict()
+        self._next_log_time = 0.0
+
+    async def check(self, address: str, name: str, password: str) -> bool:
+        """Return whether the password is right for the name. May raise `TooManyGuesses`.
+
+        The wait comes before the comparison, so that guessing in parallel is no faster.
+        """
+        client = (address, _digest(name))
+        await self._wait_while_blocked(client)
+        expected = self._digests.get(name, self._unmatchable_digest)
+        if hmac.compare_digest(_digest(password), expected):
             return True
-        while self._barred and next(iter(self._barred.values())) <= now:
-            self._barred.popitem(last=False)
-        self._barred[key] = now + PAUSE
-        if now >= self._next_line:
-            self._next_line = now + _QUIET
-            # An unknown name may be a password typed into the wrong field.
-            who = name if name in self._digests else "an unknown name"
-            log.warning("%s refused a login from %s as %s", self._door, address, who)
+        self._block(client)
+        self._log_refusal(address, name)
         return False
+
+    async def _wait_while_blocked(self, client: tuple[str, bytes]) -> None:
+        deadline = time.monotonic() + MAX_WAIT_SECONDS
+        while True:
+            now = time.monotonic()
+            remaining = self._blocked_until.get(client, 0) - now
+            if remaining <= 0:
+                return
+            if now > deadline:
+                raise TooManyGuesses
+            await asyncio.sleep(remaining)
+
+    def _block(self, client: tuple[str, bytes]) -> None:
+        now = time.monotonic()
+        # All blocks are equally long, so those that have expired are at the front.
+        while self._blocked_until and next(iter(self._blocked_until.values())) <= now:
+            self._blocked_until.popitem(last=False)
+        self._blocked_until[client] = now + BLOCK_SECONDS
+
+    def _log_refusal(self, address: str, name: str) -> None:
+        now = time.monotonic()
+        if now < self._next_log_time:
+            return
+        self._next_log_time = now + _LOG_INTERVAL_SECONDS
+        # An unknown name may be a password that was typed into the wrong field.
+        shown_name = name if name in self._digests else "an unknown name"
+        log.warning("%s refused a login from %s as %s", self._service, address, shown_name)

@@ -1,4 +1,4 @@
-"""Opening a TCP port to listen on."""
+"""Opens a TCP port to listen on."""
 
 import socket
 
@@ -7,10 +7,12 @@ from truespan_edge.errors import Failure
 from ..plant.schema import Address
 
 
-def open_port(address: Address, who: str, mend: str) -> socket.socket:
+def open_port(address: Address, service: str, fix: str) -> socket.socket:
+    """Return a listening socket, or raise a `Failure` that names the `service` and suggests `fix`."""
     family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
     try:
         return socket.create_server(address, family=family)
     except OSError as error:
-        cause = str(error.strerror).partition(" (while")[0]  # the rest repeats the address, as Python's repr
-        raise Failure(f"{who} cannot listen on {address}: {cause}; {mend}") from None
+        # The rest of Python's message only repeats the address.
+        cause = str(error.strerror).partition(" (while")[0]
+        raise Failure(f"{service} cannot listen on {address}: {cause}; {fix}") from None

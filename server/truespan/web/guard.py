@@ -108,7 +108,7 @@ class Guard:
             raise HTTPException(401, "log in", _CHALLENGE)
         try:
             name, _, password = base64.b64decode(encoded).decode().partition(":")
-            if await self._logins.admit(request.client.host if request.client else "", name, password):
+            if await self._logins.check(request.client.host if request.client else "", name, password):
                 return Login(name, self._web.users[name].role)
         except ValueError:
             raise HTTPException(401, "the login is not UTF-8 in Base64", _CHALLENGE) from None

@@ -26,7 +26,7 @@ PUMP, FAN = "the site/device/pump 1", "the site/device/fan"
 
 
 @contextlib.contextmanager
-def in_a_thread(plant):
+def broker_in_a_thread(plant):
     loop, broker = asyncio.new_event_loop(), embedded(plant)
     errors = []
     loop.set_exception_handler(lambda _, context: errors.append(context))
@@ -64,7 +64,7 @@ def site(request, tmp_path_factory):
         if request.param == "embedded":
             head += f'mqtt.listen = "127.0.0.1:{free_port()}"\nmqtt.reader_password = "${{READER}}"\n'
             plant = parse_plant(plant_text(f'{head}mqtt.cert_file = "{cert}"\nmqtt.key_file = "{key}"'))
-            broker = in_a_thread(plant)
+            broker = broker_in_a_thread(plant)
         else:
             files = {"certfile": cert, "keyfile": key, "password_file": "users", "acl_file": "acl"}
             broker = Mosquitto(folder, "\n".join(f"{k} {folder / file}" for k, file in files.items()))
@@ -80,30 +80,30 @@ def site(request, tmp_path_factory):
             yield Site(plant, cert)
 
 
-def link(site, **changes):
+def gateway_connection(site, **changes):
     broker = dataclasses.replace(broker_for(site.plant, site.plant.devices["pump 1"]), **changes)
     return BrokerConnection(broker, "the site", "pump 1")
 
 
-def test_a_gateway_gets_in_with_its_own_login(site):
-    with link(site) as gateway:
+def test_a_gateway_connects_with_its_own_login(site):
+    with gateway_connection(site) as gateway:
         assert gateway.hear(20)[0] == (CONNECTED, b"")
 
 
-def test_a_gateway_with_a_wrong_password_is_refused_and_says_so(site, caplog):
-    with link(site, username="fan", secret=lambda: "barley") as gateway:
+def test_a_gateway_with_a_wrong_password_is_refused_and_logs_why(site, caplog):
+    with gateway_connection(site, username="fan", secret=lambda: "barley") as gateway:
         eventually(lambda: "refuses the connection (Not authorized)" in caplog.text, "the refusal", 20)
         assert not gateway.ready and "barley" not in caplog.text
 
 
 def test_a_gateway_refuses_a_broker_with_a_wrong_certificate(site, caplog, tmp_path):
-    with link(site, ca_file=str(certify(tmp_path, "other")[0])) as gateway:
+    with gateway_connection(site, ca_file=str(certify(tmp_path, "other")[0])) as gateway:
         eventually(lambda: "certificate is not trusted" in caplog.text, "the refusal", 20)
         assert not gateway.ready
 
 
 @pytest.mark.parametrize("name", [None, "stranger"])
-def test_a_stranger_is_refused_and_does_not_unseat_the_client_whose_id_it_gives(site, name):
+def test_a_refused_client_does_not_disconnect_the_client_with_the_same_id(site, name):
     with site.client("truespan", identifier="seat") as server:
         server.subscribe("the site/echo")
         with site.client(name, "barley", identifier="seat") as stranger:
@@ -152,7 +152,7 @@ def test_dozens_of_gateways_each_get_only_their_own_configuration(password):
         text if password else text.replace('mqtt.password = "p"', "").replace('password = "p"', "")
     )
 
-    with in_a_thread(plant) as broker, contextlib.ExitStack() as stack:
+    with broker_in_a_thread(plant) as broker, contextlib.ExitStack() as stack:
 
         def join(name):
             client = stack.enter_context(Client(broker.port, password and name, password))
@@ -182,7 +182,7 @@ def test_a_gateway_ignores_another_devices_topic(mosquitto):
         assert gateway.hear(20) == [("config", b"own")]
 
 
-def test_shares_need_a_broker_of_their_own():
+def test_servers_that_divide_a_plant_cannot_use_the_embedded_broker():
     plant = dataclasses.replace(parse_plant(plant_text('mqtt.password = "p"')), share=(1, 2))
     with pytest.raises(BadInput, match=r"mqtt\.url: missing"):
         asyncio.run(embedded(plant).__aenter__())

@@ -40,11 +40,11 @@ def url(folder):
         started("edge", plant, "--device", "skid", "--data", folder, log=folder / "edge.log"),
     ):
         url = f"http://127.0.0.1:{port}/api"
-        eventually(lambda: ask(f"{url}/readings")[0]["time"], "a reading")
+        eventually(lambda: request_json(f"{url}/readings")[0]["time"], "a reading")
         yield url
 
 
-def ask(url, body=None):
+def request_json(url, body=None):
     request = Request(url, body and json.dumps(body).encode(), {"Content-Type": "application/json"})
     with open_url(request, timeout=20) as reply:
         return json.load(reply)
@@ -58,21 +58,21 @@ def events(url):
 
 
 def test_a_channel_has_its_interval_its_share_of_the_tolerance_and_its_budget(url):
-    detail = ask(f"{url}/channel?channel=tank/level")
+    detail = request_json(f"{url}/channel?channel=tank/level")
     reading, budget = detail["reading"], detail["budget"]
     assert (reading["value"], reading["quality"], reading["status"]) == (5, "good", "good")
     assert (reading["true_high"], reading["tolerance_used"]) == pytest.approx((5.095, 0.5), abs=2e-3)
     assert (budget["terms"][0]["name"], budget["worst_case"][1]) == ("accuracy", pytest.approx(0.1))
-    assert ask(f"{url}/site")["channels"][0]["limits"] == {"hi": 4}
-    assert [(each["device"], each["online"]) for each in ask(f"{url}/devices")] == [("skid", True)]
+    assert request_json(f"{url}/site")["channels"][0]["limits"] == {"hi": 4}
+    assert [(each["device"], each["online"]) for each in request_json(f"{url}/devices")] == [("skid", True)]
 
 
 def test_an_acknowledgement_is_pushed_journalled_and_exported(url, folder):
     alarms = (data["alarms"] for name, data in events(url) if name == "alarms")
     assert [each["state"] for each in next(alarms)] == ["unacknowledged"]
-    assert ask(f"{url}/alarms/acknowledge", HI | {"who": "day shift"}) == {"changed": 1}
+    assert request_json(f"{url}/alarms/acknowledge", HI | {"who": "day shift"}) == {"changed": 1}
     assert [(each["state"], each["who"]) for each in next(alarms)] == [("acknowledged", "day shift")]
-    assert [each["event"] for each in ask(f"{url}/journal?subject=tank/level")] == ["acknowledged", "raised"]
+    assert [each["event"] for each in request_json(f"{url}/journal?subject=tank/level")] == ["acknowledged", "raised"]
     assert [row["event"] for row in exported("alarms", folder)] == ["raised", "acknowledged"]
 
 
@@ -86,12 +86,12 @@ def test_an_acknowledgement_is_pushed_journalled_and_exported(url, folder):
         ("alarms/shelve", {"alarms": [{"alarm": "lo", "subject": "tank/level"}]}, 404, "has no alarm"),
     ],
 )
-def test_a_bad_request_is_told_why(url, path, body, status, words):
+def test_a_bad_request_is_refused_with_the_reason(url, path, body, status, words):
     with pytest.raises(HTTPError) as refusal:
-        ask(f"{url}/{path}", body)
+        request_json(f"{url}/{path}", body)
     assert refusal.value.code == status and words in refusal.value.read().decode()
 
 
-def test_every_route_is_described(url):
-    paths = ask(f"{url}/openapi.json")["paths"]
+def test_every_route_has_a_description_in_openapi(url):
+    paths = request_json(f"{url}/openapi.json")["paths"]
     assert len(paths) > 8 and all(each["description"] for path in paths.values() for each in path.values())

@@ -26,7 +26,7 @@ channels.{json.dumps(NAME)} = {{ device = "d", unit = "V", range = [0, 1000], ch
 NOISE = np.random.default_rng(1).normal(500, 0.1, 6000)
 
 
-def asked(plant, span=ALWAYS, points=100, influx=None):
+def read_record(plant, span=ALWAYS, points=100, influx=None):
     served = dataclasses.replace(plant.plant, output_settings={"influxdb": influx})
     return record(served, plant.store, served.channels[NAME], span, points)
 
@@ -36,13 +36,13 @@ def extreme(pick, column):
 
 
 @pytest.mark.parametrize("points", [10, 100, 1000, 5000])
-def test_thinning_keeps_the_peaks_and_the_hull(bench, points):
+def test_thinning_keeps_the_extreme_values_and_the_extreme_interval_ends(bench, points):
     plant, values = bench(PLANT), NOISE.copy()
     values[[1234, 4321, 5000]] = 900, 100, np.nan
     plant.feed(values)
     while plant.maintenance.step(START + 9999 * SECOND):
         pass
-    trend, rows = asked(plant, points=points).trend, plant.readings(NAME)
+    trend, rows = read_record(plant, points=points).trend, plant.readings(NAME)
     assert points / 5 < len(trend.time) <= points and trend.time == sorted(trend.time)
     assert (extreme(min, trend.least), extreme(max, trend.greatest)) == (100, 900)
     assert extreme(min, trend.true_low) == np.nanmin(rows.value - rows.upper)
@@ -50,23 +50,23 @@ def test_thinning_keeps_the_peaks_and_the_hull(bench, points):
     assert trend.quality.count("bad") == 1 and None not in trend.quality
 
 
-def test_few_readings_come_singly_and_a_hole_breaks_the_line(bench):
+def test_few_readings_are_not_thinned_and_a_gap_breaks_the_line(bench):
     plant = bench(PLANT)
     plant.feed([1, 2])
     plant.take(Sampler(plant.plant.devices["d"], 2, START + 60 * SECOND).sample([3]))
-    answer = asked(plant)
+    answer = read_record(plant)
     assert (answer.step, answer.trend.mean) == (0, [1, 2, None, 3])
 
 
-def test_a_channel_without_a_record_is_empty(bench):
-    answer = asked(bench(PLANT))
+def test_a_channel_without_readings_has_an_empty_history(bench):
+    answer = read_record(bench(PLANT))
     assert answer.trend.time == answer.budget.time == answer.allan.curve == [] and answer.trouble is None
 
 
 def test_the_allan_curve_agrees_with_allantools_and_the_datasheet(bench):
     plant = bench(PLANT)
     plant.feed(NOISE)
-    answer = asked(plant, points=1000)
+    answer = read_record(plant, points=1000)
     expected = allantools.oadev(NOISE - 500, 10, "freq", [0.1, 0.2, 0.4])[1]
     assert [point.deviation for point in answer.allan.curve[:3]] == pytest.approx(expected, rel=1e-4)
     assert [point.deviation for point in answer.allan.datasheet[:3:2]] == pytest.approx([0.1, 0.05])
@@ -84,11 +84,11 @@ def test_what_is_older_than_the_store_comes_from_influxdb(bench, influxdb, tmp_p
     while feed.step(whole.store, finish=True):
         pass
     with young.store:
-        assert asked(young, influx=influx).source == "influxdb"
+        assert read_record(young, influx=influx).source == "influxdb"
         whole.take(late), young.take(late)
         while feed.step(whole.store, finish=True):
             pass
-        answer, expected = asked(young, influx=influx), asked(whole, influx=influx)
+        answer, expected = read_record(young, influx=influx), read_record(whole, influx=influx)
     assert (answer.source, answer.trouble, expected.source) == ("both", None, "store")
     assert (answer.start, answer.end) == (expected.start, expected.end)
     for column in ("mean", "least", "greatest", "true_low", "true_high"):
@@ -103,17 +103,17 @@ def test_what_is_older_than_the_store_comes_from_influxdb(bench, influxdb, tmp_p
 
 
 @pytest.mark.parametrize("span", [ALWAYS, Span(START - 60 * SECOND, START + SECOND)])
-def test_an_influxdb_that_is_away_or_silent_leaves_the_stores_part(bench, monkeypatch, span):
+def test_the_stored_part_is_served_when_influxdb_is_down_or_does_not_answer(bench, monkeypatch, span):
     monkeypatch.setattr(archive, "_PATIENCE", 0.1)
     plant = bench(PLANT)
     plant.feed([1, 2])
     with socket.create_server(("127.0.0.1", 0)) as silent:
         for port in free_port(), silent.getsockname()[1]:
-            answer = asked(plant, span, influx=Influx(f"http://127.0.0.1:{port}", "plant", None, None))
+            answer = read_record(plant, span, influx=Influx(f"http://127.0.0.1:{port}", "plant", None, None))
             assert answer.trend.mean == [1, 2] and "does not answer" in answer.trouble
 
 
-def test_the_routes_serve_json_and_csv_and_refuse_what_is_wrong(tmp_path):
+def test_the_routes_serve_json_and_csv_and_refuse_bad_parameters(tmp_path):
     port = free_port()
     text = f'mqtt.listen = "127.0.0.1:{free_port()}"\nweb.listen = "127.0.0.1:{port}"\n{PLANT}'
     (tmp_path / "plant.toml").write_text(text)
