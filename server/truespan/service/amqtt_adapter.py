@@ -11,7 +11,7 @@ import contextlib
 
 from amqtt.adapters import ReaderAdapter, WriterAdapter
 from amqtt.broker import Broker
-from amqtt.contexts import Action
+from amqtt.contexts import Action, ListenerType
 from amqtt.errors import AMQTTError, MQTTError, NoDataError
 from amqtt.mqtt.connack import NOT_AUTHORIZED, ConnackPacket
 from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
@@ -31,7 +31,8 @@ class RestrictedBroker(Broker):  # type: ignore[misc]
 
     def __init__(self, rules: AccessRules) -> None:
         self._rules = rules
-        super().__init__({"listeners": {_LISTENER: {"type": "external"}}, "plugins": {_UNUSED_PLUGIN: {}}})
+        listener = {"type": ListenerType.EXTERNAL}
+        super().__init__({"listeners": {_LISTENER: listener}, "plugins": {_UNUSED_PLUGIN: {}}})
 
     async def serve_connection(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         """Serve one client until it disconnects. This is a callback for `asyncio.start_server`."""

@@ -1,1 +1,1 @@
-"""The HTTP side of the server."""
+"""The server's HTTP interface: the API, the metrics and the web page."""

@@ -1,4 +1,4 @@
-"""Routes for alarms and their journal."""
+"""The routes that list alarms, apply an operator's actions to them, and read their journal."""
 
 import sqlite3
 import time
@@ -12,30 +12,37 @@ from ..alarms.kinds import alarm_exists
 from ..alarms.manager import AlarmManager
 from ..live.state import LiveState
 from ..live.views import AlarmView
+from ..service.server import Server
 from ..storage.journal import journal
-from .guard import Asker
-from .params import Between, Running, reading
+from .guard import LoginParam
+from .params import ServerParam, SpanParam, store_snapshot
 
-LONGEST_SHELVING = 7 * 86400
+MAX_SHELVING_SECONDS = 7 * 86400
+_MAX_ID = 2**63 - 1  # the largest integer in SQLite
 
 router = APIRouter(tags=["alarms"])
 
 
 @dataclass
-class Alarms:
-    """`flood` is true while more than 10 alarms have been raised in the last 10 minutes."""
+class AlarmList:
+    """The alarms that an operator should see.
+
+    `flood` is true while more than 10 alarms have been raised in the last 10 minutes.
+    """
 
     alarms: list[AlarmView]
     flood: bool
 
     @classmethod
-    def of(cls, present: LiveState) -> "Alarms":
+    def of(cls, live_state: LiveState) -> "AlarmList":
         now = time.time_ns()
-        return cls(present.alarms(now), present.alarm_snapshot.flood(now))
+        return cls(live_state.alarms(now), live_state.alarm_snapshot.flood(now))
 
 
 @dataclass
-class Entry:
+class JournalEntry:
+    """One event in the life of an alarm."""
+
     id: int
     time: float
     alarm: str
@@ -48,74 +55,89 @@ class Entry:
     who: str
 
 
-class Which(BaseModel):
+class AlarmKey(BaseModel):
+    """Names one alarm by its kind, such as `hi`, and its channel or device."""
+
     alarm: str = Field(max_length=20)
     subject: str = Field(max_length=120)
 
 
-class Order(BaseModel):
-    alarms: list[Which] = Field(max_length=10_000)
-    who: str = Field("", max_length=80, description="Ignored where there is a login, which is taken instead.")
+class ActionRequest(BaseModel):
+    """The alarms to act on, and what to write in the journal."""
+
+    alarms: list[AlarmKey] = Field(max_length=10_000)
+    who: str = Field("", max_length=80, description="If there is a login, its name is used instead.")
     note: str = Field("", max_length=500)
-    seconds: float = Field(3600, gt=0, le=LONGEST_SHELVING, description="How long to shelve for.")
+    seconds: float = Field(3600, gt=0, le=MAX_SHELVING_SECONDS, description="How long to shelve for.")
 
 
 @dataclass
-class Outcome:
+class ActionResult:
+    """The number of alarms that an action changed."""
+
     changed: int
 
 
 @router.get("/alarms")
-async def alarms(server: Running) -> Alarms:
-    """Every alarm that is not normal, or that chatters."""
-    return Alarms.of(server.live_state)
+async def alarms(server: ServerParam) -> AlarmList:
+    """Return every alarm that is not in the normal state, or that chatters."""
+    return AlarmList.of(server.live_state)
 
 
 @router.post("/alarms/{action}")
 async def act(
-    server: Running,
-    asker: Asker,
+    server: ServerParam,
+    user: LoginParam,
     action: Literal["acknowledge", "shelve", "unshelve", "remove", "restore"],
-    order: Order,
-) -> Outcome:
-    """`remove` takes alarms out of service and `restore` puts them back. It answers after the commit."""
+    request: ActionRequest,
+) -> ActionResult:
+    """Apply an action to alarms, and answer when the change is stored.
 
-    for key in ((each.alarm, each.subject) for each in order.alarms):
-        if not (alarm_exists(server.plant, *key) or key in server.live_state.alarm_snapshot.alarms):
-            raise HTTPException(404, f"{key[1]!r} has no alarm {key[0]!r}")
+    `remove` takes alarms out of service, and `restore` puts them back in service.
+    """
+    for key in request.alarms:
+        _check_exists(server, key)
+    who = user.name or request.who
+    duration = round(request.seconds * 1e9)
 
-    def apply(book: AlarmManager, now: int) -> int:
-        lasting = round(order.seconds * 1e9)
-        return sum(
-            book.act(action, a.alarm, a.subject, asker.name or order.who, now, order.note, lasting)
-            for a in order.alarms
-        )
+    def apply(manager: AlarmManager, now: int) -> int:
+        changed = 0
+        for key in request.alarms:
+            if manager.act(action, key.alarm, key.subject, who, now, request.note, duration):
+                changed += 1
+        return changed
+
+    def apply_and_commit() -> int:
+        return server.pipeline.change_alarms(apply, time.time_ns())
 
     try:
-        return Outcome(
-            await server.receiver.run_exclusively(
-                lambda: server.pipeline.change_alarms(apply, time.time_ns())
-            )
-        )
+        return ActionResult(changed=await server.receiver.run_exclusively(apply_and_commit))
     except sqlite3.OperationalError as error:
         raise HTTPException(503, f"the store cannot be written: {error}") from None
 
 
+def _check_exists(server: Server, key: AlarmKey) -> None:
+    """Answer 404 unless the plant has this alarm, or it is left from an earlier plant file."""
+    has_state = (key.alarm, key.subject) in server.live_state.alarm_snapshot.alarms
+    if not has_state and not alarm_exists(server.plant, key.alarm, key.subject):
+        raise HTTPException(404, f"{key.subject!r} has no alarm {key.alarm!r}")
+
+
 @router.get("/journal")
 def entries(
-    server: Running,
-    span: Between,
+    server: ServerParam,
+    span: SpanParam,
     subject: Annotated[str | None, Query(max_length=120)] = None,
-    before: Annotated[int, Query(ge=0, lt=1 << 63, description="An id, to page back from.")] = (1 << 63) - 1,
+    before: Annotated[int, Query(ge=0, le=_MAX_ID, description="Only entries with a lower id.")] = _MAX_ID,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 200,
-) -> list[Entry]:
-    """The journal, with the latest entry first."""
-    with reading(server) as store:
+) -> list[JournalEntry]:
+    """Return the alarm journal, with the latest entry first."""
+    with store_snapshot(server) as store:
         rows = journal(store, span, subject, before, limit)
     channels = server.plant.channels
     return [
-        Entry(
-            id=number,
+        JournalEntry(
+            id=entry_id,
             time=event.time / 1e9,
             alarm=event.alarm,
             subject=event.channel or event.device,
@@ -126,5 +148,5 @@ def entries(
             detail=event.detail,
             who=event.who,
         )
-        for number, event in rows
+        for entry_id, event in rows
     ]

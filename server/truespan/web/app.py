@@ -1,4 +1,4 @@
-"""The application: the API, the page, and /health."""
+"""Builds the web application from the API's routes, the metrics, `/health` and the page."""
 
 from importlib import metadata
 
@@ -8,16 +8,17 @@ from fastapi.responses import JSONResponse
 
 from ..service.logins import Logins
 from ..service.server import Server
-from . import alarms, channels, history, metrics, page, stream
-from .guard import STRANGER, Asker, Guard, Login
+from . import alarms, channels, devices, export, history, metrics, page, stream
+from .guard import NOT_LOGGED_IN, Guard, Login, LoginParam
 
 
 def application(server: Server) -> FastAPI:
+    """Return the web application of a running server."""
     # The interactive documentation is off because its pages load from the internet.
     app = FastAPI(
         title="Truespan",
         version=metadata.version("truespan"),
-        description="Times are seconds since 1970 UTC. What is missing or not finite is null.",
+        description="Times are seconds since 1970 UTC. A value that is missing or not finite is null.",
         openapi_url="/api/openapi.json",
         docs_url=None,
         redoc_url=None,
@@ -25,25 +26,26 @@ def application(server: Server) -> FastAPI:
     app.state.server = server
     app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=1)
     web = server.plant.web
-    logins = Logins("the page", {name: user.password() for name, user in web.users.items()})
-    app.add_middleware(Guard, web=web, logins=logins)
-    for routes in (channels, history, alarms, stream):
-        app.include_router(routes.router, prefix="/api")
+    passwords = {name: user.password() for name, user in web.users.items()}
+    app.add_middleware(Guard, web=web, logins=Logins("the page", passwords))
 
+    for module in (channels, devices, history, export, alarms, stream):
+        app.include_router(module.router, prefix="/api")
     app.include_router(metrics.router)
 
     @app.get("/api/login")
-    async def login(asker: Asker) -> Login:
-        """Who is asking."""
-        return asker
+    async def login(user: LoginParam) -> Login:
+        """Return the name and the role of the user who sent the request."""
+        return user
 
     @app.get("/health")
-    async def health(asker: Asker) -> JSONResponse:
-        """200 while data can be taken in, 503 when the broker or the store is in the way."""
+    async def health(user: LoginParam) -> JSONResponse:
+        """Return the server's health, with 503 if the broker or the store is failing, else 200."""
         report = server.health()
-        if asker is STRANGER:
+        if user is NOT_LOGGED_IN:
             report = {"status": report["status"]}
-        return JSONResponse(report, 503 if report["status"] == "failing" else 200)
+        status_code = 503 if report["status"] == "failing" else 200
+        return JSONResponse(report, status_code)
 
     page.mount(app)
     return app

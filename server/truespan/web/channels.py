@@ -1,4 +1,4 @@
-"""Routes for the plant, its channels and its devices, as they are now."""
+"""The routes that describe the plant and give the latest reading of each channel."""
 
 import functools
 import time
@@ -9,7 +9,6 @@ from fastapi import APIRouter
 from truespan_edge.errors import BadInput
 
 from ..budget.require import calibration_due
-from ..live.devices import DeviceState, Health
 from ..live.state import LiveState
 from ..live.views import Reading
 from ..metrology import Budget, Term, combine
@@ -17,14 +16,20 @@ from ..plant import Channel, Plant
 from ..plant.derived import Derived
 from ..storage.history import History, Span
 from ..storage.store import Store
-from .params import Named, Running, reading
+from .params import ChannelParam, ServerParam, store_snapshot
+
+_ROUNDING_MARGIN_NS = 1_000_000  # a time in seconds, as a float, has lost its last digits
 
 router = APIRouter(tags=["plant"])
 
 
 @dataclass
-class Description:
-    """A reading older than `stale_after` seconds is stale. A derived channel has `inputs` and no device."""
+class ChannelDescription:
+    """A channel, as the plant file describes it.
+
+    A reading that is older than `stale_after` seconds is stale. A derived channel has `inputs`
+    and no device.
+    """
 
     name: str
     description: str
@@ -36,35 +41,41 @@ class Description:
     stale_after: float
 
     @classmethod
-    def of(cls, plant: Plant, channel: Channel) -> "Description":
+    def of(cls, plant: Plant, channel: Channel) -> "ChannelDescription":
         inputs = list(channel.inputs) if isinstance(channel, Derived) else []
-        devices = [plant.devices[plant.channels[name].device] for name in inputs or [channel.name]]
-        stale_after = 2 + 3 * max(max(device.window, device.period or 0) for device in devices)
-        limits = channel.limits.levels if channel.limits else {}
+        sampled_channels = inputs or [channel.name]
+        devices = [plant.devices[plant.channels[name].device] for name in sampled_channels]
+        update_interval = max(max(device.window, device.period or 0) for device in devices)
         return cls(
-            channel.name,
-            channel.description,
-            channel.device,
-            inputs,
-            channel.unit,
-            channel.range,
-            limits,
-            stale_after,
+            name=channel.name,
+            description=channel.description,
+            device=channel.device,
+            inputs=inputs,
+            unit=channel.unit,
+            range=channel.range,
+            limits=channel.limits.levels if channel.limits else {},
+            stale_after=2 + 3 * update_interval,
         )
 
 
 @dataclass
-class Site:
+class SiteDescription:
+    """The site's settings and its channels."""
+
     name: str
     method: str
     confidence: float
     timezone: str
-    channels: list[Description]
+    channels: list[ChannelDescription]
 
 
 @dataclass
-class Detail:
-    """`budget` is of the latest good window, by all three methods. Error = reading - true value."""
+class ChannelDetail:
+    """A channel's latest reading, with its budget and its calibration dates.
+
+    `budget` is that of the latest good window, by all three methods. An error is the reading
+    minus the true value.
+    """
 
     reading: Reading
     budget: Budget | None
@@ -73,70 +84,33 @@ class Detail:
     calibration_due: float | None
 
 
-@dataclass
-class Link:
-    """What a device last said of itself, at the time `reported`. `crystal` is its clock's error in ppm.
-    `backlog` and `heap_free` are bytes, and `given_up` is how often a full outbox has dropped something.
-    """
-
-    device: str
-    online: bool | None
-    channels: int
-    reported: float | None
-    refused: str | None
-    backlog: int | None
-    given_up: int | None
-    overruns: int | None
-    heap_free: int | None
-    kernel: str | None
-    crystal: float | None
-
-
-def links(present: LiveState) -> list[Link]:
-    found = []
-    for name, device in present.plant.devices.items():
-        standing, offline = (
-            present.devices.get(name) or DeviceState(),
-            present.alarm_snapshot.alarms.get(("offline", name)),
-        )
-        said = standing.health or Health(0)
-        found.append(
-            Link(
-                device=name,
-                online=False if offline and offline.active else standing.online,
-                channels=len(device.channels),
-                reported=standing.reported / 1e9 or None,
-                crystal=None if standing.crystal is None else -standing.crystal * 1e6,
-                **{
-                    key: getattr(said, key)
-                    for key in ("refused", "backlog", "given_up", "overruns", "heap_free", "kernel")
-                },
-            )
-        )
-    return found
-
-
 @router.get("/site")
-def site(server: Running) -> Site:
-    """The plant, as its file describes it."""
-    plant, own = server.plant, server.plant.site
-    channels = [Description.of(plant, channel) for channel in plant.channels.values()]
-    return Site(own.name, own.method, own.confidence, own.timezone, channels)
+def site(server: ServerParam) -> SiteDescription:
+    """Return the plant, as its file describes it."""
+    plant = server.plant
+    return SiteDescription(
+        name=plant.site.name,
+        method=plant.site.method,
+        confidence=plant.site.confidence,
+        timezone=plant.site.timezone,
+        channels=[ChannelDescription.of(plant, channel) for channel in plant.channels.values()],
+    )
 
 
 @router.get("/readings")
-def readings(server: Running) -> list[Reading]:
-    """The latest reading of every channel."""
-    return server.live_state.readings()[1]
+def readings(server: ServerParam) -> list[Reading]:
+    """Return the latest reading of every channel."""
+    _, latest = server.live_state.readings()
+    return latest
 
 
 @router.get("/channel")
-def detail(server: Running, channel: Named) -> Detail:
-    """One channel's latest reading, with its budget term by term."""
-    [latest] = server.live_state.readings(names=[channel.name])[1]
-    with reading(server) as store:
-        budget = _latest_budget(store, channel, latest.time or time.time())
-    return Detail(
+def detail(server: ServerParam, channel: ChannelParam) -> ChannelDetail:
+    """Return one channel's latest reading, with each term of its budget."""
+    _, [latest] = server.live_state.readings(names=[channel.name])
+    with store_snapshot(server) as store:
+        budget = _budget_at(store, channel, latest.time or time.time())
+    return ChannelDetail(
         reading=latest,
         budget=budget,
         tolerance=channel.tolerance.at(latest.value or 0) if channel.tolerance else None,
@@ -146,29 +120,31 @@ def detail(server: Running, channel: Named) -> Detail:
 
 
 @functools.lru_cache(maxsize=1024)
-def _calibration_due(present: LiveState, channel: str) -> float | None:
-    """The search can take seconds, and its answer changes only with the plant file."""
+def _calibration_due(live_state: LiveState, channel: str) -> float | None:
+    """Return the time at which the channel needs its next calibration, if there is one.
+
+    It is cached because the search can take seconds, and only the plant file changes the answer.
+    """
     try:
-        due = calibration_due(present.plant, present.plant.channels[channel])
-    except BadInput:  # a formula that is undefined wherever it was tried
+        due = calibration_due(live_state.plant, live_state.plant.channels[channel])
+    except BadInput:  # The channel's formula is undefined at every point that was tried.
         return None
     return due.timestamp() if due else None
 
 
-def _latest_budget(store: Store, channel: Channel, at: float) -> Budget | None:
+def _budget_at(store: Store, channel: Channel, seconds: float) -> Budget | None:
+    """Return the budget of the window at this time, or None if that has no good reading."""
     history = History(store, store.series_of(channel.name))
-    for windows in history.windows(Span(round(at * 1e9) - 1_000_000, round(at * 1e9) + 1_000_000)):
-        if windows.good[-1]:
-            series = store.series()[int(windows.series[-1])]
-            terms = [
-                Term(name=each.name, source=each.source, shape=each.shape, mean=mean, sd=sd, limit=limit)
-                for each, (mean, sd, limit) in zip(series.terms, windows.terms[-1].T.tolist(), strict=False)
-            ]
-            return combine(terms, confidence=series.confidence, coverage=series.coverage)
+    nanoseconds = round(seconds * 1e9)
+    span = Span(nanoseconds - _ROUNDING_MARGIN_NS, nanoseconds + _ROUNDING_MARGIN_NS)
+    for windows in history.windows(span):
+        if not windows.good[-1]:
+            continue
+        series = store.series()[int(windows.series[-1])]
+        sizes = windows.terms[-1].T.tolist()
+        terms = [
+            Term(name=term.name, source=term.source, shape=term.shape, mean=mean, sd=sd, limit=limit)
+            for term, (mean, sd, limit) in zip(series.terms, sizes, strict=False)
+        ]
+        return combine(terms, confidence=series.confidence, coverage=series.coverage)
     return None
-
-
-@router.get("/devices")
-async def devices(server: Running) -> list[Link]:
-    """Each device's link, backlog and health."""
-    return links(server.live_state)

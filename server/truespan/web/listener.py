@@ -1,4 +1,4 @@
-"""uvicorn inside the server's own event loop."""
+"""Runs the HTTP server, uvicorn, inside the server's own event loop."""
 
 import asyncio
 import contextlib
@@ -14,23 +14,26 @@ from ..plant.schema import Address, Web
 from ..plant.web import exposure
 from ..service.ports import open_port
 
-_MOST_CONNECTIONS = 900  # under the usual limit of 1,024 open files
+_MAX_CONNECTIONS = 900  # under the usual limit of 1,024 open files
 
 
-class _Quiet(uvicorn.Server):
+class _UvicornWithoutSignals(uvicorn.Server):
+    """A uvicorn server that leaves signals to the command which runs it."""
+
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:
-        yield  # the command decides what a signal means
+        yield
 
 
 @contextlib.asynccontextmanager
 async def listening(app: FastAPI, web: Web) -> AsyncIterator[Address]:
-    """Serve the application, and give the address that it really has."""
+    """Serve the application for the body of an `async with`. Yield the address with its real port."""
     if problem := exposure(web):
         raise BadInput(problem)
-    address, tls = web.listen, web.certificate.context() if web.certificate else None
+    address = web.listen
+    tls = web.certificate.context() if web.certificate else None
     listener = open_port(address, "the page", "give another `web.listen` or --listen")
-    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # its connections inherit it
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # Its connections inherit this.
     config = uvicorn.Config(
         app,
         log_config=None,
@@ -40,11 +43,11 @@ async def listening(app: FastAPI, web: Web) -> AsyncIterator[Address]:
         timeout_graceful_shutdown=2,
         proxy_headers=False,
         server_header=False,
-        limit_concurrency=_MOST_CONNECTIONS,
+        limit_concurrency=_MAX_CONNECTIONS,
     )
     config.load()
-    config.ssl = tls
-    server = _Quiet(config)
+    config.ssl = tls  # uvicorn's settings take file names, so the context is set after they are loaded.
+    server = _UvicornWithoutSignals(config)
     task = asyncio.create_task(server.serve([listener]))
     try:
         yield Address(address.host, listener.getsockname()[1])

@@ -1,8 +1,8 @@
-"""The server's own figures, for Prometheus."""
+"""The route that reports the server's own metrics to Prometheus."""
 
-import collections
 import time
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping
 
 from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
@@ -11,60 +11,78 @@ from prometheus_client.registry import Collector
 
 from ..outputs.influxdb import find_feed
 from ..service.server import Server
-from .channels import links
-from .params import Running, reading
+from .devices import device_statuses
+from .params import ServerParam, store_snapshot
 
 router = APIRouter(tags=["operation"])
 
 
-def _gauge(name: str, meaning: str, label: str, values: dict[str, float]) -> Metric:
-    family = GaugeMetricFamily(f"truespan_{name}", meaning, labels=[label])
-    for key, value in values.items():
-        family.add_metric([key], value)
-    return family
+@router.get("/metrics", response_class=Response)
+def metrics(server: ServerParam) -> Response:
+    """Return the server's own metrics, in Prometheus's text format."""
+    registry = CollectorRegistry()
+    ProcessCollector(registry=registry)
+    registry.register(_ServerCollector(server))
+    return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
 
-class _Figures(Collector):
+class _ServerCollector(Collector):
+    """Reads the metrics from a running server when Prometheus asks for them."""
+
     def __init__(self, server: Server) -> None:
         self._server = server
 
     def collect(self) -> Iterator[Metric]:
-        server, present = self._server, self._server.live_state
-        counts = dict(server.pipeline.counts)
-        yield CounterMetricFamily("truespan_samples", "Samples stored.", counts.pop("samples", 0))
+        yield from self._ingest_metrics()
+        yield from self._plant_metrics()
+        yield from self._storage_metrics()
+
+    def _ingest_metrics(self) -> Iterator[Metric]:
+        counts = dict(self._server.pipeline.counts)
+        samples = counts.pop("samples", 0)
+        yield CounterMetricFamily("truespan_samples", "Samples stored.", samples)
+
         unused = CounterMetricFamily("truespan_unused", "Messages dropped or set aside.", labels=["reason"])
         for reason, count in counts.items():
             unused.add_metric([reason], count)
         yield unused
-        yield _gauge("up", "1 if a part works.", "part", {p: not t for p, t in server.problems().items()})
-        yield GaugeMetricFamily(
-            "truespan_queue_bytes", "Frames that wait for their commit.", server.receiver.queue.queued_bytes
+
+        is_working = {part: not problem for part, problem in self._server.problems().items()}
+        yield _labelled_gauge("truespan_up", "1 if a part works.", "part", is_working)
+
+        queued = self._server.receiver.queue.queued_bytes
+        yield GaugeMetricFamily("truespan_queue_bytes", "Frames that wait for their commit.", queued)
+
+    def _plant_metrics(self) -> Iterator[Metric]:
+        live_state = self._server.live_state
+        _, readings = live_state.readings()
+        statuses = Counter(str(reading.status) for reading in readings)
+        yield _labelled_gauge("truespan_channels", "Channels by NE 107 status.", "status", statuses)
+
+        states = Counter(str(alarm.state) for alarm in live_state.alarms(time.time_ns()))
+        yield _labelled_gauge("truespan_alarms", "Alarms by state.", "state", states)
+
+        devices = device_statuses(live_state)
+        is_online = {status.device: bool(status.online) for status in devices}
+        yield _labelled_gauge("truespan_device_online", "1 if it is connected.", "device", is_online)
+
+        backlogs = {status.device: status.backlog for status in devices if status.backlog is not None}
+        yield _labelled_gauge(
+            "truespan_device_backlog_bytes", "What a device has yet to deliver.", "device", backlogs
         )
-        statuses = collections.Counter(each.status for each in present.readings()[1])
-        yield _gauge(
-            "channels", "Channels by NE 107 status.", "status", {str(k): v for k, v in statuses.items()}
-        )
-        states = collections.Counter(each.state for each in present.alarms(time.time_ns()))
-        yield _gauge("alarms", "Alarms by state.", "state", {str(k): v for k, v in states.items()})
-        devices = links(present)
-        yield _gauge(
-            "device_online", "1 if it is connected.", "device", {d.device: bool(d.online) for d in devices}
-        )
-        backlogs = {each.device: float(each.backlog) for each in devices if each.backlog is not None}
-        yield _gauge("device_backlog_bytes", "What a device has yet to deliver.", "device", backlogs)
-        with reading(server) as store:
+
+    def _storage_metrics(self) -> Iterator[Metric]:
+        with store_snapshot(self._server) as store:
             yield GaugeMetricFamily("truespan_store_bytes", "The size of the store.", store.size())
-            if feed := find_feed(server.outputs):
-                behind = feed.behind(store)
+            if feed := find_feed(self._server.outputs):
                 yield GaugeMetricFamily(
-                    "truespan_influxdb_behind", "Readings that it has yet to take.", behind
+                    "truespan_influxdb_behind", "Readings that it has yet to take.", feed.behind(store)
                 )
 
 
-@router.get("/metrics", response_class=Response)
-def metrics(server: Running) -> Response:
-    """The server's own figures, in Prometheus's text format."""
-    registry = CollectorRegistry()
-    ProcessCollector(registry=registry)
-    registry.register(_Figures(server))
-    return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+def _labelled_gauge(name: str, description: str, label: str, values: Mapping[str, float]) -> Metric:
+    """Return a gauge with one sample for each value of its label."""
+    gauge = GaugeMetricFamily(name, description, labels=[label])
+    for label_value, value in values.items():
+        gauge.add_metric([label_value], value)
+    return gauge

@@ -1,4 +1,4 @@
-"""The web page's files, and those of its chart library."""
+"""Serves the files of the web page and of its chart library, uPlot."""
 
 import mimetypes
 from importlib.util import find_spec
@@ -16,11 +16,13 @@ _HEADERS = {
         "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     ),
     "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-cache",  # or an upgrade would mix old modules with new
+    "Cache-Control": "no-cache",  # Otherwise an upgrade would mix old scripts with new ones.
 }
 
 
-class _Files(StaticFiles):
+class _FilesWithHeaders(StaticFiles):
+    """Static files that are sent with our security and cache headers."""
+
     async def get_response(self, path: str, scope: Scope) -> Response:
         response = await super().get_response(path, scope)
         response.headers.update(_HEADERS)
@@ -31,12 +33,13 @@ def mount(app: FastAPI) -> None:
     """Serve the page at the root."""
     # Windows' registry may call a script text/plain, which browsers refuse to run.
     mimetypes.add_type("text/javascript", ".js")
-    uplot = find_spec("uplot")  # its Python half, which we do not use, is slow to import
+    # Only the scripts in this package are needed, and importing it would be slow.
+    uplot = find_spec("uplot")
     assert uplot and uplot.origin
-    own = _Files(directory=Path(__file__).with_suffix(""))
-    app.mount("/page", own)
-    app.mount("/uplot", _Files(directory=Path(uplot.origin).with_name("static")))
+    page_files = _FilesWithHeaders(directory=Path(__file__).with_name("page"))
+    app.mount("/page", page_files)
+    app.mount("/uplot", _FilesWithHeaders(directory=Path(uplot.origin).with_name("static")))
 
     @app.get("/", include_in_schema=False)
     async def index(request: Request) -> Response:
-        return await own.get_response("index.html", request.scope)
+        return await page_files.get_response("index.html", request.scope)

@@ -1,4 +1,7 @@
-"""What routes ask for: the server, a view of the store, a channel, a span of time."""
+"""The parameters that many routes share: the server, a channel and a span of time.
+
+A route declares a parameter with one of the types below, and FastAPI supplies its value.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -14,7 +17,7 @@ from ..service.server import Server
 from ..storage.history import ALWAYS, Span
 from ..storage.store import Store
 
-Time = Annotated[float | None, Query(ge=0, le=END_OF_TIME // SECOND, description="Seconds since 1970.")]
+_Time = Annotated[float | None, Query(ge=0, le=END_OF_TIME // SECOND, description="Seconds since 1970.")]
 
 
 async def _server(request: Request) -> Server:
@@ -22,35 +25,34 @@ async def _server(request: Request) -> Server:
     return server
 
 
-Running = Annotated[Server, Depends(_server)]
+ServerParam = Annotated[Server, Depends(_server)]
 
 
-async def channel_named(server: Running, channel: Annotated[str, Query(max_length=120)]) -> Channel:
-    if channel not in server.plant.channels:
-        raise HTTPException(
-            404, f"there is no channel {shown(channel)}; {suggest(channel, server.plant.channels)}"
-        )
-    return server.plant.channels[channel]
+async def find_channel(server: ServerParam, channel: Annotated[str, Query(max_length=120)]) -> Channel:
+    """Return the plant's channel of this name, or answer 404 with a suggestion."""
+    channels = server.plant.channels
+    if channel not in channels:
+        raise HTTPException(404, f"there is no channel {shown(channel)}; {suggest(channel, channels)}")
+    return channels[channel]
 
 
-async def _span(start: Time = None, end: Time = None) -> Span:
+async def _span(start: _Time = None, end: _Time = None) -> Span:
+    """Return the requested span in nanoseconds. An end that is not given stays open."""
     span = Span(
-        *(
-            open_end if at is None else round(at * 1e9)
-            for at, open_end in zip((start, end), ALWAYS, strict=True)
-        )
+        ALWAYS.start if start is None else round(start * 1e9),
+        ALWAYS.end if end is None else round(end * 1e9),
     )
     if span.start > span.end:
         raise HTTPException(422, "start is after end")
     return span
 
 
-Named = Annotated[Channel, Depends(channel_named)]
-Between = Annotated[Span, Depends(_span)]
+ChannelParam = Annotated[Channel, Depends(find_channel)]
+SpanParam = Annotated[Span, Depends(_span)]
 
 
 @contextlib.contextmanager
-def reading(server: Server) -> Iterator[Store]:
-    """One unchanging view of the store, for this request alone."""
+def store_snapshot(server: Server) -> Iterator[Store]:
+    """Open the store for one request, which sees no change that is made while it reads."""
     with Store(server.folder) as store, store.transaction("DEFERRED"):
         yield store

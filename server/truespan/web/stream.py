@@ -1,9 +1,9 @@
-"""What changes, pushed as server-sent events."""
+"""The route that pushes changes to the page, as server-sent events."""
 
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from typing import Any
 
 import msgspec
@@ -11,53 +11,84 @@ from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 
 from ..service.server import Server
-from .alarms import Alarms
-from .channels import links
-from .params import Running
+from .alarms import AlarmList
+from .devices import device_statuses
+from .params import ServerParam
 
-_BEAT = 2.0
-_READINGS_A_SECOND = 5000  # a larger plant's are sent less often
+_HEARTBEAT_SECONDS = 2.0
+_POLL_SECONDS = 0.25  # the longest wait for a commit
+_MIN_READINGS_INTERVAL_SECONDS = 0.2
+_MAX_READINGS_PER_SECOND = 5000  # the readings of a larger plant are sent less often
 
 router = APIRouter(tags=["plant"])
-
-
-def _event(name: str, data: Any) -> bytes:
-    return b"event: %s\ndata: %s\n\n" % (name.encode(), msgspec.json.encode(data))
 
 
 @router.get(
     "/stream", response_class=StreamingResponse, responses={200: {"content": {"text/event-stream": {}}}}
 )
-async def stream(server: Running) -> StreamingResponse:
-    """Events: `alarms` and `devices` (whole, when they change), `readings` (all, then those that change), and
-    every 2 s `beat`, with the server's time and health. It ends when the plant file is reloaded.
+async def stream(server: ServerParam) -> StreamingResponse:
+    """Send events until the server stops or reloads its plant file.
+
+    `alarms` and `devices` hold the whole list, and are sent when it changes. `readings` holds all
+    readings at first, and then those that changed. `beat` comes every 2 s, with the server's time
+    and health.
     """
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return StreamingResponse(_events(server), media_type="text/event-stream", headers=headers)
 
 
 async def _events(server: Server) -> AsyncIterator[bytes]:
-    """A slow reader is sent less, and never builds up a queue."""
-    yield b"retry: 1000\n\n"
-    present, page = server.live_state, None
-    sent: dict[str, Any] = {}
-    version, next_readings, next_beat = -1, 0.0, 0.0
-    while present is server.live_state and not server.closing:
-        commit, now = server.receiver.next_commit, time.monotonic()
-        wholes: dict[str, Any] = {}
-        if present.alarm_snapshot is not page or now >= next_beat:
-            page, wholes["alarms"] = present.alarm_snapshot, Alarms.of(present)
-        if now >= next_beat:
-            next_beat, wholes["devices"] = now + _BEAT, links(present)
-            yield _event("beat", {"time": time.time(), "health": server.health()})
-        for name, whole in wholes.items():
-            if sent.get(name) != whole:
-                sent[name] = whole
-                yield _event(name, whole)
-        if now >= next_readings:
-            version, readings = present.readings(version)
-            if readings:
-                next_readings = now + max(0.2, len(readings) / _READINGS_A_SECOND)
-                yield _event("readings", readings)
+    """Yield the events for one client.
+
+    Each event is made from the present state when the client is ready for it. So a slow client
+    gets fewer events, and no queue builds up.
+    """
+    yield b"retry: 1000\n\n"  # A browser reconnects after this many milliseconds.
+    live_state = server.live_state
+    client = _ClientState(server)
+    while live_state is server.live_state and not server.closing:
+        next_commit = server.receiver.next_commit
+        for event in client.due_events(time.monotonic()):
+            yield event
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(commit.wait(), 0.25)
+            await asyncio.wait_for(next_commit.wait(), _POLL_SECONDS)
+
+
+class _ClientState:
+    """Remembers what one client was sent, so that it gets only what is new."""
+
+    def __init__(self, server: Server) -> None:
+        self._server = server
+        self._live_state = server.live_state
+        self._alarm_snapshot: object = None
+        self._sent_lists: dict[str, Any] = {}
+        self._readings_version = -1
+        self._next_readings = 0.0
+        self._next_heartbeat = 0.0
+
+    def due_events(self, now: float) -> Iterator[bytes]:
+        live_state = self._live_state
+        heartbeat_is_due = now >= self._next_heartbeat
+        if heartbeat_is_due:
+            self._next_heartbeat = now + _HEARTBEAT_SECONDS
+            yield _event("beat", {"time": time.time(), "health": self._server.health()})
+        if heartbeat_is_due or live_state.alarm_snapshot is not self._alarm_snapshot:
+            self._alarm_snapshot = live_state.alarm_snapshot
+            yield from self._event_if_changed("alarms", AlarmList.of(live_state))
+        if heartbeat_is_due:
+            yield from self._event_if_changed("devices", device_statuses(live_state))
+        if now >= self._next_readings:
+            self._readings_version, readings = live_state.readings(self._readings_version)
+            if readings:
+                interval = len(readings) / _MAX_READINGS_PER_SECOND
+                self._next_readings = now + max(interval, _MIN_READINGS_INTERVAL_SECONDS)
+                yield _event("readings", readings)
+
+    def _event_if_changed(self, name: str, data: Any) -> Iterator[bytes]:
+        if self._sent_lists.get(name) != data:
+            self._sent_lists[name] = data
+            yield _event(name, data)
+
+
+def _event(name: str, data: Any) -> bytes:
+    return b"event: %s\ndata: %s\n\n" % (name.encode(), msgspec.json.encode(data))

@@ -72,7 +72,10 @@ def test_an_acknowledgement_is_pushed_journalled_and_exported(url, folder):
     assert [each["state"] for each in next(alarms)] == ["unacknowledged"]
     assert request_json(f"{url}/alarms/acknowledge", HI | {"who": "day shift"}) == {"changed": 1}
     assert [(each["state"], each["who"]) for each in next(alarms)] == [("acknowledged", "day shift")]
-    assert [each["event"] for each in request_json(f"{url}/journal?subject=tank/level")] == ["acknowledged", "raised"]
+    assert [each["event"] for each in request_json(f"{url}/journal?subject=tank/level")] == [
+        "acknowledged",
+        "raised",
+    ]
     assert [row["event"] for row in exported("alarms", folder)] == ["raised", "acknowledged"]
 
 

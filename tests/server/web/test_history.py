@@ -7,10 +7,12 @@ from urllib.parse import quote
 import allantools
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from tests.bench import SECOND, START, Bench, Sampler
 from tests.commands import started
 from tests.servers import eventually, free_port, open_url
+from truespan.budget.origin import Origin
 from truespan.outputs.influxdb import archive
 from truespan.outputs.influxdb.feed import Feed
 from truespan.outputs.influxdb.settings import Influx
@@ -72,6 +74,26 @@ def test_the_allan_curve_agrees_with_allantools_and_the_datasheet(bench):
     assert [point.deviation for point in answer.allan.datasheet[:3:2]] == pytest.approx([0.1, 0.05])
     assert 48 < len(answer.allan.map.time) <= 96 and 120 < len(answer.budget.time) <= 240
     assert answer.budget.terms[0].sd[0] == pytest.approx(0.5 / 3**0.5)
+
+
+@pytest.mark.parametrize(("origin", "expected"), [(Origin.DECLARED, 0.5), (Origin.MEASURED, 0.3)])
+def test_the_datasheet_curve_leaves_out_a_term_by_its_origin_and_not_by_its_source(
+    bench, monkeypatch, origin, expected
+):
+    plant = bench(
+        PLANT.replace("noise = 0.1 }", "noise = 0.3 }\ninstruments.probe = { noise = 0.4 }").replace(
+            '["meter"]', '["meter", "probe"]'
+        )
+    )
+    plant.feed(NOISE[:600])
+
+    def with_origin(series):
+        terms = [replace(term, origin=origin) if term.source == "probe" else term for term in series.terms]
+        return replace(series, terms=tuple(terms))
+
+    changed = {series_id: with_origin(series) for series_id, series in plant.store.series().items()}
+    monkeypatch.setattr(plant.store, "series", lambda: changed)
+    assert read_record(plant).allan.datasheet[0].deviation == pytest.approx(expected, rel=1e-3)
 
 
 def test_what_is_older_than_the_store_comes_from_influxdb(bench, influxdb, tmp_path_factory):
