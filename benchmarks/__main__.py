@@ -1,25 +1,40 @@
-"""Every figure of docs/performance.md, or those named: `python -m benchmarks [NAME[=SIZE] ...]`."""
+"""Runs the benchmarks of docs/performance.md: all of them, or those that are named.
+
+python -m benchmarks [NAME[=SIZE] ...]
+
+SIZE is the argument of the function with that name, such as the seconds of `scale`.
+"""
 
 import sys
 
 from .allan import firmware, streamed, whole
 from .budgets import budgets
-from .figures import ticks
 from .ingest import influxdb, ingest, replay
 from .latency import latency
+from .measuring import cpu_ticks
 from .scale import scale
 from .startup import startup
 from .trend import trend
 
-ALL = ingest, replay, influxdb, budgets, streamed, firmware, whole, latency, trend, startup, scale
+BENCHMARKS = ingest, replay, influxdb, budgets, streamed, firmware, whole, latency, trend, startup, scale
 
-known = {each.__name__: each for each in ALL}
-asked = [each.split("=") for each in sys.argv[1:] or known]
-if unknown := [name for name, *_ in asked if name not in known]:
-    sys.exit(f"there is no benchmark {unknown[0]}; there are {', '.join(known)}")
-for name, *size in asked:
-    before = ticks()
-    known[name](*map(int, size))
-    ran, stolen = (after - earlier for after, earlier in zip(ticks(), before, strict=True))
-    if stolen > ran / 10:
-        print(f"  (the host withheld {stolen / (ran + stolen):.0%} of the processor time that was asked for)")
+
+def run(benchmark, sizes):
+    """Run one benchmark, and warn if the host of a virtual machine has distorted its figures."""
+    used_before, stolen_before = cpu_ticks()
+    benchmark(*sizes)
+    used_after, stolen_after = cpu_ticks()
+    used = used_after - used_before
+    stolen = stolen_after - stolen_before
+    if stolen > used / 10:
+        print(
+            f"  (the host withheld {stolen / (used + stolen):.0%} of the processor time that was asked for)"
+        )
+
+
+by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
+requests = [argument.split("=") for argument in sys.argv[1:] or by_name]
+if unknown := [name for name, *_ in requests if name not in by_name]:
+    sys.exit(f"there is no benchmark {unknown[0]}; there are {', '.join(by_name)}")
+for name, *sizes in requests:
+    run(by_name[name], map(int, sizes))

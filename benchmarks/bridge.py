@@ -1,7 +1,9 @@
-"""The bridge that people write: one JSON message per sample, paho-mqtt and influxdb-client.
+"""The usual home-made bridge from MQTT to a database, which our ingest is compared with.
 
-It has every advantage: QoS 0, writes in batches, no budget, no disk of its own, a broker that queues without
-limit, and VictoriaMetrics, which is quicker than InfluxDB and has the route that influxdb-client needs.
+It takes one JSON message for each sample, with paho-mqtt and influxdb-client. The comparison
+favours it: it uses QoS 0, writes in batches, calculates no budget and keeps nothing on disk. Its
+broker queues without limit. Its database is VictoriaMetrics, which is faster than InfluxDB and has
+the route that influxdb-client needs.
 """
 
 import json
@@ -14,16 +16,17 @@ from pathlib import Path
 from influxdb_client import InfluxDBClient, Point, WriteOptions
 from paho.mqtt import client as mqtt
 
-from .figures import megabytes
+from .measuring import resident_megabytes
 
-SAMPLES, CHANNELS = 100_000, 100
+SAMPLES = 100_000
+CHANNELS = 100
 
 
 def bridge(port, url):
-    """Says when it is ready, and when it has written every sample."""
+    """Forward samples. Print "ready" once subscribed, and "done" once all of them are written."""
     written = []
 
-    def note(_, lines):
+    def count_written(_, lines):
         written.append(lines.count(b"\n") + 1)
         if sum(written) == SAMPLES:
             print("done", flush=True)
@@ -33,16 +36,20 @@ def bridge(port, url):
         point = Point("reading").tag("channel", sample["channel"]).field("value", sample["value"])
         writer.write("plant", "plant", point.time(sample["time"]))
 
-    writer = InfluxDBClient(url, "token").write_api(WriteOptions(batch_size=5000), success_callback=note)
+    writer = InfluxDBClient(url, "token").write_api(
+        WriteOptions(batch_size=5000), success_callback=count_written
+    )
     client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-    client.on_message, client.on_subscribe = forward, lambda *_: print("ready", flush=True)
+    client.on_message = forward
+    client.on_subscribe = lambda *_: print("ready", flush=True)
     client.connect("127.0.0.1", int(port))
     client.subscribe("samples")
     client.loop_forever()
 
 
 def measure():
-    """(samples a second, peak megabytes)"""
+    """Run the bridge in its own process, and return its samples a second and its peak MB."""
+    # Imported here, so that the memory of the bridge's own process does not include pytest.
     from tests.servers import Mosquitto, VictoriaMetrics
 
     now = time.time_ns()
@@ -69,7 +76,7 @@ def measure():
                 while sender.want_write():
                     sender.loop_write()
                 assert process.stdout.readline() == "done\n"
-                return SAMPLES / (time.monotonic() - began), megabytes(process.pid, "VmHWM")
+                return SAMPLES / (time.monotonic() - began), resident_megabytes(process.pid, "VmHWM")
             finally:
                 process.kill()
 

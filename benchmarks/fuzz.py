@@ -25,16 +25,18 @@ from truespan.ingest.pipeline import Pipeline
 from truespan.plant.amounts import Scale
 from truespan.plant.device_config import compile_config
 from truespan.service.plant_file import parse_plant
+from truespan.storage.maintenance import Maintenance
 from truespan.storage.store import Store
 from truespan_device import frames, kernel_array
 from truespan_device.core import Core
 from truespan_edge.errors import BadInput
 from truespan_edge.gateway import as_samples
 
-HANG = 3  # seconds of processor time for one input
-LARGE = 200 << 20  # bytes by which one input may raise the peak of memory
-START, SECOND = 1_780_000_000 * 10**9, 10**9
-SAMPLED = """
+HANG_SECONDS = 3  # seconds of processor time for one input
+MAX_GROWTH = 200 << 20  # bytes by which one input may raise the peak of memory
+SECOND = 10**9
+START = 1_780_000_000 * SECOND
+PLANT = """
 instruments.meter = { accuracy = "1 % reading", noise = 0.1, time_constant = 0.2 }
 devices = { d.rate = 40, thin = { rate = 10, summaries = true } }
 [channels]
@@ -43,7 +45,7 @@ y = { device = "d", unit = "degC", range = [0, 200], chain = ["meter"], adc.bits
 z = { device = "thin", unit = "A", range = [0, 200], chain = ["meter"], adc.bits = 10 }
 """
 FLOATS = [math.nan, math.inf, -math.inf, 1e308, -1e308, 1e38, 1e154, 5e-324, 0.0, -1.0]
-WHOLE = [0, 1, -1, 24, 255, 65535, 1 << 18, 10**17, (1 << 63) - 1, -(1 << 63)]
+INTEGERS = [0, 1, -1, 24, 255, 65535, 1 << 18, 10**17, (1 << 63) - 1, -(1 << 63)]
 TABLES = (
     [[0, 0], [1e-300, 1e308]],
     [[-1e308, 1], [1e308, 0]],
@@ -74,59 +76,64 @@ WORDS = [
 
 
 class Hang(BaseException):
-    """Not an Exception, so that the code under test cannot swallow it."""
+    """Raised when an input takes too long. It is no Exception, so the tested code cannot catch it."""
 
 
-def mutated_text(chance, seeds):
-    text = chance.choice(seeds)
-    for _ in range(chance.randint(1, 4)):
-        start = chance.randint(0, len(text))
-        stop = start + chance.choice([0, 0, 1, 3])
-        piece = chance.choice([chance.choice(WORDS), chance.choice(seeds), text[start : start + 4], ""])
-        text = text[:start] + piece * chance.choice([1] * 12 + [9, 90, 3000]) + text[stop:]
+def mutated_text(rng, seeds):
+    """Return one of the texts with a few pieces inserted, replaced or removed."""
+    text = rng.choice(seeds)
+    for _ in range(rng.randint(1, 4)):
+        start = rng.randint(0, len(text))
+        stop = start + rng.choice([0, 0, 1, 3])
+        piece = rng.choice([rng.choice(WORDS), rng.choice(seeds), text[start : start + 4], ""])
+        text = text[:start] + piece * rng.choice([1] * 12 + [9, 90, 3000]) + text[stop:]
     return text
 
 
-def mutated_bytes(chance, data, first=0):
+def mutated_bytes(rng, data, first=0):
+    """Return the data with a few extreme numbers or random bytes in it, from offset `first` on."""
     data = bytearray(data)
-    for _ in range(chance.randint(1, 4)):
-        at = chance.randint(min(first, len(data)), len(data))
-        odd = struct.pack("<d", chance.choice(FLOATS)), struct.pack("<q", chance.choice(WHOLE))
-        piece = chance.choice([*odd, chance.randbytes(1), chance.randbytes(4)])
-        size = len(piece) if chance.random() < 0.9 else chance.randrange(99)
+    for _ in range(rng.randint(1, 4)):
+        at = rng.randint(min(first, len(data)), len(data))
+        odd = struct.pack("<d", rng.choice(FLOATS)), struct.pack("<q", rng.choice(INTEGERS))
+        piece = rng.choice([*odd, rng.randbytes(1), rng.randbytes(4)])
+        size = len(piece) if rng.random() < 0.9 else rng.randrange(99)
         data[at : at + size] = piece
     return bytes(data)
 
 
-def mutated_json(chance, value):
-    if isinstance(value, dict) and "channels" in value and chance.random() < 0.3:
-        chance.choice(value["channels"])["scale"]["curve"] = chance.choice(CURVES)
+def mutated_json(rng, value):
+    """Return the JSON value with one part replaced by an extreme or wrongly typed one."""
+    if isinstance(value, dict) and "channels" in value and rng.random() < 0.3:
+        rng.choice(value["channels"])["scale"]["curve"] = rng.choice(CURVES)
         return value
-    if value and isinstance(value, dict | list) and chance.random() < 0.95:
-        key = chance.choice(list(value) if isinstance(value, dict) else range(len(value)))
-        value[key] = mutated_json(chance, value[key])
+    if value and isinstance(value, dict | list) and rng.random() < 0.95:
+        key = rng.choice(list(value) if isinstance(value, dict) else range(len(value)))
+        value[key] = mutated_json(rng, value[key])
         return value
-    return chance.choice([*FLOATS, *WHOLE, 10**400, None, "", "\ud800", "x" * 9999, [], {}])
+    return rng.choice([*FLOATS, *INTEGERS, 10**400, None, "", "\ud800", "x" * 9999, [], {}])
 
 
-def sealed(frame):
-    """With its length and checksum made right."""
+def with_valid_checksum(frame):
+    """Return the frame with its length and checksum corrected."""
     head = frame[:4] + struct.pack("<I", len(frame)) + frame[8:-4]
     return head + struct.pack("<I", zlib.crc32(head))
 
 
-def sound_frames(chance, config, boot, start):
+def valid_frames(rng, config, boot, start):
+    """Return the frames of 40 random scans and a gap, as the real signal core makes them."""
     made = []
     core = Core(config, kernel_array, frames.Writer(boot), made.append)
-    values = np.random.default_rng(chance.getrandbits(32)).uniform(100, 155, (len(config.channels), 40))
+    values = np.random.default_rng(rng.getrandbits(32)).uniform(100, 155, (len(config.channels), 40))
     times = [start + config.period * index for index in range(40)]
     core.feed(as_samples(values, config), times, 0, 40)
     core.gap(times[-1], times[-1] + SECOND, frames.OVERRUN)
     return made
 
 
-def decoder(chance, _):
-    seeds = sound_frames(chance, compile_config(parse_plant(SAMPLED).devices["d"]), 1, START)
+def frame_cases(rng, _):
+    """Yield mutated frames for the decoder. Half of them have a valid checksum."""
+    seeds = valid_frames(rng, compile_config(parse_plant(PLANT).devices["d"]), 1, START)
 
     def attempt(message):
         try:
@@ -137,54 +144,63 @@ def decoder(chance, _):
         return "taken"
 
     while True:
-        message = mutated_bytes(chance, chance.choice(seeds))
-        yield attempt, sealed(message) if chance.random() < 0.5 else message
+        message = mutated_bytes(rng, rng.choice(seeds))
+        yield attempt, with_valid_checksum(message) if rng.random() < 0.5 else message
 
 
-def pipeline(chance, folder):
-    """Each batch has a mutated frame or configuration with a right checksum, and a sound device's frames."""
-    plant = parse_plant(SAMPLED + 'sum = { formula = "x + z", unit = "A", limits.hi = 300 }')
-    line = Pipeline(plant, Store(folder, create=True))
+def pipeline_cases(rng, folder):
+    """Yield batches with a mutated frame or configuration, and another device's valid frames."""
+    plant = parse_plant(PLANT + 'sum = { formula = "x + z", unit = "A", limits.hi = 300 }')
+    store = Store(folder, create=True)
+    pipeline = Pipeline(plant, store)
+    maintenance = Maintenance(store, plant.retention, feed_names=[])
     configs = {name: compile_config(device) for name, device in plant.devices.items()}
 
     def attempt(case):
         messages, other, count, now = case
-        before = collections.Counter(line.counts)
-        acks = line.take(messages, now)
+        before = collections.Counter(pipeline.counts)
+        acks = pipeline.take(messages, now)
         assert any(each[1:] == (1, count) for each in frames.unpack_ack(acks[other])), (
-            "sound frames were held up"
+            "valid frames were held up"
         )
-        line.upkeep.step(now)
-        return min((line.counts - before).keys() - {"samples"}, default="taken")
+        maintenance.step(now)
+        return min((pipeline.counts - before).keys() - {"samples"}, default="taken")
 
     for boot in range(1, 1 << 62):
-        (device, other), now = chance.sample(list(configs), 2), START + 5 * boot * SECOND
-        made = sound_frames(chance, configs[device], boot, now)
-        if chance.random() < 0.3:
-            text = json.dumps(mutated_json(chance, json.loads(configs[device].text))).encode()
+        device, other = rng.sample(list(configs), 2)
+        now = START + 5 * boot * SECOND
+        made = valid_frames(rng, configs[device], boot, now)
+        if rng.random() < 0.3:
+            text = json.dumps(mutated_json(rng, json.loads(configs[device].text))).encode()
             made[0] = made[0][:45] + text + bytes(4)
-            made = [sealed(each[:24] + struct.pack("<I", zlib.crc32(text)) + each[28:]) for each in made]
+            made = [
+                with_valid_checksum(each[:24] + struct.pack("<I", zlib.crc32(text)) + each[28:])
+                for each in made
+            ]
         else:
-            at = chance.randrange(1, len(made))
-            made[at] = sealed(mutated_bytes(chance, made[at], chance.choice([3, 45, 45])))
-        sound = sound_frames(chance, configs[other], boot, now)
-        yield attempt, ([(device, b"".join(made)), (other, b"".join(sound))], other, len(sound), now)
+            at = rng.randrange(1, len(made))
+            made[at] = with_valid_checksum(mutated_bytes(rng, made[at], rng.choice([3, 45, 45])))
+        valid = valid_frames(rng, configs[other], boot, now)
+        yield attempt, ([(device, b"".join(made)), (other, b"".join(valid))], other, len(valid), now)
 
 
-def formulas(chance, _):
+def formula_cases(rng, _):
+    """Yield mutated formulas for a derived channel."""
+
     def attempt(text):
         try:
-            plant = parse_plant(f'{SAMPLED}f = {{ formula = {json.dumps(text)}, unit = "A" }}')
+            plant = parse_plant(f'{PLANT}f = {{ formula = {json.dumps(text)}, unit = "A" }}')
         except BadInput:
             return "refused"
         plant.channels["f"].value(np.ones((len(plant.channels["f"].inputs), 2)))
         return "taken"
 
     while True:
-        yield attempt, mutated_text(chance, FORMULAS)
+        yield attempt, mutated_text(rng, FORMULAS)
 
 
-def amounts(chance, _):
+def amount_cases(rng, _):
+    """Yield mutated datasheet amounts, such as "0.5 % of span"."""
     scale = Scale("degC", (0, 200), 0.05)
 
     def attempt(text):
@@ -196,27 +212,37 @@ def amounts(chance, _):
         return outcome
 
     while True:
-        yield attempt, mutated_text(chance, AMOUNTS)
+        yield attempt, mutated_text(rng, AMOUNTS)
 
 
-TARGETS = {"frames": decoder, "pipeline": pipeline, "formulas": formulas, "amounts": amounts}
+# Each target yields pairs of a function and an input for it. The function returns the outcome.
+TARGETS = {
+    "frames": frame_cases,
+    "pipeline": pipeline_cases,
+    "formulas": formula_cases,
+    "amounts": amount_cases,
+}
 
 
-def peak():
+def peak_memory():
+    """Return the peak resident memory of this process, in bytes."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss << 10
 
 
-def hang(*_):
+def raise_hang(*_):
     raise Hang
 
 
 def fuzz(target, seconds, seed, folder):
-    """How many inputs had each outcome. Those in capitals are faults."""
-    outcomes, slowest, end = collections.Counter(), 0.0, time.monotonic() + seconds
-    signal.signal(signal.SIGVTALRM, hang)
+    """Return how many inputs had each outcome. An outcome that starts with "FAULT" is a bug."""
+    outcomes = collections.Counter()
+    slowest = 0.0
+    end = time.monotonic() + seconds
+    signal.signal(signal.SIGVTALRM, raise_hang)
     for attempt, case in TARGETS[target](random.Random(seed), folder):
-        began, before = time.process_time(), peak()
-        signal.setitimer(signal.ITIMER_VIRTUAL, HANG)
+        began = time.process_time()
+        before = peak_memory()
+        signal.setitimer(signal.ITIMER_VIRTUAL, HANG_SECONDS)
         try:
             outcome = attempt(case)
         except (Exception, Hang) as error:
@@ -225,11 +251,11 @@ def fuzz(target, seconds, seed, folder):
             if outcome not in outcomes:
                 print(f"{case!r:.300}\n{traceback.format_exc()}", flush=True)
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        outcomes["FAULT of memory" if peak() - before > LARGE else outcome] += 1
+        outcomes["FAULT of memory" if peak_memory() - before > MAX_GROWTH else outcome] += 1
         slowest = max(slowest, time.process_time() - began)
         if time.monotonic() > end:
             break
-    print(f"{target}: {outcomes.total()} inputs, slowest {slowest:.2f} s, peak {peak() >> 20} MiB")
+    print(f"{target}: {outcomes.total()} inputs, slowest {slowest:.2f} s, peak {peak_memory() >> 20} MiB")
     return outcomes
 
 

@@ -1,4 +1,4 @@
-"""From the sample that crosses a limit on a real gateway, until the page in Chromium has the alarm."""
+"""Measures the delay from a limit crossed on a real gateway to the alarm on the page in Chromium."""
 
 import numpy as np
 from playwright.sync_api import sync_playwright
@@ -6,8 +6,8 @@ from playwright.sync_api import sync_playwright
 from tests.commands import started
 from tests.servers import program
 
-from .figures import megabytes, report
-from .served import served
+from .measuring import report, resident_megabytes
+from .simulated_plant import running_server
 
 _PERIODS = 0.83, 1.13, 1.37, 1.79, 2.11  # of the sines that cross their limits, in seconds
 _CROSSING = """
@@ -20,7 +20,7 @@ chain = ["card"]
 adc.bits = 12
 limits.hi = 60
 """
-# Notes when the page's own stream first tells of each raising.
+# This script records the delay with which each raised alarm first appears in the page's event stream.
 _LISTEN = """
 window.delays = new Map();
 window.EventSource = class extends EventSource {
@@ -38,11 +38,12 @@ window.EventSource = class extends EventSource {
 
 
 def latency(seconds=120):
+    """Measure the delays for this many seconds, while the server also takes 1,000 other channels."""
     tail = "[devices.gateway]\nrate = 100\n" + "".join(
         _CROSSING.format(*each) for each in enumerate(_PERIODS)
     )
     with (
-        served(50, 20, 1, seconds, tail=tail) as run,
+        running_server(50, 20, 1, seconds, tail=tail) as run,
         started("edge", "plant.toml", "--device", "gateway", cwd=run.folder, log=run.folder / "edge.log"),
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=program("chromium")) as browser,
@@ -51,10 +52,12 @@ def latency(seconds=120):
         page.add_init_script(_LISTEN)
         page.goto(run.url)
         page.wait_for_function("() => delays.size > 10")
-        began = run.devices.in_real_time(seconds)
+        began = run.devices.send_in_real_time(seconds)
         delays = [delay for raised, delay in page.evaluate("[...delays.values()]") if raised > began]
-        peak = megabytes(run.pid, "VmHWM")
-    assert len(delays) > 0.95 * sum((seconds - 1) / period for period in _PERIODS), "raisings went unseen"
+        peak = resident_megabytes(run.pid, "VmHWM")
+    assert len(delays) > 0.95 * sum((seconds - 1) / period for period in _PERIODS), (
+        "some alarms did not reach the page"
+    )
     detail = f"median {np.median(delays):.0f} ms, worst {max(delays):.0f} ms of {len(delays)}; {peak:.0f} MB"
     work = "limit to browser under 1,000 channels, 99th percentile"
     report(work, np.percentile(delays, 99), at_most=150, unit="ms", detail=detail)

@@ -1,7 +1,7 @@
-"""A 30-day trend of a 10 Hz channel against a 1-hour trend, from the store to the JSON.
+"""Compares the time of a 30-day trend with that of a 1-hour trend, from the store to the JSON.
 
-Two hours go through the real core and pipeline. The month before them is the first hour again and again,
-added straight to the roll-ups with no raw blocks, which a trend that long never reads.
+Two hours of a 10 Hz channel go through the real core and pipeline. The month before them repeats
+the first hour. It is added only to the roll-ups, because so long a trend never reads raw blocks.
 """
 
 import dataclasses
@@ -19,14 +19,14 @@ from truespan.storage.history import Span
 from truespan.storage.store import Store
 from truespan.web.history import Record, record
 
-from .figures import allocated, quickest, report
+from .measuring import best_times, peak_allocation, report
 
 _JSON = TypeAdapter(Record)
 HOUR = 3600 * SECOND
 CHANNEL = '{ device = "d", unit = "V", range = [0, 10], chain = ["meter"] }'
 
 
-def _fill(plant, channels):
+def _store_a_month(plant, channels):
     noise = np.random.default_rng(1)
     # The last 200 seconds come one at a time, and wait for their roll-up, as on a live plant.
     for seconds in [200] * 35 + [1] * 200:
@@ -42,7 +42,7 @@ def _fill(plant, channels):
             )
 
 
-def _answer(plant, hours):
+def _trend_json(plant, hours):
     end = plant.devices["d"].time
     with Store(plant.store.folder) as store, store.transaction("DEFERRED"):
         answer = record(plant.plant, store, plant.plant.channels["c0"], Span(end - hours * HOUR, end), 1000)
@@ -51,12 +51,12 @@ def _answer(plant, hours):
 
 
 def trend(channels=1):
-    """`channels` on its device."""
+    """Measure the trends of one channel, on a device that has this many channels."""
     text = 'instruments.meter = { accuracy = 0.1, noise = 0.01 }\ndevices.d.rate = "10 Hz"\n'
     text += "".join(f"channels.c{number} = {CHANNEL}\n" for number in range(channels))
     with tempfile.TemporaryDirectory() as folder, (plant := Bench(text, Path(folder))).store:
-        _fill(plant, channels)
-        hour, month = (functools.partial(_answer, plant, hours) for hours in (1, 30 * 24))
-        short, long = quickest(hour, month, rounds=9)
-        detail = f"{long * 1000:.0f} ms in {allocated(month):.0f} MB; an hour {short * 1000:.0f} ms"
+        _store_a_month(plant, channels)
+        hour, month = (functools.partial(_trend_json, plant, hours) for hours in (1, 30 * 24))
+        short, long = best_times(hour, month, rounds=9)
+        detail = f"{long * 1000:.0f} ms in {peak_allocation(month):.0f} MB; an hour {short * 1000:.0f} ms"
     report("a 30-day trend at 10 Hz, beside a 1-hour trend", long / short, at_most=3, detail=detail)

@@ -1,4 +1,4 @@
-"""A plant in one thread: the real signal core and the real pipeline, with no broker and no clock."""
+"""A test bench that runs the real signal core and pipeline in one thread, with no broker and no clock."""
 
 from truespan.bench.qualification import rig
 from truespan.ingest.pipeline import Pipeline
@@ -20,6 +20,8 @@ class Sampler(rig.Sampler):
 
 
 class Bench:
+    """A plant's devices, pipeline and store, made from the text of its plant file."""
+
     def __init__(self, text, folder):
         self.plant = parse_plant(text)
         self.store = Store(folder, create=True)
@@ -28,9 +30,11 @@ class Bench:
         self.devices = {name: Sampler(device) for name, device in self.plant.devices.items()}
 
     def take(self, messages, now=None, reports=()):
+        """Put messages through the pipeline. `now` defaults to the latest time of any device."""
         return self.pipeline.take(messages, now or max(each.time for each in self.devices.values()), reports)
 
     def feed(self, *columns, device=None):
+        """Sample a column of values for each channel of a device (by default the first), and store them."""
         return self.take(self.devices[device or next(iter(self.devices))].sample(*columns))
 
     def history(self, channel):

@@ -1,4 +1,4 @@
-"""A plant in which nothing is wrong: every instrument errs, but within its datasheet."""
+"""A simulated plant with no fault: every instrument has errors, but they are within its datasheet."""
 
 import numpy as np
 
@@ -8,7 +8,11 @@ from truespan.service.plant_file import parse_plant
 
 
 class Healthy:
-    """100 channels at 1 Hz on two devices. Of each five, three are redundant and one refers to the last."""
+    """100 channels at 1 Hz on two devices, with their plant file in `text`.
+
+    Every five channels measure one process. The first three are a redundant group, and the fourth
+    has the fifth as its reference.
+    """
 
     def __init__(self, window, seed):
         random = np.random.default_rng(seed)
@@ -44,6 +48,7 @@ class Healthy:
         self.text = "\n".join(lines + signals[::2] + noises[1::3] + noises[2::3])
 
     def run(self, plant, seconds):
+        """Feed a `Bench` with this many seconds of data, in whole half hours."""
         for _ in range(seconds // 1800):
             times = self._elapsed + np.arange(1800.0)
             self._elapsed += 1800

@@ -31,7 +31,7 @@ def plant_text(head, devices=None):
 
 
 def certify(folder, name):
-    """A self-signed certificate for 127.0.0.1, and its key."""
+    """Make a self-signed certificate for 127.0.0.1, and return its path and that of its key."""
     command = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 2"
     command += f" -keyout {name}.key -out {name}.pem -subj /CN={name} -addext subjectAltName=IP:127.0.0.1"
     subprocess.run([program("openssl"), *command.split()], cwd=folder, check=True, capture_output=True)
@@ -72,7 +72,7 @@ class Client(contextlib.AbstractContextManager):
         return self._messages.get(timeout=20)
 
     def until(self, payload):
-        """The topics that came before this payload did."""
+        """Wait for a message with this payload, and return the topics of those before it."""
         topics = []
         while (message := self.next())[1] != payload:
             topics.append(message[0])

@@ -17,7 +17,7 @@ open_url = build_opener(ProxyHandler({})).open
 
 
 def program(name):
-    """Its path. Without it the test is skipped, except in CI, where it fails."""
+    """Return the path of a program. If it is not installed, the test is skipped, or fails in CI."""
     micropython = Path(__file__).parents[1] / ".micropython" / "bin"
     folders = [str(micropython), str(Path(sys.executable).parent), os.environ.get("PATH", ""), "/usr/sbin"]
     if found := shutil.which(name, path=os.pathsep.join(folders)):
@@ -35,7 +35,7 @@ def free_port():
 
 
 def eventually(condition, what, seconds=60):
-    """The first true answer of `condition`. A refused connection counts as "not yet"."""
+    """Wait for `condition` to return a true value, and return it. A refused connection counts as "not yet"."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         try:
@@ -80,7 +80,7 @@ class Process:
 
 
 class Mosquitto(Process):
-    """Without persistence, so that it forgets everything when it is killed."""
+    """A broker without persistence, so it forgets everything when it is killed."""
 
     def __init__(self, folder, settings="allow_anonymous true"):
         super().__init__(folder)
@@ -126,7 +126,7 @@ class InfluxDB(Process):
             return reply.status == 204
 
     def query(self, database, text):
-        """The rows of one InfluxQL statement, as dicts with their tags. Times are in nanoseconds."""
+        """Return the rows of one InfluxQL statement, as dicts with their tags. Times are in nanoseconds."""
         form = urlencode({"db": database, "q": text, "epoch": "ns"}).encode()
         with open_url(Request(f"{self.url}/query", form), timeout=60) as reply:
             [result] = json.load(reply)["results"]
@@ -150,7 +150,7 @@ class VictoriaMetrics(Process):
         return [program("victoria-metrics"), *flags, "-retentionPeriod=100y"]
 
     def series(self, name):
-        """Each with its `metric` (the tags), `values` and `timestamps` in ms."""
+        """Return the matching series, each with its `metric` (the tags), `values` and `timestamps` in ms."""
         open_url(f"{self.url}/internal/force_flush", timeout=60).close()
         with open_url(f"{self.url}/api/v1/export?{urlencode({'match[]': name})}", timeout=60) as reply:
             return [json.loads(line) for line in reply]

@@ -60,7 +60,7 @@ def test_each_package_comes_from_the_installation(installed, package):
     assert Path(origin.strip()).is_relative_to(installed)
 
 
-def test_it_tells_its_version(installed):
+def test_the_installed_command_prints_its_version(installed):
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     assert run(installed / "bin/truespan", "--version", cwd=installed) == f"truespan {declared}\n"
 

@@ -49,7 +49,7 @@ def site(tmp_path, mosquitto):
     return Site(tmp_path, mosquitto)
 
 
-def test_a_killed_gateway_loses_nothing_spooled_and_the_rest_is_a_gap(site):
+def test_a_killed_gateway_delivers_what_was_on_disk_and_lost_samples_become_a_gap(site):
     for files in (5, 10):
         with site.gateway() as gateway:
             eventually(lambda files=files: len(site.spool()) >= files, "the spool to fill")
@@ -74,7 +74,7 @@ def test_a_killed_gateway_loses_nothing_spooled_and_the_rest_is_a_gap(site):
     assert [row["event"] for row in exported("alarms", site.folder) if row["alarm"] == "hi"] == ["raised"]
 
 
-def test_a_full_disk_stops_the_acknowledgements_says_so_and_recovers_also_at_start_up(site):
+def test_a_full_disk_is_reported_and_stops_acknowledgements_until_there_is_room(site):
     room = 1 << 15  # no file may pass this, which is enough for the log and for SQLite's shared index
 
     def suffers_and_recovers(server):

@@ -31,7 +31,7 @@ def samples(port):
         return json.load(reply)["counts"].get("samples", 0)
 
 
-def test_a_gateway_outlasts_its_server_and_takes_new_limits(tmp_path):
+def test_a_gateway_loses_nothing_in_a_server_restart_and_takes_the_new_limits(tmp_path):
     web, mqtt = free_port(), f'listen = "127.0.0.1:{free_port()}"'
     first, second, data = tmp_path / "first.toml", tmp_path / "second.toml", tmp_path / "data"
     first.write_text(PLANT.format(mqtt=mqtt, web=web, hi=9))
@@ -48,7 +48,7 @@ def test_a_gateway_outlasts_its_server_and_takes_new_limits(tmp_path):
     assert set(np.diff(times).astype(int)) == {10}
 
 
-def test_a_port_in_use_is_named_with_its_key(tmp_path):
+def test_the_error_for_a_port_in_use_names_its_setting(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         for mqtt, web, key in ((port, free_port(), "mqtt.listen"), (free_port(), port, "web.listen")):

@@ -148,7 +148,7 @@ def test_replay_stores_every_row_and_a_second_replay_adds_none(case, influxdb):
     case.check(influxdb)
 
 
-def test_serve_and_edge_do_the_same_over_mosquitto_with_other_frames(case, influxdb, mosquitto, tmp_path):
+def test_a_log_sent_by_a_gateway_over_mosquitto_is_stored_as_in_a_replay(case, influxdb, mosquitto, tmp_path):
     port = free_port()
     case.write_plant(influxdb, 37, f'[mqtt]\nurl = "{mosquitto.url}"\n[web]\nlisten = "127.0.0.1:{port}"')
     with started("serve", case.plant, "--data", case.data, log=tmp_path / "serve.log"):

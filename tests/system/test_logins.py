@@ -74,7 +74,7 @@ def site(tmp_path_factory):
     assert "sésame" not in log.read_text() and "barley" not in log.read_text()
 
 
-def test_a_stranger_learns_only_the_status(site):
+def test_without_a_login_only_the_health_status_is_shown(site):
     for path in "/", "/page/main.js", "/api/site", "/api/stream", "/metrics", "/api/openapi.json":
         assert (site.status(path), site.status(path, "vera")) == (401, 200)
     assert site.status("/api/site", "otto", password="barley") == 401
@@ -82,7 +82,7 @@ def test_a_stranger_learns_only_the_status(site):
     assert site.ask("/health") == {"status": "ok"} and site.ask("/health", "vera")["broker"] == "ok"
 
 
-def test_another_sites_name_and_posts_are_refused(site):
+def test_requests_with_a_foreign_host_or_origin_are_refused(site):
     names = {"other.example": 421, "127.0.0.1.other.example": 421, "plant.example:443": 200, "[::1]:80": 200}
     assert {name: site.status("/health", Host=name) for name in names} == names
     origins = {"https://other.example": 403, "null": 403, "https://127.0.0.1:1": 403}
@@ -91,7 +91,7 @@ def test_another_sites_name_and_posts_are_refused(site):
     assert {origin: site.status(*post, Origin=origin) for origin in origins} == origins
 
 
-def test_bodies_and_streams_are_limited(site):
+def test_the_size_of_a_request_and_the_number_of_streams_are_limited(site):
     assert site.status("/api/alarms/shelve", "otto", "", Content_Length=str(LARGEST_BODY + 1)) == 413
     assert site.status("/api/alarms/shelve", "otto", "", Transfer_Encoding="chunked") == 411
     with contextlib.ExitStack() as streams:
@@ -127,9 +127,9 @@ def test_a_viewer_cannot_acknowledge_and_an_operator_does_so_under_their_login(s
     assert {each["who"] for each in site.ask("/api/journal", "vera")} == {"", "otto"}
 
 
-def test_the_flag_cannot_open_the_page_to_a_network(tmp_path):
+def test_the_listen_option_refuses_a_network_address_without_logins(tmp_path):
     plant = tmp_path / "plant.toml"
     plant.write_text(plant_text('mqtt.listen = "127.0.0.1:0"\nmqtt.password = "p"', {"fan": "f"}))
-    for command, mend in (("serve", plant, "--data", tmp_path), "web.users.NAME"), (("demo",), "127.0.0.1"):
+    for command, fix in (("serve", plant, "--data", tmp_path), "web.users.NAME"), (("demo",), "127.0.0.1"):
         refusal = truespan(*command, "--listen", "192.0.2.1:8080", status=2, timeout=60).stderr
-        assert mend in refusal
+        assert fix in refusal

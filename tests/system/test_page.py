@@ -143,7 +143,7 @@ def test_an_alarm_arrives_is_acknowledged_and_stays_so_through_a_restart(page, e
         page.close()  # or it would try to reconnect while the server stops
 
 
-def test_a_search_is_a_link_and_markup_in_a_description_is_text(page, site):
+def test_a_search_is_kept_in_the_url_and_html_in_a_description_is_shown_as_text(page, site):
     reply = page.goto(site.url)
     assert "default-src 'none'" in reply.headers["content-security-policy"]
     page.get_by_label("Search channels").fill("tank")
@@ -231,7 +231,7 @@ def test_a_refused_action_says_why(page, site, errors):
     ignore_failed_requests(errors, "403")
 
 
-def test_a_backlog_is_shown_as_the_bytes_that_it_is(page, site):
+def test_a_device_backlog_is_shown_in_bytes(page, site):
     device = {"device": "skid", "online": True, "channels": 1, "backlog": 4096, "given_up": 2}
     draw = """async (device) => {
         const { live } = await import("./page/live.js");

@@ -1,4 +1,4 @@
-"""A real `truespan serve` behind Mosquitto, and stand-in devices that cost next to nothing to run."""
+"""A real `truespan serve` behind Mosquitto, with simulated devices that need very little processor time."""
 
 import contextlib
 import json
@@ -19,7 +19,7 @@ from truespan.plant.device_config import compile_config
 from truespan.service.plant_file import parse_plant
 from truespan_device import frames
 
-# Eight terms with the converter's, one of them in proportion to the reading.
+# With the converter's quantisation these give eight terms. One is proportional to the reading.
 DATASHEETS = """
 [conditions.ambient]
 unit = "degC"
@@ -39,7 +39,7 @@ CHANNEL = """unit = "bar", range = [0, 100], adc.bits = 12, chain = ["sensor", "
 
 
 def plant_text(devices, channels, rate, head=""):
-    """`channels` on each device."""
+    """Return a plant file with this many devices, and this many channels on each."""
     text = f"{head}\n{DATASHEETS}[devices]\n" + "".join(f"d{d}.rate = {rate}\n" for d in range(devices))
     lines = (
         f'c{d}_{c} = {{ device = "d{d}", {CHANNEL} }}\n' for d in range(devices) for c in range(channels)
@@ -48,14 +48,19 @@ def plant_text(devices, channels, rate, head=""):
 
 
 def signal(channels, samples, rate):
-    """Slow waves, and noise as the datasheet has it."""
-    random, seconds = np.random.default_rng(0), np.arange(samples) / rate
+    """Return a row of samples for each channel: a slow wave, with the noise of the datasheet."""
+    random = np.random.default_rng(0)
+    seconds = np.arange(samples) / rate
     waves = 50 + 5 * np.sin(seconds / 300 + random.uniform(0, 7, (channels, 1)))
     return waves + random.normal(0, 0.03, waves.shape)
 
 
-class Devices:
-    """Every device sends the windows that the real core made for the first, under its own name and clock."""
+class SimulatedDevices:
+    """Sends frames for all the devices of a plant, over one MQTT connection.
+
+    The real signal core makes the windows of the first device beforehand. Every device sends those
+    windows, with its own name and times.
+    """
 
     def __init__(self, plant, port, seconds):
         first = next(iter(plant.devices.values()))
@@ -64,15 +69,17 @@ class Devices:
         decoded = (next(frames.decode(frame)) for _, frame in made)
         self._windows = [frame for frame in decoded if frame.kind == frames.WINDOW]
         self._configs = {name: compile_config(device).id for name, device in plant.devices.items()}
-        self._prefix, self.sent = plant.mqtt.prefix, dict.fromkeys(plant.devices, 0)
-        self.acknowledged, self.progress = dict(self.sent), threading.Condition()
+        self._prefix = plant.mqtt.prefix
+        self.sent = dict.fromkeys(plant.devices, 0)
+        self.acknowledged = dict(self.sent)
+        self.progress = threading.Condition()
         self._client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
-        self._client.on_message = self._hear
+        self._client.on_message = self._on_ack
         self._client.connect("127.0.0.1", port)
         self._client.subscribe(f"{self._prefix}/device/+/ack")
         self._client.loop_start()
 
-    def _hear(self, _, __, message):
+    def _on_ack(self, _, __, message):
         device = message.topic.split("/")[-2]
         with self.progress:
             for _, first, last in frames.unpack_ack(message.payload):
@@ -84,20 +91,24 @@ class Devices:
         self._client.publish(f"{self._prefix}/device/{device}/{leaf}", payload)
 
     def frame(self, device, kind, flags, start, end, parts):
+        """Return the device's next frame, encoded."""
         self.sent[device] += 1
         return frames.Frame(kind, 1, self.sent[device], self._configs[device], flags, start, end).encode(
             parts
         )
 
     def window(self, device, second, start):
-        """The frame of a second, which begins at `start` ns."""
+        """Return the frame with the data of this second, moved so that it begins at `start` ns."""
         model = self._windows[second]
         return self.frame(
             device, model.kind, model.flags, start, start + model.end - model.start, [model.body]
         )
 
-    def in_real_time(self, seconds, each_second=lambda second: None):
-        """The devices' windows are spread over each second, and their health reports over five."""
+    def send_in_real_time(self, seconds, each_second=lambda second: None):
+        """Send each device's window once a second, and return the Unix time of the start.
+
+        The windows are spread over each second, and the health reports over five seconds.
+        """
         began = int(time.time()) + 1
         for second in range(seconds):
             each_second(second)
@@ -107,11 +118,11 @@ class Devices:
                 self.publish(device, "frames", self.window(device, second, round((due - 1) * 1e3) * 10**6))
                 if (second + number) % 5 == 0:
                     self.publish(device, "health", json.dumps({"boot": 1, "backlog": 0}))
-        self._drain()
+        self._wait_for_acks()
         return began
 
-    def flat_out(self, seconds):
-        """Each device keeps ten frames in flight. Returns the monotonic time at which the first left."""
+    def send_at_full_speed(self, seconds):
+        """Send with ten frames of each device in flight, and return the monotonic time of the start."""
         start = (int(time.time()) - seconds) * 10**9
         made = [
             (second, device, self.window(device, second, start + second * 10**9))
@@ -124,10 +135,10 @@ class Devices:
                 while self.acknowledged[device] <= second - 10:
                     assert self.progress.wait(120), "frames were lost"
             self.publish(device, "frames", frame)
-        self._drain()
+        self._wait_for_acks()
         return began
 
-    def _drain(self):
+    def _wait_for_acks(self):
         with self.progress:
             assert self.progress.wait_for(lambda: self.acknowledged == self.sent, 120), "frames were lost"
 
@@ -136,26 +147,30 @@ class Devices:
         self._client.loop_stop()
 
 
-class Served(NamedTuple):
+class RunningServer(NamedTuple):
     pid: int
     url: str
     folder: Path
     plant: Plant
-    devices: Devices
+    devices: SimulatedDevices
 
 
 @contextlib.contextmanager
-def served(devices, channels, rate, seconds, head="", tail=""):
-    """A server that is ready, and devices with `seconds` of windows to send, but for those in `tail`."""
+def running_server(devices, channels, rate, seconds, head="", tail=""):
+    """Start a server, and prepare its devices with `seconds` of data to send.
+
+    `head` and `tail` are added to the plant file. Devices in `tail` are not simulated.
+    """
     with tempfile.TemporaryDirectory() as name, Mosquitto(folder := Path(name)) as broker:
         port = free_port()
         head = f'mqtt.url = "{broker.url}"\nweb.listen = "127.0.0.1:{port}"\n{head}'
-        plant = parse_plant(text := plant_text(devices, channels, rate, head))
+        text = plant_text(devices, channels, rate, head)
+        plant = parse_plant(text)
         (folder / "plant.toml").write_text(text + tail)
         with (
-            contextlib.closing(Devices(plant, broker.port, seconds)) as senders,
+            contextlib.closing(SimulatedDevices(plant, broker.port, seconds)) as senders,
             started("serve", folder / "plant.toml", "--data", folder, log=folder / "serve.log") as server,
         ):
             url = f"http://127.0.0.1:{port}"
             eventually(lambda: open_url(f"{url}/health").status == 200, "the server")
-            yield Served(server.pid, url, folder, plant, senders)
+            yield RunningServer(server.pid, url, folder, plant, senders)
