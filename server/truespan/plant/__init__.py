@@ -1,4 +1,7 @@
-"""The plant file: read, checked, and resolved into each channel's own unit."""
+"""The plant file: reading it, checking it, and converting its figures to each channel's unit.
+
+`schema` defines the result. `load` reads a whole file, with one module for each section.
+"""
 
 from .schema import Channel, Device, Plant
 

@@ -1,4 +1,7 @@
-"""Who may log in at the broker, and to which topics. Mosquitto's ACL and the embedded broker share this."""
+"""The logins at the broker, and the topics that each login may use.
+
+The embedded broker and the ACL file for Mosquitto are both made from these accounts.
+"""
 
 import dataclasses
 from dataclasses import dataclass
@@ -11,80 +14,108 @@ from truespan_edge.settings.table import Table
 
 from .schema import Device, Plant
 
-SERVER, READER = "truespan", "reader"
+SERVER_LOGIN = "truespan"  # unless [mqtt] gives a `username`
+_READER_LOGIN = "reader"
 
 
 @dataclass(frozen=True)
 class Account:
-    password: Secret | None  # None where only the user's own broker knows it
+    """One login at the broker.
+
+    Attributes:
+        password: Its password, or None if the plant file does not give it.
+        reads: The topic filters that it may subscribe to.
+        writes: The topic filters that it may publish to.
+    """
+
+    password: Secret | None
     reads: tuple[str, ...]
     writes: tuple[str, ...] = ()
 
 
 def accounts(plant: Plant) -> dict[str, Account]:
-    mqtt, everything = plant.mqtt, (f"{plant.mqtt.prefix}/#",)
-    readable = tuple(f"{mqtt.prefix}/{branch}/#" for branch in ("server", "channel", "alarm"))
-
-    def own(device: str, *leaves: str) -> tuple[str, ...]:
-        return tuple(topics.of_device(mqtt.prefix, device, leaf) for leaf in leaves)
-
-    return {
-        mqtt.broker.username or SERVER: Account(mqtt.password, everything, everything),
-        READER: Account(mqtt.reader_password, readable),
-    } | {
-        name: Account(
-            device.password,
-            reads=own(name, topics.ACK, topics.CONFIG),
-            writes=own(name, topics.FRAMES, topics.STATUS, topics.HEALTH),
-        )
-        for name, device in plant.devices.items()
-        if device.password
+    """Return the accounts by login: the server, the reader, and each device that has a password."""
+    mqtt = plant.mqtt
+    all_topics = (f"{mqtt.prefix}/#",)
+    result_topics = tuple(f"{mqtt.prefix}/{branch}/#" for branch in ("server", "channel", "alarm"))
+    by_login = {
+        _server_login(plant): Account(mqtt.password, reads=all_topics, writes=all_topics),
+        _READER_LOGIN: Account(mqtt.reader_password, reads=result_topics),
     }
+    for name, device in plant.devices.items():
+        if device.password:
+            by_login[name] = _device_account(mqtt.prefix, device)
+    return by_login
+
+
+def _server_login(plant: Plant) -> str:
+    return plant.mqtt.broker.username or SERVER_LOGIN
+
+
+def _device_account(prefix: str, device: Device) -> Account:
+    def own_topics(*leaves: str) -> tuple[str, ...]:
+        return tuple(topics.of_device(prefix, device.name, leaf) for leaf in leaves)
+
+    return Account(
+        device.password,
+        reads=own_topics(topics.ACK, topics.CONFIG),
+        writes=own_topics(topics.FRAMES, topics.STATUS, topics.HEALTH),
+    )
 
 
 def broker_for(plant: Plant, device: Device) -> Broker:
-    """The broker with the device's own login, or with the shared one if it has none."""
+    """Return the broker with the device's own login, or with the server's if the device has none."""
     broker = plant.mqtt.broker
-    if device.password is None or (plant.mqtt.embedded and broker.secret is None):  # as in a replay
+    asks_for_no_login = plant.mqtt.embedded and broker.secret is None  # as in a replay
+    if device.password is None or asks_for_no_login:
         return broker
     return dataclasses.replace(broker, username=device.name, secret=device.password)
 
 
 def check_authority(broker: Broker, table: str = "mqtt") -> None:
+    """Raise `BadInput` if the broker's `ca_file` cannot be loaded. `table` is the path of its table."""
     try:
         broker.tls_context()
     except OSError as error:
-        mend = "give the PEM file of the authority that signed the broker's certificate"
-        raise BadInput(f"{table}.ca_file: {broker.ca_file}: {error.strerror}; {mend}") from None
+        fix = "give the PEM file of the authority that signed the broker's certificate"
+        raise BadInput(f"{table}.ca_file: {broker.ca_file}: {error.strerror}; {fix}") from None
 
 
 def check_server(plant: Plant) -> None:
-    """Ask for every secret and certificate that the server will need, before it stops or starts anything."""
-    mqtt, web = plant.mqtt, plant.web
-    passwords = [each.password for each in accounts(plant).values()] if mqtt.embedded else [mqtt.password]
-    for password in filter(None, [*passwords, *(user.password for user in web.users.values())]):
-        password()
-    for certificate in filter(None, (mqtt.certificate, web.certificate)):
-        certificate.context()
+    """Raise `BadInput` if a secret or a certificate that the server needs cannot be loaded.
+
+    Call this before the server stops or starts anything, so that a mistake interrupts nothing.
+    """
+    mqtt = plant.mqtt
+    passwords = (
+        [account.password for account in accounts(plant).values()] if mqtt.embedded else [mqtt.password]
+    )
+    passwords += [user.password for user in plant.web.users.values()]
+    for load_password in passwords:
+        if load_password:
+            load_password()
+    for certificate in (mqtt.certificate, plant.web.certificate):
+        if certificate:
+            certificate.context()
     if not mqtt.embedded:
         check_authority(mqtt.broker)
 
 
 def check_accounts(plant: Plant, mqtt: Table, devices: dict[str, Table]) -> None:
-    server = plant.mqtt.broker.username or SERVER
-    if server == READER:
-        mqtt.complain("username", f'"{READER}" is the login that can only read; choose another')
-    own = [name for name, device in plant.devices.items() if device.password]
-    for name in own:
-        if name in (server, READER):
-            devices[name].complain("password", f'the login "{name}" is taken; rename the device')
+    """Record a mistake for each login that cannot be used, and for an unprotected embedded broker."""
+    server_login = _server_login(plant)
+    if server_login == _READER_LOGIN:
+        mqtt.complain("username", f'"{_READER_LOGIN}" is the login that can only read; choose another')
+    device_logins = [name for name, device in plant.devices.items() if device.password]
+    for name in device_logins:
+        table = devices[name]
+        if name in (server_login, _READER_LOGIN):
+            table.complain("password", f'the login "{name}" is taken; rename the device')
         elif ":" in name or name != name.strip():
-            devices[name].complain(
-                "password", "a login has no colon, and no space at an end; rename the device"
-            )
+            table.complain("password", "a login has no colon, and no space at an end; rename the device")
     if plant.mqtt.embedded and "password" not in mqtt:
-        mend = 'add the server\'s own, as in password = "${MQTT_PASSWORD}"'
-        if own or plant.mqtt.reader_password:
-            mqtt.complain("password", f"missing, so the embedded broker would ask nobody for theirs; {mend}")
+        fix = 'add the server\'s own, as in password = "${MQTT_PASSWORD}"'
+        if device_logins or plant.mqtt.reader_password:
+            mqtt.complain("password", f"missing, so the embedded broker would ask nobody for theirs; {fix}")
         elif not plant.mqtt.listen.is_loopback:
-            mqtt.complain("password", f"missing, so anyone who reaches `listen` could publish; {mend}")
+            mqtt.complain("password", f"missing, so anyone who reaches `listen` could publish; {fix}")

@@ -1,4 +1,4 @@
-"""[channels.*] with a `formula`, and [[correlations]]."""
+"""Reading derived channels: those in [channels] that are calculated by a `formula`."""
 
 import functools
 import graphlib
@@ -8,40 +8,48 @@ from typing import Any
 
 import numpy as np
 
-from truespan_edge.settings.table import Table, interval, list_of, one_of, shown, suggest, text, within
+from truespan_edge.settings.table import Table, interval, shown, suggest, text
 
 from ..metrology.arrays import Floats
 from ..metrology.propagation.enclosure import Enclosure
 from ..metrology.propagation.formula import Formula
-from ..metrology.propagation.law import correlation_root
 from ..metrology.propagation.syntax import FormulaError, parse
 from . import units
 from .alarm_settings import LIMIT_ALARMS, read_limits, read_priorities
 from .amounts import Scale
+from .correlations import Correlations, read_correlations
 from .derived_units import Compiler, Operand
 from .extensions import DetectorExtension, read_detector_settings
 from .references import check_references, read_reference
 from .schema import Channel, Interval
 
-_MOST_CORRELATED = 1000
-_ONLY_SAMPLED = ("device", "chain", "source", "column", "adc", "curve", "signal", "stuck", "outputs")
+_SAMPLED_ONLY_KEYS = ("device", "chain", "source", "column", "adc", "curve", "signal", "stuck", "outputs")
+_MAX_UNKNOWN_NAMES_SHOWN = 3
+_MAX_MISTAKES = 100  # the search for cycles stops when the file has more than this
 
 
 @dataclass(frozen=True, kw_only=True)
 class Derived(Channel):
-    """A function of other channels. It has no device and no chain."""
+    """A channel that is calculated from other channels. It has no device and no chain.
+
+    Attributes:
+        text: The formula as it is written in the plant file.
+        formula: The compiled formula. It uses only sampled channels, and includes every conversion
+            of units.
+        correlations: The stated correlation coefficient for pairs of its inputs.
+    """
 
     text: str
-    formula: Formula  # of sampled channels alone, with every conversion of units among its steps
+    formula: Formula
     correlations: tuple[tuple[tuple[str, str], float], ...] = ()
 
     @property
     def inputs(self) -> tuple[str, ...]:
-        """The sampled channels that it rests on."""
+        """The names of the sampled channels that it is calculated from."""
         return self.formula.inputs
 
     def value(self, values: Floats) -> Floats:
-        """From a row of readings for each input. NaN where it is undefined."""
+        """Return its values, given one row of readings for each input. An undefined value is NaN."""
         return self.formula.value(values)
 
 
@@ -52,120 +60,156 @@ def read_derived(
     own_units: tuple[str, ...],
     detectors: Sequence[DetectorExtension],
 ) -> dict[str, Derived]:
-    """Those without mistakes. One that rests on a mistaken channel is left out without another complaint."""
-    read_unit = functools.partial(units.unit, own=own_units)
-    correlations = _correlations(root, sampled)
-    known = {*sampled, *tables}
-    detectors = [detector for detector in detectors if detector.watches_derived_channels]
-    uses = {n: t.get("formula", functools.partial(_names, known)) for n, t in tables.items()}
-    # A sampled channel whose unit or range is mistaken has "" as a stand-in.
+    """Return the derived channels whose formulas compile, by name.
+
+    A channel is also left out if one of its inputs has a mistake. That mistake is reported only once.
+    """
+    correlations = read_correlations(root, sampled)
+    parse_input_names = functools.partial(_parse_input_names, {*sampled, *tables})
+    input_names = {name: table.get("formula", parse_input_names) for name, table in tables.items()}
+
+    # An empty unit is the placeholder for a mistake in `unit` or `range`, unless the file says "".
     operands = {
-        n: Operand(c.unit) for n, c in sampled.items() if c.unit or root.data["channels"][n].get("unit") == ""
+        name: Operand(channel.unit)
+        for name, channel in sampled.items()
+        if channel.unit or root.data["channels"][name].get("unit") == ""
     }
+    reader = _DerivedReader(sampled, operands, correlations, own_units, detectors)
     derived = {}
-    for name in _in_order(uses, tables):
-        table, used, formula = tables[name], uses[name], None
-        unit = table.need("unit", read_unit, '"kW"')
-        if unit is not None and used is not None and used <= operands.keys():
-            try:
-                operands[name] = Compiler(operands, read_unit).compile(table.data["formula"], unit)
-                formula = operands[name].formula
-            except ValueError as error:
-                table.complain("formula", str(error))
-        span = table.get("range", interval(functools.partial(units.value_in, unit or "")))
-        if formula and not span:
-            span = _reach(formula, sampled)
-        scale = Scale.of(unit, span, None)
-        description, tolerance = table.get("description", text, ""), table.get("tolerance", scale.amount)
-        limits = read_limits(table.table("limits"), scale) if "limits" in table else None
-        reference = read_reference(table, scale)
-        priorities = read_priorities(table, (*LIMIT_ALARMS, *(each.name for each in detectors)))
-        detector_settings = read_detector_settings(detectors, table, scale)
-        for key in table.data.keys() & _ONLY_SAMPLED:
-            table.complain(key, "a channel with a `formula` is not sampled; remove one of the two keys")
-        table.finish()
-        if formula:
-            inputs = set(formula.inputs)
-            derived[name] = Derived(
-                name=name,
-                device="",
-                chain=(),
-                unit=scale.unit,
-                range=scale.range,
-                description=description,
-                tolerance=tolerance,
-                limits=limits,
-                reference=reference,
-                priorities=priorities,
-                detector_settings=detector_settings,
-                text=table.data["formula"],
-                formula=formula,
-                correlations=tuple(each for each in correlations.items() if inputs.issuperset(each[0])),
-            )
+    for name in _dependency_order(input_names, tables, root):
+        if channel := reader.read(name, tables[name], input_names[name]):
+            derived[name] = channel
     check_references(root.table("channels"), sampled | derived)
     return derived
 
 
-def _names(known: Collection[str], value: Any) -> set[str]:
-    """The channels that a formula names."""
-    names = [node for node in parse(text(value)) if node.kind == "name"]
-    unknown = {node.text: node.at for node in reversed(names) if node.text not in known}
-    problems = []
-    for name, at in sorted(unknown.items(), key=lambda item: item[1])[:3]:
-        whole = max((each for each in known if value.startswith(each, at)), key=len, default="")
-        mend = f"put '{whole}' in quotes" if len(whole) > len(name) else suggest(name, sorted(known))
-        problems.append(str(FormulaError(value, at, f"there is no channel {shown(name)}; {mend}")))
-    if problems:
+class _DerivedReader:
+    """Reads derived channels one by one. A formula can use the channels that were read before it."""
+
+    def __init__(
+        self,
+        sampled: dict[str, Channel],
+        operands: dict[str, Operand],
+        correlations: Correlations,
+        own_units: tuple[str, ...],
+        detectors: Sequence[DetectorExtension],
+    ) -> None:
+        self._sampled = sampled
+        self._operands = operands
+        self._correlations = correlations
+        self._parse_unit = functools.partial(units.unit, own=own_units)
+        self._detectors = [detector for detector in detectors if detector.watches_derived_channels]
+        self._alarm_names = (*LIMIT_ALARMS, *(detector.name for detector in self._detectors))
+
+    def read(self, name: str, table: Table, input_names: set[str] | None) -> Derived | None:
+        """Check every key of a table. Return the channel, or None if its formula does not compile."""
+        unit = table.need("unit", self._parse_unit, '"kW"')
+        has_all_inputs = input_names is not None and input_names <= self._operands.keys()
+        formula = self._compile(name, table, unit) if unit is not None and has_all_inputs else None
+        span = table.get("range", interval(functools.partial(units.value_in, unit or "")))
+        if formula and not span:
+            span = _default_range(formula, self._sampled)
+        scale = Scale.of(unit, span, step=None)
+
+        description = table.get("description", text, "")
+        tolerance = table.get("tolerance", scale.amount)
+        limits = read_limits(table.table("limits"), scale) if "limits" in table else None
+        reference = read_reference(table, scale)
+        priorities = read_priorities(table, self._alarm_names)
+        detector_settings = read_detector_settings(self._detectors, table, scale)
+        for key in table.data.keys() & _SAMPLED_ONLY_KEYS:
+            table.complain(key, "a channel with a `formula` is not sampled; remove one of the two keys")
+        table.finish()
+        if formula is None:
+            return None
+        return Derived(
+            name=name,
+            device="",
+            chain=(),
+            unit=scale.unit,
+            range=scale.range,
+            description=description,
+            tolerance=tolerance,
+            limits=limits,
+            reference=reference,
+            priorities=priorities,
+            detector_settings=detector_settings,
+            text=table.data["formula"],
+            formula=formula,
+            correlations=self._correlations_among(set(formula.inputs)),
+        )
+
+    def _compile(self, name: str, table: Table, unit: str) -> Formula | None:
+        """Compile a channel's formula, and make the channel available to later formulas."""
+        try:
+            operand = Compiler(self._operands, self._parse_unit).compile(table.data["formula"], unit)
+        except ValueError as error:
+            table.complain("formula", str(error))
+            return None
+        self._operands[name] = operand
+        return operand.formula
+
+    def _correlations_among(self, names: set[str]) -> tuple[tuple[tuple[str, str], float], ...]:
+        return tuple(
+            (pair, coefficient) for pair, coefficient in self._correlations.items() if names.issuperset(pair)
+        )
+
+
+def _parse_input_names(known: Collection[str], value: Any) -> set[str]:
+    """Parse a formula, and return the names of the channels that it uses."""
+    nodes = [node for node in parse(text(value)) if node.kind == "name"]
+    unknown_positions: dict[str, int] = {}
+    for node in nodes:
+        if node.text not in known:
+            unknown_positions.setdefault(node.text, node.at)
+    if unknown_positions:
+        names = sorted(unknown_positions, key=lambda name: unknown_positions[name])[:_MAX_UNKNOWN_NAMES_SHOWN]
+        problems = [_describe_unknown_name(value, name, unknown_positions[name], known) for name in names]
         raise ValueError(" Also, ".join(problems))
-    return {node.text for node in names}
+    return {node.text for node in nodes}
 
 
-def _in_order(uses: dict[str, set[str] | None], tables: dict[str, Table]) -> list[str]:
-    """Each after those that it uses. A cycle is noted, and cut."""
-    graph = {name: sorted(each for each in used or () if each in uses) for name, used in uses.items()}
-    while len(next(iter(tables.values())).problems if tables else ()) <= 100:
+def _describe_unknown_name(formula: str, name: str, position: int, known: Collection[str]) -> str:
+    # A name with a space or a hyphen is cut short by the parser, unless it is in quotes.
+    names_at_position = [candidate for candidate in known if formula.startswith(candidate, position)]
+    full_name = max(names_at_position, key=len, default="")
+    fix = f"put '{full_name}' in quotes" if len(full_name) > len(name) else suggest(name, sorted(known))
+    return str(FormulaError(formula, position, f"there is no channel {shown(name)}; {fix}"))
+
+
+def _dependency_order(
+    input_names: dict[str, set[str] | None], tables: dict[str, Table], root: Table
+) -> list[str]:
+    """Return the derived channels' names, each after those that it uses. A cycle is reported."""
+    graph = {name: sorted(tables.keys() & (inputs or ())) for name, inputs in input_names.items()}
+    while len(root.problems) <= _MAX_MISTAKES:
         try:
             return list(graphlib.TopologicalSorter(graph).static_order())
         except graphlib.CycleError as error:
             cycle = error.args[1][::-1]
-            path = " -> ".join(cycle if len(cycle) < 12 else [*cycle[:10], "...", cycle[0]])
-            tables[cycle[0]].complain("formula", f"it rests on itself: {path}; use a sampled channel in one")
-            graph[cycle[0]] = []
+            first = cycle[0]
+            path = " -> ".join(cycle if len(cycle) < 12 else [*cycle[:10], "...", first])
+            tables[first].complain("formula", f"it rests on itself: {path}; use a sampled channel in one")
+            graph[first] = []  # this breaks the cycle, so that the next attempt can find others
     return []
 
 
-def _reach(formula: Formula, sampled: dict[str, Channel]) -> Interval:
-    """What it can be over its inputs' ranges; or, where that has no bound, what it mostly is."""
-    low, high = np.array([sampled[name].range for name in formula.inputs]).T
-    reach = formula.linearised(list(map(Enclosure, low, high)))[0]
-    ends = np.array([reach.low, reach.high])
+def _default_range(formula: Formula, sampled: dict[str, Channel]) -> Interval:
+    """Return the range of a derived channel that has no `range` key.
+
+    Interval arithmetic gives bounds on the formula over the ranges of its inputs. A division by a
+    range that includes zero has no finite bounds. Then the range is the middle 90 % of the
+    formula's values at random inputs.
+    """
+    lows, highs = np.array([sampled[name].range for name in formula.inputs]).T
+    bounds = formula.linearised(list(map(Enclosure, lows, highs)))[0]
+    ends = np.array([bounds.low, bounds.high])
     if not np.isfinite(ends).all():
-        values = formula.value(np.random.default_rng(0).uniform(low, high, (1000, len(low))).T)
+        random = np.random.default_rng(0)  # the same file must always give the same range
+        inputs = random.uniform(lows, highs, (1000, len(lows))).T
+        values = formula.value(inputs)
         ends = np.zeros(2) if np.isnan(values).all() else np.nanquantile(values, [0.05, 0.95])
-    return float(ends[0]), float(ends[1] if ends[1] > ends[0] else ends[0] + max(1, abs(ends[0])))
-
-
-def _correlations(root: Table, sampled: Collection[str]) -> dict[tuple[str, str], float]:
-    stated: dict[tuple[str, str], float] = {}
-    known = len(root.problems)
-    for row in root.rows("correlations"):
-        pair = row.need("channels", list_of(one_of(sampled, "sampled channel")), '["voltage", "current"]')
-        coefficient = row.need("coefficient", within(-1, 1), "0.8")
-        row.finish()
-        if pair is None or coefficient is None:
-            continue
-        if len(pair) != 2 or pair[0] == pair[1]:
-            row.complain("channels", "name two different channels")
-        elif (key := (min(pair), max(pair))) in stated:
-            row.complain("channels", "this pair is stated twice; keep one")
-        else:
-            stated[key] = coefficient
-    names = sorted({name for pair in stated for name in pair})
-    if len(names) > _MOST_CORRELATED:
-        root.complain("correlations", f"at most {_MOST_CORRELATED} channels can have stated correlations")
-    elif stated and len(root.problems) == known:
-        try:
-            correlation_root(names, stated)
-        except ValueError as error:
-            root.complain("correlations", str(error))
-    return stated
+    low, high = ends
+    if high > low:
+        return float(low), float(high)
+    return float(low), float(low + max(1, abs(low)))  # a range must have some width

@@ -1,59 +1,36 @@
-"""Dividing a plant's devices among several servers, each of which works the division out for itself."""
+"""Dividing a plant among several servers.
+
+Each server calculates the same division from the same plant file, so the servers need no contact
+with each other. Channels that depend on each other always go to the same server.
+"""
 
 import dataclasses
 import re
 from collections.abc import Iterator
 
 from .derived import Derived
-from .references import ties
-from .schema import Channel, Plant
+from .references import find_comparisons
+from .schema import Plant
 
-MOST_SHARES = 1000
+_MAX_SHARES = 1000
 
 
 def parse_share(text: str) -> tuple[int, int]:
-    match = re.fullmatch(r"(\d{1,4})/(\d{1,4})", text)
-    if not match or not 1 <= int(match[1]) <= int(match[2]) <= MOST_SHARES:
-        raise ValueError(f'"{text}" is not K/N; the second of three servers is 2/3')
-    return int(match[1]), int(match[2])
-
-
-def _needs(plant: Plant, channel: Channel) -> Iterator[str]:
-    """The channels on which this one's readings or budgets rest."""
-    yield from channel.inputs if isinstance(channel, Derived) else ()
-    for instrument in channel.chain:
-        yield from filter(None, (plant.conditions[each.condition].channel for each in instrument.influences))
-
-
-def _groups(plant: Plant) -> list[list[Channel]]:
-    """The channels that cannot be parted, in the order of the file."""
-    leaders = {name: name for name in plant.channels}
-
-    def leader(name: str) -> str:
-        while leaders[name] != name:
-            leaders[name] = leaders[leaders[name]]
-            name = leaders[name]
-        return name
-
-    for channel in plant.channels.values():
-        first = [plant.devices[channel.device].channels[0].name] if channel.device else []
-        for other in (*first, *_needs(plant, channel)):
-            leaders[leader(other)] = leader(channel.name)
-    for tie in ties(plant.channels):
-        for other in tie.channels:
-            leaders[leader(other)] = leader(tie.channels[0])
-    groups: dict[str, list[Channel]] = {}
-    for channel in plant.channels.values():
-        groups.setdefault(leader(channel.name), []).append(channel)
-    return list(groups.values())
+    """Parse "K/N", which means server number K of N servers."""
+    if match := re.fullmatch(r"(\d{1,4})/(\d{1,4})", text):
+        share, shares = map(int, match.groups())
+        if 1 <= share <= shares <= _MAX_SHARES:
+            return share, shares
+    raise ValueError(f'"{text}" is not K/N; the second of three servers is 2/3')
 
 
 def share_of(plant: Plant, share: int, shares: int) -> Plant:
-    """One server's part. Each group goes to the server that has the fewest channels so far.
+    """Return the part of a plant that belongs to server number `share` of `shares` servers.
 
-    So a device that is added at the end of the file moves no other.
+    In the order of the file, each group of channels goes to the server that has the fewest channels
+    so far. So adding a device at the end of the file does not move any other device.
     """
-    groups = _groups(plant)
+    groups = _inseparable_groups(plant)
     if len(groups) < shares:
         raise ValueError(
             f"the plant can be divided among {len(groups)} at most, since devices tied by a formula, "
@@ -61,7 +38,8 @@ def share_of(plant: Plant, share: int, shares: int) -> Plant:
         )
     parts: list[set[str]] = [set() for _ in range(shares)]
     for group in groups:
-        min(parts, key=len).update(channel.name for channel in group)
+        smallest_part = min(parts, key=len)
+        smallest_part.update(group)
     own = parts[share - 1]
     return dataclasses.replace(
         plant,
@@ -69,6 +47,47 @@ def share_of(plant: Plant, share: int, shares: int) -> Plant:
         channels={name: channel for name, channel in plant.channels.items() if name in own},
         devices={name: device for name, device in plant.devices.items() if device.channels[0].name in own},
         conditions={
-            n: each for n, each in plant.conditions.items() if not each.channel or each.channel in own
+            name: condition
+            for name, condition in plant.conditions.items()
+            if not condition.channel or condition.channel in own
         },
     )
+
+
+def _linked_pairs(plant: Plant) -> Iterator[tuple[str, str]]:
+    """Yield pairs of channels that must be on the same server."""
+    for name, channel in plant.channels.items():
+        if channel.device:
+            yield name, plant.devices[channel.device].channels[0].name
+        if isinstance(channel, Derived):
+            for input_name in channel.inputs:
+                yield name, input_name
+        for instrument in channel.chain:
+            for influence in instrument.influences:
+                if condition_channel := plant.conditions[influence.condition].channel:
+                    yield name, condition_channel
+    for comparison in find_comparisons(plant.channels):
+        for name in comparison.channels:
+            yield comparison.channels[0], name
+
+
+def _inseparable_groups(plant: Plant) -> list[list[str]]:
+    """Return the groups of channel names that must stay together, in the order of the file.
+
+    This is the union-find algorithm. Each channel points to a parent in its group, and the root of
+    a group points to itself. Two groups are joined by pointing one root to the other.
+    """
+    parents = {name: name for name in plant.channels}
+
+    def root_of(name: str) -> str:
+        while parents[name] != name:
+            parents[name] = parents[parents[name]]  # this shortens the path for the next search
+            name = parents[name]
+        return name
+
+    for first, second in _linked_pairs(plant):
+        parents[root_of(second)] = root_of(first)
+    groups: dict[str, list[str]] = {}
+    for name in plant.channels:
+        groups.setdefault(root_of(name), []).append(name)
+    return list(groups.values())

@@ -1,4 +1,4 @@
-"""A commented plant file to start from."""
+"""The text of a first plant file, with comments, as `truespan init` writes it."""
 
 import json
 import math
@@ -44,12 +44,29 @@ _OPTIONS = """\
 # tolerance = "2 % span"  # the accuracy that the task needs
 # limits = {{ lo = {low:.10g}, hi = {high:.10g}, deadband = "1 % span", on_delay = "2 s" }}
 """
-_SPELLINGS = {"C": "degC", "°C": "degC", "F": "degF", "°F": "degF"}  # no logger means coulombs or farads
-_SPELLINGS |= {"Deg C": "degC", "Deg F": "degF", "Deg": "deg", "Volts": "V", "Amps": "A"}
+# How loggers write units. In a log, C and F are temperatures, and not coulombs and farads.
+_LOGGER_UNITS = {
+    "C": "degC",
+    "°C": "degC",
+    "Deg C": "degC",
+    "F": "degF",
+    "°F": "degF",
+    "Deg F": "degF",
+    "Deg": "deg",
+    "Volts": "V",
+    "Amps": "A",
+}
 
 
 class Column(NamedTuple):
-    """`least` and `greatest` are NaN if it has no good sample."""
+    """A summary of one column of a log.
+
+    Attributes:
+        heading: The column's heading.
+        unit: Its unit as the log writes it, if the log gives one.
+        least: Its lowest good sample, or NaN if it has none.
+        greatest: Its highest good sample, or NaN if it has none.
+    """
 
     heading: str
     unit: str | None
@@ -58,10 +75,12 @@ class Column(NamedTuple):
 
 
 def _quoted(text: str) -> str:
+    """Return text as a TOML string. That is a JSON string in which DEL is also escaped."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 def example() -> str:
+    """Return a plant file with one simulated channel."""
     return f"""{_SITE.format(site="")}
 [devices.gateway]
 rate = "10 Hz"
@@ -76,65 +95,98 @@ chain = ["guess"]  # DATASHEET: its instruments, from the sensor to the converte
 
 
 def of_log(columns: Sequence[Column], period: int | None, timezone: str | None) -> str:
-    """`period` is in ns."""
-    known = [_unit(column.unit) for column in columns]
-    own = list(dict.fromkeys(unit for unit, usual in known if not usual))
-    site = f"timezone = {_quoted(timezone)}\n" if timezone else ""
-    site += f"units = [{', '.join(map(_quoted, own))}]  # the log's own, which convert to no other\n" * bool(
-        own
-    )
-    parts, taken = [_SITE.format(site=site)], set[str]()
-    for number, (column, (unit, _)) in enumerate(zip(columns, known, strict=True)):
-        device = f"logger_{number // MAX_CHANNELS + 1}" if len(columns) > MAX_CHANNELS else "logger"
-        if number % MAX_CHANNELS == 0:
-            parts.append(
-                f"[devices.{device}]\n" + (f"period = {period / 1e9!r}  # seconds\n" if period else "")
-            )
-        low, high = _round_range(column.least, column.greatest)
-        seen = (
-            "no good sample" if math.isnan(column.least) else f"{column.least:.10g} to {column.greatest:.10g}"
-        )
-        parts.append(
-            f"[channels.{_name(column.heading, taken)}]\n"
-            f'device = "{device}"\n'
-            f"column = {_quoted(column.heading)}\n"
-            f"unit = {_quoted(unit)}{'' if column.unit else '  # DATASHEET: the log gives none'}\n"
-            f"range = [{low:.12g}, {high:.12g}]  # DATASHEET: the log has {seen}\n"
-            'chain = ["guess"]  # DATASHEET\n' + ("" if number else _OPTIONS.format(low=low, high=high))
-        )
+    """Return a plant file with one channel for each column of a log. `period` is in ns."""
+    parts = [_SITE.format(site=_site_lines(columns, timezone))]
+    used_names: set[str] = set()
+    for index, column in enumerate(columns):
+        device_index, index_in_device = divmod(index, MAX_CHANNELS)
+        device = f"logger_{device_index + 1}" if len(columns) > MAX_CHANNELS else "logger"
+        if index_in_device == 0:
+            parts.append(_device_table(device, period))
+        name = _channel_name(column.heading, used_names)
+        used_names.add(name)
+        parts.append(_channel_table(name, device, column, show_options=index == 0))
     return "\n".join(parts)
 
 
-def _unit(written: str | None) -> tuple[str, bool]:
-    """The unit, and whether it is one that is known."""
-    name = (written or "").strip() or "1"
+def _site_lines(columns: Sequence[Column], timezone: str | None) -> str:
+    """Return the lines of [site] that depend on the log."""
+    lines = f"timezone = {_quoted(timezone)}\n" if timezone else ""
+    distinct_units = dict.fromkeys(_unit_of(column) for column in columns)
+    own_units = [_quoted(unit) for unit in distinct_units if not _is_known_unit(unit)]
+    if own_units:
+        lines += f"units = [{', '.join(own_units)}]  # the log's own, which convert to no other\n"
+    return lines
+
+
+def _device_table(name: str, period: int | None) -> str:
+    period_line = f"period = {period / 1e9!r}  # seconds\n" if period else ""
+    return f"[devices.{name}]\n{period_line}"
+
+
+def _channel_table(name: str, device: str, column: Column, show_options: bool) -> str:
+    key = name if name.isascii() else _quoted(name)
+    unit_comment = "" if column.unit else "  # DATASHEET: the log gives none"
+    low, high = _round_range(column.least, column.greatest)
+    seen = "no good sample" if math.isnan(column.least) else f"{column.least:.10g} to {column.greatest:.10g}"
+    options = _OPTIONS.format(low=low, high=high) if show_options else ""
+    return (
+        f"[channels.{key}]\n"
+        f'device = "{device}"\n'
+        f"column = {_quoted(column.heading)}\n"
+        f"unit = {_quoted(_unit_of(column))}{unit_comment}\n"
+        f"range = [{low:.12g}, {high:.12g}]  # DATASHEET: the log has {seen}\n"
+        'chain = ["guess"]  # DATASHEET\n'
+        f"{options}"
+    )
+
+
+def _unit_of(column: Column) -> str:
+    name = (column.unit or "").strip() or "1"
+    return _LOGGER_UNITS.get(name, name)
+
+
+def _is_known_unit(name: str) -> bool:
     try:
-        return units.unit(_SPELLINGS.get(name, name)), True
+        units.unit(name)
     except ValueError:
-        return name, False
+        return False
+    return True
 
 
-def _name(heading: str, taken: set[str]) -> str:
-    """A name that a formula can use as it is."""
-    stem = "_".join(re.findall(r"[^\W_]+", heading.casefold()))[:60]
-    stem = stem if stem[:1].isalpha() else f"column_{stem}".rstrip("_")
-    name, count = stem, 1
-    while name in taken:
-        name = f"{stem}_{(count := count + 1)}"
-    taken.add(name)
-    return name if name.isascii() else _quoted(name)
+def _channel_name(heading: str, used_names: set[str]) -> str:
+    """Return an unused name for a column, which a formula can use without quotes."""
+    words = re.findall(r"[^\W_]+", heading.casefold())
+    stem = "_".join(words)[:60]
+    if not stem[:1].isalpha():
+        stem = f"column_{stem}".rstrip("_")
+    name = stem
+    count = 1
+    while name in used_names:
+        count += 1
+        name = f"{stem}_{count}"
+    return name
 
 
 def _round_range(least: float, greatest: float) -> tuple[float, float]:
-    """Round ends with some room about the samples. One that never goes below zero gets none there."""
+    """Return a range with round ends that holds the samples, with a margin of about a tenth.
+
+    If no sample is negative, the range does not go below zero.
+    """
     if math.isnan(least):
         return 0, 1
-    least, greatest = max(least, -1e28), min(greatest, 1e28)
-    room = (
-        max((greatest - least) / 10, 1e-9 * max(abs(least), abs(greatest)))
-        if greatest > least
-        else abs(least) / 10
-    )
-    step = 10.0 ** math.ceil(math.log10(max(room or 0.1, 1e-25)))
-    low, high = math.floor((least - room) / step) * step, math.ceil((greatest + (room or 1)) / step) * step
-    return max(low, 0) if least >= 0 else low, high
+    # The numbers in a plant file must be smaller than 1e30.
+    least = max(least, -1e28)
+    greatest = min(greatest, 1e28)
+    if greatest > least:
+        smallest_printable = 1e-9 * max(abs(least), abs(greatest))
+        margin = max((greatest - least) / 10, smallest_printable)
+    else:
+        margin = abs(least) / 10
+    # The margin is zero only if every sample is zero. Then the range is from 0 to 1.
+    step = 10.0 ** math.ceil(math.log10(max(margin or 0.1, 1e-25)))
+    low = math.floor((least - margin) / step) * step
+    high = math.ceil((greatest + (margin or 1)) / step) * step
+    if least >= 0:
+        low = max(low, 0)
+    return low, high

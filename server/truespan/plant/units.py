@@ -1,4 +1,8 @@
-"""Units and durations. pint is slow to start, so it is asked only when a unit is not plain."""
+"""Parsing and converting units, durations and frequencies.
+
+The library pint is slow to start. So common units are handled with the tables below, and pint is
+imported only when another unit, or a conversion between different units, is needed.
+"""
 
 import contextlib
 import functools
@@ -9,7 +13,7 @@ from truespan_edge.settings.table import number, shown, suggest, text
 
 YEAR = 365.25 * 86400
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_LONGEST = 200
+_MAX_LENGTH = 200
 
 # fmt: off
 _SECONDS = {
@@ -22,8 +26,8 @@ _SECONDS = {
 }
 _HERTZ = {"mHz": 1e-3, "Hz": 1.0, "hz": 1.0, "kHz": 1e3, "khz": 1e3, "MHz": 1e6}
 
-# Known without asking pint, and offered as mends.
-_USUAL = (
+# These are accepted without pint, and are suggested when a unit is not known.
+_COMMON_UNITS = (
     "degC", "degF", "K",
     "bar", "mbar", "Pa", "hPa", "kPa", "MPa", "psi",
     "V", "mV", "A", "mA", "W", "kW", "ohm",
@@ -32,9 +36,10 @@ _USUAL = (
     "s", "Hz", "rpm", "deg", "rad", "deg/s",
     "%", "ppm", "counts", "1",
 )
-# Scales of their own, which convert to nothing else.
-_OWN = ("pH", "NTU", "FNU", "RH", "dB", "dBm", "dBA", "ppb", "Nm3", "Sm3", "var", "kvar", "Bx")
-_GAUGE, _ABSOLUTE = {"barg", "psig"}, {"bara", "psia"}
+# Each of these is a scale of its own, and converts to no other unit.
+_INCONVERTIBLE_UNITS = ("pH", "NTU", "FNU", "RH", "dB", "dBm", "dBA", "ppb", "Nm3", "Sm3", "var", "kvar", "Bx")
+_GAUGE_PRESSURES = {"barg", "psig"}
+_ABSOLUTE_PRESSURES = {"bara", "psia"}
 _SPELLINGS = {
     "°C": "degC", "℃": "degC", "deg C": "degC",
     "°F": "degF", "℉": "degF", "deg F": "degF",
@@ -47,37 +52,42 @@ _SPELLINGS = {
 
 @functools.cache
 def pint_registry() -> Any:
+    """Return pint's registry of units, and import pint on the first call."""
     import pint
 
     return pint.UnitRegistry()
 
 
 def spelling(name: str) -> str:
-    """One name for the several ways in which datasheets write a unit."""
+    """Return the standard spelling of a unit that datasheets write in several ways."""
     return _SPELLINGS.get(name, name)
 
 
-def stands_alone(name: str) -> bool:
-    return name.partition("/")[0] in _OWN
+def is_inconvertible(name: str) -> bool:
+    """Return whether a unit is a scale of its own, such as "pH", or a rate of one, such as "Nm3/h"."""
+    return name.partition("/")[0] in _INCONVERTIBLE_UNITS
 
 
 @functools.lru_cache(maxsize=1024)
 def pint_unit(name: str) -> Any:
-    spelt = re.sub(r"\b([cdkm]?m|ft|in|s)([23])\b", r"\1^\2", spelling(name))
-    # pint evaluates arithmetic, so it gets only words, with one small power each.
+    """Return pint's unit for a name, or raise `ValueError`."""
+    # Datasheets write m3 for m^3.
+    expression = re.sub(r"\b([cdkm]?m|ft|in|s)([23])\b", r"\1^\2", spelling(name))
+    # pint evaluates any arithmetic in the text, which could take very long. So it is given only
+    # products of words, each with a power of one digit at most.
     word = r"(?:1|[^\W\d]\w*|°[CF]?|%)(?:(?:\^|\*\*)-?\d|[²³])?"
-    if len(spelt) <= 40 and re.fullmatch(rf"{word}(?: ?[*/· ] ?{word})*", spelt):
+    if len(expression) <= 40 and re.fullmatch(rf"{word}(?: ?[*/· ] ?{word})*", expression):
         try:
-            return pint_registry().Unit("dimensionless" if spelt == "1" else spelt)
-        except Exception:  # pint raises many kinds for text that it cannot read
+            return pint_registry().Unit("dimensionless" if expression == "1" else expression)
+        except Exception:  # pint raises many kinds of exception for text that it cannot read
             pass
-    raise ValueError(f"{shown(name)} is not a unit; {suggest(name, _USUAL)}")
+    raise ValueError(f"{shown(name)} is not a unit; {suggest(name, _COMMON_UNITS)}")
 
 
 def unit(value: Any, own: tuple[str, ...] = ()) -> str:
-    """A unit's name, checked. `own` are those that the site has declared."""
+    """Parse the name of a unit. `own` holds the units that the site has declared in `site.units`."""
     name = text(value).strip()
-    if spelling(name) not in _USUAL and name not in own and not stands_alone(name):
+    if spelling(name) not in _COMMON_UNITS and name not in own and not is_inconvertible(name):
         try:
             pint_unit(name)
         except ValueError as error:
@@ -87,58 +97,75 @@ def unit(value: Any, own: tuple[str, ...] = ()) -> str:
 
 @functools.lru_cache(maxsize=1024)
 def conversion(source: str, target: str) -> tuple[float, float]:
-    """(scale, offset) from one unit to another. A difference, as every error is, takes the scale alone."""
+    """Return (scale, offset), such that target value = source value × scale + offset.
+
+    A difference, such as an error, is converted with the scale alone.
+    """
     names = spelling(source), spelling(target)
     if names[0] == names[1]:
         return 1.0, 0.0
     if set(names) == {"K", "degC"}:
         return 1.0, 273.15 if target == "K" else -273.15
-    if not (stands_alone(source) or stands_alone(target)):
+    if not (is_inconvertible(source) or is_inconvertible(target)):
         given = pint_unit(source)
         with contextlib.suppress(ValueError, TypeError, ArithmeticError):
-            return _linear(given, pint_unit(target))
-    bare = next((name for name in names if name in ("C", "F")), None)
-    mend = f'degrees are "deg{bare}"' if bare else f"give it in {target or 'bare numbers'}"
-    raise ValueError(f"{source} does not convert to {target or 'a bare number'}; {mend}")
+            return _pint_conversion(given, pint_unit(target))
+    # To pint, C is the coulomb and F is the farad, but the user probably means a temperature.
+    letter = next((name for name in names if name in ("C", "F")), None)
+    fix = f'degrees are "deg{letter}"' if letter else f"give it in {target or 'bare numbers'}"
+    raise ValueError(f"{source} does not convert to {target or 'a bare number'}; {fix}")
 
 
-def _linear(given: Any, wanted: Any) -> tuple[float, float]:
+def _pint_conversion(given: Any, wanted: Any) -> tuple[float, float]:
     registry = pint_registry()
-    # pint takes an angle for a pure number, and so would make 60 rpm 6.28 Hz. Root units keep the radian.
-    if registry.get_root_units(given)[1] != registry.get_root_units(wanted)[1]:
+    # pint treats an angle as a pure number, so it would convert 60 rpm to 6.28 Hz. Comparing the root
+    # units prevents that, because they still include the radian.
+    _, given_root = registry.get_root_units(given)
+    _, wanted_root = registry.get_root_units(wanted)
+    if given_root != wanted_root:
         raise ValueError("they measure different things")
-    zero, one = (registry.Quantity(size, given) for size in (0.0, 1.0))
-    scale = (one - zero) / (registry.Quantity(1.0, wanted) - registry.Quantity(0.0, wanted))
-    return number(float(scale.m_as(""))), float(zero.m_as(wanted))
+    given_zero = registry.Quantity(0.0, given)
+    given_step = registry.Quantity(1.0, given) - given_zero
+    wanted_step = registry.Quantity(1.0, wanted) - registry.Quantity(0.0, wanted)
+    scale = float((given_step / wanted_step).m_as(""))
+    offset = float(given_zero.m_as(wanted))
+    return number(scale), offset
 
 
 def split(value: Any, example: str) -> tuple[float, str]:
-    """A number and what follows it, from a bare number or from text."""
+    """Split a value into its number and the text after the number. `example` is for the message."""
     if not isinstance(value, str):
         return number(value), ""
-    match = re.fullmatch(rf"({_NUMBER})\s*([^\d.,].*)?", value[:_LONGEST].replace("−", "-").strip())
-    if not match or len(value) > _LONGEST:
-        point = " with a decimal point" if re.search(r"\d,\d", value) else ""
-        raise ValueError(f"{shown(value)} is not a number and a unit; write it{point}, as in {example}")
-    return number(float(match[1])), (match[2] or "").strip()
+    cleaned = value[:_MAX_LENGTH].replace("−", "-").strip()
+    match = re.fullmatch(rf"(?P<size>{_NUMBER})\s*(?P<unit>[^\d.,].*)?", cleaned)
+    if not match or len(value) > _MAX_LENGTH:
+        hint = " with a decimal point" if re.search(r"\d,\d", value) else ""
+        raise ValueError(f"{shown(value)} is not a number and a unit; write it{hint}, as in {example}")
+    return number(float(match["size"])), (match["unit"] or "").strip()
 
 
 def value_in(target: str, value: Any) -> float:
-    """A point on a scale, such as a limit: bare in the target unit, or with its own."""
+    """Parse a value on a scale, such as a limit, and convert it to the unit `target`.
+
+    A bare number is taken to be in that unit already.
+    """
     size, name = split(value, f'"20 {target}"')
-    if {name, target} & _GAUGE and {name, target} & _ABSOLUTE:
+    both_units = {name, target}
+    if both_units & _GAUGE_PRESSURES and both_units & _ABSOLUTE_PRESSURES:
         raise ValueError(f"{name} and {target} differ by the air's pressure; give it in {target}")
     scale, offset = conversion(name or target, target)
     return number(size * scale + offset)
 
 
 def difference_in(target: str, value: Any) -> float:
+    """Parse a difference between two values, and convert it to the unit `target`, with no offset."""
     size, name = split(value, f'"10 {target}"')
-    return number(size * conversion(name or target, target)[0])
+    scale, _ = conversion(name or target, target)
+    return number(size * scale)
 
 
 def duration(value: Any) -> float:
-    """Seconds, from a bare number of them or from text such as "2 min"."""
+    """Parse a number of seconds, or text such as "2 min", and return seconds."""
     size, name = split(value, '"2 s"')
     scale = _SECONDS.get(name or "s") or _SECONDS.get(name.removesuffix("s"))
     if scale is None:
@@ -149,7 +176,7 @@ def duration(value: Any) -> float:
 
 
 def frequency(value: Any) -> float:
-    """Hertz, from a bare number of them or from text such as "1 kHz"."""
+    """Parse a number of hertz, or text such as "1 kHz", and return hertz."""
     size, name = split(value, '"10 Hz"')
     if name and name not in _HERTZ:
         raise ValueError(f"{shown(value)} is not a rate; use Hz or kHz, or give a `period`")

@@ -1,4 +1,4 @@
-"""[web]: where the page is served, and to whom."""
+"""Reading [web]: where the web page is served, and who may log in."""
 
 import re
 from typing import Any
@@ -11,7 +11,7 @@ from .services import address, check_name
 
 
 def exposure(web: Web) -> str | None:
-    """Why it must not listen where it is told to."""
+    """Return a message if other machines could use the page without a login, or else None."""
     if web.users or web.listen.is_loopback:
         return None
     return (
@@ -20,32 +20,35 @@ def exposure(web: Web) -> str | None:
     )
 
 
-def _host(value: Any) -> str:
-    if not re.fullmatch(r"[\w.-]{1,253}(:\d{1,5})?", name := expanded(value), re.ASCII):
+def _parse_host(value: Any) -> str:
+    name = expanded(value)
+    if not re.fullmatch(r"[\w.-]{1,253}(:\d{1,5})?", name, re.ASCII):
         raise ValueError(f'{shown(value)} is not NAME or NAME:PORT; write it like "plant.example.com"')
     return name.lower()
 
 
-def _user(name: str, table: Table) -> User:
+def _read_user(name: str, table: Table) -> User:
     check_name(name, table)
     if ":" in name or len(name) > 80:
         table.complain(None, "a login has at most 80 characters, and no colon")
     table.need("password", unquoted, '"${WEB_PASSWORD}"')
     password = read_secret(table, "password") or Secret(table.path, "")
-    user = User(password, table.get("role", one_of(("viewer", "operator"), "role"), "viewer"))
+    role = table.get("role", one_of(("viewer", "operator"), "role"), "viewer")
     table.finish()
-    return user
+    return User(password, role)
 
 
 def read_web(table: Table) -> Web:
+    """Read the [web] table."""
     users = table.table("users")
     for name, value in users.data.items():
-        if not isinstance(value, dict):  # said here, because the usual message would quote a password
+        # The usual message for this mistake quotes the value, which here is probably a password.
+        if not isinstance(value, dict):
             users.complain(name, 'this is not a table; write it as { password = "${WEB_PASSWORD}" }')
     web = Web(
         listen=table.get("listen", address, Address("127.0.0.1", 8080)),
-        users={name: _user(name, each) for name, each in users.tables()},
-        hosts=table.get("hosts", list_of(_host)) or (),
+        users={name: _read_user(name, user) for name, user in users.tables()},
+        hosts=table.get("hosts", list_of(_parse_host)) or (),
         certificate=read_certificate(table),
     )
     if problem := exposure(web):

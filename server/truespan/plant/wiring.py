@@ -1,4 +1,4 @@
-"""A device's inputs in the words of a board's settings, and when in a scan each is read."""
+"""Converting a device's inputs to the settings that a board reads."""
 
 import dataclasses
 import math
@@ -12,32 +12,50 @@ from .sources import default_wave, signal_of
 
 
 def wiring(device: Device, simulated: bool = False) -> dict[str, Any]:
-    """With `simulated`, a signal stands in for each input that needs hardware."""
-    mux, i2c = (None, None) if simulated else (device.mux, device.i2c)
-    return {
-        "i2c": i2c and dataclasses.asdict(i2c),
-        "mux": mux and {"pins": mux.pins, "settle": math.ceil(round(mux.settle * 1e6, 3))},
-        "inputs": [_input(channel, simulated) for channel in device.channels],
-    }
+    """Return the part of a board's settings that describes its I2C bus, multiplexer and inputs.
+
+    With `simulated`, each input that needs hardware is replaced by a simulated signal.
+    """
+    i2c = None
+    mux = None
+    if device.i2c and not simulated:
+        i2c = dataclasses.asdict(device.i2c)
+    if device.mux and not simulated:
+        # Rounding first keeps a floating-point error from adding a whole microsecond.
+        settle_microseconds = math.ceil(round(device.mux.settle * 1e6, 3))
+        mux = {"pins": device.mux.pins, "settle": settle_microseconds}
+    inputs = [_input_settings(channel, simulated) for channel in device.channels]
+    return {"i2c": i2c, "mux": mux, "inputs": inputs}
 
 
 def offsets(device: Device) -> list[int]:
-    """How long after its scan's time each channel is read, in ns."""
+    """Return how long after the start of a scan each channel is read, in ns."""
     return scan.offsets(wiring(device))
 
 
-def _input(channel: Channel, simulated: bool) -> dict[str, Any]:
-    match source := channel.source:
-        case Pin() | Ads1115() if not simulated:
-            return {"kind": "adc" if isinstance(source, Pin) else "ads1115", **dataclasses.asdict(source)}
+def _input_settings(channel: Channel, simulated: bool) -> dict[str, Any]:
+    source = channel.source
+    match source:
+        case Pin() if not simulated:
+            return {"kind": "adc", **dataclasses.asdict(source)}
+        case Ads1115() if not simulated:
+            return {"kind": "ads1115", **dataclasses.asdict(source)}
         case Function(file, function):
             return {"kind": "function", "module": PurePosixPath(file).stem, "function": function}
-    wave = signal_of(source if isinstance(source, Wave) else default_wave(channel.range), channel.curve)
-    low, step = (channel.adc.range[0], channel.adc.step) if channel.adc else (0, 1)
+        case Wave():
+            return _simulated_input(channel, source)
+    return _simulated_input(channel, default_wave(channel.range))
+
+
+def _simulated_input(channel: Channel, readings: Wave) -> dict[str, Any]:
+    """Return the settings of a simulated input. They are in codes if the channel has a converter."""
+    signal = signal_of(readings, channel.curve)
+    low = channel.adc.range[0] if channel.adc else 0
+    step = channel.adc.step if channel.adc else 1
     return {
         "kind": "simulated",
-        "mean": (wave.mean - low) / step,
-        "amplitude": wave.amplitude / step,
-        "noise": wave.noise / step,
-        "period": wave.period,
+        "mean": (signal.mean - low) / step,
+        "amplitude": signal.amplitude / step,
+        "noise": signal.noise / step,
+        "period": signal.period,
     }

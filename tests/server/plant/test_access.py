@@ -47,7 +47,7 @@ def test_an_unsafe_plant_is_refused_and_no_password_is_quoted(text, message):
         ('mqtt.url = "mqtts://127.0.0.1"\nmqtt.ca_file = "no.pem"', "mqtt.ca_file: .*No such file"),
     ],
 )
-def test_what_the_server_lacks_does_not_stop_a_gateway(head, message, monkeypatch):
+def test_a_gateway_starts_without_secrets_that_only_the_server_needs(head, message, monkeypatch):
     monkeypatch.setenv("EMPTY", "")
     plant = parse_plant(plant_text(head, OWN))
     assert broker_for(plant, plant.devices["fan"]).password == "f"

@@ -35,7 +35,7 @@ def test_an_amount_is_the_sum_of_its_parts(written, plus, wrapping):
 
 
 @given(st.lists(st.sampled_from([*PARTS, *"+-−±()e.,/^*% 019", "degC", "dB", "1e29", "nan"]), max_size=8))
-def test_any_words_give_a_finite_amount_or_a_refusal(words):
+def test_any_text_gives_a_finite_amount_or_an_error(words):
     with contextlib.suppress(ValueError):
         assert all(map(math.isfinite, BAR.signed("".join(words))))
 
@@ -64,7 +64,7 @@ def test_an_error_converts_as_a_difference(unit, written, size):
     assert Scale(unit, (0, 50), None).fixed(written) == pytest.approx(size)
 
 
-def test_a_point_converts_with_its_offset():
+def test_a_value_on_a_scale_converts_with_the_offset_of_its_unit():
     assert units.value_in("degF", "100 degC") == pytest.approx(212)
     assert units.value_in("K", "−20 °C") == pytest.approx(253.15)
     with pytest.raises(ValueError, match="air's pressure"):
@@ -92,7 +92,7 @@ def test_a_point_converts_with_its_offset():
         ("%", "1 deg", "does not convert"),
     ],
 )
-def test_a_doubtful_amount_is_refused_with_the_mend(unit, written, message):
+def test_an_ambiguous_amount_is_refused_with_a_suggested_fix(unit, written, message):
     with pytest.raises(ValueError, match=message):
         Scale(unit, (0, 50), None).amount(written)
 

@@ -14,18 +14,18 @@ def compiled(channel="", device=""):
     return compile_config(one_channel(channel=channel, rest=f"[devices.box]\n{device}").devices["box"])
 
 
-def test_a_loops_converter_range_is_in_milliamps():
+def test_the_converter_range_of_a_current_loop_is_in_milliamps():
     assert one_channel(channel=LOOP, span=(10, 26)).channels["x"].adc.range == (0, 24)
 
 
-def test_a_loop_is_valid_and_healthy_strictly_between_the_failure_levels():
+def test_a_current_loop_is_valid_and_healthy_strictly_between_the_failure_levels():
     [channel] = compiled(LOOP).channels
     milliamps = (np.arange(4096) + 0.5) * 24 / 4096
     live = np.flatnonzero((milliamps > 3.6) & (milliamps < 21))
     assert channel.valid == channel.alarms[0].normal == (live[0], live[-1])
 
 
-def test_a_loop_with_no_converter_has_the_failure_levels_as_currents():
+def test_a_current_loop_without_a_converter_has_its_failure_levels_in_milliamps():
     assert compiled('curve = "4-20 mA"').channels[0].valid == pytest.approx((3.6, 21))
 
 
@@ -35,7 +35,7 @@ def test_clipped_codes_are_readings_and_raise_the_sensor_alarm(curve):
     assert (channel.valid, channel.alarms[0].normal) == ((0, 255), (1, 254))
 
 
-def test_stuck_is_counted_in_samples_and_brings_the_sensor_alarm():
+def test_stuck_is_counted_in_samples_and_enables_the_sensor_alarm():
     [plain], [watched] = compiled().channels, compiled('stuck = "1 min"', "rate = 10").channels
     assert (plain.stuck, len(plain.alarms), watched.stuck, len(watched.alarms)) == (0, 0, 600, 1)
 
@@ -44,7 +44,7 @@ def test_summary_mode_reaches_the_configuration():
     assert compiled(device="summaries = true").summaries and not compiled().summaries
 
 
-def test_a_scanned_channel_gets_its_offset_back_except_from_a_log():
+def test_the_scan_offset_is_stored_in_the_configuration_except_for_a_log():
     plant = one_channel(channel=MUXED, rest='devices.box.mux = { pins = [2, 3], settle = "2 ms" }')
     live, logged = (compile_config(plant.devices["box"], period) for period in (None, 10**9))
     assert 0.002 <= channels_of(live, "box", plant.channels)[0].offset < 0.004
@@ -75,6 +75,6 @@ def test_a_scanned_channel_gets_its_offset_back_except_from_a_log():
         ("", 'wifi = { ssid = "w", password = 12345678 }', "box.wifi.password: this is not text"),
     ],
 )
-def test_a_mistake_is_reported_once_with_its_path_and_mend(channel, device, message):
+def test_a_mistake_is_reported_once_with_its_path_and_a_fix(channel, device, message):
     with pytest.raises(BadInput, match=f"1 mistake\n.*{message}"):
         compiled(channel, device)

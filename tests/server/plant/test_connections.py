@@ -53,7 +53,7 @@ def test_a_channel_takes_its_connections_unit_and_order_unless_it_has_its_own():
     ],
     ids=lambda text: text.replace(str(PORT), "PORT"),
 )
-def test_a_mistake_is_named_once(connection, source, message):
+def test_a_mistake_is_reported_once(connection, source, message):
     with pytest.raises(BadInput, match=r"(?s)1 mistake.*" + re.escape(message)):
         plant(connection, source)
 

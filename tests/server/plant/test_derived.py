@@ -119,12 +119,12 @@ def pair(a, b, r):
         (pair("hot", "hot", 0.9), "two different"),
     ],
 )
-def test_a_mistake_is_named_once_with_its_mend(tables, message):
+def test_a_mistake_is_reported_once_with_a_fix(tables, message):
     with pytest.raises(BadInput, match=f"(?s)1 mistake.*{message}"):
         parse_plant(SAMPLED + tables)
 
 
-def test_mistakes_in_formulas_come_with_the_files_others():
+def test_mistakes_in_formulas_are_reported_with_the_other_mistakes():
     with pytest.raises(BadInput, match="3 mistakes"):
         parse_plant("[site]\nconfidence = 2\n" + SAMPLED + derived("y") + derived("hot +", name="z"))
 

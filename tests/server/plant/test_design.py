@@ -45,6 +45,6 @@ def test_one_mistake_gets_one_message(old, new, message):
     assert message in str(error.value)
 
 
-def test_a_free_rate_needs_to_know_how_the_process_moves():
+def test_a_choice_of_rates_needs_the_signal_table_of_the_channel():
     with pytest.raises(BadInput, match="rate: its error depends on how the process moves"):
         parse_plant(EXAMPLE.replace("signal =", "#"))

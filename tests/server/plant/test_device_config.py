@@ -53,7 +53,7 @@ def test_a_declared_rate_overrides_that_of_the_log():
     assert compiled(one_channel(rest='devices.box.rate = "1 kHz"'), 10**9).period == 10**6
 
 
-def test_old_data_keep_their_converter_and_take_the_present_datasheet():
+def test_old_samples_keep_their_converter_and_use_the_current_datasheet():
     old, now = one_channel("accuracy = 1", "adc.bits = 8"), one_channel("accuracy = 2", "adc.bits = 12")
     [channel] = channels_of(compiled(old), "box", now.channels)
     assert (channel.adc, channel.chain) == (old.channels["x"].adc, now.channels["x"].chain)
@@ -65,7 +65,7 @@ def test_a_channel_that_changed_its_unit_is_not_described():
 
 
 @pytest.mark.parametrize(("old", "new"), [(b'"unit":"A"', b'"unit":5'), (b"[0.0,100.0]", b"[1,1]")])
-def test_an_announced_configuration_with_a_senseless_scale_is_refused(old, new):
+def test_an_announced_configuration_with_an_invalid_scale_is_refused(old, new):
     text = compiled(one_channel(channel="adc.bits = 8")).text.replace(old, new)
     with pytest.raises(ValueError, match=r"unit|no range"):
         channels_of(Config(text), "box", {})

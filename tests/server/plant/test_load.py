@@ -47,10 +47,10 @@ def mistakes_in(source):
     return dict(line.strip().split(": ", 1) for line in str(refusal.value).splitlines()[1:])
 
 
-@pytest.mark.parametrize(("old", "new", "path", "mend"), MISTAKES)
-def test_a_mistake_is_reported_once_with_its_path_and_mend(old, new, path, mend):
+@pytest.mark.parametrize(("old", "new", "path", "fix"), MISTAKES)
+def test_a_mistake_is_reported_once_with_its_path_and_a_fix(old, new, path, fix):
     found = mistakes_in(boiler_with((old, new)))
-    assert list(found) == [path] and mend in found[path]
+    assert list(found) == [path] and fix in found[path]
 
 
 def test_all_mistakes_are_reported_at_once():
@@ -75,7 +75,7 @@ def test_all_mistakes_are_reported_at_once():
     ],
     ids=lambda each: each[:20],
 )
-def test_a_slip_is_named(source, message):
+def test_a_common_typing_mistake_gets_a_hint(source, message):
     with pytest.raises(BadInput, match=message):
         parse_plant(source)
 
@@ -120,7 +120,7 @@ def test_a_name_may_hold_a_no_break_space_and_no_control_character():
     assert "U+000A" in mistakes_in(r'site.name = "a\nb"')["site.name"]
 
 
-def test_a_flood_of_mistakes_is_cut_short_and_still_has_its_mends():
+def test_a_long_list_of_mistakes_is_cut_short_and_still_suggests_fixes():
     pair = '[instruments.meter{0}]\n[channels.c{0}]\ndevice="d"\nunit="A"\nrange=[0,1]\nchain=["metr{0}"]\n'
     found = mistakes_in("".join(map(pair.format, range(300))))
     assert len(found) == 100 and found["channels.c77.chain"].endswith('"meter77"?')

@@ -13,7 +13,7 @@ def division(whole, shares):
     return ["".join(share_of(whole, share + 1, shares).channels) for share in range(shares)]
 
 
-def test_devices_are_dealt_out_evenly_and_a_new_one_moves_none():
+def test_devices_are_divided_evenly_and_a_new_device_moves_no_other():
     assert division(plant("abcde"), 2) == ["ace", "bd"]
     assert division(plant("abcdef"), 2) == ["ace", "bdf"]
 
@@ -43,6 +43,6 @@ def test_more_servers_than_groups_is_refused():
 
 
 @pytest.mark.parametrize("text", ["0/2", "3/2", "1", "1/2/3", "a/b"])
-def test_a_share_is_k_of_n(text):
+def test_a_share_that_is_not_k_of_n_is_refused(text):
     with pytest.raises(ValueError, match="is not K/N"):
         parse_share(text)

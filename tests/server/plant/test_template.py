@@ -17,7 +17,7 @@ columns = st.builds(
 
 
 @given(st.lists(columns, min_size=1, max_size=5), st.none() | st.integers(1000, 10**15))
-def test_any_columns_give_a_plant_that_holds_them(columns, period):
+def test_any_columns_give_a_valid_plant_whose_ranges_hold_their_samples(columns, period):
     plant = parse_plant(template.of_log(columns, period, "Europe/Berlin"))
     for column, channel in zip(columns, plant.channels.values(), strict=True):
         assert channel.column == column.heading
@@ -28,7 +28,7 @@ def test_any_columns_give_a_plant_that_holds_them(columns, period):
         assert (channel.period and round(channel.period * 1e9)) == period
 
 
-def test_the_example_is_good_also_with_every_option_taken():
+def test_the_example_is_valid_also_with_every_option_uncommented():
     assert list(parse_plant(template.example()).channels) == ["temperature"]
     plant = parse_plant(re.sub(r"(?m)^# (\[\w+\]$|[\w.]+ = )", r"\1", template.example()))
     assert "influxdb" in plant.output_settings and plant.channels["temperature"].limits.levels == {
