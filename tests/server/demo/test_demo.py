@@ -60,7 +60,7 @@ def demo_run(tmp_path_factory):
                 m for boot, each in boots.items() for m in boot.messages(each.between(second - 5, second))
             ]
             pipeline.take(messages, START + second * SECOND)
-            moments[second] = {each.channel: each for each in pipeline.present.readings()[1]}
+            moments[second] = {each.channel: each for each in pipeline.live_state.readings()[1]}
         journal = [
             ((each.time - START) / SECOND, name, each.alarm, each.event)
             for name in plant.channels
