@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from truespan_device.frames import Frame, FrameError
 
+from ..storage.records import Rejected
+
 MAX_DETAIL_LENGTH = 300  # of the reason for a rejection, which may quote what a device sent
 
 FrameMessage = tuple[str, bytes]  # a device's name, and a payload of one or more frames
@@ -32,15 +34,6 @@ class MessageBatch(NamedTuple):
     fault: str = ""
 
 
-class Rejection(NamedTuple):
-    """Data that cannot be used. It goes into the store's quarantine, for a person to look at."""
-
-    device: str
-    reason: str  # one word, by which rejections are counted
-    detail: str
-    data: bytes
-
-
 class FrameId(NamedTuple):
     """What identifies a frame for good."""
 
@@ -58,7 +51,7 @@ class Receipt:
 
     devices_online: dict[str, bool] = field(default_factory=dict)  # of each device that sent anything
     settled: list[FrameId] = field(default_factory=list)
-    rejections: list[Rejection] = field(default_factory=list)
+    rejections: list[Rejected] = field(default_factory=list)
     devices_with_rejected_frames: set[str] = field(default_factory=set)
 
     def settle(self, device: str, frame: Frame) -> None:
@@ -69,10 +62,10 @@ class Receipt:
         """Note that a frame can never be used. It is acknowledged, or it would block the device's outbox."""
         reason = error.reason if isinstance(error, FrameError) else "corrupt"
         detail = str(error)[:MAX_DETAIL_LENGTH]
-        self.rejections.append(Rejection(device, reason, detail, frame.encode([frame.body])))
+        self.rejections.append(Rejected(device, reason, detail, frame.encode([frame.body])))
         self.devices_with_rejected_frames.add(device)
         self.settle(device, frame)
 
     def reject_message(self, device: str, payload: bytes, error: FrameError) -> None:
         """Note that a message could not be read at all."""
-        self.rejections.append(Rejection(device, error.reason, str(error), payload))
+        self.rejections.append(Rejected(device, error.reason, str(error), payload))

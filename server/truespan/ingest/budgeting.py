@@ -133,7 +133,7 @@ def _make_block(columns: WindowColumns, curves: Curves, conditions: MeasuredCond
     lower, upper = _bounds_of_readings(columns, points, terms)
 
     readings = Readings(columns.time, columns.value, lower, upper, columns.quality)
-    windows = Windows.over(
+    windows = Windows.from_readings(
         readings,
         columns.reading_count,
         columns.last_good,

@@ -5,11 +5,11 @@ rolled back and halved, again and again, until the message at fault stands alone
 """
 
 import contextlib
-import sqlite3
 from collections.abc import Callable
 
 from truespan_device import frames
 
+from ..storage.store import StoreError
 from .batch import MAX_DETAIL_LENGTH, FrameMessage, MessageBatch
 
 Acknowledgements = dict[str, bytes]  # by device
@@ -21,7 +21,7 @@ def commit_isolating_faults(
     """Commit a batch, or as much of it as can be committed. An error of the store is passed on."""
     try:
         return commit(batch)
-    except sqlite3.Error:
+    except StoreError:
         raise
     except Exception as error:
         if not batch.messages and not batch.reports:

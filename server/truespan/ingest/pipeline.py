@@ -3,7 +3,6 @@
 import collections
 import contextlib
 import logging
-import sqlite3
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -16,7 +15,7 @@ from ..alarms.monitor import HealthMonitor
 from ..live.state import LiveState
 from ..plant import Plant
 from ..storage.blocks import Block
-from ..storage.store import Store
+from ..storage.store import Store, StoreUnavailable
 from .batch import FrameMessage, MessageBatch, Receipt, Report
 from .budgeting import BudgetedGroup, budget
 from .conditions import MeasuredConditions
@@ -60,7 +59,7 @@ class Pipeline:
         try:
             with self._transaction():
                 pass  # It creates the stages, which store the plant's series and configurations.
-        except sqlite3.OperationalError as error:
+        except StoreUnavailable as error:
             raise Failure(
                 f"{store.folder}: the store cannot be written ({error}); make room on its disk"
             ) from None
@@ -133,7 +132,7 @@ class Pipeline:
 
     def _store_losses(self, contents: Contents, now: int) -> None:
         self._store.add_gaps(contents.gaps + self._gaps.find_gaps(contents, now))
-        self._store.set_aside(now, contents.receipt.rejections)
+        self._store.quarantine(now, contents.receipt.rejections)
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[None]:
@@ -175,7 +174,7 @@ class Pipeline:
             if count.bit_count() == 1:  # Only the 1st, 2nd, 4th, 8th and so on, so that the log cannot flood.
                 log.warning(
                     "set aside a message from %r: %s (%d such so far)",
-                    rejection.device,
+                    rejection.origin,
                     rejection.detail,
                     count,
                 )

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import functools
 import logging
-import sqlite3
 import time
 from collections.abc import Callable
 from typing import TypeVar
@@ -16,6 +15,7 @@ from truespan_device import topics
 from ..mqtt.client import Client
 from ..plant import Plant
 from ..storage.maintenance import Maintenance
+from ..storage.store import StoreUnavailable
 from .batch import Report
 from .message_queue import MessageQueue
 from .pipeline import Pipeline
@@ -129,7 +129,7 @@ class Receiver:
         )
         try:
             acknowledgements = await self.run_exclusively(commit)
-        except sqlite3.OperationalError as error:
+        except StoreUnavailable as error:
             if not self.store_error:
                 log.error("cannot write to the store (%s): devices keep their data until that mends", error)
             self.store_error = str(error)
@@ -141,7 +141,7 @@ class Receiver:
 
     async def _maintain_store(self) -> None:
         """Do one step of maintenance, and more while no message is waiting."""
-        with contextlib.suppress(sqlite3.OperationalError):  # The next batch will report what is wrong.
+        with contextlib.suppress(StoreUnavailable):  # The next batch will report what is wrong.
             while await self.maintenance_step() and self.queue.is_empty():
                 pass
 

@@ -7,7 +7,6 @@ even after a restart.
 
 import asyncio
 import logging
-import sqlite3
 import threading
 import time
 from collections.abc import Callable
@@ -25,7 +24,7 @@ from ..plant.schema import PRIORITIES
 from ..storage import live_events
 from ..storage.records import Event
 from ..storage.state import SavedState
-from ..storage.store import Store
+from ..storage.store import Store, StoreUnavailable
 from .protocol import OutputContext, OutputKind
 
 Send = Callable[[str, str], bool]  # takes a title and a body, and returns whether they were sent
@@ -129,7 +128,7 @@ class Notifier:
             while not stop.wait(0.5):
                 try:
                     self.step(time.time_ns())
-                except sqlite3.OperationalError:  # Ingest reports what is wrong with the store.
+                except StoreUnavailable:  # Ingest reports what is wrong with the store.
                     stop.wait(5)
 
     def step(self, now: int) -> None:

@@ -9,14 +9,12 @@ import numpy as np
 from ..budget.model import SD
 from ..metrology import rounded
 from ..storage.blocks import Windows
-from ..storage.by_channel import in_turn
-from ..storage.history import History, Span, histories
+from ..storage.by_channel import iterate_histories
+from ..storage.history import ONE_BUCKET, History, Span, histories
 from ..storage.journal import events
 from ..storage.store import Store
 from .formatting import with_unit
 from .table import Table
-
-_LONGER_THAN_ANY_LOG = 1 << 62  # nanoseconds
 
 Summary = dict[str, Any]
 
@@ -26,7 +24,7 @@ def summarise(store: Store, channels: Collection[str], span: Span) -> dict[str, 
     stored = histories(store)
     wanted = {name: stored[name] for name in channels if name in stored}
     summaries = {}
-    for name, history in in_turn(store, wanted, span, readings=False):
+    for name, history in iterate_histories(store, wanted, span, readings=False):
         summary = _summarise_channel(store, name, history, span)
         if summary:
             summaries[name] = summary
@@ -48,7 +46,7 @@ def summary_table(summaries: dict[str, Summary]) -> Table:
 
 
 def _summarise_channel(store: Store, name: str, history: History, span: Span) -> Summary | None:
-    pieces = [windows.merged(_LONGER_THAN_ANY_LOG) for windows in history.windows(span)]
+    pieces = [windows.merged(ONE_BUCKET) for windows in history.windows(span)]
     if not pieces:
         return None
     totals = Windows.join(pieces)

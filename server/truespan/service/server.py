@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import dataclasses
 import logging
-import sqlite3
 import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
@@ -25,7 +24,7 @@ from ..plant import Plant
 from ..storage import live_events
 from ..storage.lock import sole_use
 from ..storage.maintenance import Maintenance
-from ..storage.store import Store
+from ..storage.store import Store, StoreUnavailable
 
 log = logging.getLogger("truespan")
 
@@ -52,7 +51,7 @@ class Server:
         problems = {
             "broker": self.receiver.broker_error,
             "store": self.receiver.store_error,
-            "retention": self.maintenance.trouble,
+            "retention": self.maintenance.error,
             "plant_file": self.reload_error,
         }
         for output in self.outputs.values():
@@ -90,7 +89,7 @@ async def running(plant: Plant, folder: Path, *, live: bool = True) -> AsyncIter
             live_events.note_writer(store, live=live)
             maintenance = Maintenance(store, plant.retention, feed_names(plant))
             pipeline = Pipeline(plant, store, live=live)
-        except sqlite3.OperationalError as error:
+        except StoreUnavailable as error:
             raise Failure(f"{folder}: the store cannot be written: {error}") from None
 
         if plant.mqtt.embedded:

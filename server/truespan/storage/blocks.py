@@ -1,4 +1,8 @@
-"""Windows and readings as columns, and those columns as bytes."""
+"""Tables of readings and of windows, held as columns of arrays, and how they are packed into bytes.
+
+A window is a short run of one channel's samples, with their statistics, their budget and their Allan sums.
+A block holds some windows of one device, and all their readings.
+"""
 
 import dataclasses
 import enum
@@ -17,7 +21,7 @@ from ..metrology.arrays import Floats, Integers
 
 
 class Quality(enum.IntEnum):
-    """What to make of a reading, from best to worst. The numbers are stored."""
+    """The quality of a reading, from best to worst. The numbers are part of the store's format."""
 
     GOOD = 0
     SUMMARY = 10  # the last of a window whose other samples were not sent
@@ -33,6 +37,8 @@ QUALITY_NAMES = {quality.value: quality.name.lower() for quality in Quality}
 
 
 class _Codecs(threading.local):
+    """A compressor and a decompressor for each thread, because they cannot be shared."""
+
     def __init__(self) -> None:
         self.compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
         self.decompress = zstandard.ZstdDecompressor().decompress
@@ -43,7 +49,7 @@ _codecs = _Codecs()
 
 @dataclass
 class Columns:
-    """Arrays of equal length, stored by name so that a later release can add one."""
+    """A table whose fields are arrays of equal length. Indexing it selects rows."""
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))
@@ -57,12 +63,18 @@ class Columns:
 
     @classmethod
     def join(cls, tables: Sequence[Self]) -> Self:
+        """Return one table with the rows of all."""
         if len(tables) == 1:
             return tables[0]
-        return cls(*map(_padded_join, zip(*(vars(table).values() for table in tables), strict=True)))
+        pieces_by_column = zip(*(vars(table).values() for table in tables), strict=True)
+        return cls(*map(_padded_join, pieces_by_column))
 
     def pack(self) -> bytes:
-        columns = {n: (c.dtype.str, c.shape, np.ascontiguousarray(c).data) for n, c in vars(self).items()}
+        """Return the table as compressed bytes. Each column is stored with its name, type and shape."""
+        columns = {
+            name: (column.dtype.str, column.shape, np.ascontiguousarray(column).data)
+            for name, column in vars(self).items()
+        }
         return _codecs.compress(msgspec.msgpack.encode(columns))
 
     @classmethod
@@ -73,11 +85,17 @@ class Columns:
 
     @classmethod
     def unpack_joined(cls, packed: Sequence[bytes]) -> Self:
-        """Making arrays is most of the cost of a small table, so alike columns are joined as bytes."""
-        tables, columns = [_decoder.decode(_codecs.decompress(each)) for each in packed], []
+        """Unpack several tables into one.
+
+        Making arrays is most of the cost of a small table, so columns of one type and width are joined as
+        bytes first.
+        """
+        tables = [_decoder.decode(_codecs.decompress(each)) for each in packed]
+        columns = []
         for field in dataclasses.fields(cls):
             dtypes, shapes, data = zip(*(table[field.name] for table in tables), strict=True)
-            if len(set(dtypes)) > 1 or len({shape[1:] for shape in set(shapes)}) > 1:
+            row_shapes = {shape[1:] for shape in set(shapes)}
+            if len(set(dtypes)) > 1 or len(row_shapes) > 1:
                 parts = zip(shapes, dtypes, data, strict=True)
                 columns.append(_padded_join([np.ndarray(*each) for each in parts]))
             else:
@@ -90,11 +108,12 @@ _decoder = msgspec.msgpack.Decoder(dict[str, tuple[str, tuple[int, ...], memoryv
 
 
 def _padded_join(columns: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """End to end, with the last axis of a table of terms or octaves padded to the widest."""
+    """Concatenate columns. If they have different numbers of terms or octaves, pad them with zeros."""
     if columns[0].ndim == 1 or len({column.shape[-1] for column in columns}) == 1:
         return np.concatenate(columns)
     shape = (sum(map(len, columns)), *columns[0].shape[1:-1], max(column.shape[-1] for column in columns))
-    joined, row = np.zeros(shape, columns[0].dtype), 0
+    joined = np.zeros(shape, columns[0].dtype)
+    row = 0
     for column in columns:
         joined[row : row + len(column), ..., : column.shape[-1]] = column
         row += len(column)
@@ -103,7 +122,11 @@ def _padded_join(columns: Sequence[NDArray[Any]]) -> NDArray[Any]:
 
 @dataclass
 class Readings(Columns):
-    """The true value lies in [value - upper, value - lower]. A bad reading has NaN for all three."""
+    """A row for each reading.
+
+    `lower` and `upper` bound its error, so the true value lies in [value - upper, value - lower]. A bad
+    reading has NaN for all three.
+    """
 
     time: Integers
     value: Floats
@@ -114,33 +137,37 @@ class Readings(Columns):
 
 @dataclass
 class Windows(Columns):
-    """A row for each window of each channel. With no good reading, its values are NaN."""
+    """A row for each window of each channel. If a window has no good reading, its values are NaN."""
 
-    series: Integers
+    series: Integers  # the id of its series
     start: Integers
     end: Integers
-    count: Integers  # its rows in the block's `Readings`
-    good: Integers  # the samples that its mean is of
-    quality: NDArray[np.uint8]  # the worst
+    count: Integers  # the number of its rows in the block's `Readings`
+    good: Integers  # the number of samples in its mean
+    quality: NDArray[np.uint8]  # the worst of its readings
     least: Floats
     greatest: Floats
     mean: Floats
-    floor: Floats  # the hull of its readings' intervals
-    ceiling: Floats
+    floor: Floats  # the lowest end of its readings' intervals
+    ceiling: Floats  # and the highest
     widest: Floats  # the largest error bound, of either sign
-    last: Floats  # its last good reading, and the budget of that:
+    last: Floats  # its last good reading, to which `lower`, `upper` and `terms` belong
     lower: Floats
     upper: Floats
-    terms: NDArray[np.float32]  # by mean, sd and limit, then by term
+    terms: NDArray[np.float32]  # indexed by window, by MEAN, SD or LIMIT, and by term
     allan_sums: Floats  # by octave
     allan_counts: Integers
 
     @classmethod
-    def over(
+    def from_readings(
         cls, readings: Readings, count: Integers, last: Integers, terms: Floats, **rest: Any
     ) -> "Windows":
-        """Windows of `count` readings each. `last` and its `terms` are of each one's last good reading."""
-        offsets, value, lower, upper = count.cumsum() - count, readings.value, readings.lower, readings.upper
+        """Return windows of `count` readings each.
+
+        `last` is the row of each window's last good reading, and `terms` is the budget of that reading.
+        """
+        offsets = count.cumsum() - count
+        value, lower, upper = readings.value, readings.lower, readings.upper
         return cls(
             count=count,
             quality=np.maximum.reduceat(readings.quality, offsets),
@@ -154,13 +181,14 @@ class Windows(Columns):
             **rest,
         )
 
-    def merged(self, span: int) -> "Windows":
-        """One row for each series and each `span` ns of the clock, in that order."""
+    def merged(self, length: int) -> "Windows":
+        """Return one row for each series and each bucket of `length` ns, sorted by series and time."""
         rows = self[np.lexsort((self.end, self.series))]
-        new = np.diff(rows.series, prepend=-1) | np.diff(rows.end // span, prepend=-1)
-        first = np.flatnonzero(new)
-        final = np.maximum(first, np.maximum.reduceat(np.arange(len(rows)) * (rows.good > 0), first))
-        return dataclasses.replace(rows[final], **reduced(rows, first))
+        starts_bucket = np.diff(rows.series, prepend=-1) | np.diff(rows.end // length, prepend=-1)
+        first = np.flatnonzero(starts_bucket)
+        # A bucket takes its last reading and its budget from its last window that has a good reading.
+        last_good = np.maximum(first, np.maximum.reduceat(np.arange(len(rows)) * (rows.good > 0), first))
+        return dataclasses.replace(rows[last_good], **reduce_runs(rows, first))
 
 
 _REDUCTIONS: dict[str, np.ufunc] = {
@@ -170,24 +198,35 @@ _REDUCTIONS: dict[str, np.ufunc] = {
 }
 
 
-def reduced(rows: Columns, first: Integers) -> dict[str, Any]:
-    """The means, extremes and sums of the runs of rows that begin at `first`, by their columns' names."""
+def reduce_runs(rows: Columns, first: Integers) -> dict[str, Any]:
+    """Return the means, extremes and sums of the runs of rows that begin at `first`, by column name."""
     columns = vars(rows)
-    found = {name: how.reduceat(columns[name], first) for name, how in _REDUCTIONS.items() if name in columns}
+    reduced = {
+        name: function.reduceat(columns[name], first)
+        for name, function in _REDUCTIONS.items()
+        if name in columns
+    }
     total = np.add.reduceat(np.nan_to_num(columns["mean"]) * columns["good"], first)
-    return found | {"mean": total / np.where(found["good"], found["good"], math.nan)}
+    reduced["mean"] = total / np.where(reduced["good"], reduced["good"], math.nan)
+    return reduced
 
 
 @dataclass
 class Block:
-    """Some windows of one device, with the readings of each window in turn."""
+    """Some windows of one device, and the readings of those windows in the same order."""
 
     windows: Windows
     readings: Readings
 
     @classmethod
     def join(cls, blocks: Sequence["Block"]) -> "Block":
-        return cls(Windows.join([b.windows for b in blocks]), Readings.join([b.readings for b in blocks]))
+        windows = Windows.join([block.windows for block in blocks])
+        return cls(windows, Readings.join([block.readings for block in blocks]))
+
+    @classmethod
+    def unpack(cls, windows: bytes, readings: bytes) -> "Block":
+        return cls(Windows.unpack(windows), Readings.unpack(readings))
 
     def only(self, wanted: NDArray[np.bool_]) -> "Block":
+        """Return the block with only the wanted windows, and their readings."""
         return Block(self.windows[wanted], self.readings[np.repeat(wanted, self.windows.count)])

@@ -1,4 +1,9 @@
-"""Reading many channels in turn, without unpacking each block again for each of them."""
+"""Reads the histories of many channels, one after another.
+
+A block holds all the channels of a device, so reading each channel from the store would unpack every block
+once for each channel. Instead, the blocks are first split by series into a temporary database, which is about
+as large as they are. SQLite deletes it afterwards.
+"""
 
 import contextlib
 import sqlite3
@@ -9,67 +14,76 @@ import numpy as np
 
 from ..metrology.arrays import counting, rows_by_key
 from .blocks import Readings, Windows
-from .history import History, Span, shelved
+from .history import History, Span, blocks_in_span
 from .store import Store
 
-_FEW = 8  # channels, for which a copy costs more than it saves
-_AT_ONCE = 1 << 25  # bytes of columns
+_FEW_CHANNELS = 8  # For so few, the copy costs more than it saves.
+_BYTES_PER_BATCH = 1 << 25
 
 
-class _Copied(History):
-    def __init__(self, store: Store, series: list[int], copy: sqlite3.Connection) -> None:
-        super().__init__(store, series)
-        self._copy = copy
-
-    def _rows(self, columns: str, span: Span, rolled: bool = True) -> Iterator[Any]:
-        where = f"series IN ({', '.join('?' * len(self.series))})"
-        return self._copy.execute(
-            f"SELECT start, {columns} FROM piece WHERE {where} ORDER BY start, rowid", self.series
-        )
-
-
-def in_turn(
+def iterate_histories(
     store: Store, channels: Mapping[str, History], span: Span, *, readings: bool
 ) -> Iterator[tuple[str, History]]:
-    """Each channel with a history of the span's windows, and of its `readings` if asked, good until the last.
+    """Yield each channel's name and a history of the span, which is valid until the iteration ends.
 
-    The blocks are sorted by series into a temporary file, about as large as they are, which SQLite removes.
-    Called outside a transaction, it holds one only for that, so a slow reader does not make the WAL grow.
+    The histories hold windows, and readings if `readings` is true. If the caller has no transaction open, one
+    is held only while copying, so a slow reader does not make SQLite's write-ahead log grow.
     """
-    if len(channels) <= _FEW and store.db.in_transaction:
+    if len(channels) <= _FEW_CHANNELS and store.db.in_transaction:
         yield from channels.items()
         return
-    wanted = [number for history in channels.values() for number in history.series]
+    series_ids = [series_id for history in channels.values() for series_id in history.series]
+    partitions = {partition for history in channels.values() for partition in history.partitions}
     with contextlib.closing(sqlite3.connect("", check_same_thread=False)) as copy:
         copy.execute("CREATE TABLE piece (series, start, windows, readings)")
         copy.execute("CREATE INDEX piece_by_series ON piece (series, start)")
         with contextlib.nullcontext() if store.db.in_transaction else store.transaction("DEFERRED"):
-            for shelf in {shelf for history in channels.values() for shelf in history.devices}:
-                for windows, rows in _batches(store, shelf, span, readings):
-                    copy.executemany("INSERT INTO piece VALUES (?, ?, ?, ?)", _pieces(windows, rows, wanted))
-        yield from ((name, _Copied(store, history.series, copy)) for name, history in channels.items())
+            for partition in partitions:
+                for batch in _read_batches(store, partition, span, readings):
+                    copy.executemany("INSERT INTO piece VALUES (?, ?, ?, ?)", _split(*batch, series_ids))
+        for name, history in channels.items():
+            yield name, _CopiedHistory(store, history.series, copy)
 
 
-def _batches(
-    store: Store, shelf: str, span: Span, readings: bool
+class _CopiedHistory(History):
+    """A history that reads its blocks from the temporary database."""
+
+    def __init__(self, store: Store, series: list[int], copy: sqlite3.Connection) -> None:
+        super().__init__(store, series)
+        self._copy = copy
+
+    def _packed_blocks(self, columns: str, span: Span, skip_rolled_up: bool = False) -> Iterator[Any]:
+        where = f"series IN ({', '.join('?' * len(self.series))})"
+        query = f"SELECT start, {columns} FROM piece WHERE {where} ORDER BY start, rowid"
+        return self._copy.execute(query, self.series)
+
+
+def _read_batches(
+    store: Store, partition: str, span: Span, with_readings: bool
 ) -> Iterator[tuple[Windows, Readings | None]]:
-    found = shelved(store, shelf, span)
-    while found:
-        windows, rows, size = list[Windows](), list[Readings](), 0
-        while found and size < _AT_ONCE:
-            query = f"SELECT windows, {'readings' if readings else 'NULL'} FROM block WHERE id = ?"
-            packed, samples = store.db.execute(query, [found.pop(0)[1]]).fetchone()
-            windows.append(Windows.unpack(packed))
+    """Yield a partition's blocks in the span, joined into batches that fit in memory."""
+    query = f"SELECT windows, {'readings' if with_readings else 'NULL'} FROM block WHERE id = ?"
+    block_ids = [block_id for _, block_id in blocks_in_span(store, partition, span)]
+    while block_ids:
+        windows: list[Windows] = []
+        readings: list[Readings] = []
+        size = 0
+        while block_ids and size < _BYTES_PER_BATCH:
+            packed_windows, packed_readings = store.db.execute(query, [block_ids.pop(0)]).fetchone()
+            windows.append(Windows.unpack(packed_windows))
             size += windows[-1].nbytes
-            if readings:
-                rows.append(Readings.unpack(samples))
-                size += rows[-1].nbytes
-        yield Windows.join(windows), Readings.join(rows) if rows else None
+            if with_readings:
+                readings.append(Readings.unpack(packed_readings))
+                size += readings[-1].nbytes
+        yield Windows.join(windows), Readings.join(readings) if readings else None
 
 
-def _pieces(windows: Windows, rows: Readings | None, wanted: list[int]) -> Iterator[tuple[Any, ...]]:
-    offsets = windows.count.cumsum() - windows.count
-    for own in rows_by_key(np.where(np.isin(windows.series, wanted), windows.series, -1)):
-        piece = windows[own]
-        at = offsets[own].repeat(piece.count) + counting(piece.count)
-        yield int(piece.series[0]), int(piece.start.min()), piece.pack(), rows and rows[at].pack()
+def _split(windows: Windows, readings: Readings | None, series_ids: list[int]) -> Iterator[tuple[Any, ...]]:
+    """Yield a row of the temporary table for each of the wanted series in a batch."""
+    first_readings = windows.count.cumsum() - windows.count
+    wanted_series = np.where(np.isin(windows.series, series_ids), windows.series, -1)
+    for rows in rows_by_key(wanted_series):
+        piece = windows[rows]
+        reading_rows = first_readings[rows].repeat(piece.count) + counting(piece.count)
+        packed_readings = readings[reading_rows].pack() if readings else None
+        yield int(piece.series[0]), int(piece.start.min()), piece.pack(), packed_readings

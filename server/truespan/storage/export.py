@@ -1,7 +1,7 @@
-"""The store as CSV."""
+"""Writes stored readings, budgets, alarms, Allan curves and gaps as CSV."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import polars as pl
 
 from ..budget.model import MEAN, SD
 from .blocks import QUALITY_NAMES, Readings
-from .by_channel import in_turn
+from .by_channel import iterate_histories
 from .history import ALWAYS, History, Span
 from .journal import events
 from .store import Store
@@ -21,26 +21,35 @@ HEADERS = {
     "allan": "channel,tau,deviation,low,high,terms",
     "gaps": "start,end,channel,cause",
 }
-_FORMULA = r"^(\s*[-=+@\uFF0D\uFF1D\uFF0B\uFF20]|[\t\r\n])"  # how a cell begins that a spreadsheet would run
+# A spreadsheet would run a cell that begins like this, so such a cell gets an apostrophe first.
+_FORMULA = r"^(\s*[-=+@\uFF0D\uFF1D\uFF0B\uFF20]|[\t\r\n])"
 
 
 def export(store: Store, what: str, channels: dict[str, History], span: Span = ALWAYS) -> Iterator[str]:
-    """The CSV in pieces, a channel after another."""
+    """Yield the CSV in pieces, one channel after another. `what` is a key of HEADERS."""
     yield HEADERS[what] + "\n"
-    in_blocks = what in ("readings", "accuracy", "allan")
-    turns = in_turn(store, channels, span, readings=what == "readings") if in_blocks else channels.items()
-    for name, history in turns:
+    histories: Iterable[tuple[str, History]] = channels.items()
+    if what in ("readings", "accuracy", "allan"):  # These are read from blocks.
+        histories = iterate_histories(store, channels, span, readings=what == "readings")
+    for name, history in histories:
         for columns in _TABLES[what](store, name, history, span):
             yield as_csv(what, name, columns)
-    if what == "alarms":  # a device's own alarms stand under its name
-        devices = {device for history in channels.values() for device in history.devices}
-        rows = [row for row in events(store, "", span) if row.device in devices]
-        rows.sort(key=lambda row: row.device)
-        for device, own in itertools.groupby(rows, lambda row: row.device):
-            yield from (as_csv(what, device, columns) for columns in _transposed(list(own)))
+    if what == "alarms":
+        yield from _device_alarms(store, channels, span)
+
+
+def _device_alarms(store: Store, channels: dict[str, History], span: Span) -> Iterator[str]:
+    """Yield the alarms of the channels' devices, with the device's name in the channel column."""
+    devices = {device for history in channels.values() for device in history.partitions}
+    rows = [row for row in events(store, "", span) if row.device in devices]
+    rows.sort(key=lambda row: row.device)
+    for device, device_rows in itertools.groupby(rows, lambda row: row.device):
+        for columns in _as_columns(list(device_rows)):
+            yield as_csv("alarms", device, columns)
 
 
 def as_csv(what: str, channel: str, columns: dict[str, Any]) -> str:
+    """Return the CSV lines of one channel's columns, without a header."""
     table = pl.DataFrame(columns, nan_to_null=True, strict=False).with_columns(channel=pl.lit(channel))
     table = table.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$0"))
     stamps = pl.col(name for name in ("time", "start", "end") if name in columns)
@@ -49,6 +58,7 @@ def as_csv(what: str, channel: str, columns: dict[str, Any]) -> str:
 
 
 def reading_columns(rows: Readings) -> dict[str, Any]:
+    """Return readings as the columns of their CSV."""
     return {
         "time": rows.time,
         "value": rows.value,
@@ -84,7 +94,8 @@ def _accuracy(store: Store, name: str, history: History, span: Span) -> Iterator
         }
 
 
-def _transposed(rows: Sequence[Any]) -> Iterator[dict[str, Any]]:
+def _as_columns(rows: Sequence[Any]) -> Iterator[dict[str, Any]]:
+    """Yield a list of named tuples as one dictionary of columns, unless the list is empty."""
     if rows:
         yield {field: [getattr(row, field) for row in rows] for field in rows[0]._fields}
 
@@ -92,7 +103,7 @@ def _transposed(rows: Sequence[Any]) -> Iterator[dict[str, Any]]:
 _TABLES: dict[str, Callable[[Store, str, History, Span], Iterator[dict[str, Any]]]] = {
     "readings": _readings,
     "accuracy": _accuracy,
-    "alarms": lambda store, name, _, span: _transposed(list(events(store, name, span))),
-    "allan": lambda _, __, history, span: _transposed(history.allan(span)),
-    "gaps": lambda _, __, history, span: _transposed(history.gaps(span)),
+    "alarms": lambda store, name, _, span: _as_columns(list(events(store, name, span))),
+    "allan": lambda _, __, history, span: _as_columns(history.allan(span)),
+    "gaps": lambda _, __, history, span: _as_columns(history.gaps(span)),
 }

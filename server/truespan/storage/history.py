@@ -1,8 +1,8 @@
-"""Reading a channel's past out of the store."""
+"""Reads a channel's history from the store: readings, windows, roll-ups, gaps and the Allan curve."""
 
 import itertools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,204 +13,255 @@ from ..metrology.stability.streaming import streamed_curve
 from . import rollups
 from .blocks import Block, Readings, Windows
 from .records import Gap
+from .state import SavedState, SavedValue
 from .store import Store
 
-T = TypeVar("T", Readings, Windows)
-_BATCH = 1 << 16
-_PICKED = 256
+Table = TypeVar("Table", Readings, Windows)
+
+ONE_BUCKET = 1 << 62  # a length, in ns, that merges any history into a single row
+ROLLED_UP_TO = SavedState[int]("rolled", int)  # for each partition, the id of its last block in the roll-ups
+PRUNED_SPAN = SavedValue[tuple[int, int]]("pruned", "span", tuple[int, int])  # Outside it nothing is pruned.
+
+_ROWS_PER_BATCH = 1 << 16
+_ROWS_WORTH_FILTERING = 256
 
 
 class Span(NamedTuple):
-    """From `start` to `end`, both included."""
+    """The time from `start` to `end`, both included, in nanoseconds."""
 
     start: int = -(1 << 63)
     end: int = (1 << 63) - 1
 
     def holds(self, times: Integers) -> Any:
+        """Return for each time whether it is in the span."""
         return (self.start <= times) & (times <= self.end)
 
     def touches(self, windows: Windows) -> Any:
+        """Return for each window whether any part of it is in the span."""
         return (windows.end >= self.start) & (windows.start <= self.end)
 
-    def shows(self, tau: float) -> bool:
-        """An Allan term compares two stretches of `tau` seconds. Longer ones reach outside the span."""
+    def fits_tau(self, tau: float) -> bool:
+        """Return whether an Allan term fits in the span. It compares two stretches of `tau` seconds."""
         return 2e9 * tau <= self.end - self.start
 
 
 ALWAYS = Span()
 
 
-def shelved(store: Store, shelf: str, span: Span, after: int = 0) -> list[tuple[int, int]]:
-    """The start and id of each block that touches the span, ascending. The index alone answers this."""
-    [longest] = store.db.execute("SELECT longest FROM shelf WHERE name = ?", [shelf]).fetchone() or [0]
+def blocks_in_span(store: Store, partition: str, span: Span, after: int = 0) -> list[tuple[int, int]]:
+    """Return the start and id of each block that touches the span, sorted. Ids up to `after` are left out."""
+    row = store.db.execute("SELECT longest FROM shelf WHERE name = ?", [partition]).fetchone()
+    longest_block = row[0] if row else 0
+    latest_end = min(span.end + longest_block, ALWAYS.end)
+    # The plus before `id` makes SQLite answer from the index by time, without reading any block.
     query = "SELECT start, id FROM block WHERE device = ? AND end BETWEEN ? AND ? AND start <= ? AND +id > ?"
-    last = min(span.end + longest, ALWAYS.end)
-    return sorted(store.db.execute(query, [shelf, span.start, last, span.end, after]))
+    return sorted(store.db.execute(query, [partition, span.start, latest_end, span.end, after]))
 
 
 class History:
-    """One channel, through every series and on every device that it has had."""
+    """The stored history of one channel, over all the series and devices that it has had."""
 
     def __init__(self, store: Store, series: list[int]) -> None:
-        self._store, self.series = store, series
-        self.devices = sorted({store.series()[number].shelf for number in series})
+        self._store = store
+        self.series = series
+        known = store.series()
+        self.partitions = sorted({known[series_id].partition for series_id in series})
 
-    def _rows(self, columns: str, span: Span, rolled: bool = True) -> Iterator[Any]:
-        """The start and `columns` of each block in the span. Those that are `rolled` up can be left out."""
-        store, found = self._store, []
-        for shelf in self.devices:
-            found += shelved(store, shelf, span, 0 if rolled else store.state("rolled", shelf, 0))
-        for start, number in sorted(found):
-            yield start, *store.db.execute(f"SELECT {columns} FROM block WHERE id = ?", [number]).fetchone()
+    def readings(self, span: Span = ALWAYS) -> Iterator[Readings]:
+        """Yield the readings in the span in batches, oldest first."""
+        pieces = (
+            (start, block.readings[span.holds(block.readings.time)]) for start, block in self._blocks(span)
+        )
+        return _in_order(pieces, "time")
 
-    def _mine(self, windows: Windows) -> Any:
+    def windows(self, span: Span = ALWAYS) -> Iterator[Windows]:
+        """Yield the windows that end in the span in batches, oldest first."""
+
+        def pieces() -> Iterator[tuple[int, Windows]]:
+            for start, packed in self._packed_blocks("windows", span):
+                windows = Windows.unpack(packed)
+                yield start, windows[self._is_own(windows) & span.holds(windows.end)]
+
+        return _in_order(pieces(), "end")
+
+    def block(self, span: Span) -> Block | None:
+        """Return the windows that touch a short span, with all their readings."""
+        blocks = [block for _, block in self._blocks(span) if len(block.windows)]
+        return Block.join(blocks) if blocks else None
+
+    def rolled_up(self, span: Span, step: int) -> Windows | None:
+        """Return the windows that touch the span, unsorted, from the longest roll-up that divides `step`.
+
+        Call it inside a transaction. Otherwise a block may be rolled up while it reads, and be missed.
+        """
+        return self._read_level(_level_for(step), span)
+
+    def best_available(self, span: Span, step: int) -> tuple[Windows | None, int | None]:
+        """Return what `rolled_up` does, with longer roll-ups in place of data that have been pruned.
+
+        The second value is the end of the last such substitute, or None if there is none. The levels are
+        compared from the longest down. A bucket is a substitute if it counts more readings than the next
+        finer level still has in the same time.
+        """
+        if not self.is_pruned(span):
+            return self.rolled_up(span, step), None
+        levels = [level for level in (*reversed(rollups.LEVELS), 0) if level >= _level_for(step)]
+        substitutes: list[tuple[int, Windows]] = []
+
+        def not_substituted(windows: Windows) -> Windows:
+            for length, buckets in substitutes:
+                windows = windows[~np.isin(windows.end // length, buckets.end // length)]
+            return self._own_in_span(windows, span)
+
+        found = self._read_level(levels[0], span)
+        for level, finer_level in itertools.pairwise(levels):
+            buckets = not_substituted(found) if found else None
+            if not buckets:
+                found = self._read_level(finer_level, span)
+                continue
+            buckets = buckets.merged(level)
+            covered = Span(min(span.start, int(buckets.start.min())), max(span.end, int(buckets.end.max())))
+            found = self._read_level(finer_level, covered)
+            incomplete = _has_more_readings(buckets, found, level)
+            if incomplete.any():
+                substitutes.append((level, buckets[incomplete]))
+        pieces = [buckets for _, buckets in substitutes]
+        last_substitute = max((int(buckets.end.max()) for buckets in pieces), default=None)
+        if found:
+            pieces.append(not_substituted(found))
+        return _join_or_none(pieces), last_substitute
+
+    def is_pruned(self, span: Span) -> bool:
+        """Return whether anything in the span may have been pruned."""
+        pruned = PRUNED_SPAN.load(self._store)
+        return pruned is not None and pruned[0] <= span.end and span.start <= pruned[1]
+
+    def extent(self, span: Span) -> Span | None:
+        """Return the time from its first data to its last, counting only buckets that touch the span."""
+        windows = self.rolled_up(span, rollups.LEVELS[-1])
+        return Span(int(windows.start.min()), int(windows.end.max())) if windows else None
+
+    def gaps(self, span: Span = ALWAYS) -> list[Gap]:
+        """Return the gaps of its devices that touch the span, oldest first."""
+        query = "SELECT device, start, end, cause FROM gap WHERE device = ? AND end >= ? AND start <= ?"
+        rows = (row for device in self.partitions for row in self._store.db.execute(query, [device, *span]))
+        return sorted(map(Gap._make, rows), key=lambda gap: gap.start)
+
+    def allan(self, span: Span = ALWAYS) -> list[Deviation]:
+        """Return the Allan curve of the span, from the sums in its windows. Each rate gives its own taus."""
+        totals = [windows.merged(ONE_BUCKET) for windows in self.windows(span)]
+        curve = _allan_curve(Windows.join(totals), self._store) if totals else []
+        return [point for point in curve if span.fits_tau(point.tau)]
+
+    def _packed_blocks(self, columns: str, span: Span, skip_rolled_up: bool = False) -> Iterator[Any]:
+        """Yield the start and the named SQL columns of each block that touches the span, sorted by start."""
+        found = []
+        for partition in self.partitions:
+            after = ROLLED_UP_TO.load(self._store, partition) if skip_rolled_up else None
+            found += blocks_in_span(self._store, partition, span, after or 0)
+        query = f"SELECT {columns} FROM block WHERE id = ?"
+        for start, block_id in sorted(found):
+            yield start, *self._store.db.execute(query, [block_id]).fetchone()
+
+    def _blocks(self, span: Span) -> Iterator[tuple[int, Block]]:
+        for start, windows, readings in self._packed_blocks("windows, readings", span):
+            block = Block.unpack(windows, readings)
+            yield start, block.only(self._is_own(block.windows) & span.touches(block.windows))
+
+    def _read_level(self, level: int, span: Span) -> Windows | None:
+        """Return the buckets of one level, and the windows that are not rolled up yet. Level 0 is windows."""
+        pages = rollups.pages(self._store, self.series, level, *span) if level else ()
+        blocks = self._packed_blocks("windows", span, skip_rolled_up=level > 0)
+        tables = itertools.chain(pages, (Windows.unpack(packed) for _, packed in blocks))
+        return _join_or_none([self._own_in_span(table, span) for table in _join_small(tables)])
+
+    def _is_own(self, windows: Windows) -> Any:
         if len(self.series) == 1:
             return windows.series == self.series[0]
         return np.isin(windows.series, self.series)
 
-    def _blocks(self, span: Span) -> Iterator[tuple[int, Block]]:
-        for start, windows, readings in self._rows("windows, readings", span):
-            block = Block(Windows.unpack(windows), Readings.unpack(readings))
-            yield start, block.only(self._mine(block.windows) & span.touches(block.windows))
-
-    def whole(self, span: Span) -> Block | None:
-        """The windows that touch a short span, with all their readings."""
-        blocks = [block for _, block in self._blocks(span) if len(block.windows)]
-        return Block.join(blocks) if blocks else None
-
-    def readings(self, span: Span = ALWAYS) -> Iterator[Readings]:
-        """In batches, ascending by time."""
-        pieces = ((start, block.readings) for start, block in self._blocks(span))
-        return _ascending(((start, rows[span.holds(rows.time)]) for start, rows in pieces), "time")
-
-    def windows(self, span: Span = ALWAYS) -> Iterator[Windows]:
-        """Those that end in the span, in batches, ascending by their ends."""
-        unpacked = ((start, Windows.unpack(windows)) for start, windows in self._rows("windows", span))
-        return _ascending(((s, w[self._mine(w) & span.holds(w.end)]) for s, w in unpacked), "end")
-
-    def coarse(self, span: Span, step: int) -> Windows | None:
-        """The windows that touch the span, in no order, some merged over lengths that divide `step`.
-
-        Read within one transaction, or a block may be rolled up between the two halves of this.
-        """
-        return self._at(_level(step), span)
-
-    def surviving(self, span: Span, step: int) -> tuple[Windows | None, int | None]:
-        """As `coarse`, with longer roll-ups standing in for what is pruned; and where the last of those ends.
-
-        A bucket stands in when the next finer level has fewer readings in it than it has itself.
-        """
-        if not self.pruned(span):
-            return self.coarse(span, step), None
-        levels = [level for level in (*reversed(rollups.LEVELS), 0) if level >= _level(step)]
-        stand_ins: list[tuple[int, Windows]] = []
-
-        def uncovered(windows: Windows) -> Windows:
-            for length, rows in stand_ins:
-                windows = windows[~np.isin(windows.end // length, rows.end // length)]
-            return self._touching(windows, span)
-
-        found = self._at(levels[0], span)
-        for level, finer in itertools.pairwise(levels):
-            if not found or not (rows := uncovered(found)):
-                found = self._at(finer, span)
-                continue
-            rows = rows.merged(level)
-            whole = Span(min(span.start, int(rows.start.min())), max(span.end, int(rows.end.max())))
-            found, held = self._at(finer, whole), Counter[int]()
-            if found:
-                for bucket, count in zip((found.end // level).tolist(), found.count.tolist(), strict=True):
-                    held[bucket] += count
-            buckets, which = np.unique(rows.end // level, return_inverse=True)
-            short = np.bincount(which, rows.count) > [held[bucket] for bucket in buckets.tolist()]
-            if short.any():
-                stand_ins.append((level, rows[short[which]]))
-        pieces = [rows for _, rows in stand_ins] + ([uncovered(found)] if found else [])
-        until = max((int(rows.end.max()) for _, rows in stand_ins), default=None)
-        return Windows.join(pieces) if any(map(len, pieces)) else None, until
-
-    def pruned(self, span: Span) -> bool:
-        """Whether anything may have been dropped from the span."""
-        pruned = self._store.state("pruned", "span")
-        return bool(pruned and pruned[0] <= span.end and span.start <= pruned[1])
-
-    def _at(self, level: int, span: Span) -> Windows | None:
-        tables = itertools.chain(
-            rollups.pages(self._store, self.series, level, *span) if level else (),
-            (Windows.unpack(packed) for _, packed in self._rows("windows", span, rolled=not level)),
-        )
-        # Picking rows costs by the call, so small tables are joined first.
-        pieces, held, size = [], [], 0
-        for table in tables:
-            held.append(table)
-            if (size := size + len(table)) >= _PICKED:
-                pieces.append(self._touching(Windows.join(held), span))
-                held, size = [], 0
-        if held:
-            pieces.append(self._touching(Windows.join(held), span))
-        return Windows.join(pieces) if any(map(len, pieces)) else None
-
-    def _touching(self, windows: Windows, span: Span) -> Windows:
-        return windows[np.flatnonzero(self._mine(windows) & span.touches(windows))]
-
-    def extent(self, span: Span) -> Span | None:
-        """From the start of its record to the end, as far as that touches the span."""
-        windows = self.coarse(span, rollups.LEVELS[-1])
-        return Span(int(windows.start.min()), int(windows.end.max())) if windows else None
-
-    def gaps(self, span: Span = ALWAYS) -> list[Gap]:
-        query = "SELECT device, start, end, cause FROM gap WHERE device = ? AND end >= ? AND start <= ?"
-        rows = (row for device in self.devices for row in self._store.db.execute(query, [device, *span]))
-        return sorted(map(Gap._make, rows), key=lambda gap: gap.start)
-
-    def allan(self, span: Span = ALWAYS) -> list[Deviation]:
-        """The curve of the whole span, as the sum of its windows. Each rate gives its own taus."""
-        totals = [windows.merged(1 << 62) for windows in self.windows(span)]
-        curve = allan_of(Windows.join(totals), self._store) if totals else []
-        return [point for point in curve if span.shows(point.tau)]
+    def _own_in_span(self, windows: Windows, span: Span) -> Windows:
+        return windows[np.flatnonzero(self._is_own(windows) & span.touches(windows))]
 
 
-def _level(step: int) -> int:
-    """The longest roll-up that divides the step, or 0 for the blocks themselves."""
+def histories(store: Store) -> dict[str, History]:
+    """Return the history of every channel in the store, by name."""
+    names = dict.fromkeys(series.channel for series in store.series().values())
+    return {name: History(store, store.series_of(name)) for name in names}
+
+
+def _level_for(step: int) -> int:
+    """Return the longest roll-up that divides the step, or 0 if none does."""
     return max((level for level in rollups.LEVELS if step % level == 0), default=0)
 
 
-def allan_of(windows: Windows, store: Store) -> list[Deviation]:
-    """The Allan curve of one channel's windows, in its latest unit."""
-    series = [store.series()[number] for number in windows.series.tolist()]
+def _has_more_readings(buckets: Windows, finer: Windows | None, length: int) -> Any:
+    """Return for each bucket whether its time counts more readings in `buckets` than in `finer`."""
+    finer_counts = Counter[int]()
+    if finer:
+        for number, count in zip((finer.end // length).tolist(), finer.count.tolist(), strict=True):
+            finer_counts[number] += count
+    numbers, position = np.unique(buckets.end // length, return_inverse=True)
+    has_more = np.bincount(position, buckets.count) > [finer_counts[number] for number in numbers.tolist()]
+    return has_more[position]
+
+
+def _join_or_none(tables: list[Windows]) -> Windows | None:
+    return Windows.join(tables) if any(map(len, tables)) else None
+
+
+def _join_small(tables: Iterable[Windows]) -> Iterator[Windows]:
+    """Yield the tables with small ones joined, because selecting rows has a high cost for each call."""
+    waiting = []
+    rows = 0
+    for table in tables:
+        waiting.append(table)
+        rows += len(table)
+        if rows >= _ROWS_WORTH_FILTERING:
+            yield Windows.join(waiting)
+            waiting = []
+            rows = 0
+    if waiting:
+        yield Windows.join(waiting)
+
+
+def _allan_curve(windows: Windows, store: Store) -> list[Deviation]:
+    """Return the Allan curve of one channel's windows. Those in an earlier unit are left out."""
+    known = store.series()
+    series = [known[series_id] for series_id in windows.series.tolist()]
     unit = series[int(windows.end.argmax())].unit
     curve = []
     for period in {each.period for each in series}:
         rows = windows[np.array([each.period == period and each.unit == unit for each in series])]
-        sums, counts = rows.allan_sums.sum(axis=0), rows.allan_counts.sum(axis=0)
+        sums = rows.allan_sums.sum(axis=0)
+        counts = rows.allan_counts.sum(axis=0)
         curve += streamed_curve(sums.tolist(), counts.tolist(), period)
     return sorted(curve)
 
 
-def _ascending(pieces: Iterator[tuple[int, T]], column: str) -> Iterator[T]:
-    """Sort pieces that come in the order of their starts and may overlap, holding only the overlap."""
-    held: list[T] = []
-    size = 0
+def _in_order(pieces: Iterator[tuple[int, Table]], column: str) -> Iterator[Table]:
+    """Sort rows by a column of times, holding only a batch and the overlap in memory.
+
+    The pieces come with their starts, in that order, and may overlap. So the rows that are earlier than the
+    next piece's start are final.
+    """
+    waiting: list[Table] = []
+    new_rows = 0
     for start, piece in pieces:
-        if size >= _BATCH:
-            rows = _sorted(held, column)
-            ready = int(np.searchsorted(getattr(rows, column), start))
-            held, size = [rows[ready:]], 0
-            if ready:
-                yield rows[:ready]
+        if new_rows >= _ROWS_PER_BATCH:
+            rows = _join_sorted(waiting, column)
+            final = int(np.searchsorted(getattr(rows, column), start))
+            waiting = [rows[final:]]
+            new_rows = 0
+            if final:
+                yield rows[:final]
         if len(piece):
-            held.append(piece)
-            size += len(piece)
-    if any(map(len, held)):
-        yield _sorted(held, column)
+            waiting.append(piece)
+            new_rows += len(piece)
+    if any(map(len, waiting)):
+        yield _join_sorted(waiting, column)
 
 
-def _sorted(pieces: list[T], column: str) -> T:
+def _join_sorted(pieces: list[Table], column: str) -> Table:
     rows = type(pieces[0]).join(pieces)
     return rows[np.argsort(getattr(rows, column), kind="stable")]
-
-
-def histories(store: Store) -> dict[str, History]:
-    """Of every channel that the store knows, by name."""
-    names = dict.fromkeys(series.channel for series in store.series().values())
-    return {name: History(store, store.series_of(name)) for name in names}

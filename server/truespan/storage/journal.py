@@ -1,4 +1,4 @@
-"""Reading the alarm journal."""
+"""Reads the alarm journal."""
 
 from collections.abc import Iterator
 
@@ -8,7 +8,7 @@ from .store import Store
 
 
 def events(store: Store, channel: str, span: Span = ALWAYS) -> Iterator[Event]:
-    """A channel's journal, ascending by time. The empty name gives the events of whole devices."""
+    """Return a channel's events, oldest first. The empty name gives the events of whole devices."""
     where = "channel = ? AND time BETWEEN ? AND ?"
     query = f"SELECT {', '.join(Event._fields)} FROM event WHERE {where} ORDER BY time, id"
     return map(Event._make, store.db.execute(query, [channel, *span]))
@@ -17,10 +17,13 @@ def events(store: Store, channel: str, span: Span = ALWAYS) -> Iterator[Event]:
 def journal(
     store: Store, span: Span, subject: str | None, before: int, limit: int
 ) -> list[tuple[int, Event]]:
-    """The latest entries whose ids are under `before`, of one channel or device or of all."""
-    where = "id < ?1 AND time BETWEEN ?2 AND ?3"
+    """Return one page of the journal, newest first: up to `limit` events with ids below `before`.
+
+    `subject` is the name of a channel or a device, or None for all.
+    """
+    where = "id < :before AND time BETWEEN :start AND :end"
     if subject is not None:
-        where += " AND (channel = ?5 OR (channel = '' AND device = ?5))"
-    query = f"SELECT * FROM event WHERE {where} ORDER BY id DESC LIMIT ?4"
-    rows = store.db.execute(query, [before, *span, limit, *([] if subject is None else [subject])])
-    return [(number, Event(*event)) for number, *event in rows]
+        where += " AND (channel = :subject OR (channel = '' AND device = :subject))"
+    values = {"before": before, "start": span.start, "end": span.end, "subject": subject, "limit": limit}
+    rows = store.db.execute(f"SELECT * FROM event WHERE {where} ORDER BY id DESC LIMIT :limit", values)
+    return [(event_id, Event(*fields)) for event_id, *fields in rows]

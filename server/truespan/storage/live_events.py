@@ -1,29 +1,41 @@
-"""The alarm journal as a queue, without the stretches that a replay wrote."""
+"""Reads the alarm journal as a queue of live events, for the outputs that notify people.
+
+The replay of an old log writes events too, and nobody must be called about those. So the store keeps a list
+of event ids: after the first a replay began, after the second a live server, and so on in turn.
+"""
 
 import bisect
 
 from .records import Event
+from .state import SavedValue
 from .store import Store
 
-_AT_ONCE = 50_000
+_WRITER_CHANGES = SavedValue[list[int]]("journal", "turns", list[int])
+_EVENTS_AT_ONCE = 50_000
 
 
 def newest(store: Store) -> int:
+    """Return the id of the newest event, or 0 if there is none."""
     return int(store.db.execute("SELECT coalesce(max(id), 0) FROM event").fetchone()[0])
 
 
 def note_writer(store: Store, *, live: bool) -> None:
-    """Say whose events come next. Saying so beforehand holds however that process ends."""
+    """Record whether a live server or a replay writes the next events.
+
+    A process calls this before it writes, so the record is right however that process ends.
+    """
     with store.transaction():
-        turns = store.state("journal", "turns", [])  # the ids after which replays begin and end, alternately
-        if live == bool(len(turns) % 2):
-            store.set_state("journal", "turns", [*turns, newest(store)])
+        changes = _WRITER_CHANGES.load(store) or []
+        was_live = len(changes) % 2 == 0
+        if live != was_live:
+            _WRITER_CHANGES.save(store, [*changes, newest(store)])
 
 
 def after(store: Store, cursor: int) -> tuple[int, list[Event]]:
-    """The next cursor, and the live events up to it."""
-    turns = store.state("journal", "turns", [])
+    """Return the next cursor, and the live events between `cursor` and it."""
+    changes = _WRITER_CHANGES.load(store) or []
     query = f"SELECT id, {', '.join(Event._fields)} FROM event WHERE id > ? ORDER BY id LIMIT ?"
-    rows = store.db.execute(query, [cursor, _AT_ONCE]).fetchall()
-    live = [Event(*row) for number, *row in rows if bisect.bisect_left(turns, number) % 2 == 0]
-    return rows[-1][0] if rows else cursor, live
+    rows = store.db.execute(query, [cursor, _EVENTS_AT_ONCE]).fetchall()
+    live = [Event(*fields) for event_id, *fields in rows if bisect.bisect_left(changes, event_id) % 2 == 0]
+    next_cursor = rows[-1][0] if rows else cursor
+    return next_cursor, live

@@ -1,4 +1,4 @@
-"""One process at a time in a data folder."""
+"""A lock that lets only one process at a time write to a data folder."""
 
 import contextlib
 import sqlite3
@@ -10,7 +10,10 @@ from truespan_edge.errors import BadInput, Failure
 
 @contextlib.contextmanager
 def sole_use(folder: Path, user: str) -> Iterator[None]:
-    """Make the folder, and hold it against other processes. However the process ends, the hold does."""
+    """Make the folder and lock it. `user` is what the error calls another holder, such as "server".
+
+    SQLite's file lock is used, because it works on every system and is released however the process ends.
+    """
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock = sqlite3.connect(folder / "lock", timeout=2, isolation_level=None)

@@ -1,4 +1,4 @@
-"""What the store keeps besides blocks."""
+"""The records that the store keeps beside the readings: series, alarm events and gaps."""
 
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
@@ -10,8 +10,10 @@ from ..plant.schema import Channel, Site
 
 
 class TermName(msgspec.Struct, frozen=True, array_like=True):
-    name: str
-    source: str
+    """Describes one term of a channel's error budget."""
+
+    name: str  # such as "accuracy"
+    source: str  # such as the name of an instrument
     shape: Literal["uniform", "normal"]
     origin: Origin = Origin.DECLARED
 
@@ -20,7 +22,7 @@ class TermName(msgspec.Struct, frozen=True, array_like=True):
 
 
 class Series(msgspec.Struct, frozen=True):
-    """What a channel's stored numbers mean. When any of this changes, the channel starts a new series."""
+    """The meaning of a channel's stored numbers. When any of it changes, a new series starts."""
 
     site: str
     device: str
@@ -49,13 +51,27 @@ class Series(msgspec.Struct, frozen=True):
         )
 
     @property
-    def shelf(self) -> str:
-        """What its blocks are filed under. A derived channel has no device, and no device has a slash."""
+    def partition(self) -> str:
+        """The name under which its blocks are stored: that of its device, if it has one.
+
+        A derived channel has its own partition. The slash keeps it apart from any device of the same name.
+        """
         return self.device or f"/{self.channel}"
 
 
+def decode_series(description: str) -> Series:
+    """Return the series that a stored description stands for."""
+    fields = msgspec.json.decode(description)
+    for term in fields["terms"]:
+        # Store version 1 has no origin. It gave measured terms the source "measured".
+        if len(term) == 3:
+            is_measured = term[1].rpartition(": ")[2] == "measured"
+            term.append(Origin.MEASURED if is_measured else Origin.DECLARED)
+    return msgspec.convert(fields, Series)
+
+
 class Event(NamedTuple):
-    """A line of the alarm journal. One about a whole device has an empty channel."""
+    """An entry of the alarm journal. If it is about a whole device, its channel is empty."""
 
     time: int
     site: str
@@ -67,11 +83,22 @@ class Event(NamedTuple):
     detail: str = ""
     who: str = ""
     probability: float | None = None  # that the true value was past the limit
-    hidden: bool = False  # shelved or out of service, so nobody is to be called
+    hidden: bool = False  # the alarm was shelved or out of service, so nobody is notified
 
 
 class Gap(NamedTuple):
+    """A stretch of time for which a device's readings are missing."""
+
     device: str
     start: int
     end: int
     cause: str
+
+
+class Rejected(NamedTuple):
+    """Data that could not be used, and go into quarantine."""
+
+    origin: str  # a device, or an output that refused them
+    reason: str
+    detail: str
+    data: bytes

@@ -6,7 +6,7 @@ CREATE TABLE series (id INTEGER PRIMARY KEY, description TEXT NOT NULL UNIQUE);
 
 CREATE TABLE block (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
-    device TEXT NOT NULL, -- or "/" and the name of a derived channel
+    device TEXT NOT NULL, -- the partition: a device's name, or "/" and the name of a derived channel
     start INTEGER NOT NULL,
     end INTEGER NOT NULL,
     arrived INTEGER NOT NULL,
@@ -16,7 +16,7 @@ CREATE TABLE block (
 );
 CREATE INDEX block_by_time ON block (device, end, start);
 
--- The longest that a block of each `device` has been, which tells a search by time where to stop.
+-- The length of the longest block of each partition. It tells a search by time where to stop.
 CREATE TABLE shelf (name TEXT PRIMARY KEY, longest INTEGER NOT NULL) WITHOUT ROWID;
 
 CREATE TABLE rollup (
@@ -55,7 +55,7 @@ CREATE TABLE gap (
 CREATE INDEX gap_by_time ON gap (device, end);
 CREATE INDEX gap_by_start ON gap (device, start);
 
--- What could not be used, for a person to look at.
+-- The quarantine: data that could not be used, kept for a person to look at.
 CREATE TABLE aside (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
     arrived INTEGER NOT NULL,
@@ -65,7 +65,7 @@ CREATE TABLE aside (
     data BLOB NOT NULL
 );
 
--- Small JSON documents that change in the same transaction as the data: frames received, cursors.
+-- Saved state (see state.py): small JSON documents that change in the same transaction as the data.
 CREATE TABLE state (
     kind TEXT,
     key TEXT,

@@ -1,30 +1,38 @@
-"""The SQLite file: opening it, and writing to it. Each thread opens its own `Store`."""
+"""Opens the SQLite file of a data folder, checks its version, and writes to it."""
 
 import contextlib
 import sqlite3
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
 from pathlib import Path
-from typing import Any, Self
+from typing import Literal, Self
 
 import msgspec
 import zstandard
 
 from truespan_edge.errors import BadInput, Failure
 
-from .blocks import Block, Readings, Windows
-from .records import Event, Gap, Series
+from .blocks import Block, Windows
+from .records import Event, Gap, Rejected, Series, decode_series
 
 FILE = "truespan.db"
-VERSION = 1
-_APPLICATION = int.from_bytes(b"TrSp")
-MOST_ASIDE = 1000
-_ASIDE_BYTES = 1 << 16
+VERSION = 2
+MAX_QUARANTINED = 1000
+
+_APPLICATION_ID = int.from_bytes(b"TrSp")
+_MAX_QUARANTINED_BYTES = 1 << 16  # of each entry
+
+# Other packages catch the database's errors under these names.
+StoreError = sqlite3.Error
+StoreUnavailable = sqlite3.OperationalError  # The disk is full or read-only, or the file is locked.
 
 
 class Store:
-    """A commit is on the disk when `transaction` returns."""
+    """A connection to the store. Each thread opens its own.
+
+    The one process that writes to a folder passes `create=True`, which also upgrades an older store. A commit
+    is on the disk when `transaction` returns, unless `durable` is false, as for a temporary store.
+    """
 
     def __init__(self, folder: Path, *, create: bool = False, durable: bool = True) -> None:
         self.folder = folder
@@ -38,19 +46,21 @@ class Store:
             with contextlib.ExitStack() as unless_ready:
                 unless_ready.callback(self.db.close)
                 self._prepare(create)
-                if not durable:  # for a store that is thrown away afterwards
+                if not durable:
                     self.db.execute("PRAGMA synchronous = OFF")
                 unless_ready.pop_all()
         except sqlite3.Error as error:
-            raise self._damage(error) or Failure(f"{path}: the store cannot be opened: {error}") from None
+            raise self._describe_damage(error) or Failure(
+                f"{path}: the store cannot be opened: {error}"
+            ) from None
         self._series: dict[int, Series] = {}
-        self._of_channel: dict[str, list[int]] = {}
+        self._series_by_channel: dict[str, list[int]] = {}
 
     def _prepare(self, create: bool) -> None:
-        version, application, tables = self.db.execute(
+        version, application, table_count = self.db.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version, pragma_application_id"
         ).fetchone()
-        if application != _APPLICATION and (version or application or tables):
+        if application != _APPLICATION_ID and (version or application or table_count):
             raise BadInput(
                 f"{self.folder / FILE}: this is another program's database; move it, or give another --data"
             )
@@ -67,10 +77,14 @@ class Store:
             self.db.execute("PRAGMA page_size = 16384")
             self.db.execute("PRAGMA journal_mode = WAL")
             schema = resources.files(__package__).joinpath("schema.sql").read_text()
-            marks = f"PRAGMA user_version = {VERSION}; PRAGMA application_id = {_APPLICATION};"
+            marks = f"PRAGMA user_version = {VERSION}; PRAGMA application_id = {_APPLICATION_ID};"
             self.db.executescript(f"BEGIN IMMEDIATE; {schema} {marks} COMMIT;")
+        elif version < VERSION and create:
+            # Version 2 has the tables of version 1, and reads its rows as they are.
+            self.db.execute(f"PRAGMA user_version = {VERSION}")
 
-    def _damage(self, error: BaseException | None) -> BadInput | None:
+    def _describe_damage(self, error: BaseException | None) -> BadInput | None:
+        """Return an error for the user if `error` means that the file is damaged."""
         code = getattr(error, "sqlite_errorcode", 0) & 0xFF
         if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or isinstance(error, zstandard.ZstdError):
             return BadInput(
@@ -86,12 +100,12 @@ class Store:
         self.db.close()
         while isinstance(error, BaseExceptionGroup):
             error = error.exceptions[0]
-        if damage := self._damage(error):
+        if damage := self._describe_damage(error):
             raise damage from None
 
     @contextlib.contextmanager
-    def transaction(self, mode: str = "IMMEDIATE") -> Iterator[None]:
-        """All or nothing. The mode "DEFERRED" gives a reader one unchanging view."""
+    def transaction(self, mode: Literal["IMMEDIATE", "DEFERRED"] = "IMMEDIATE") -> Iterator[None]:
+        """Commit the body of a `with`, or none of it. "DEFERRED" gives a reader one consistent view."""
         self.db.execute(f"BEGIN {mode}")
         try:
             yield
@@ -100,43 +114,47 @@ class Store:
             if self.db.in_transaction:
                 self.db.execute("ROLLBACK")
                 self._series.clear()
-                self._of_channel.clear()
+                self._series_by_channel.clear()
 
     def size(self) -> int:
-        """In bytes."""
+        """Return the size of the file in bytes."""
         query = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
         return int(self.db.execute(query).fetchone()[0])
 
-    def used(self) -> int:
-        """The bytes of `size` that are not free to be used again."""
+    def used_bytes(self) -> int:
+        """Return the size of the file without its free pages."""
         query = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
         return self.size() - int(self.db.execute(query).fetchone()[0])
 
     def copy_to(self, path: Path) -> None:
-        """As it was at one moment, without its free pages, and without holding up a writer."""
+        """Write a compact copy of the store as it is at this moment. A writer is not delayed."""
         self.db.execute("VACUUM INTO ?", [str(path.absolute())])
         with contextlib.closing(sqlite3.connect(path)) as copy:
             copy.execute("PRAGMA journal_mode = WAL")
 
     def series(self) -> dict[int, Series]:
-        """Every series by its id."""
+        """Return every series by its id."""
         newest = next(reversed(self._series), 0)
-        for number, description in self.db.execute("SELECT * FROM series WHERE id > ? ORDER BY id", [newest]):
-            self._series[number] = msgspec.json.decode(description, type=Series)
-            self._of_channel.setdefault(self._series[number].channel, []).append(number)
+        rows = self.db.execute("SELECT id, description FROM series WHERE id > ? ORDER BY id", [newest])
+        for series_id, description in rows:
+            series = decode_series(description)
+            self._series[series_id] = series
+            self._series_by_channel.setdefault(series.channel, []).append(series_id)
         return self._series
 
     def series_of(self, channel: str) -> list[int]:
-        """The ids of a channel's series, oldest first."""
+        """Return the ids of a channel's series, oldest first."""
         self.series()
-        return self._of_channel.get(channel, [])
+        return self._series_by_channel.get(channel, [])
 
     def series_id(self, series: Series) -> int:
+        """Return the id of a series, which is added if it is new."""
         description = [msgspec.json.encode(series).decode()]
         self.db.execute("INSERT OR IGNORE INTO series (description) VALUES (?)", description)
         return int(self.db.execute("SELECT id FROM series WHERE description = ?", description).fetchone()[0])
 
     def configuration(self, device: str, number: int) -> bytes | None:
+        """Return the text of a configuration that a device has had, or None if it is unknown."""
         query = "SELECT text FROM configuration WHERE device = ? AND id = ?"
         row = self.db.execute(query, [device, number]).fetchone()
         return row[0] if row else None
@@ -144,27 +162,30 @@ class Store:
     def add_configuration(self, device: str, number: int, text: bytes) -> None:
         self.db.execute("INSERT OR IGNORE INTO configuration VALUES (?, ?, ?)", [device, number, text])
 
-    def add_block(self, shelf: str, block: Block, arrived: int, number: int | None = None) -> None:
-        windows, readings = block.windows, block.readings
-        span = int(windows.start.min()), int(windows.end.max())
-        row = number, shelf, *span, arrived, len(readings), windows.pack(), readings.pack()
+    def add_block(self, partition: str, block: Block, arrived: int, block_id: int | None = None) -> None:
+        """Store a block under the next id, or under `block_id` if it replaces older blocks."""
+        start = int(block.windows.start.min())
+        end = int(block.windows.end.max())
+        packed = block.windows.pack(), block.readings.pack()
+        row = block_id, partition, start, end, arrived, len(block.readings), *packed
         self.db.execute("INSERT INTO block VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
         self.db.execute(
-            "INSERT INTO shelf VALUES (:name, :span) ON CONFLICT (name) "
-            "DO UPDATE SET longest = :span WHERE longest < :span",
-            {"name": shelf, "span": span[1] - span[0]},
+            "INSERT INTO shelf VALUES (:name, :length) ON CONFLICT (name) "
+            "DO UPDATE SET longest = :length WHERE longest < :length",
+            {"name": partition, "length": end - start},
         )
 
     def all_blocks(self) -> Iterator[Block]:
         """Yield every block, in the order of arrival."""
         for windows, readings in self.db.execute("SELECT windows, readings FROM block ORDER BY id"):
-            yield Block(Windows.unpack(windows), Readings.unpack(readings))
+            yield Block.unpack(windows, readings)
 
     def newest_windows(self) -> Iterator[Windows]:
-        """Those of each shelf's latest block."""
-        for shelf in {series.shelf for series in self.series().values()}:
-            query = "SELECT windows FROM block WHERE device = ? ORDER BY end DESC LIMIT 1"
-            yield from (Windows.unpack(packed) for (packed,) in self.db.execute(query, [shelf]).fetchall())
+        """Yield the windows of each partition's latest block."""
+        query = "SELECT windows FROM block WHERE device = ? ORDER BY end DESC LIMIT 1"
+        for partition in {series.partition for series in self.series().values()}:
+            for (packed,) in self.db.execute(query, [partition]).fetchall():
+                yield Windows.unpack(packed)
 
     def add_events(self, events: Iterable[Event]) -> None:
         self.db.executemany("INSERT INTO event VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", events)
@@ -172,30 +193,14 @@ class Store:
     def add_gaps(self, gaps: Iterable[Gap]) -> None:
         self.db.executemany("INSERT INTO gap VALUES (NULL, ?, ?, ?, ?)", gaps)
 
-    def set_aside(self, arrived: int, rejects: Sequence[tuple[str, str, str, bytes]]) -> None:
-        """Keep the newest of the (origin, reason, detail, data) that could not be used."""
-        rows = [(arrived, *said, data[:_ASIDE_BYTES]) for *said, data in rejects[-MOST_ASIDE:]]
+    def quarantine(self, arrived: int, rejected: Sequence[Rejected]) -> None:
+        """Keep data that could not be used, for a person to look at. Only the newest entries are kept."""
+        rows = [
+            (arrived, origin, reason, detail, data[:_MAX_QUARANTINED_BYTES])
+            for origin, reason, detail, data in rejected[-MAX_QUARANTINED:]
+        ]
         if rows:
             self.db.executemany("INSERT INTO aside VALUES (NULL, ?, ?, ?, ?, ?)", rows)
-            self.db.execute("DELETE FROM aside WHERE id <= (SELECT max(id) FROM aside) - ?", [MOST_ASIDE])
-
-    def state(self, kind: str, key: str, default: Any = None) -> Any:
-        row = self.db.execute("SELECT value FROM state WHERE kind = ? AND key = ?", [kind, key]).fetchone()
-        return msgspec.json.decode(row[0]) if row else default
-
-    def states(self, kind: str) -> dict[str, Any]:
-        rows = self.db.execute("SELECT key, value FROM state WHERE kind = ?", [kind])
-        return {key: msgspec.json.decode(value) for key, value in rows}
-
-    def set_state(self, kind: str, key: str, value: Any) -> None:
-        row = kind, key, msgspec.json.encode(value).decode(), time.time_ns()
-        self.db.execute("INSERT OR REPLACE INTO state VALUES (?, ?, ?, ?)", row)
-
-    def fed(self, feed_name: str) -> dict[str, int]:
-        """The ids up to which this InfluxDB has things. A new one starts from the beginning."""
-        fresh = dict.fromkeys(("readings", "summaries", "summaries_until", "event", "gap"), 0)
-        cursors: dict[str, int] = self.state("influx", feed_name, fresh)
-        return cursors
-
-    def set_fed(self, feed_name: str, cursors: dict[str, int]) -> None:
-        self.set_state("influx", feed_name, cursors)
+            self.db.execute(
+                "DELETE FROM aside WHERE id <= (SELECT max(id) FROM aside) - ?", [MAX_QUARANTINED]
+            )

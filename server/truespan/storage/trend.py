@@ -1,4 +1,7 @@
-"""A stretch of a channel's past, thinned for drawing so that peaks and the hull of the intervals survive."""
+"""Reads a trend: a stretch of a channel's history, reduced to as many points as a chart can draw.
+
+Each point keeps the least and greatest reading and the outer ends of the intervals, so no peak is lost.
+"""
 
 import math
 from collections.abc import Mapping
@@ -13,41 +16,49 @@ from truespan_edge.times import SECOND
 from ..budget.model import SD
 from ..metrology.arrays import Floats, Integers
 from ..metrology.uncertainty.rounding import to_digits
-from .blocks import Columns, Readings, Windows, reduced
+from .blocks import Columns, Readings, Windows, reduce_runs
 from .history import History, Span
 from .records import Series
 
-_STEPS = [
+_ROUND_STEPS = [
     *(digit * 10**power for power in range(3, 10) for digit in (1, 2, 5)),
     *(seconds * SECOND for seconds in (10, 20, 30, 60, 120, 240, 600, 1200, 1800)),
 ]
 _HOUR = 3600 * SECOND
+_MAX_BUDGET_BUCKETS = 240
+_MAX_ALLAN_BUCKETS = 96
 
 
 class Steps(NamedTuple):
-    """The length of a bucket in each view. The later ones are multiples of the first."""
+    """The length of a bucket in each of the three charts, in ns. The others are multiples of `trend`."""
 
     trend: int
     budget: int
     allan: int
 
     @classmethod
-    def over(cls, span: Span, points: int) -> "Steps":
-        def least(buckets: int) -> int:
+    def for_span(cls, span: Span, points: int) -> "Steps":
+        """Return the shortest round steps that give the trend at most so many points."""
+
+        def shortest(buckets: int) -> int:
             return max(1, math.ceil((span.end - span.start) / (buckets - 1)))
 
-        trend = next((s for s in _STEPS if s >= least(points)), math.ceil(least(points) / _HOUR) * _HOUR)
-        # Two are spare: for a roll-up that reaches past an end, and a bucket that two sources share.
-        return cls(trend, *(math.ceil(least(most - 2) / trend) * trend for most in (240, 96)))
+        whole_hours = math.ceil(shortest(points) / _HOUR) * _HOUR
+        trend = next((step for step in _ROUND_STEPS if step >= shortest(points)), whole_hours)
+        # Two buckets are spare: one for a roll-up that reaches past an end, and one that the store and
+        # InfluxDB both have a part of.
+        budget = math.ceil(shortest(_MAX_BUDGET_BUCKETS - 2) / trend) * trend
+        allan = math.ceil(shortest(_MAX_ALLAN_BUCKETS - 2) / trend) * trend
+        return cls(trend, budget, allan)
 
 
 @dataclass
 class Points(Columns):
-    """Columns of `Windows`, and `hold`: how long after `end` the next reading was due."""
+    """The points of a trend. The columns mean what they do in `Windows`."""
 
     start: Integers
     end: Integers
-    hold: Integers
+    hold: Integers  # how long after `end` the next reading was due
     good: Integers
     quality: NDArray[np.uint8]
     mean: Floats
@@ -57,25 +68,35 @@ class Points(Columns):
     ceiling: Floats
 
     @classmethod
-    def of_windows(cls, w: Windows, hold: Integers) -> "Points":
-        return cls(w.start, w.end, hold, w.good, w.quality, w.mean, w.least, w.greatest, w.floor, w.ceiling)
+    def of_windows(cls, windows: Windows, hold: Integers) -> "Points":
+        shared = {name: column for name, column in vars(windows).items() if name in cls.__annotations__}
+        return cls(hold=hold, **shared)
 
     @classmethod
-    def of_readings(cls, rows: Readings, hold: int) -> "Points":
-        time, value = rows.time, rows.value
-        holds, good = np.full(len(rows), hold), np.isfinite(value).astype(np.int64)
+    def of_readings(cls, readings: Readings, hold: int) -> "Points":
         return cls(
-            time, time, holds, good, rows.quality, value, value, value, value - rows.upper, value - rows.lower
+            start=readings.time,
+            end=readings.time,
+            hold=np.full(len(readings), hold),
+            good=np.isfinite(readings.value).astype(np.int64),
+            quality=readings.quality,
+            mean=readings.value,
+            least=readings.value,
+            greatest=readings.value,
+            floor=readings.value - readings.upper,
+            ceiling=readings.value - readings.lower,
         )
 
     def thinned(self, step: int) -> "Points":
+        """Return one point for each bucket of `step` ns."""
         rows = self[np.argsort(self.end, kind="stable")]
-        first = np.flatnonzero(np.diff(rows.end // step, prepend=rows.end[0] // step - 1))
-        return Points(**reduced(rows, first))
+        buckets = rows.end // step
+        first = np.flatnonzero(np.diff(buckets, prepend=buckets[0] - 1))
+        return Points(**reduce_runs(rows, first))
 
 
 class Bound(NamedTuple):
-    """The widest bound in a bucket, and the sd of each (name, source) at its end."""
+    """The widest error bound in a bucket, and the sd of each (name, source) of a term at its end."""
 
     time: int
     bound: float
@@ -83,6 +104,8 @@ class Bound(NamedTuple):
 
 
 class AllanSum(NamedTuple):
+    """A bucket's sum of squared differences at one averaging time."""
+
     time: int
     tau: float
     octave: int
@@ -92,47 +115,74 @@ class AllanSum(NamedTuple):
 
 @dataclass
 class Trend:
+    """What the page draws of one channel: its readings, its budget and its Allan sums."""
+
     points: Points | None = None
-    single: bool = False  # each point is one reading
+    has_single_readings: bool = False  # each point is one reading
     bounds: list[Bound] = field(default_factory=list)
     sums: list[AllanSum] = field(default_factory=list)
-    blurred: int | None = None  # until when roll-ups stand in for finer data that are gone
+    coarse_until: int | None = None  # Up to this time, roll-ups replace finer data that were pruned.
 
-    def then(self, later: "Trend", step: int) -> "Trend":
+    def followed_by(self, later: "Trend", step: int) -> "Trend":
+        """Return this trend and a later one as one."""
         if not (self.points and later.points):
             return self if self.points else later
         points = Points.join([self.points, later.points]).thinned(step)
         return Trend(points, False, self.bounds + later.bounds, self.sums + later.sums)
 
 
-def recall(history: History, series: Mapping[int, Series], span: Span, steps: Steps, points: int) -> Trend:
-    """What the store has of the span."""
-    windows, blurred = history.surviving(span, steps.trend)
+def read_trend(
+    history: History, series: Mapping[int, Series], span: Span, steps: Steps, points: int
+) -> Trend:
+    """Return the trend of what the store has in the span, with at most so many points."""
+    windows, coarse_until = history.best_available(span, steps.trend)
     if not windows:
         return Trend()
-    numbers, which = np.unique(windows.series, return_inverse=True)
-    hold = np.array([round(series[number].period * 1e9) for number in numbers.tolist()])[which]
-    rows, single = Points.of_windows(windows, hold), False
-    few, zoomed = windows.count.sum() <= points, np.median(windows.end - windows.start) > steps.trend
-    # A window that came without its samples has extremes that its one reading lacks.
-    detailed = (few or zoomed) and (windows.good <= windows.count).all() and blurred is None
-    if detailed and history.pruned(span):
-        detailed = history.surviving(span, 1)[1] is None
-    if detailed and (pieces := list(history.readings(span))):
-        rows = Points.of_readings(Readings.join(pieces), int(hold.max()))
-        single = len(rows) <= points
-    past = Trend(rows if single else rows.thinned(steps.trend), single, blurred=blurred)
+    series_ids, position = np.unique(windows.series, return_inverse=True)
+    hold = np.array([round(series[series_id].period * 1e9) for series_id in series_ids.tolist()])[position]
+    rows = Points.of_windows(windows, hold)
+    has_single_readings = False
+    if coarse_until is None and _should_read_readings(history, windows, span, steps.trend, points):
+        pieces = list(history.readings(span))
+        if pieces:
+            rows = Points.of_readings(Readings.join(pieces), int(hold.max()))
+            has_single_readings = len(rows) <= points
+    return Trend(
+        points=rows if has_single_readings else rows.thinned(steps.trend),
+        has_single_readings=has_single_readings,
+        bounds=_bounds(windows.merged(steps.budget), series),
+        sums=_allan_sums(windows.merged(steps.allan), series),
+        coarse_until=coarse_until,
+    )
 
-    budgets = windows.merged(steps.budget)
-    budgets = budgets[np.argsort(budgets.end, kind="stable")]
-    columns = budgets.series, budgets.end, budgets.good, budgets.widest, budgets.terms[:, SD]
-    for number, time, good, widest, sds in zip(*(column.tolist() for column in columns), strict=True):
-        names = [(term.name, term.source) for term in series[number].terms] if good else []
-        past.bounds.append(Bound(time, widest, dict(zip(names, sds, strict=False))))
 
-    curves = windows.merged(steps.allan)
-    for row, octave in np.argwhere(curves.allan_counts).tolist():
-        tau = series[int(curves.series[row])].period * (1 << octave)
-        total, terms = float(curves.allan_sums[row, octave]), int(curves.allan_counts[row, octave])
-        past.sums.append(AllanSum(int(curves.end[row]), to_digits(tau, 10), octave, total, terms))
-    return past
+def _should_read_readings(history: History, windows: Windows, span: Span, step: int, points: int) -> bool:
+    """Return whether the readings themselves would give a better trend than their windows."""
+    has_few_readings = windows.count.sum() <= points
+    windows_are_too_long = np.median(windows.end - windows.start) > step
+    if not (has_few_readings or windows_are_too_long):
+        return False
+    # A window that came as a summary has extremes that its one stored reading lacks.
+    if (windows.good > windows.count).any():
+        return False
+    return not history.is_pruned(span) or history.best_available(span, 1)[1] is None
+
+
+def _bounds(buckets: Windows, series: Mapping[int, Series]) -> list[Bound]:
+    buckets = buckets[np.argsort(buckets.end, kind="stable")]
+    columns = buckets.series, buckets.end, buckets.good, buckets.widest, buckets.terms[:, SD]
+    bounds = []
+    for series_id, time, good, widest, sds in zip(*(column.tolist() for column in columns), strict=True):
+        names = [(term.name, term.source) for term in series[series_id].terms] if good else []
+        bounds.append(Bound(time, widest, dict(zip(names, sds, strict=False))))
+    return bounds
+
+
+def _allan_sums(buckets: Windows, series: Mapping[int, Series]) -> list[AllanSum]:
+    sums = []
+    for row, octave in np.argwhere(buckets.allan_counts).tolist():
+        tau = series[int(buckets.series[row])].period * (1 << octave)
+        total = float(buckets.allan_sums[row, octave])
+        terms = int(buckets.allan_counts[row, octave])
+        sums.append(AllanSum(int(buckets.end[row]), to_digits(tau, 10), octave, total, terms))
+    return sums

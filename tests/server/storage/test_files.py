@@ -50,7 +50,7 @@ def test_a_store_of_version_1_opens_whole(frozen):
         assert [row["cause"] for row in rows(store, "gaps")] == ["samples_given_up"]
         store.db.execute("DELETE FROM block")
         for level in rollups.LEVELS:
-            assert histories(store)["x"].coarse(ALWAYS, level).mean.tolist() == [5.5]
+            assert histories(store)["x"].rolled_up(ALWAYS, level).mean.tolist() == [5.5]
 
 
 def test_a_store_of_version_1_is_served_on(frozen, bench):
@@ -60,7 +60,7 @@ def test_a_store_of_version_1_is_served_on(frozen, bench):
     while plant.maintenance.step(START + 9999 * SECOND):
         pass
     assert plant.readings("double").value.tolist() == list(range(0, 30, 2))
-    assert plant.history("x").coarse(ALWAYS, rollups.LEVELS[-1]).count.sum() == 15
+    assert plant.history("x").rolled_up(ALWAYS, rollups.LEVELS[-1]).count.sum() == 15
     assert plant.events("x") == [("hi", "raised")]
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.bench import SECOND, START, Bench, Sampler
 from truespan.outputs.influxdb.feed import Feed
 from truespan.outputs.influxdb.settings import Influx
-from truespan.storage import by_channel, maintenance, rollups
+from truespan.storage import by_channel, rollups, sweep
 from truespan.storage.blocks import Windows
 from truespan.storage.export import export
 from truespan.storage.history import ALWAYS, Span, histories
@@ -44,7 +44,7 @@ def exported(plant, what="readings", span=ALWAYS):
 
 def assert_rolled_up_once(plant, channel):
     for level in rollups.LEVELS:
-        got = plant.history(channel).coarse(ALWAYS, level).merged(level)
+        got = plant.history(channel).rolled_up(ALWAYS, level).merged(level)
         expected = plant.windows(channel).merged(level)
         for column in dataclasses.fields(Windows):
             np.testing.assert_allclose(getattr(got, column.name), getattr(expected, column.name), rtol=1e-12)
@@ -77,7 +77,7 @@ def test_blocks_in_any_order_are_counted_once_whenever_upkeep_runs(script):
 
 
 def test_old_small_blocks_are_joined_and_read_as_before(bench, monkeypatch):
-    monkeypatch.setattr(maintenance, "_LOOK_AHEAD", 7)
+    monkeypatch.setattr(sweep, "_LOOK_AHEAD", 7)
     plant = bench(plant_of(a=2))
     for second in range(30):
         plant.feed([second / 10, 1], [2, np.nan])
@@ -89,11 +89,11 @@ def test_old_small_blocks_are_joined_and_read_as_before(bench, monkeypatch):
     assert blocks(plant) == 1
     assert (exported(plant), exported(plant, "accuracy"), exported(plant, span=middle)) == before
     plant.store.db.execute("DELETE FROM block")
-    assert plant.history("a0").coarse(ALWAYS, rollups.LEVELS[0]).count.sum() == 60
+    assert plant.history("a0").rolled_up(ALWAYS, rollups.LEVELS[0]).count.sum() == 60
 
 
 def test_devices_whose_turns_interleave_still_get_long_blocks(bench, monkeypatch):
-    monkeypatch.setattr(maintenance, "_WAIT", 10 * SECOND)
+    monkeypatch.setattr(sweep, "_WAIT", 10 * SECOND)
     plant = bench(plant_of(**dict.fromkeys("abcde", 1)))
     for second in range(50):
         started = list(plant.devices.values())[: 1 + second // 2]
@@ -122,7 +122,9 @@ def test_a_step_that_fails_is_done_again(bench):
     plant.store.db.execute("DROP TRIGGER refuse")
     finish(plant.maintenance)
     plant.store.db.execute("DELETE FROM block")
-    assert [plant.history(name).coarse(ALWAYS, rollups.LEVELS[0]).mean.tolist() for name in ("a0", "b0")] == [
+    assert [
+        plant.history(name).rolled_up(ALWAYS, rollups.LEVELS[0]).mean.tolist() for name in ("a0", "b0")
+    ] == [
         [1.5],
         [3.5],
     ]
@@ -152,10 +154,10 @@ def test_an_export_of_many_channels_is_that_of_each_with_one_pass_over_the_block
         sampler = Sampler(plant.plant.devices["a"], boot, START + second * SECOND)
         plant.take(sampler.sample(*np.random.default_rng(boot).uniform(0, 10, (10, 9))))
     span, statements = Span(START + SECOND, START + 22 * SECOND), []
-    monkeypatch.setattr(by_channel, "_AT_ONCE", 20_000)
+    monkeypatch.setattr(by_channel, "_BYTES_PER_BATCH", 20_000)
     plant.store.db.set_trace_callback(statements.append)
     together = exported(plant, what, span)
     assert sum("FROM block WHERE id" in each for each in statements) == 3
-    monkeypatch.setattr(by_channel, "_FEW", 10)
+    monkeypatch.setattr(by_channel, "_FEW_CHANNELS", 10)
     with plant.store.transaction("DEFERRED"):
         assert together == exported(plant, what, span) and together.count("\n") > 10

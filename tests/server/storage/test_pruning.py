@@ -13,6 +13,7 @@ from truespan.storage.export import export
 from truespan.storage.history import Span, histories
 from truespan.storage.maintenance import Maintenance
 from truespan.storage.records import Event
+from truespan.storage.state import SavedState
 from truespan.web.history import record
 from truespan_edge.errors import BadInput
 
@@ -75,7 +76,7 @@ def test_a_half_pruned_span_counts_each_reading_once(bench, step):
     for day, values in ((0, NOISE[:2345]), (70, NOISE[2345:4567]), (95, NOISE[4567:])):
         plant.take(plant.devices["d"].sample(values), START + day * DAY)
         kept(plant, START + (day + 6) * DAY)
-    windows, _ = plant.history("x").surviving(Span(START, START + DAY), step)
+    windows, _ = plant.history("x").best_available(Span(START, START + DAY), step)
     assert raw(plant) == 6000 - 4567 and windows.count.sum() == 6000
 
 
@@ -103,8 +104,8 @@ def test_a_full_store_stops_growing_and_says_what_influxdb_missed(bench, influxd
 
 
 def test_events_and_boots_are_bounded(bench, monkeypatch):
-    monkeypatch.setattr(pruning, "_MOST_BOOTS", 2)
-    monkeypatch.setattr(pruning, "_MOST_LINES", 3)
+    monkeypatch.setattr(pruning, "_MAX_BOOTS", 2)
+    monkeypatch.setattr(pruning, "_MAX_RECORDS", 3)
     plant = bench(PLANT)
     for boot in (9, 3, 7, 1):
         plant.take(Sampler(plant.plant.devices["d"], boot, START + boot * SECOND).sample([1, 2]))
@@ -113,7 +114,7 @@ def test_events_and_boots_are_bounded(bench, monkeypatch):
     assert len(plant.events("x")) == 9
     kept(plant, START)
     assert [event for _, event in plant.events("x")] == ["6", "7", "8"]
-    assert set(plant.store.states("received")) == {"7/d", "1/d"}
+    assert set(SavedState("received", object).load_all(plant.store)) == {"7/d", "1/d"}
 
 
 def test_no_tau_is_longer_than_half_the_span(bench):

@@ -8,7 +8,7 @@ from tests.bench import SECOND, START, Sampler
 from truespan.storage import history
 from truespan.storage.export import export
 from truespan.storage.lock import sole_use
-from truespan.storage.store import MOST_ASIDE, Store
+from truespan.storage.store import MAX_QUARANTINED, Store
 from truespan_edge.errors import BadInput, Failure
 
 PLANT = """
@@ -43,13 +43,13 @@ def test_a_folder_has_one_server(tmp_path):
 
 def test_only_the_newest_rejects_are_kept(tmp_path):
     with Store(tmp_path, create=True) as store, store.transaction():
-        for number in range(MOST_ASIDE + 5):
-            store.set_aside(number, [("d", "corrupt", "", b"")])
-        assert store.db.execute("SELECT count(*), min(arrived) FROM aside").fetchone() == (MOST_ASIDE, 5)
+        for number in range(MAX_QUARANTINED + 5):
+            store.quarantine(number, [("d", "corrupt", "", b"")])
+        assert store.db.execute("SELECT count(*), min(arrived) FROM aside").fetchone() == (MAX_QUARANTINED, 5)
 
 
 def test_overlapping_blocks_come_back_in_the_order_of_time(bench, monkeypatch):
-    monkeypatch.setattr(history, "_BATCH", 16)
+    monkeypatch.setattr(history, "_ROWS_PER_BATCH", 16)
     plant = bench(PLANT)
     for boot, delay in enumerate([30, 0, 2.05, 11, 29.51], 1):
         sampler = Sampler(plant.plant.devices["d"], boot, START + round(delay * SECOND))

@@ -176,7 +176,7 @@ class DerivedChannel:
         offsets = np.flatnonzero(starts_clock_window | follows_gap)
         count = np.diff(offsets, append=len(times))
         statistics = window_statistics(readings.value, count, np.maximum.reduceat(readings.quality, offsets))
-        return Windows.over(
+        return Windows.from_readings(
             readings,
             count,
             statistics.last_good,

@@ -66,7 +66,7 @@ class InputChannel:
 
     def load(self, span: Span) -> InputReadings | None:
         """Return the readings of the windows that touch a span, or None if there are none."""
-        block = History(self._store, self._series_ids()).whole(span)
+        block = History(self._store, self._series_ids()).block(span)
         if not block:
             return None
         windows = block.windows

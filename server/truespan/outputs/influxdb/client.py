@@ -1,4 +1,7 @@
-"""InfluxDB over HTTP. Writes go through influxdb-client from 1.8 on, and to `/write` before that."""
+"""An HTTP client for InfluxDB.
+
+From version 1.8 on, it writes through the library influxdb-client. For older versions it posts to `/write`.
+"""
 
 import base64
 import json
@@ -12,10 +15,12 @@ from .replies import Reply, Unavailable
 from .settings import Influx
 
 _TIMEOUT = urllib3.Timeout(connect=5, read=30)
-_SILENCE = urllib3.exceptions.HTTPError, OSError, ValueError
+_NETWORK_ERRORS = urllib3.exceptions.HTTPError, OSError, ValueError
 
 
 class Client:
+    """Writes lines to one InfluxDB, and queries it. No error that it raises holds the token."""
+
     def __init__(self, influx: Influx) -> None:
         self._influx = influx
         self._http = urllib3.PoolManager(retries=False)
@@ -27,30 +32,33 @@ class Client:
         try:
             reply = self._post(body)
             if reply.status == 404 and self._version and self._version < (2,):
-                quoted = self._influx.bucket.replace("\\", "\\\\").replace('"', '\\"')
-                made = self._reply(self._request("POST", "/query", q=f'CREATE DATABASE "{quoted}"'))
-                if made.status != 200 or '"error"' in made.text:
-                    raise Unavailable(f"it has no database {quoted}, and will not create it: {made}")
+                self._create_database()
                 reply = self._post(body)
             reply.check()
-        except _SILENCE as error:
-            self._version = None  # it may come back as another
-            raise _silent(error) from None
+        except _NETWORK_ERRORS as error:
+            self._version = None  # It may come back as another version.
+            raise _no_answer(error) from None
         except Unavailable:
             self._version = None
             raise
 
+    def _create_database(self) -> None:
+        quoted = self._influx.bucket.replace("\\", "\\\\").replace('"', '\\"')
+        reply = self._reply(self._request("POST", "/query", q=f'CREATE DATABASE "{quoted}"'))
+        if reply.status != 200 or '"error"' in reply.text:
+            raise Unavailable(f"it has no database {quoted}, and will not create it: {reply}")
+
     def query(self, text: str, values: dict[str, str], seconds: float) -> list[dict[str, Any]]:
-        """The rows of one InfluxQL statement, with their tags. `values` are bound to its $names."""
-        asked = {"db": self._influx.bucket, "q": text, "params": json.dumps(values), "epoch": "ns"}
+        """Return the rows of one InfluxQL statement, with their tags. `values` are bound to its $names."""
+        params = {"db": self._influx.bucket, "q": text, "params": json.dumps(values), "epoch": "ns"}
         try:
-            response = self._request("GET", "/query", None, urllib3.Timeout(total=seconds), **asked)
-        except _SILENCE as error:
-            raise _silent(error) from None
+            response = self._request("GET", "/query", None, urllib3.Timeout(total=seconds), **params)
+        except _NETWORK_ERRORS as error:
+            raise _no_answer(error) from None
         try:
             [result] = response.json()["results"]
             if "error" in result and "database not found" not in result["error"]:
-                raise Unavailable(f"it answers {self._masked(str(result['error']))}")
+                raise Unavailable(f"it answers {self._mparams(str(result['error']))}")
             if any(series.get("partial") for series in result.get("series", ())):
                 raise Unavailable("it cuts its answer short; raise its max-row-limit")
             return [
@@ -61,16 +69,17 @@ class Client:
         except (ValueError, KeyError, TypeError, AttributeError):
             raise Unavailable(f"it answers {self._reply(response)}") from None
 
-    def _masked(self, text: str) -> str:
-        """A proxy's error page may quote the request's headers."""
+    def _mparams(self, text: str) -> str:
+        """Return the text without the token. A proxy's error page may quote the request's headers."""
         if token := self._influx.token:
-            encoded, password = base64.b64encode(token.encode()).decode(), token.partition(":")[2]
+            encoded = base64.b64encode(token.encode()).decode()
+            password = token.partition(":")[2]
             for secret in (encoded, token, password or token):
                 text = text.replace(secret, "***")
         return text
 
     def _reply(self, response: urllib3.BaseHTTPResponse) -> Reply:
-        text = self._masked(response.data.decode(errors="replace"))
+        text = self._mparams(response.data.decode(errors="replace"))
         return Reply(response.status, text, response.headers.get("Retry-After"))
 
     def _request(
@@ -78,32 +87,38 @@ class Client:
         method: str,
         path: str,
         body: bytes | None = None,
-        wait: urllib3.Timeout = _TIMEOUT,
+        timeout: urllib3.Timeout = _TIMEOUT,
         /,
         **query: str,
     ) -> urllib3.BaseHTTPResponse:
         token = self._influx.token
-        if token and ":" in token and not self._modern:
+        if token and ":" in token and not self._has_v2_api:
             headers = urllib3.make_headers(basic_auth=token, basic_auth_encoding="utf-8")
         else:
             headers = {"Authorization": f"Token {token}"} if token else {}
         return self._http.request(
-            method, f"{self._influx.url}{path}?{urlencode(query)}", body=body, headers=headers, timeout=wait
+            method,
+            f"{self._influx.url}{path}?{urlencode(query)}",
+            body=body,
+            headers=headers,
+            timeout=timeout,
         )
 
     @property
-    def _modern(self) -> bool:
+    def _has_v2_api(self) -> bool:
         return self._version is not None and self._version >= (1, 8)
 
     def _post(self, body: bytes) -> Reply:
         if self._version is None:
-            said = self._request("GET", "/ping").headers.get("X-Influxdb-Version", "")
-            found = re.search(r"(\d+)\.(\d+)", said)
+            header = self._request("GET", "/ping").headers.get("X-Influxdb-Version", "")
+            found = re.search(r"(\d+)\.(\d+)", header)
             self._version = tuple(map(int, found.groups())) if found else (2, 0)
-        if not self._modern:
+        if not self._has_v2_api:
             return self._reply(self._request("POST", "/write", body, db=self._influx.bucket, precision="ns"))
+        return self._post_to_v2_api(body)
 
-        # It takes half a second to import, and not every server needs it.
+    def _post_to_v2_api(self, body: bytes) -> Reply:
+        # The library takes half a second to import, and not every server needs it.
         from influxdb_client import InfluxDBClient, WriteService
         from influxdb_client.rest import ApiException
 
@@ -123,10 +138,10 @@ class Client:
         except ApiException as error:
             text = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
             wait = (error.headers or {}).get("Retry-After")
-            return Reply(error.status, self._masked(text or str(error.reason)), wait)
+            return Reply(error.status, self._mparams(text or str(error.reason)), wait)
         return self._reply(self._api.api_client.last_response.urllib3_response)
 
 
-def _silent(error: Exception) -> Unavailable:
-    """By its type alone, since the text of an error about a header quotes the token."""
+def _no_answer(error: Exception) -> Unavailable:
+    """Name a network error by its type alone, because the text of one about a header quotes the token."""
     return Unavailable(f"it does not answer ({type(error).__name__})")

@@ -1,11 +1,10 @@
-"""Carries what the store has to InfluxDB, in a thread of its own, so that an outage stalls nothing.
+"""Copies what the store has to InfluxDB, step by step.
 
 A cursor moves only after its rows are written. Writing the same lines twice changes nothing, so a crash
-between the two is harmless.
+between the write and the cursor is harmless.
 """
 
 import logging
-import sqlite3
 import threading
 import time
 from pathlib import Path
@@ -14,159 +13,135 @@ import polars as pl
 
 from truespan_edge.times import SECOND
 
-from ...storage.blocks import Block, Readings, Windows
-from ...storage.records import Event, Gap
-from ...storage.store import Store
+from ...storage import feeds
+from ...storage.store import Store, StoreUnavailable
 from . import lines, repeats
-from .client import Client
-from .replies import Refused, TooLarge, Unavailable
+from .replies import Unavailable
 from .settings import Influx
+from .writer import LINES_PER_REQUEST, Writer
 
-_LINES = 20_000  # in one request
-_READINGS = 200_000  # in one step
-_SUMMARY_SPAN = 60 * SECOND
-_SUMMARY_PAUSE = 10.0  # seconds between the summaries of a live plant
-_LONGEST_BACKOFF = 15.0
-_SEARCH = 32  # refusals in one piece, after which lines are no longer sought out one by one
-_PROBES = 8
+_READINGS_PER_STEP = 200_000
+_SUMMARY_LENGTH = 60 * SECOND
+_SECONDS_BETWEEN_SUMMARIES = 10.0  # for a live plant; a backlog is written without a pause
+_IDLE_SECONDS = 0.25
+_MAX_BACKOFF_SECONDS = 15.0
 
 log = logging.getLogger("truespan")
 
 
 class Feed:
+    """The feed from one store to one InfluxDB."""
+
     def __init__(self, influx: Influx, folder: Path, site: str) -> None:
-        self._folder, self._site, self.url = folder, site, influx.url
-        self._influx, self._client = influx, Client(influx)
-        self._summarised = -_SUMMARY_PAUSE
-        self.trouble: str | None = None
-        self.refused = 0
-        self._lines = _LINES
+        self.url = influx.url
+        self.error: str | None = None  # why InfluxDB takes no data at present
+        self._name = influx.feed_name
+        self._folder = folder
+        self._site = site
+        self._writer = Writer(influx)
+        self._last_summary = -_SECONDS_BETWEEN_SUMMARIES
+
+    @property
+    def refused(self) -> int:
+        """The number of lines that InfluxDB has refused for good."""
+        return self._writer.refused
+
+    def backlog(self, store: Store) -> int:
+        """Return the number of readings that InfluxDB does not have yet."""
+        return feeds.count_readings_after(store, feeds.load_cursors(store, self._name).readings)
 
     def run(self, stop: threading.Event) -> None:
-        backoff = 0.25
+        """Take steps until `stop` is set. While InfluxDB is unavailable, try again less and less often."""
+        backoff = _IDLE_SECONDS
         with Store(self._folder) as store:
             while not stop.is_set():
                 try:
                     busy = self.step(store)
-                except (Unavailable, sqlite3.OperationalError) as error:
-                    if self.trouble is None:
+                except (Unavailable, StoreUnavailable) as error:
+                    if self.error is None:
                         log.warning("InfluxDB at %s: %s; its data wait in the store", self.url, error)
-                    self.trouble = str(error)
-                    backoff = min(2 * backoff, _LONGEST_BACKOFF)
-                    stop.wait(max(backoff, error.wait if isinstance(error, Unavailable) else 0))
+                    self.error = str(error)
+                    backoff = min(2 * backoff, _MAX_BACKOFF_SECONDS)
+                    requested_wait = error.wait if isinstance(error, Unavailable) else 0
+                    stop.wait(max(backoff, requested_wait))
                     continue
-                if self.trouble:
+                if self.error:
                     log.info("InfluxDB at %s takes data again", self.url)
-                self.trouble, backoff = None, 0.25
-                stop.wait(0 if busy else 0.25)
-
-    def behind(self, store: Store) -> int:
-        """How many readings InfluxDB has yet to take."""
-        query = "SELECT total(count) FROM block WHERE id > ?"
-        return int(store.db.execute(query, [store.fed(self._influx.feed_name)["readings"]]).fetchone()[0])
+                self.error = None
+                backoff = _IDLE_SECONDS
+                stop.wait(0 if busy else _IDLE_SECONDS)
 
     def step(self, store: Store, *, finish: bool = False) -> bool:
-        """Write the next piece, and tell whether there was any. `finish` holds nothing back for later."""
-        cursors = store.fed(self._influx.feed_name)
-        before = dict(cursors)
+        """Write the next batch, and return whether there was one. With `finish`, summaries do not wait."""
+        cursors = feeds.load_cursors(store, self._name)
+        wrote = [
+            self._write_events(store, cursors),
+            self._write_gaps(store, cursors),
+            self._write_readings(store, cursors),
+            self._write_summaries(store, cursors, finish),
+        ]
+        return any(wrote)
 
-        def advance(**moved: int) -> None:
-            cursors.update(moved)
-            store.set_fed(self._influx.feed_name, cursors)
+    def _write_events(self, store: Store, cursors: feeds.Cursors) -> bool:
+        events = feeds.events_after(store, cursors.event, LINES_PER_REQUEST)
+        if events:
+            self._writer.write(store, pl.Series(lines.events(events)))
+            cursors.event = events[-1].id
+            self._save(store, cursors)
+        return bool(events)
 
-        if rows := store.db.execute(repeats.EVENTS, [cursors["event"], _LINES]).fetchall():
-            self._send(store, pl.Series(lines.events((Event(*row[1:-1]), row[-1]) for row in rows)))
-            advance(event=rows[-1][0])
-        if rows := store.db.execute(repeats.GAPS, [cursors["gap"], _LINES]).fetchall():
-            self._send(store, pl.Series(lines.gaps(((Gap(*row[1:-1]), row[-1]) for row in rows), self._site)))
-            advance(gap=rows[-1][0])
+    def _write_gaps(self, store: Store, cursors: feeds.Cursors) -> bool:
+        gaps = feeds.gaps_after(store, cursors.gap, LINES_PER_REQUEST)
+        if gaps:
+            self._writer.write(store, pl.Series(lines.gaps(gaps, self._site)))
+            cursors.gap = gaps[-1].id
+            self._save(store, cursors)
+        return bool(gaps)
 
-        if (until := _piece(store, cursors["readings"])) > cursors["readings"]:
-            self._send(store, _readings(store, cursors["readings"], until))
-            advance(readings=until)
+    def _write_readings(self, store: Store, cursors: feeds.Cursors) -> bool:
+        until = feeds.end_of_batch(store, cursors.readings, _READINGS_PER_STEP)
+        if until == cursors.readings:
+            return False
+        self._writer.write(store, _reading_lines(store, cursors.readings, until))
+        cursors.readings = until
+        self._save(store, cursors)
+        return True
 
-        # A summary's points depend on where its piece ends, so that is settled before any is written.
-        if cursors["summaries_until"] == cursors["summaries"] < cursors["readings"]:
-            until = _piece(store, cursors["summaries"])
-            if finish or until < cursors["readings"] or time.monotonic() > self._summarised + _SUMMARY_PAUSE:
-                advance(summaries_until=until)
-        if cursors["summaries_until"] > cursors["summaries"]:
-            self._send(store, _summaries(store, cursors["summaries"], cursors["summaries_until"]))
-            advance(summaries=cursors["summaries_until"])
-            self._summarised = time.monotonic()
-        return cursors != before
+    def _write_summaries(self, store: Store, cursors: feeds.Cursors, finish: bool) -> bool:
+        # The points of a summary depend on where its batch ends. That end is saved before any is written,
+        # so that a second attempt after a crash writes the same points.
+        if cursors.summaries_until == cursors.summaries < cursors.readings:
+            until = feeds.end_of_batch(store, cursors.summaries, _READINGS_PER_STEP)
+            has_backlog = until < cursors.readings
+            has_waited = time.monotonic() > self._last_summary + _SECONDS_BETWEEN_SUMMARIES
+            if finish or has_backlog or has_waited:
+                cursors.summaries_until = until
+                self._save(store, cursors)
+        if cursors.summaries_until <= cursors.summaries:
+            return False
+        self._writer.write(store, _summary_lines(store, cursors.summaries, cursors.summaries_until))
+        cursors.summaries = cursors.summaries_until
+        self._save(store, cursors)
+        self._last_summary = time.monotonic()
+        return True
 
-    def _send(self, store: Store, written: pl.Series) -> None:
-        """Halve a refused request until the lines at fault stand alone, and set those aside."""
-        pieces = [written[first : first + self._lines] for first in range(0, len(written), self._lines)]
-        refusals = 0
-        while pieces:
-            piece = pieces.pop(0)
-            if not (refusal := self._offer(piece)):
-                continue
-            half, dropped = len(piece) // 2, refusal.dropped
-            if isinstance(refusal, TooLarge):
-                self._lines, settled = min(self._lines, max(half, 100)), False
-            elif dropped:  # the others are kept, so going on would only tell which lines these are
-                refusals += 1
-                settled = dropped >= len(piece) or "retention" in str(refusal) or refusals > _SEARCH
-            else:
-                refusals += 1
-                settled = refusals > _SEARCH and len(piece) > _PROBES and self._hopeless(piece)
-            if half and not settled:
-                pieces[:0] = piece[:half], piece[half:]
-            else:
-                self._set_aside(store, piece, refusal)
-
-    def _offer(self, piece: pl.Series) -> Refused | None:
-        try:
-            self._client.write(_body(piece))
-        except Refused as refusal:
-            return refusal
-        return None
-
-    def _hopeless(self, piece: pl.Series) -> bool:
-        """Whether lines from all over it are each refused."""
-        places = ((len(piece) - 1) * probe // (_PROBES - 1) for probe in range(_PROBES))
-        return all(self._offer(piece[place : place + 1]) for place in places)
-
-    def _set_aside(self, store: Store, piece: pl.Series, refusal: Refused) -> None:
-        before = self.refused
-        self.refused += min(refusal.dropped or len(piece), len(piece))
-        if self.refused.bit_length() > before.bit_length():
-            log.warning("InfluxDB refuses lines, which are set aside (%d so far): %s", self.refused, refusal)
-        store.set_aside(time.time_ns(), [("InfluxDB", "refused", str(refusal), _body(piece))])
+    def _save(self, store: Store, cursors: feeds.Cursors) -> None:
+        feeds.CURSORS.save(store, self._name, cursors)
 
 
-def _body(piece: pl.Series) -> bytes:
-    return bytes(piece.str.join("\n").cast(pl.Binary)[0])
-
-
-def _readings(store: Store, after: int, until: int) -> pl.Series:
+def _reading_lines(store: Store, after: int, until: int) -> pl.Series:
     with store.transaction("DEFERRED"):
-        query = "SELECT windows, readings FROM block WHERE id > ? AND id <= ? ORDER BY id"
-        if not (rows := store.db.execute(query, [after, until]).fetchall()):
-            return pl.Series()  # a full store has dropped them
-        block = Block.join([Block(Windows.unpack(w), Readings.unpack(r)) for w, r in rows])
+        block = feeds.block_between(store, after, until)
+        if block is None:
+            return pl.Series()
         return lines.readings(block, store.series(), repeats.of_readings(store, block, after))
 
 
-def _summaries(store: Store, after: int, until: int) -> pl.Series:
+def _summary_lines(store: Store, after: int, until: int) -> pl.Series:
     with store.transaction("DEFERRED"):
-        query = "SELECT windows FROM block WHERE id > ? AND id <= ? ORDER BY id"
-        if not (rows := store.db.execute(query, [after, until]).fetchall()):
+        windows = feeds.windows_between(store, after, until)
+        if windows is None:
             return pl.Series()
-        windows = Windows.join([Windows.unpack(packed) for (packed,) in rows]).merged(_SUMMARY_SPAN)
+        windows = windows.merged(_SUMMARY_LENGTH)
         written = lines.summaries(windows, store.series(), repeats.of_windows(store, windows, after))
         return pl.Series(written, dtype=pl.String)
-
-
-def _piece(store: Store, after: int) -> int:
-    """The id of the last block in a piece of handy size."""
-    total = 0
-    query = "SELECT id, count FROM block WHERE id > ? ORDER BY id LIMIT 5000"
-    for number, count in store.db.execute(query, [after]).fetchall():
-        after, total = number, total + count
-        if total >= _READINGS:
-            break
-    return after

@@ -1,4 +1,7 @@
-"""Stored rows as line protocol. Every field keeps one type, and what is not finite is left out."""
+"""Formats stored rows in InfluxDB's line protocol.
+
+A field always has the same type, as InfluxDB requires. A number that is NaN or infinite is left out.
+"""
 
 import functools
 import math
@@ -11,27 +14,28 @@ import polars as pl
 from ...budget.model import MEAN, SD
 from ...metrology.arrays import Integers
 from ...storage.blocks import QUALITY_NAMES, Block, Windows
+from ...storage.feeds import Numbered
 from ...storage.records import Event, Gap, Series
 
 
-def _name(text: str) -> str:
+def _escape(text: str) -> str:
     return re.sub(r"([, =])", r"\\\1", text)
 
 
 def _tags(**tags: str) -> str:
-    return "".join(f",{key}={_name(value)}" for key, value in sorted(tags.items()) if value)
+    return "".join(f",{key}={_escape(value)}" for key, value in sorted(tags.items()) if value)
 
 
 @functools.lru_cache(maxsize=1 << 16)
-def _channel(site: str, device: str, channel: str) -> str:
+def _channel_tags(site: str, device: str, channel: str) -> str:
     return _tags(site=site, device=device, channel=channel)
 
 
-def _of(series: Series) -> str:
-    return _channel(series.site, series.device, series.channel)
+def _series_tags(series: Series) -> str:
+    return _channel_tags(series.site, series.device, series.channel)
 
 
-def _repeat(number: int) -> str:
+def _repeat_tag(number: int) -> str:
     return f",repeat={number}" if number else ""
 
 
@@ -47,13 +51,13 @@ def _fields(fields: Mapping[str, float | str | None]) -> str:
 
 
 def readings(block: Block, series: Mapping[int, Series], repeats: Integers) -> pl.Series:
-    """A good reading has no `quality`, which keeps the usual line short."""
-    numbers, which = np.unique(block.windows.series, return_inverse=True)
-    heads = pl.Series([f"reading{_of(series[number])}" for number in numbers.tolist()])
+    """Return a line for each reading. A good one has no `quality`, which keeps the usual line short."""
+    series_ids, position = np.unique(block.windows.series, return_inverse=True)
+    heads = pl.Series([f"reading{_series_tags(series[number])}" for number in series_ids.tolist()])
     rows = block.readings
     table = pl.DataFrame(
         {
-            "head": heads.gather(which.repeat(block.windows.count)),
+            "head": heads.gather(position.repeat(block.windows.count)),
             "value": rows.value,
             "true_low": rows.value - rows.upper,
             "true_high": rows.value - rows.lower,
@@ -62,10 +66,11 @@ def readings(block: Block, series: Mapping[int, Series], repeats: Integers) -> p
         }
     )
     if repeats.any():
-        tags = pl.Series([_repeat(number) for number in range(repeats.max() + 1)])
+        tags = pl.Series([_repeat_tag(number) for number in range(repeats.max() + 1)])
         table = table.with_columns(head=pl.col("head") + tags.gather(repeats))
     fields: list[pl.Expr] = [
-        pl.when(pl.col(name).is_finite()).then(pl.format(name + "={}", name)) for name in table.columns[1:4]
+        pl.when(pl.col(name).is_finite()).then(pl.format(name + "={}", name))
+        for name in ("value", "true_low", "true_high")
     ]
     if rows.quality.any():
         marks = {code: f'quality="{name}"' for code, name in QUALITY_NAMES.items() if code}
@@ -75,14 +80,14 @@ def readings(block: Block, series: Mapping[int, Series], repeats: Integers) -> p
 
 
 def summaries(windows: Windows, series: Mapping[int, Series], repeats: Integers) -> list[str]:
-    """`accuracy` and `allan`. The Allan sums of any range of points add up to that range's curve."""
+    """Return the `accuracy` line and the `allan` lines of each window."""
     lines = []
     budgets = windows.last, windows.lower, windows.upper, windows.widest, windows.terms
     columns = windows.series, windows.end, *budgets, repeats, windows.allan_sums, windows.allan_counts
     rows = zip(*(column.tolist() for column in columns), strict=True)
     for number, time, reading, lower, upper, widest, terms, repeat, sums, counts in rows:
         each = series[number]
-        tags = _of(each) + _repeat(repeat)
+        tags = _series_tags(each) + _repeat_tag(repeat)
         if not math.isnan(reading):
             fields = {
                 "reading": reading,
@@ -104,21 +109,28 @@ def summaries(windows: Windows, series: Mapping[int, Series], repeats: Integers)
 
 @functools.lru_cache(maxsize=1 << 16)
 def _term_keys(series: Series) -> list[str]:
-    return [_name(f"sd {term}") for term in series.terms]
+    return [_escape(f"sd {term}") for term in series.terms]
 
 
-def events(rows: Iterable[tuple[Event, int]]) -> list[str]:
+def events(rows: Iterable[Numbered[Event]]) -> list[str]:
     lines = []
-    for e, repeat in rows:
-        tags = _tags(site=e.site, device=e.device, channel=e.channel, alarm=e.alarm, event=e.event)
-        fields = {"value": e.value, "probability": e.probability, "detail": e.detail, "who": e.who}
-        lines.append(f"alarm{tags}{_repeat(repeat)} {_fields({'count': 1, **fields})} {e.time}")
+    for _, event, repeat in rows:
+        tags = _tags(
+            site=event.site, device=event.device, channel=event.channel, alarm=event.alarm, event=event.event
+        )
+        fields = {
+            "value": event.value,
+            "probability": event.probability,
+            "detail": event.detail,
+            "who": event.who,
+        }
+        lines.append(f"alarm{tags}{_repeat_tag(repeat)} {_fields({'count': 1, **fields})} {event.time}")
     return lines
 
 
-def gaps(rows: Iterable[tuple[Gap, int]], site: str) -> list[str]:
+def gaps(rows: Iterable[Numbered[Gap]], site: str) -> list[str]:
     return [
-        f"gap{_tags(site=site, device=gap.device, cause=gap.cause)}{_repeat(repeat)} "
+        f"gap{_tags(site=site, device=gap.device, cause=gap.cause)}{_repeat_tag(repeat)} "
         f"seconds={(gap.end - gap.start) / 1e9!r} {gap.start}"
-        for gap, repeat in rows
+        for _, gap, repeat in rows
     ]

@@ -1,6 +1,8 @@
-"""InfluxDB keeps one point for each time and set of tags, so a later row with the same gets a tag more.
+"""Numbers the readings and windows of a channel that have the same time.
 
-Its number is how many such rows the store took before it, which is the same however often it is written.
+InfluxDB keeps only one point for each time and set of tags. A log whose clock was set back has several, so
+the later ones get a tag `repeat`. Its value is the number of such rows that reached the store before. That
+number is the same however often the row is written.
 """
 
 from collections.abc import Iterator
@@ -10,57 +12,64 @@ import polars as pl
 
 from ...metrology.arrays import Integers
 from ...storage.blocks import Block, Readings, Windows
-from ...storage.history import Span, shelved
+from ...storage.feeds import earlier_blocks
+from ...storage.history import Span
 from ...storage.store import Store
-
-EVENTS = """
-    SELECT *, (SELECT count(*) FROM event AS e WHERE e.id < own.id AND e.channel = own.channel
-        AND e.time = own.time AND e.device = own.device AND e.alarm = own.alarm AND e.event = own.event)
-    FROM event AS own WHERE id > ? ORDER BY id LIMIT ?"""
-GAPS = """
-    SELECT *, (SELECT count(*) FROM gap AS g WHERE g.id < own.id AND g.device = own.device
-        AND g.start = own.start AND g.cause = own.cause)
-    FROM gap AS own WHERE id > ? ORDER BY id LIMIT ?"""
 
 
 def of_readings(store: Store, block: Block, cursor: int) -> Integers:
-    """For each reading of a piece that follows the block with the id `cursor`."""
-    rows = [
-        (windows.series.repeat(windows.count), Readings.unpack(readings).time)
-        for windows, readings in _earlier(store, block.windows, cursor, "readings")
+    """Return the repeat number of each reading in a batch that follows the block with the id `cursor`."""
+    tables = [
+        *_overlapping(store, block.windows, cursor, with_readings=True),
+        (block.windows, block.readings),
     ]
-    return _count(store, [*rows, (block.windows.series.repeat(block.windows.count), block.readings.time)])
+    keys = [
+        (windows.series.repeat(windows.count), readings.time)
+        for windows, readings in tables
+        if readings is not None
+    ]
+    return _count_earlier(store, keys)
 
 
 def of_windows(store: Store, windows: Windows, cursor: int) -> Integers:
-    rows = [(earlier.series, earlier.end) for earlier, _ in _earlier(store, windows, cursor, "NULL")]
-    return _count(store, [*rows, (windows.series, windows.end)])
+    """Return the repeat number of each window in a batch that follows the block with the id `cursor`."""
+    tables = [earlier for earlier, _ in _overlapping(store, windows, cursor, with_readings=False)]
+    return _count_earlier(store, [(table.series, table.end) for table in (*tables, windows)])
 
 
-def _earlier(store: Store, windows: Windows, cursor: int, column: str) -> Iterator[tuple[Windows, bytes]]:
-    """The blocks up to the cursor that overlap these windows. While time runs forwards, there are none."""
+def _overlapping(
+    store: Store, windows: Windows, cursor: int, *, with_readings: bool
+) -> Iterator[tuple[Windows, Readings | None]]:
+    """Yield the blocks up to the cursor that overlap these windows. Usually there are none."""
     known = store.series()
     table = pl.DataFrame({"series": windows.series, "start": windows.start, "end": windows.end})
     spans: dict[str, Span] = {}
-    for number, start, end in table.group_by("series").agg(pl.min("start"), pl.max("end")).iter_rows():
-        held = spans.get(shelf := known[number].shelf, Span(start, end))
-        spans[shelf] = Span(min(start, held.start), max(end, held.end))
-    query = f"SELECT windows, {column} FROM block WHERE id = ?"
-    for shelf, span in spans.items():
-        for _, number in shelved(store, shelf, span):
-            if number <= cursor:
-                packed, readings = store.db.execute(query, [number]).fetchone()
-                yield Windows.unpack(packed), readings
+    for series_id, start, end in table.group_by("series").agg(pl.min("start"), pl.max("end")).iter_rows():
+        partition = known[series_id].partition
+        so_far = spans.get(partition, Span(start, end))
+        spans[partition] = Span(min(start, so_far.start), max(end, so_far.end))
+    for partition, span in spans.items():
+        yield from earlier_blocks(store, partition, span, cursor, with_readings=with_readings)
 
 
-def _count(store: Store, rows: list[tuple[Integers, Integers]]) -> Integers:
-    """For each (series, time) of the last table, how many before it have its channel and time."""
-    series, times = (np.concatenate(column) for column in zip(*rows, strict=True))
-    numbers, which = np.unique(series, return_inverse=True)
-    known, firsts = store.series(), dict[tuple[str, str], int]()
-    channel = np.array([firsts.setdefault((known[n].device, known[n].channel), n) for n in numbers.tolist()])
-    order = np.lexsort((times, channel[which]))
-    new = (np.diff(times[order], prepend=0) | np.diff(channel[which][order], prepend=-1)) != 0
-    place, counts = np.arange(len(order)), np.empty(len(order), np.int64)
-    counts[order] = place - np.maximum.accumulate(place * new)
-    return counts[-len(rows[-1][0]) :]
+def _count_earlier(store: Store, tables: list[tuple[Integers, Integers]]) -> Integers:
+    """Return for each (series, time) of the last table how many rows before it have its channel and time."""
+    series, times = (np.concatenate(column) for column in zip(*tables, strict=True))
+    channels = _channel_numbers(store, series)
+    order = np.lexsort((times, channels))  # The sort is stable, so equal rows stay in the order of arrival.
+    starts_group = (np.diff(times[order], prepend=0) | np.diff(channels[order], prepend=-1)) != 0
+    position = np.arange(len(order))
+    counts = np.empty(len(order), np.int64)
+    counts[order] = position - np.maximum.accumulate(position * starts_group)
+    return counts[-len(tables[-1][0]) :]
+
+
+def _channel_numbers(store: Store, series: Integers) -> Integers:
+    """Return for each series id a number that all the series of one channel on one device share."""
+    known = store.series()
+    series_ids, position = np.unique(series, return_inverse=True)
+    first_ids: dict[tuple[str, str], int] = {}
+    numbers = [
+        first_ids.setdefault((known[each].device, known[each].channel), each) for each in series_ids.tolist()
+    ]
+    return np.array(numbers)[position]

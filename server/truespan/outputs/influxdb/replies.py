@@ -1,4 +1,4 @@
-"""What InfluxDB's answer to a write means. In doubt it means "later", which loses nothing."""
+"""Interprets InfluxDB's reply to a write. A reply that is unclear means "try again", which loses nothing."""
 
 import json
 import re
@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import urllib3
 
-_LONGEST_WAIT = 3600.0
+_MAX_WAIT_SECONDS = 3600.0
 _ABOUT_LINES = re.compile(
     r"partial write|unable to parse|pars(e|ing) .*line|line protocol|type conflict|column type"
     r"|(beyond|outside).* retention",
     re.IGNORECASE,
 )
 _CHECK_TOKEN = "check influxdb.token, and that it may write to the bucket"
-_MENDS = {401: _CHECK_TOKEN, 403: _CHECK_TOKEN, 404: "check influxdb.url, and that the bucket and org exist"}
+_ADVICE = {401: _CHECK_TOKEN, 403: _CHECK_TOKEN, 404: "check influxdb.url, and that the bucket and org exist"}
 
 
 class Unavailable(Exception):
@@ -33,10 +33,12 @@ class Refused(Exception):
 
 
 class TooLarge(Refused):
-    """Nothing was kept, and fewer lines may do."""
+    """The request was too large. Nothing was kept, and a smaller one may succeed."""
 
 
 class Reply(NamedTuple):
+    """An HTTP response from InfluxDB, or from something in its place."""
+
     status: int
     text: str
     retry_after: str | None = None
@@ -45,7 +47,10 @@ class Reply(NamedTuple):
         return f"{self.status} {' '.join(self.text[:500].split())}".strip()
 
     def check(self) -> None:
-        """Every version says 204 when it has kept all. A 200 is from a login page, or holds an error."""
+        """Raise `Refused` or `Unavailable` unless every line was kept.
+
+        Every version then answers 204. A 200 comes from a login page, or holds an error.
+        """
         if self.status == 204:
             return
         if self.status == 413:
@@ -53,23 +58,26 @@ class Reply(NamedTuple):
         # A 400 may as well be about the bucket's name, or come from a port that wants TLS.
         if self.status == 422 or (self.status == 400 and _ABOUT_LINES.search(self.text)):
             raise Refused(str(self), self._dropped())
-        mend = "that is not how InfluxDB takes data; check influxdb.url" if self.status < 400 else None
-        mend = _MENDS.get(self.status, mend)
-        raise Unavailable(f"it answers {self}" + (f" ({mend})" if mend else ""), self._wait())
+        advice = "that is not how InfluxDB takes data; check influxdb.url" if self.status < 400 else None
+        advice = _ADVICE.get(self.status, advice)
+        raise Unavailable(f"it answers {self}" + (f" ({advice})" if advice else ""), self._wait())
 
     def _dropped(self) -> int | None:
+        """Return the number of lines that a partial write dropped, if the reply states it."""
         if "partial write" not in self.text:
             return None
-        if counts := re.findall(r"dropped=(\d+)", self.text):  # 1.x and 2; it is 0 for lines not parsed
+        if counts := re.findall(
+            r"dropped=(\d+)", self.text
+        ):  # Versions 1 and 2. It is 0 for lines not parsed.
             return int(counts[-1]) or None
         try:
-            listed = json.loads(self.text)["data"]  # 3
+            listed = json.loads(self.text)["data"]  # Version 3 lists the lines.
         except (ValueError, KeyError, TypeError):
             return None
-        return len(listed) or None if isinstance(listed, list) else None
+        return len(listed) if isinstance(listed, list) and listed else None
 
     def _wait(self) -> float:
         try:
-            return min(urllib3.Retry().parse_retry_after(self.retry_after or "0"), _LONGEST_WAIT)
+            return min(urllib3.Retry().parse_retry_after(self.retry_after or "0"), _MAX_WAIT_SECONDS)
         except (urllib3.exceptions.InvalidHeader, ValueError, OverflowError):
             return 0

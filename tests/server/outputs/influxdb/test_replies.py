@@ -14,6 +14,7 @@ from truespan.outputs.influxdb.client import Client
 from truespan.outputs.influxdb.feed import Feed
 from truespan.outputs.influxdb.replies import Unavailable
 from truespan.outputs.influxdb.settings import Influx
+from truespan.storage import feeds
 from truespan.storage.records import Event
 
 PLANT = """
@@ -81,7 +82,7 @@ def test_these_replies_drop_nothing(bench, mock, status, body, wait):
     with pytest.raises(Unavailable, match=f"answers {status}") as caught:
         drained(plant, mock.url, token=TOKEN)
     assert caught.value.wait == wait and TOKEN not in str(caught.value)
-    assert not plant.store.states("influx")
+    assert not feeds.CURSORS.load_all(plant.store)
 
 
 @pytest.mark.parametrize(
@@ -163,8 +164,10 @@ def test_rows_with_one_timestamp_all_arrive_and_writing_again_changes_nothing(be
         assert influxdb.query("twice", "SELECT sum(value) FROM alarm")[0]["sum"] == 6
         [row] = influxdb.query("twice", "SELECT sum(terms) FROM allan WHERE tau = '0.1'")
         assert row["sum"] == plant.history("x").allan()[0].terms
-        cursors = plant.store.fed(influx := Influx(influxdb.url, "twice", None, None).feed_name)
-        plant.store.set_fed(influx, cursors | {"readings": 0, "event": 0, "summaries": 1})
+        feed_name = Influx(influxdb.url, "twice", None, None).feed_name
+        cursors = feeds.load_cursors(plant.store, feed_name)
+        cursors.readings, cursors.event, cursors.summaries = 0, 0, 1
+        feeds.CURSORS.save(plant.store, feed_name, cursors)
         drained(plant, influxdb.url, "twice")
 
 
@@ -182,7 +185,7 @@ def test_the_v2_write_path_against_victoria_metrics(bench, tmp_path_factory):
     plant.feed([1.5, 2.5, np.nan, 4])
     with VictoriaMetrics(tmp_path_factory.mktemp("victoria")) as server:
         feed = drained(plant, server.url, token=TOKEN)
-        assert feed.refused == 0 and feed._client._modern
+        assert feed.refused == 0 and feed._writer._client._has_v2_api
         [found] = eventually(lambda: server.series("reading_value"), "the readings")
     assert found["metric"].items() >= {"site": "s", "device": "d", "channel": "x"}.items()
     assert found["values"] == [1.5, 2.5, 4]

@@ -1,0 +1,109 @@
+"""Reads the store in the order of arrival, for an output that copies all of it, such as InfluxDB.
+
+Such a feed keeps cursors: the ids up to which it has copied. Maintenance reads them too, so that it neither
+joins blocks across a cursor nor prunes what a feed still needs.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+import msgspec
+
+from .blocks import Block, Readings, Windows
+from .history import Span, blocks_in_span
+from .records import Event, Gap
+from .state import SavedState
+from .store import Store
+
+Record = TypeVar("Record", Event, Gap)
+
+
+class Cursors(msgspec.Struct):
+    """How far a feed has come. The first three are ids of blocks."""
+
+    readings: int = 0
+    summaries: int = 0
+    summaries_until: int = 0  # the end of the batch of summaries that is being written
+    event: int = 0
+    gap: int = 0
+
+
+CURSORS = SavedState[Cursors]("influx", Cursors)
+
+
+def load_cursors(store: Store, feed_name: str) -> Cursors:
+    """Return a feed's cursors. A new feed starts from the beginning."""
+    return CURSORS.load(store, feed_name) or Cursors()
+
+
+def slowest_cursors(store: Store, feed_names: Sequence[str]) -> Cursors | None:
+    """Return how far all of these feeds have come, or None if there is no feed."""
+    feeds = [msgspec.structs.astuple(load_cursors(store, name)) for name in feed_names]
+    return Cursors(*map(min, zip(*feeds, strict=True))) if feeds else None
+
+
+class Numbered(NamedTuple, Generic[Record]):
+    """An event or a gap, with its id and the number of earlier ones that have the same time and kind."""
+
+    id: int
+    record: Record
+    repeat: int
+
+
+def events_after(store: Store, cursor: int, limit: int) -> list[Numbered[Event]]:
+    query = """
+        SELECT *, (SELECT count(*) FROM event AS e WHERE e.id < own.id AND e.channel = own.channel
+            AND e.time = own.time AND e.device = own.device AND e.alarm = own.alarm AND e.event = own.event)
+        FROM event AS own WHERE id > ? ORDER BY id LIMIT ?"""
+    rows = store.db.execute(query, [cursor, limit])
+    return [Numbered(event_id, Event(*fields), repeat) for event_id, *fields, repeat in rows]
+
+
+def gaps_after(store: Store, cursor: int, limit: int) -> list[Numbered[Gap]]:
+    query = """
+        SELECT *, (SELECT count(*) FROM gap AS g WHERE g.id < own.id AND g.device = own.device
+            AND g.start = own.start AND g.cause = own.cause)
+        FROM gap AS own WHERE id > ? ORDER BY id LIMIT ?"""
+    rows = store.db.execute(query, [cursor, limit])
+    return [Numbered(gap_id, Gap(*fields), repeat) for gap_id, *fields, repeat in rows]
+
+
+def count_readings_after(store: Store, cursor: int) -> int:
+    return int(store.db.execute("SELECT total(count) FROM block WHERE id > ?", [cursor]).fetchone()[0])
+
+
+def end_of_batch(store: Store, cursor: int, readings: int) -> int:
+    """Return the id of the block that completes so many readings after the cursor, or of the last block."""
+    total = 0
+    query = "SELECT id, count FROM block WHERE id > ? ORDER BY id LIMIT 5000"
+    for block_id, count in store.db.execute(query, [cursor]).fetchall():
+        cursor = block_id
+        total += count
+        if total >= readings:
+            break
+    return cursor
+
+
+def block_between(store: Store, after: int, until: int) -> Block | None:
+    """Return the blocks with ids in (after, until] as one, or None if they have been pruned."""
+    query = "SELECT windows, readings FROM block WHERE id > ? AND id <= ? ORDER BY id"
+    blocks = [Block.unpack(*row) for row in store.db.execute(query, [after, until])]
+    return Block.join(blocks) if blocks else None
+
+
+def windows_between(store: Store, after: int, until: int) -> Windows | None:
+    """Return only the windows of `block_between`."""
+    query = "SELECT windows FROM block WHERE id > ? AND id <= ? ORDER BY id"
+    tables = [Windows.unpack(packed) for (packed,) in store.db.execute(query, [after, until])]
+    return Windows.join(tables) if tables else None
+
+
+def earlier_blocks(
+    store: Store, partition: str, span: Span, cursor: int, *, with_readings: bool
+) -> Iterator[tuple[Windows, Readings | None]]:
+    """Yield the windows, and the readings if wanted, of the blocks up to the cursor that touch the span."""
+    query = f"SELECT windows, {'readings' if with_readings else 'NULL'} FROM block WHERE id = ?"
+    for _, block_id in blocks_in_span(store, partition, span):
+        if block_id <= cursor:
+            windows, readings = store.db.execute(query, [block_id]).fetchone()
+            yield Windows.unpack(windows), Readings.unpack(readings) if readings else None
