@@ -15,6 +15,7 @@ from tests.servers import InfluxDB, eventually
 from truespan.outputs.influxdb import lines
 from truespan.outputs.registry import feed_names
 from truespan.storage.blocks import Block
+from truespan.storage.feeds import load_cursors
 from truespan.storage.store import Store
 
 from . import bridge
@@ -85,7 +86,9 @@ def influxdb(seconds=40):
         with running_server(DEVICES, CHANNELS, RATE, seconds, head) as run, Store(run.folder) as store:
             began = run.devices.send_at_full_speed(seconds)
             [last] = store.db.execute("SELECT max(id) FROM block").fetchone()
-            eventually(lambda: store.fed(feed_names(run.plant)[0])["readings"] >= last, "InfluxDB", 600)
+            eventually(
+                lambda: load_cursors(store, feed_names(run.plant)[0]).readings >= last, "InfluxDB", 600
+            )
             ours = samples / (time.monotonic() - began)
             peak = resident_megabytes(run.pid, "VmHWM")
             bodies = _request_bodies(store)

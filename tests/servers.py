@@ -35,7 +35,7 @@ def free_port():
 
 
 def eventually(condition, what, seconds=60):
-    """Wait for `condition` to return a true value, and return it. A refused connection counts as "not yet"."""
+    """Wait until `condition` returns a true value, and return it. A refused connection means "not yet"."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
         try:

@@ -24,7 +24,8 @@ from truespan.service.plant_file import read_plant
 from truespan_edge.errors import Failure
 from truespan_edge.settings.table import Table
 
-PAGES = [ROOT / "README.md", ROOT / "deploy/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "deploy/README.md"]
+PAGES += sorted((ROOT / "docs").glob("*.md"))
 ENDLESS_OR_FOR_HARDWARE = {"demo", "serve", "edge", "device"}
 FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```\n", re.MULTILINE | re.DOTALL)
 # The channels, with their units, that the manual's fragments of plant files use without defining them.

@@ -90,8 +90,6 @@ class BrokerConnection:
         except queue.Empty:
             return messages
 
-    hear = receive  # TEMPORARY
-
     def _topic(self, leaf: str) -> str:
         return topics.of_device(self._prefix, self._device, leaf)
 

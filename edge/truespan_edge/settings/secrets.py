@@ -62,9 +62,6 @@ def secret_text(value: Any) -> str:
     return value
 
 
-unquoted = secret_text  # TEMPORARY
-
-
 def read_secret(table: Table, key: str) -> Secret | None:
     """Return the secret under a key, or None if there is none."""
     written = table.get(key, secret_text)

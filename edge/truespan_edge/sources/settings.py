@@ -28,8 +28,6 @@ class Connection:
             return round(self.alarm_after * 1e9)
         return max(3 * period, 5 * SECOND)
 
-    patience = alarm_delay  # TEMPORARY
-
     def check(self) -> None:
         """Raise `BadInput` if this machine lacks a library or a file that the connection needs."""
         table_path = f"connections.{self.name}"

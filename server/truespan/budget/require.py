@@ -15,7 +15,7 @@ from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 from ..metrology import Term, combine
-from ..metrology.statistics.quantiles import normal_factor
+from ..metrology.quantiles import normal_factor
 from ..plant import Channel, Plant
 from ..plant.schema import Amount, Instrument
 from ..plant.units import YEAR

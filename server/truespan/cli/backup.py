@@ -26,10 +26,8 @@ def command(
 
 def backup(folder: Path, target: Path) -> None:
     """Copy the store in `folder` to `target`. The copy gets its final name only when it is safe on disk."""
-    import sqlite3
-
     from ..storage.lock import sole_use
-    from ..storage.store import FILE, Store
+    from ..storage.store import FILE, Store, StoreError
 
     with Store(folder) as store:
         _refuse_existing_store(target, FILE)
@@ -42,7 +40,7 @@ def backup(folder: Path, target: Path) -> None:
                 with partial.open("rb+") as copy:
                     os.fsync(copy.fileno())
                 partial.rename(target / FILE)
-            except (OSError, sqlite3.Error) as error:
+            except (OSError, StoreError) as error:
                 partial.unlink(missing_ok=True)
                 raise Failure(f"{folder} could not be copied to {target}: {error}") from None
     megabytes = (target / FILE).stat().st_size / 1e6

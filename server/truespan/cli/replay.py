@@ -95,11 +95,11 @@ def _finish_feeding(feed: "Feed", store: "Store", stop: threading.Event) -> None
     from ..outputs.influxdb.replies import Unavailable
 
     advice = "The store has everything: run the same command, or `serve`, to send the rest"
-    remaining = feed.behind(store)
+    remaining = feed.backlog(store)
     with progress("writing to InfluxDB", remaining) as advance:
         try:
             while feed.step(store, finish=True):
-                before, remaining = remaining, feed.behind(store)
+                before, remaining = remaining, feed.backlog(store)
                 advance(before - remaining)
                 if stop.is_set():
                     raise Failure(f"stopped. {advice}")

@@ -88,6 +88,3 @@ def cancel_until_done(task: asyncio.Task[Any]) -> None:
     """
     if task.cancel():
         task.get_loop().call_later(_CANCEL_AGAIN_SECONDS, cancel_until_done, task)
-
-
-end = cancel_until_done  # TEMPORARY

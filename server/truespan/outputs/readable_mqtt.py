@@ -19,7 +19,7 @@ from truespan_edge.settings.table import flag
 from ..alarms.manager import SAVED_ALARMS
 from ..alarms.states import Alarm
 from ..live.views import AlarmView, Reading
-from ..mqtt.client import Client, end
+from ..mqtt.client import Client, cancel_until_done
 from ..plant.extensions import Sections
 from ..storage.store import Store
 from .protocol import OutputContext, OutputKind
@@ -75,7 +75,7 @@ class ReadableOutput:
             try:
                 await self._stop_requested.wait()
             finally:
-                end(connection)
+                cancel_until_done(connection)
 
     def stop(self) -> None:
         self._stop_requested.set()

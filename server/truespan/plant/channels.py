@@ -47,9 +47,6 @@ def parse_datetime(value: Any, timezone: str) -> datetime:
     return result if result.tzinfo else result.replace(tzinfo=ZoneInfo(timezone))
 
 
-moment = parse_datetime  # TEMPORARY
-
-
 class _Conversion(NamedTuple):
     """How a channel's samples become readings. The fields after `scale` are those of `Channel`."""
 

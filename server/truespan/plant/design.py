@@ -20,7 +20,7 @@ from . import units
 from .amounts import Scale
 from .channels import MAX_CHAIN_LENGTH, ChannelReader
 from .instruments import Datasheets
-from .schema import Channel, Choices, Hardware
+from .schema import Channel, Choices, Hardware, Instrument
 
 _MAX_OPTIONS = 256
 _PREFERRED_NUMBERS = (1, 1.25, 1.6, 2, 2.5, 3.15, 4, 5, 6.3, 8)  # the series R10 of ISO 3

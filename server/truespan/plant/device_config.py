@@ -122,7 +122,7 @@ def _compile_sensor_alarm(channel: Channel, period: int) -> dict[str, Any] | Non
     if isinstance(channel.source, Remote):
         connection = channel.source.connection
         band = band or codes.valid_band(channel)
-        on_delay = connection.patience(period)
+        on_delay = connection.alarm_delay(period)
         # A source that is not polled may leave scans empty. With a delay, its alarm might never clear.
         off_delay = on_delay if connection.polled else 0
     elif band:

@@ -6,7 +6,7 @@ from typing import Any
 
 from truespan_device.config import MAX_CHANNELS, MAX_OCTAVES, MAX_WINDOW_SAMPLES
 from truespan_edge.settings.network import host
-from truespan_edge.settings.secrets import read_secret, unquoted
+from truespan_edge.settings.secrets import read_secret, secret_text
 from truespan_edge.settings.table import Table, flag, list_of, positive, shown, text, whole
 
 from . import units
@@ -76,7 +76,7 @@ def _parse_country(value: Any) -> str:
 
 def _read_wifi(table: Table) -> Wifi:
     ssid = table.need("ssid", text, '"works"') or ""
-    password = table.get("password", unquoted, "")
+    password = table.get("password", secret_text, "")
     country = table.get("country", _parse_country)
     table.finish()
     return Wifi(ssid, password, country)

@@ -42,10 +42,6 @@ def find_comparisons(channels: Mapping[str, Channel]) -> list[Comparison]:
     return [Comparison(reference, tuple(names)) for (reference, _), names in members.items()]
 
 
-Tie = Comparison  # TEMPORARY
-ties = find_comparisons  # TEMPORARY
-
-
 def read_reference(channel: Table, scale: Scale) -> Reference | None:
     """Return the `reference` in a channel's table, or None if it is absent or has a mistake."""
     if "reference" not in channel:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from truespan_edge.settings.secrets import Secret, read_certificate, read_secret, unquoted
+from truespan_edge.settings.secrets import Secret, read_certificate, read_secret, secret_text
 from truespan_edge.settings.table import Table, expanded, list_of, one_of, shown
 
 from .schema import Address, User, Web
@@ -31,7 +31,7 @@ def _read_user(name: str, table: Table) -> User:
     check_name(name, table)
     if ":" in name or len(name) > 80:
         table.complain(None, "a login has at most 80 characters, and no colon")
-    table.need("password", unquoted, '"${WEB_PASSWORD}"')
+    table.need("password", secret_text, '"${WEB_PASSWORD}"')
     password = read_secret(table, "password") or Secret(table.path, "")
     role = table.get("role", one_of(("viewer", "operator"), "role"), "viewer")
     table.finish()

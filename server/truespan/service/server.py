@@ -102,7 +102,7 @@ async def running(plant: Plant, folder: Path, *, live: bool = True) -> AsyncIter
         outputs = create_outputs(OutputContext(plant, folder, pipeline.live_state, receiver), live=live)
 
         tasks = await stack.enter_async_context(asyncio.TaskGroup())
-        stack.callback(client.end, tasks.create_task(receiver.listen()))
+        stack.callback(client.cancel_until_done, tasks.create_task(receiver.listen()))
         tasks.create_task(receiver.work())
         stack.callback(receiver.finish)
         for output in outputs.values():

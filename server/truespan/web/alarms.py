@@ -1,6 +1,5 @@
 """The routes that list alarms, apply an operator's actions to them, and read their journal."""
 
-import sqlite3
 import time
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -14,6 +13,7 @@ from ..live.state import LiveState
 from ..live.views import AlarmView
 from ..service.server import Server
 from ..storage.journal import journal
+from ..storage.store import StoreUnavailable
 from .guard import LoginParam
 from .params import ServerParam, SpanParam, store_snapshot
 
@@ -112,7 +112,7 @@ async def act(
 
     try:
         return ActionResult(changed=await server.receiver.run_exclusively(apply_and_commit))
-    except sqlite3.OperationalError as error:
+    except StoreUnavailable as error:
         raise HTTPException(503, f"the store cannot be written: {error}") from None
 
 

@@ -20,7 +20,7 @@ from ..plant import Channel, Plant
 from ..storage.history import ALWAYS, History, Span
 from ..storage.records import Gap, Series
 from ..storage.store import Store
-from ..storage.trend import Steps, Trend, recall
+from ..storage.trend import Steps, Trend, read_trend
 from .params import ChannelParam, ServerParam, SpanParam, store_snapshot
 from .views import AllanView, BudgetView, TermKey, TrendView
 
@@ -76,12 +76,12 @@ def record(plant: Plant, store: Store, channel: Channel, requested: Span, points
     """Return a channel's history, with a trend that is thinned to about `points` points."""
     reader = _HistoryReader(plant, store, channel, points)
     span = reader.close_open_ends(requested)
-    steps = Steps.over(span, points)
+    steps = Steps.for_span(span, points)
     archived, stored, gaps = reader.read(span, steps)
 
-    whole = archived.then(stored, steps.trend)
-    step = 0 if whole.single else steps.trend
-    allan_sums = [row for row in whole.sums if span.shows(row.tau)]
+    whole = archived.followed_by(stored, steps.trend)
+    step = 0 if whole.has_single_readings else steps.trend
+    allan_sums = [row for row in whole.sums if span.fits_tau(row.tau)]
     measured_terms = _measured_terms(channel, reader.channel_series)
     return Record(
         channel=channel.name,
@@ -151,7 +151,7 @@ class _HistoryReader:
         has_room_for_a_reading = older_span.end - older_span.start >= self._period * 1e9
         if self._archive and has_room_for_a_reading:
             try:
-                archived = self._archive.recall(older_span, steps, self._period)
+                archived = self._archive.read_trend(older_span, steps, self._period)
                 known_starts = {gap.start for gap in gaps}
                 gaps += {gap for gap in self._archive.gaps(older_span) if gap.start not in known_starts}
             except Unavailable as error:
@@ -159,7 +159,7 @@ class _HistoryReader:
 
         # Where the store has only coarse roll-ups, both sources cover the same time. InfluxDB has
         # more detail, so it is preferred, but only if it reaches as far back as the store does.
-        if stored.blurred is not None and stored.points and archived.points:
+        if stored.coarse_until is not None and stored.points and archived.points:
             if archived.points.start[0] <= stored.points.end[0]:
                 rest = Span(older_span.end + 1, span.end)
                 stored = self._read_store(rest, steps) if rest.start <= rest.end else Trend()
@@ -168,7 +168,7 @@ class _HistoryReader:
         return archived, stored, gaps
 
     def _read_store(self, span: Span, steps: Steps) -> Trend:
-        return recall(self._history, self._series_by_id, span, steps, self._points)
+        return read_trend(self._history, self._series_by_id, span, steps, self._points)
 
     def _stop_using_archive(self, error: Unavailable) -> None:
         self._archive = None
@@ -177,8 +177,8 @@ class _HistoryReader:
 
 def _span_for_archive(span: Span, stored: Trend) -> Span:
     """Return the first part of the span, for which the store has no data or only coarse data."""
-    if stored.blurred is not None:
-        return Span(span.start, min(stored.blurred, span.end))
+    if stored.coarse_until is not None:
+        return Span(span.start, min(stored.coarse_until, span.end))
     if stored.points:
         return Span(span.start, int(stored.points.start.min()) - 1)
     return span

@@ -76,7 +76,7 @@ class _ServerCollector(Collector):
             yield GaugeMetricFamily("truespan_store_bytes", "The size of the store.", store.size())
             if feed := find_feed(self._server.outputs):
                 yield GaugeMetricFamily(
-                    "truespan_influxdb_behind", "Readings that it has yet to take.", feed.behind(store)
+                    "truespan_influxdb_behind", "Readings that it has yet to take.", feed.backlog(store)
                 )
 
 

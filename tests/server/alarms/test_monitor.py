@@ -5,7 +5,7 @@ from scipy.stats import norm
 from tests.bench import SECOND, START, Sampler
 from tests.healthy import Healthy
 from truespan.alarms.kinds import priority_of
-from truespan.plant.references import ties
+from truespan.plant.references import find_comparisons
 from truespan.service.plant_file import parse_plant
 from truespan.storage.journal import events
 from truespan_edge.errors import BadInput
@@ -234,7 +234,7 @@ def test_priorities_and_ties_are_read():
     plant = parse_plant(text(x=f'{GROUP}, priority = "high"', y=GROUP, z="", both=derived))
     asked = [("noise", "x"), ("noise", "y"), ("drift", "both"), ("accuracy", "both")]
     assert [priority_of(plant, *each) for each in asked] == ["high", "low", "high", "low"]
-    assert [tie.channels for tie in ties(plant.channels)] == [("x", "y"), ("both", "z")]
+    assert [tie.channels for tie in find_comparisons(plant.channels)] == [("x", "y"), ("both", "z")]
 
 
 @pytest.mark.parametrize(
@@ -255,3 +255,9 @@ def test_priorities_and_ties_are_read():
 def test_a_mistaken_key_is_named_with_its_mend(keys, message):
     with pytest.raises(BadInput, match=message):
         parse_plant(text(x=keys, y="", power='formula = "y", unit = "mV"'))
+
+
+def test_an_instrument_whose_name_ends_in_measured_keeps_the_noise_alarm(bench):
+    plant = bench(text(x="").replace("meter", "as_measured"))
+    plant.feed(noise(0.2, 2000))
+    assert story(plant, "noise") == [("x", "raised")]

@@ -87,7 +87,7 @@ def gateway_connection(site, **changes):
 
 def test_a_gateway_connects_with_its_own_login(site):
     with gateway_connection(site) as gateway:
-        assert gateway.hear(20)[0] == (CONNECTED, b"")
+        assert gateway.receive(20)[0] == (CONNECTED, b"")
 
 
 def test_a_gateway_with_a_wrong_password_is_refused_and_logs_why(site, caplog):
@@ -174,12 +174,12 @@ def test_a_gateway_ignores_another_devices_topic(mosquitto):
         BrokerConnection(Broker(port=mosquitto.port), "the site", "fan") as gateway,
         Client(mosquitto.port) as server,
     ):
-        assert gateway.hear(20) == [(CONNECTED, b"")]
+        assert gateway.receive(20) == [(CONNECTED, b"")]
         server.publish(f"{PUMP}/config", "theirs", retain=True)
         server.publish(f"{FAN}/config", "own", retain=True)
-        assert gateway.hear(20) == [("config", b"own")]
+        assert gateway.receive(20) == [("config", b"own")]
         gateway._client.subscribe([(f"{PUMP}/config", 0), (f"{FAN}/config", 0)])  # as a faulty broker would
-        assert gateway.hear(20) == [("config", b"own")]
+        assert gateway.receive(20) == [("config", b"own")]
 
 
 def test_servers_that_divide_a_plant_cannot_use_the_embedded_broker():

@@ -12,6 +12,7 @@ import pytest
 
 from tests.bench import SECOND, START, Sampler
 from tests.commands import truespan
+from truespan.budget.origin import Origin
 from truespan.cli.backup import backup
 from truespan.storage import rollups
 from truespan.storage.export import export
@@ -51,6 +52,14 @@ def test_a_store_of_version_1_opens_whole(frozen):
         store.db.execute("DELETE FROM block")
         for level in rollups.LEVELS:
             assert histories(store)["x"].rolled_up(ALWAYS, level).mean.tolist() == [5.5]
+
+
+def test_the_terms_of_version_1_get_their_origin(frozen):
+    with Store(frozen) as store:
+        terms = {term for series in store.series().values() for term in series.terms}
+    measured = {term.name for term in terms if term.origin is Origin.MEASURED}
+    assert "extrapolation" in measured and measured <= {"noise", "extrapolation", "dynamic"}
+    assert {term.origin for term in terms if term.name == "accuracy"} == {Origin.DECLARED}
 
 
 def test_a_store_of_version_1_is_served_on(frozen, bench):

@@ -83,7 +83,7 @@ def test_a_half_pruned_span_counts_each_reading_once(bench, step):
 def test_age_waits_for_influxdb_which_then_gives_the_detail(bench, influxdb):
     plant, influx = bench(PLANT), Influx(influxdb.url, "aged", None, None)
     plant.feed(NOISE[:600])
-    assert kept(plant, START + 40 * DAY, influx=influx).trouble is None and raw(plant) == 600
+    assert kept(plant, START + 40 * DAY, influx=influx).error is None and raw(plant) == 600
     drain(plant, influx)
     kept(plant, START + 40 * DAY, influx=influx)
     answer = trend(plant, 60, 100, influx)
@@ -97,7 +97,7 @@ def test_a_full_store_stops_growing_and_says_what_influxdb_missed(bench, influxd
         plant.feed(noise.normal(500, 1, 3000))
         keeper = kept(plant, plant.devices["d"].time + 300 * SECOND, influx=influx, retention=limit)
     assert plant.store.size() <= limit.max_size and 0 < raw(plant) < 90_000
-    assert "InfluxDB had not taken" in keeper.trouble and keeper.trouble in caplog.text
+    assert "InfluxDB had not taken" in keeper.error and keeper.error in caplog.text
     drain(plant, influx)
     [gaps] = influxdb.query("full", f"SELECT sum(seconds) FROM gap WHERE cause = '{pruning.UNSENT}'")
     assert gaps["sum"] == pytest.approx((180_000 - raw(plant)) / 10, rel=0.01)

@@ -126,7 +126,7 @@ def test_what_is_older_than_the_store_comes_from_influxdb(bench, influxdb, tmp_p
 
 @pytest.mark.parametrize("span", [ALWAYS, Span(START - 60 * SECOND, START + SECOND)])
 def test_the_stored_part_is_served_when_influxdb_is_down_or_does_not_answer(bench, monkeypatch, span):
-    monkeypatch.setattr(archive, "_PATIENCE", 0.1)
+    monkeypatch.setattr(archive, "_TIMEOUT_SECONDS", 0.1)
     plant = bench(PLANT)
     plant.feed([1, 2])
     with socket.create_server(("127.0.0.1", 0)) as silent:

@@ -12,7 +12,7 @@ import numpy as np
 from ...budget.measured import memory_of
 from ...budget.model import LIMIT, MEAN, SD
 from ...metrology.arrays import Floats, Integers
-from ...metrology.statistics.quantiles import chance_ratio
+from ...metrology.quantiles import chance_ratio
 from ...metrology.uncertainty.combination import half_widths
 from ...storage.blocks import Windows
 from .latch import SampleCounter

@@ -13,7 +13,7 @@ from truespan_edge.times import SECOND
 
 from ...budget.model import LIMIT, MEAN, SD
 from ...metrology.arrays import Floats, Integers
-from ...plant.references import Tie
+from ...plant.references import Comparison
 from ...storage.blocks import Block, Columns
 from .series_index import SeriesIndex
 
@@ -64,7 +64,7 @@ class Aligner:
     a row for each. A member that is not judged is the reference channel of its comparison.
     """
 
-    def __init__(self, index: SeriesIndex, comparisons: Sequence[Tie]) -> None:
+    def __init__(self, index: SeriesIndex, comparisons: Sequence[Comparison]) -> None:
         self._index = index
         members = [
             (index.channel_numbers[name], number, name != comparison.reference.channel)

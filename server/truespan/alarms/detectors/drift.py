@@ -15,7 +15,7 @@ import numpy as np
 from ...metrology.arrays import Flags, Floats, Integers
 from ...metrology.statistics.significance import judge_excess
 from ...plant import Plant
-from ...plant.references import ties
+from ...plant.references import find_comparisons
 from .alignment import Aligner, SlotMeans
 from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observations
 
@@ -29,7 +29,7 @@ class DriftDetector:
     def __init__(self, context: DetectorContext) -> None:
         self._channels = context.index.channels
         self._latch = context.latch()
-        self._comparisons = ties(context.plant.channels)
+        self._comparisons = find_comparisons(context.plant.channels)
         self._aligner = Aligner(context.index, self._comparisons)
         references = [comparison.reference for comparison in self._comparisons]
         self._fixed_value = np.array([reference.value for reference in references], float)

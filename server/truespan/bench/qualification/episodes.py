@@ -203,8 +203,10 @@ class EpisodeBatch:
         """Put every episode through the pipeline into a temporary store, and return the stored readings."""
         streams = [self._messages_by_episode(device) for device in self._plant.devices.values()]
         per_commit = _EPISODES_PER_COMMIT_IF_DERIVED if self._has_derived else self._count
-        with tempfile.TemporaryDirectory() as folder, Store(Path(folder), create=True) as store:
-            store.db.execute("PRAGMA synchronous = OFF")
+        with (
+            tempfile.TemporaryDirectory() as folder,
+            Store(Path(folder), create=True, durable=False) as store,
+        ):
             pipeline = Pipeline(self._plant, store, live=False)
             for _ in range(0, self._count, per_commit):
                 episodes = [episode for stream in streams for episode in islice(stream, per_commit)]

@@ -10,7 +10,7 @@ from truespan_edge.gateway import as_samples
 from ...metrology.arrays import rows_by_key
 from ...plant.device_config import compile_config
 from ...plant.schema import Device
-from ...storage.blocks import Readings, Windows
+from ...storage.blocks import Block, Readings
 from ...storage.store import Store
 
 
@@ -42,9 +42,9 @@ class Sampler:
 
 def all_readings(store: Store) -> dict[str, Readings]:
     """Return every channel's readings by name, in order of arrival. It is much faster than a query each."""
-    rows = store.db.execute("SELECT windows, readings FROM block ORDER BY id").fetchall()
-    windows = Windows.join([Windows.unpack(packed) for packed, _ in rows])
-    readings = Readings.join([Readings.unpack(packed) for _, packed in rows])
+    block = Block.join(list(store.all_blocks()))
+    windows = block.windows
+    readings = block.readings
     series_ids = windows.series.repeat(windows.count)  # of each reading
     series = store.series()
     return {series[series_ids[rows[0]]].channel: readings[rows] for rows in rows_by_key(series_ids)}

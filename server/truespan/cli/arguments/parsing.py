@@ -29,9 +29,9 @@ def parse_option(flag: str, parse: Callable[[str], T], text: str) -> T:
 
 def parse_date(flag: str, text: str, timezone: str) -> datetime:
     """Return the date and time in `text`. It is in `timezone` unless it names its own."""
-    from ...plant.channels import moment
+    from ...plant.channels import parse_datetime
 
-    return parse_option(flag, lambda value: moment(value, timezone=timezone), text)
+    return parse_option(flag, lambda value: parse_datetime(value, timezone=timezone), text)
 
 
 def check_report_path(html: Path | None, input_file: Path, input_kind: str) -> None:

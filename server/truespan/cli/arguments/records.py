@@ -96,5 +96,5 @@ def _read_channel(store: Store, name: str, history: History, span: Span) -> Reco
         for rows in history.readings(span)
     )
     grid, [values] = lay_out(chunks, 1 / period)
-    notes = ["Older readings in this span have left the store."] if history.pruned(span) else []
+    notes = ["Older readings in this span have left the store."] if history.is_pruned(span) else []
     return Record(name, unit, values, grid, notes=notes)

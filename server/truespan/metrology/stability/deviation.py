@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..statistics.quantiles import sd_limits
+from ..quantiles import sd_limits
 
 _ONE_SIGMA_CONFIDENCE = 0.683
 

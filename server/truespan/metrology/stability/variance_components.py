@@ -11,7 +11,7 @@ samples. `degrees` are its degrees of freedom, which are 0 where the octave has 
 import numpy as np
 
 from ..arrays import Floats
-from ..statistics.quantiles import chance_ratio
+from ..quantiles import chance_ratio
 
 # This is low, since an excess that passes by chance only widens an interval a little.
 _SIGNIFICANT_SDS = 2.0

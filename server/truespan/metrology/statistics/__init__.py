@@ -2,7 +2,6 @@
 
 Building blocks:
 
-- `quantiles`: the normal, Student and χ² factors that intervals and tests need.
 - `estimates`: 95 % intervals for a mean, a standard deviation, a largest value and a correlation.
 - `scatter`: the variance of residuals, and the F-test that compares two variances.
 

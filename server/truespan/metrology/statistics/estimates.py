@@ -12,7 +12,7 @@ from numpy.polynomial.polynomial import polyvander
 from scipy import fft
 
 from ..arrays import Floats
-from .quantiles import sd_limits, student_factor
+from ..quantiles import sd_limits, student_factor
 from .repeated_readings import autocorrelation
 
 CONFIDENCE = 0.95

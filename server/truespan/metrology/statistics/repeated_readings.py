@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy import fft, special
 
 from ..arrays import Floats
+from ..quantiles import student_factor
 from ..uncertainty.combination import UNIFORM_LIMIT, Term, combine
-from .quantiles import student_factor
 from .screening import abbe
 
 _SYSTEMATIC_FACTORS = {0.90: 0.95, 0.95: 1.1, 0.99: 1.4}  # the standard's k for each confidence

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import optimize, special
 
 from ..arrays import Flags, Floats
-from .quantiles import student_deviates
+from ..quantiles import student_deviates
 
 Rule = Literal["grubbs", "3-sigma", "chauvenet", "romanovsky"]
 

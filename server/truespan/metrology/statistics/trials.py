@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from ..arrays import Floats, Integers
-from .quantiles import normal_factor, sd_factor, student_deviates
+from ..quantiles import normal_factor, sd_factor, student_deviates
 
 
 class Mean(NamedTuple):

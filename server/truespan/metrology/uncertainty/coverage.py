@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Flags, Floats
-from ..statistics.quantiles import normal_factor
+from ..quantiles import normal_factor
 from ._convolution import ROWS_PER_BATCH, density_series, probability_within
 
 CONFIDENCES = (0.5, 0.9999)  # the lowest and the highest that are supported

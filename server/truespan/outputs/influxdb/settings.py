@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from truespan_edge.settings.network import url_of
-from truespan_edge.settings.secrets import Secret, unquoted
+from truespan_edge.settings.secrets import Secret, secret_text
 from truespan_edge.settings.table import expanded
 
 from ...plant.extensions import Sections
@@ -37,7 +37,7 @@ def read_settings(sections: Sections) -> Influx | None:
     url = table.need("url", url_of("http", "https"), '"http://127.0.0.1:8086"')
     bucket = table.need("bucket", lambda value: label(expanded(value)), '"plant"')
     org = table.get("org", expanded)
-    token = table.get("token", unquoted)
+    token = table.get("token", secret_text)
     table.finish()
     if url and url.username:
         table.complain("url", 'put the login in `token`, as "USER:PASSWORD"')

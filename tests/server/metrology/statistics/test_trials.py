@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from truespan.metrology.statistics.quantiles import sd_factor
+from truespan.metrology.quantiles import sd_factor
 from truespan.metrology.statistics.trials import Mean, describe, runs_needed, tolerance_interval
 
 

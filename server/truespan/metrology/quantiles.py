@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..arrays import Floats
+from .arrays import Floats
 
 
 def normal_factor(confidence: float) -> float:
