@@ -37,7 +37,9 @@ _COMMON_UNITS = (
     "%", "ppm", "counts", "1",
 )
 # Each of these is a scale of its own, and converts to no other unit.
-_INCONVERTIBLE_UNITS = ("pH", "NTU", "FNU", "RH", "dB", "dBm", "dBA", "ppb", "Nm3", "Sm3", "var", "kvar", "Bx")
+_INCONVERTIBLE_UNITS = (
+    "pH", "NTU", "FNU", "RH", "dB", "dBm", "dBA", "ppb", "Nm3", "Sm3", "var", "kvar", "Bx",
+)  # fmt: skip
 _GAUGE_PRESSURES = {"barg", "psig"}
 _ABSOLUTE_PRESSURES = {"bara", "psia"}
 _SPELLINGS = {
