@@ -121,8 +121,7 @@ class BrokerConnection:
         if reason.is_failure:
             self._log_problem(f"it refuses the connection ({reason})")
             return
-        if self._problem:
-            log.info("%s: connected to the broker at %s", self._device, self._broker)
+        log.info("%s: connected to the broker at %s", self._device, self._broker)
         self._problem = None
         client.subscribe([(self._topic(topics.ACK), 0), (self._topic(topics.CONFIG), 0)])
         self.publish(topics.STATUS, json.dumps({"online": True}).encode(), retain=True)

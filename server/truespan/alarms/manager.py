@@ -75,8 +75,9 @@ class AlarmManager:
 
     def report(self, condition: AlarmCondition) -> None:
         """Raise or clear an alarm. A late report enters the journal, but leaves the state alone."""
-        if condition.value is not None and not math.isfinite(condition.value):
-            condition = condition._replace(value=None)
+        if condition.value is not None:  # It may be one of numpy's numbers, which cannot be saved.
+            value = float(condition.value)
+            condition = condition._replace(value=value if math.isfinite(value) else None)
         alarm = self._get(condition.alarm, condition.subject)
         position = ReportPosition(*(condition.frame or (-1, condition.time)), condition.time)
         is_newest = condition.frame is None or _is_later(position, alarm.latest_report)

@@ -8,10 +8,10 @@ BUCKETS_KEPT = 3
 
 
 class Recent:
-    """Moving sums of `width` quantities for each channel. `bucket_size` has a number of samples for each.
+    """Moving sums of `width` quantities for each channel. `bucket_size` is in samples, by channel.
 
-    A channel's past is cut into buckets, and a sum covers the last two or three of them. So a change is
-    followed in full within three buckets, and one outlier is then forgotten, which exponential weights
+    A channel's past is cut into buckets, and a sum covers the last two or three of them. So old values
+    leave the sum within three buckets, and an outlier is then forgotten, which exponential weights
     would never do. The result does not depend on how the windows are divided among calls.
     """
 

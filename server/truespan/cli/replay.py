@@ -62,7 +62,7 @@ def command(
         with progress("replaying", sum(sender.survey.rows for sender in senders)) as advance:
             server = run_async(replay(plant, senders, data, stop, advance))
     if not server.pipeline.counts["samples"]:
-        print(f"{data} holds this log already; give another --data to budget it afresh.", file=sys.stderr)
+        print(f"{data} holds this log already; give another --data to replay it again.", file=sys.stderr)
 
     # A derived channel has no device.
     channels = [name for name, each in plant.channels.items() if each.device in devices or not each.device]

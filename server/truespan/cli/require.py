@@ -168,8 +168,8 @@ def _terms_table(terms: list[dict[str, Any]], unit: str) -> Table:
 
 def _input_table(source: Channel, requirements: dict[str, Requirement]) -> Table:
     labels_and_units = {
-        "accuracy": ("whole error as one ± limit, at most", source.unit),
-        "division": ("scale division, if each instrument is read from one, at most", source.unit),
+        "accuracy": ("total error (±), at most", source.unit),
+        "division": ("scale division, if each instrument is read from a dial, at most", source.unit),
         "bits": ("converter, at least", "bits"),
         "period": ("sampling period, at most", "s"),
     }
@@ -198,7 +198,7 @@ def _format(requirement: Requirement, unit: str = "") -> str:
     from ..reports.formatting import with_unit
 
     if requirement is None:
-        return "none is enough"
+        return "cannot be met"
     if isinstance(requirement, str):
         return requirement
     four_digits = Context(prec=4, rounding=ROUND_DOWN).create_decimal(repr(float(requirement)))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from truespan_device.frames import STUCK
 
-from ..metrology.arrays import Floats, Integers, counting
+from ..metrology.arrays import Floats, Integers, concatenated_ranges
 from ..storage.blocks import Quality
 from .catalogue import Catalogue
 from .quality import OpenEnds, assess_readings
@@ -70,7 +70,7 @@ def to_columns(windows: Sequence[DeviceWindow]) -> WindowColumns:
     first_row, sample_count, octaves, start, end, time_is_uncertain = np.repeat(
         headers, channel_counts, axis=0
     ).T
-    channel = first_row + counting(channel_counts)
+    channel = first_row + concatenated_ranges(channel_counts)
     start = start + catalogue.scan_offset[channel]
     end = end + catalogue.scan_offset[channel]
 
@@ -166,7 +166,9 @@ def _sample_times(
 ) -> Integers:
     """Space the samples evenly over their windows, except where a frame gives their times."""
     step = (end - start) / np.maximum(count - 1, 1)
-    times: Integers = start.repeat(count) + np.rint(counting(count) * step.repeat(count)).astype(np.int64)
+    times: Integers = start.repeat(count) + np.rint(concatenated_ranges(count) * step.repeat(count)).astype(
+        np.int64
+    )
     first_sample = 0
     first_row = 0
     for window in windows:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..metrology.arrays import Flags, Floats, Integers, counting
+from ..metrology.arrays import Flags, Floats, Integers, concatenated_ranges
 from ..storage.blocks import Quality
 from .catalogue import Catalogue
 
@@ -34,7 +34,7 @@ def assess_readings(
 
     # From here on, arrays have a row for each sample of those few windows.
     window = np.flatnonzero(needs_a_look).repeat(count[needs_a_look])
-    index = offsets[window] + counting(count[needs_a_look])
+    index = offsets[window] + concatenated_ranges(count[needs_a_look])
     channel = channel[window]
     sample = samples[index]
     reading = readings[index]

@@ -19,10 +19,10 @@ def rows_by_key(keys: Integers) -> list[Integers]:
     return np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1) if len(rows) else []
 
 
-def counting(counts: Integers) -> Integers:
+def concatenated_ranges(counts: Integers) -> Integers:
     """The ranges 0 to count - 1 for all the counts, joined into one array.
 
-    >>> counting(np.array([2, 0, 3])).tolist()
+    >>> concatenated_ranges(np.array([2, 0, 3])).tolist()
     [0, 1, 0, 1, 2]
     """
     starts: Integers = (counts.cumsum() - counts).repeat(counts)

@@ -10,7 +10,7 @@ from .schema import Address, User, Web
 from .services import address, check_name
 
 
-def exposure(web: Web) -> str | None:
+def missing_login_error(web: Web) -> str | None:
     """Return a message if other machines could use the page without a login, or else None."""
     if web.users or web.listen.is_loopback:
         return None
@@ -51,7 +51,7 @@ def read_web(table: Table) -> Web:
         hosts=table.get("hosts", list_of(_parse_host)) or (),
         certificate=read_certificate(table),
     )
-    if problem := exposure(web):
+    if problem := missing_login_error(web):
         table.complain("listen", problem)
     table.finish()
     return web

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..metrology.arrays import counting, rows_by_key
+from ..metrology.arrays import concatenated_ranges, rows_by_key
 from .blocks import Readings, Windows
 from .history import History, Span, blocks_in_span
 from .store import Store
@@ -84,6 +84,6 @@ def _split(windows: Windows, readings: Readings | None, series_ids: list[int]) -
     wanted_series = np.where(np.isin(windows.series, series_ids), windows.series, -1)
     for rows in rows_by_key(wanted_series):
         piece = windows[rows]
-        reading_rows = first_readings[rows].repeat(piece.count) + counting(piece.count)
+        reading_rows = first_readings[rows].repeat(piece.count) + concatenated_ranges(piece.count)
         packed_readings = readings[reading_rows].pack() if readings else None
         yield int(piece.series[0]), int(piece.start.min()), piece.pack(), packed_readings

@@ -43,12 +43,12 @@ class Store:
             )
         try:
             self.db = sqlite3.connect(path, timeout=30, isolation_level=None, check_same_thread=False)
-            with contextlib.ExitStack() as unless_ready:
-                unless_ready.callback(self.db.close)
+            with contextlib.ExitStack() as close_on_error:
+                close_on_error.callback(self.db.close)
                 self._prepare(create)
                 if not durable:
                     self.db.execute("PRAGMA synchronous = OFF")
-                unless_ready.pop_all()
+                close_on_error.pop_all()
         except sqlite3.Error as error:
             raise self._describe_damage(error) or Failure(
                 f"{path}: the store cannot be opened: {error}"
@@ -168,6 +168,7 @@ class Store:
         end = int(block.windows.end.max())
         packed = block.windows.pack(), block.readings.pack()
         row = block_id, partition, start, end, arrived, len(block.readings), *packed
+        # The schema calls the partition `device`. Its table `shelf` has each partition's longest block.
         self.db.execute("INSERT INTO block VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
         self.db.execute(
             "INSERT INTO shelf VALUES (:name, :length) ON CONFLICT (name) "
@@ -199,7 +200,7 @@ class Store:
             (arrived, origin, reason, detail, data[:_MAX_QUARANTINED_BYTES])
             for origin, reason, detail, data in rejected[-MAX_QUARANTINED:]
         ]
-        if rows:
+        if rows:  # The quarantine's table is named `aside`.
             self.db.executemany("INSERT INTO aside VALUES (NULL, ?, ?, ?, ?, ?)", rows)
             self.db.execute(
                 "DELETE FROM aside WHERE id <= (SELECT max(id) FROM aside) - ?", [MAX_QUARANTINED]

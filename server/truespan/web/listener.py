@@ -11,7 +11,7 @@ from fastapi import FastAPI
 from truespan_edge.errors import BadInput
 
 from ..plant.schema import Address, Web
-from ..plant.web import exposure
+from ..plant.web import missing_login_error
 from ..service.ports import open_port
 
 _MAX_CONNECTIONS = 900  # under the usual limit of 1,024 open files
@@ -28,7 +28,7 @@ class _UvicornWithoutSignals(uvicorn.Server):
 @contextlib.asynccontextmanager
 async def listening(app: FastAPI, web: Web) -> AsyncIterator[Address]:
     """Serve the application for the body of an `async with`. Yield the address with its real port."""
-    if problem := exposure(web):
+    if problem := missing_login_error(web):
         raise BadInput(problem)
     address = web.listen
     tls = web.certificate.context() if web.certificate else None

@@ -15,7 +15,8 @@ from paho.mqtt import client as mqtt
 
 from tests.commands import started
 from tests.servers import Mosquitto, eventually, free_port, open_url
-from truespan.outputs.readable_mqtt import ReadableOutput, topic_level
+from truespan.outputs.protocol import OutputContext
+from truespan.outputs.readable_mqtt.publisher import ReadableOutput, topic_level
 
 PLANT = """
 mqtt = {{ url = "{url}", prefix = "works", readable = {readable} }}
@@ -115,12 +116,10 @@ def test_a_large_plant_is_published_in_turn_at_a_bounded_rate(bench, broker):
     async def listen():
         link = SimpleNamespace(connected=asyncio.Event(), next_commit=asyncio.Event())
         link.connected.set()
-        server = SimpleNamespace(
-            plant=site.plant, present=site.pipeline.live_state, folder=site.store.folder, link=link
-        )
+        context = OutputContext(site.plant, site.store.folder, site.pipeline.live_state, link)
         async with aiomqtt.Client("127.0.0.1", broker.port) as reader:
             await reader.subscribe("works/channel/+")
-            began, publisher = time.monotonic(), asyncio.create_task(ReadableOutput(server).run())
+            began, publisher = time.monotonic(), asyncio.create_task(ReadableOutput(context).run())
             topics = [(await anext(reader.messages)).topic.value for _ in range(600)]
             publisher.cancel()
             return topics, time.monotonic() - began
@@ -136,12 +135,10 @@ def test_each_share_has_a_status_of_its_own(bench, mosquitto):
         link = SimpleNamespace(connected=asyncio.Event(), next_commit=asyncio.Event())
         link.connected.set()
         plant = dataclasses.replace(site.plant, share=(2, 3))
-        server = SimpleNamespace(
-            plant=plant, present=site.pipeline.live_state, folder=site.store.folder, link=link
-        )
+        context = OutputContext(plant, site.store.folder, site.pipeline.live_state, link)
         async with aiomqtt.Client("127.0.0.1", mosquitto.port) as reader:
             await reader.subscribe("works/server/#")
-            publisher = asyncio.create_task(ReadableOutput(server).run())
+            publisher = asyncio.create_task(ReadableOutput(context).run())
             message = await anext(reader.messages)
             publisher.cancel()
             return message.topic.value

@@ -23,7 +23,7 @@ class FunctionInput(Input):
             sample: float = self.function()
             if not self.gives_codes:
                 return sample * 1.0  # unlike `float`, this refuses text
-            # An array would silently cut a code that is too wide down to a plausible one.
+            # `bad_sample` is one above the top code. The sample array would truncate a larger number.
             return int(sample) if 0 <= sample < self.bad_sample else self.bad_sample
         except Exception:
             return self.bad_sample

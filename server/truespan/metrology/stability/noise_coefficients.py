@@ -4,7 +4,7 @@ Each of the five noises adds its own power of τ to the Allan variance. A fit of
 value, even if the record has no such noise. So we fit every subset of the five, charge a penalty for each
 noise in it, and report only those noises that the curve clearly needs.
 
-Fits are compared by their deviance: twice the log likelihood that a fit lacks beside a perfect one.
+Fits are compared by their deviance: twice the difference in log likelihood from a perfect fit.
 """
 
 import itertools
@@ -74,7 +74,7 @@ def noise_coefficients(curve: Iterable[Deviation]) -> NoiseCoefficients:
 
     σ²(τ) = 3Q²/τ² + N²/τ + (2 ln 2/π)·B² + K²τ/3 + R²τ²/2, fitted by maximum likelihood to one point an
     octave. A coefficient is resolved if it gives most of the variance at some τ, and every choice of terms
-    without it is significantly worse. It takes three octaves.
+    without it is significantly worse. With fewer than three octaves, all results are None.
 
     >>> from truespan.metrology import oadev
     >>> found = noise_coefficients(oadev(np.random.default_rng(0).normal(0, 2, 100_000), rate=100))
@@ -86,7 +86,8 @@ def noise_coefficients(curve: Iterable[Deviation]) -> NoiseCoefficients:
         return NoiseCoefficients(None, None, None, None, None)
     tau, deviation, low, high, terms = np.array(points).T
     degrees = 2 / np.log(high / low) ** 2  # the logarithm of a deviation has the sd 1/√(2ν)
-    # No more than white noise has: a point that was mistaken for phase noise has limits far too narrow.
+    # White noise has 1.5 degrees of freedom for each independent average. No point may have more, because
+    # a point that was mistaken for phase noise would have far too many.
     degrees = np.minimum(degrees, 1.5 * terms[0] * tau[0] / tau)
     # A column for each noise: its variance with a coefficient of 1, as a fraction of the measured variance.
     shapes = _VARIANCE_FACTORS * tau[:, None] ** _TAU_POWERS / deviation[:, None] ** 2
@@ -110,7 +111,8 @@ def _resolved_coefficients(shapes: Floats, degrees: Floats) -> list[float | None
     """Fit every subset of the noises. Return the best one's coefficients, with None for any in doubt."""
     subsets = [subset for size in range(1, 6) for subset in itertools.combinations(range(5), size)]
     fits = {subset: _fit(shapes[:, subset], degrees) for subset in subsets}
-    # A curve that the five do not describe, such as one with a hump, is that much weaker as evidence.
+    # A curve that the five do not describe, such as one with a hump, is weaker evidence, in
+    # proportion to its misfit.
     full_fit = fits[subsets[-1]]
     residual_freedom = max(1, len(degrees) - int(np.count_nonzero(full_fit.squares)))
     misfit = max(1.0, full_fit.deviance / residual_freedom)

@@ -40,7 +40,8 @@ def from_cosines(coefficients: Floats) -> Floats:
 class ColouredNoiseFitter:
     """Fits one record as a sum of given shapes and of noise.
 
-    The noise is any mixture of white noise, differenced white noise, and white noise after one or two lags
+    The noise is any mixture of white noise, differenced white noise, and white noise after one or two
+    first-order low-pass filters
     with various corner frequencies. Its spectrum is fitted in bands of about a quarter of an octave.
     """
 
@@ -93,7 +94,7 @@ class ColouredNoiseFitter:
         power = self._band_means(residual**2) + self._min_power
         root_widths = np.sqrt(self._band_widths)
         guess = np.convolve(np.pad(power, 1, "edge"), np.ones(3) / 3, "valid")
-        for _ in range(5):  # reweighted least squares climbs the likelihood
+        for _ in range(5):  # reweighted least squares increases the likelihood
             weighted = self._noise_spectra * (root_widths / guess)[:, None]
             norms = np.linalg.norm(weighted, axis=0)
             amounts, _ = optimize.nnls(weighted / norms, power * root_widths / guess, maxiter=10_000)

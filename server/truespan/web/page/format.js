@@ -1,7 +1,7 @@
 // Formats numbers, units and times for display. A number gets no more digits than its uncertainty justifies.
 
 export const NO_VALUE = "–";
-const clamp = (places) => Math.min(Math.max(places, 0), 20);
+const clampDecimalPlaces = (places) => Math.min(Math.max(places, 0), 20);
 
 /** The decimal places that show two digits of an uncertainty: 2 for 0.26, and -1 for 260. */
 export const decimalPlacesFor = (uncertainty) => 1 - Number(uncertainty.toExponential(1).split("e")[1]);
@@ -10,7 +10,7 @@ export const decimalPlacesFor = (uncertainty) => 1 - Number(uncertainty.toExpone
 export function fixed(value, places) {
   const rounded = places < 0 ? Math.round(value / 10 ** -places) * 10 ** -places : value;
   return rounded
-    .toFixed(clamp(places))
+    .toFixed(clampDecimalPlaces(places))
     .replace(/^-(?=[0.]*$)/, "")
     .replace("-", "−");
 }

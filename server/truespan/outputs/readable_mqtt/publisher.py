@@ -1,4 +1,4 @@
-"""The readable MQTT output: the latest readings and alarms as retained JSON, for Node-RED and SCADA systems.
+"""Publishes the latest readings and alarms as retained JSON.
 
 It has a connection of its own, so that acknowledgements to devices never wait behind it.
 """
@@ -14,15 +14,12 @@ from urllib.parse import quote
 import aiomqtt
 import msgspec
 
-from truespan_edge.settings.table import flag
-
-from ..alarms.manager import SAVED_ALARMS
-from ..alarms.states import Alarm
-from ..live.views import AlarmView, Reading
-from ..mqtt.client import Client, cancel_until_done
-from ..plant.extensions import Sections
-from ..storage.store import Store
-from .protocol import OutputContext, OutputKind
+from ...alarms.manager import SAVED_ALARMS
+from ...alarms.states import Alarm
+from ...live.views import AlarmView, Reading
+from ...mqtt.client import Client, cancel_until_done
+from ...storage.store import Store
+from ..protocol import OutputContext
 
 _CHANNELS_PER_SECOND = 500  # a sixth of what the embedded broker can take
 _CHANNELS_PER_SEND = 50
@@ -163,13 +160,3 @@ class ReadableOutput:
     def _load_alarm_keys(self) -> list[tuple[str, str]]:
         with Store(self._context.folder) as store:
             return [(alarm.alarm, alarm.subject) for alarm in SAVED_ALARMS.load_all(store).values()]
-
-
-def _read_settings(sections: Sections) -> bool | None:
-    is_on = sections["mqtt"].get("readable", flag, True)
-    return True if is_on else None
-
-
-KIND = OutputKind[bool](
-    name="readable_mqtt", read_settings=_read_settings, create=lambda _, context: ReadableOutput(context)
-)
