@@ -63,7 +63,8 @@ def warnings(study: Study) -> Iterator[str]:
             yield "The deviations are of the longest stretch that has neither."
     if result.correlated:
         effective = f"{to_digits(result.effective_readings, 2):,.0f}"
-        yield f"Readings are correlated: the result takes {result.readings:,} as {effective} independent ones."
+        taken = f"{result.readings:,} as {effective} independent ones"
+        yield f"Readings are correlated: the result takes {taken}."
         if result.effective_readings < _MIN_INDEPENDENT_READINGS:
             yield "The record does not settle: the result is its mean, and a later mean may lie outside it."
     if len(study.features) == MOST_FEATURES:
