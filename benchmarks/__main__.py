@@ -12,11 +12,25 @@ from .budgets import budgets
 from .ingest import influxdb, ingest, replay
 from .latency import latency
 from .measuring import cpu_ticks
+from .real import real
 from .scale import scale
 from .startup import startup
 from .trend import trend
 
-BENCHMARKS = ingest, replay, influxdb, budgets, streamed, firmware, whole, latency, trend, startup, scale
+BENCHMARKS = (
+    ingest,
+    replay,
+    influxdb,
+    budgets,
+    streamed,
+    firmware,
+    whole,
+    latency,
+    trend,
+    startup,
+    scale,
+    real,
+)
 
 
 def run(benchmark, sizes):

@@ -10,10 +10,13 @@ from pathlib import Path
 
 def report(work, figure, *, at_least=None, at_most=None, unit="×", detail=""):
     """Print one line: what was measured, the figure, its target, and whether the target is met."""
-    met = figure >= at_least if at_most is None else figure <= at_most
-    target = f"≥ {at_least:g}" if at_most is None else f"≤ {at_most:g}"
+    met = (at_least is None or figure >= at_least) and (at_most is None or figure <= at_most)
+    if at_least is None:
+        target = f"≤ {at_most:g}"
+    else:
+        target = f"≥ {at_least:g}" if at_most is None else f"{at_least:g}-{at_most:g}"
     shown = f"{figure:,.0f}" if figure >= 100 else f"{figure:.3g}"
-    print(f"{work:<56}{shown:>7} {unit:<5}{target:<7}{'met' if met else 'MISSED':<8}{detail}", flush=True)
+    print(f"{work:<56}{shown:>7} {unit:<5}{target:<8}{'met' if met else 'MISSED':<8}{detail}", flush=True)
 
 
 def best_times(*works, rounds=3):

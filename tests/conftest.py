@@ -1,9 +1,7 @@
-import os
-from pathlib import Path
-
 import pytest
 from hypothesis import HealthCheck, settings
 
+from benchmarks.real.recordings import find_folder
 from tests.bench import Bench
 from tests.servers import InfluxDB, Mosquitto
 
@@ -24,14 +22,12 @@ def real_log():
 
     They are in the folder that TRUESPAN_REAL_LOGS names, or else in `shared/data` beside the checkout.
     """
-    beside_checkout = Path(__file__).resolve().parents[2] / "shared" / "data"
 
     def find(name):
-        if folder := os.environ.get("TRUESPAN_REAL_LOGS"):
-            return Path(folder, name)
-        if not beside_checkout.is_dir():
+        folder = find_folder()
+        if folder is None:
             pytest.skip("TRUESPAN_REAL_LOGS is not set, and there is no shared/data beside the checkout")
-        return beside_checkout / name
+        return folder / name
 
     return find
 

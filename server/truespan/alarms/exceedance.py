@@ -9,6 +9,7 @@ from ..budget.model import MEAN, SD
 from ..metrology import probabilities_outside, probability_outside
 from ..metrology.arrays import Floats
 from ..plant.derived import Derived
+from ..storage.blocks import Windows
 from .detectors.protocol import AlarmCondition
 from .detectors.series_index import SeriesIndex, WindowBatch
 
@@ -26,8 +27,9 @@ class ExceedanceProbability:
         self._latest_terms = np.zeros((len(index.channels), 3, 0), np.float32)
         self._latest_batch: WindowBatch | None = None
 
-    def remember(self, batch: WindowBatch) -> None:
+    def remember(self, windows: Windows) -> None:
         """Keep the budgets of new windows."""
+        batch = self._index.select(windows)
         missing_columns = self._index.width - self._latest_terms.shape[2]
         if missing_columns:
             self._latest_terms = np.pad(self._latest_terms, ((0, 0), (0, 0), (0, missing_columns)))

@@ -13,6 +13,7 @@ from ..storage.records import Event
 from ..storage.state import SavedState, SavedValue
 from ..storage.store import Store
 from .detectors.protocol import AlarmCondition
+from .detectors.registry import DETECTORS
 from .kinds import alarm_exists, channel_of, kind_of
 from .states import ACTIONS, Alarm, ReportPosition
 
@@ -94,7 +95,13 @@ class AlarmManager:
 
         event = "raised" if condition.active else "cleared"
         self._write_event(
-            alarm, condition.time, event, condition.value, condition.detail, condition.probability
+            alarm,
+            condition.time,
+            event,
+            condition.value,
+            condition.detail,
+            condition.probability,
+            since=condition.since,
         )
         if is_newest:
             self._apply(structs.replace(alarm, latest_report=position), condition)
@@ -112,6 +119,16 @@ class AlarmManager:
         self._write_event(changed, now, ACTIONS[action].event, detail=note, who=who)
         self._save(changed)
         return True
+
+    def note_relearning(self, channel: str, who: str, now: int, note: str) -> None:
+        """Record that a person has reset what was learnt about a channel. Clear the alarms that used it."""
+        for kind in DETECTORS:
+            if not kind.learns(self._plant, channel):
+                continue
+            self._write_event(self._get(kind.name, channel), now, "reset", detail=note, who=who)
+            if self.is_active(kind.name, channel):
+                detail = "the channel is learning its normal behaviour again"
+                self.report(AlarmCondition(now, kind.name, channel, active=False, detail=detail))
 
     def expire(self, now: int) -> None:
         """End the shelvings that have run out, and clear the alarms that the plant file no longer has."""
@@ -180,6 +197,7 @@ class AlarmManager:
         detail: str = "",
         probability: float | None = None,
         who: str = "",
+        since: int | None = None,
     ) -> None:
         if kind_of(alarm.alarm).is_device_alarm:
             device_name = alarm.subject
@@ -200,6 +218,7 @@ class AlarmManager:
             who=who,
             probability=probability,
             hidden=alarm.hidden,
+            since=since,
         )
         self._store.add_events([entry])
 

@@ -1,15 +1,15 @@
 """Runs every detector on each new batch of readings."""
 
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 
-from ..plant import Plant
-from ..storage.blocks import Block, Windows
+from ..storage.blocks import Block
+from ..storage.channel_memory import ChannelMemory
 from ..storage.store import Store
-from .detectors.protocol import AlarmCondition, DetectorContext, Observations
+from .detectors.protocol import AlarmCondition, DetectorContext, HasFindings, Observations
 from .detectors.registry import DETECTORS
+from .detectors.segments import Segments
 from .detectors.series_index import SeriesIndex
-from .exceedance import ExceedanceProbability
 
 
 class HealthMonitor:
@@ -19,30 +19,49 @@ class HealthMonitor:
     """
 
     def __init__(
-        self, plant: Plant, store: Store, is_active: Callable[[str, str], bool], *, live: bool
+        self,
+        index: SeriesIndex,
+        store: Store,
+        memory: ChannelMemory,
+        is_active: Callable[[str, str], bool],
+        *,
+        live: bool,
     ) -> None:
-        self._index = SeriesIndex(plant, store)
-        self._exceedance = ExceedanceProbability(self._index)
+        self._index = index
+        self._has_derived_channels = any(not channel.device for channel in index.channels)
+        self._kinds = [kind for kind in DETECTORS if live or kind.runs_in_replay]
         self._detectors = [
-            kind.create(DetectorContext(plant, self._index, functools.partial(is_active, kind.name)))
-            for kind in DETECTORS
-            if live or kind.runs_in_replay
+            kind.create(DetectorContext(index, store, memory, functools.partial(is_active, kind.name)))
+            for kind in self._kinds
         ]
 
-    def detect(
-        self, now: int, blocks: Sequence[Block], devices_online: Mapping[str, bool], broker_connected: bool
+    def inspect_sampled(
+        self,
+        now: int,
+        block: Block | None,
+        segments: Segments | None,
+        devices_online: Mapping[str, bool],
+        broker_connected: bool,
     ) -> list[AlarmCondition]:
-        """Return the conditions that begin or end with these new blocks, in the order of time."""
-        windows = None
-        if blocks:
-            windows = self._index.select_new(Windows.join([block.windows for block in blocks]))
-            self._exceedance.remember(windows)
-        observations = Observations(now, blocks, windows, devices_online, broker_connected)
-        conditions = [
-            condition for detector in self._detectors for condition in detector.detect(observations)
-        ]
-        return sorted(conditions, key=lambda condition: condition.time)
+        """Return the conditions that begin or end with a batch. Its readings may be marked and widened."""
+        windows = self._index.select_new(block.windows) if block else None
+        observations = Observations(
+            now, block, windows, segments, devices_online, broker_connected, self._has_derived_channels
+        )
+        return [condition for detector in self._detectors for condition in detector.detect(observations)]
 
-    def with_probability(self, condition: AlarmCondition) -> AlarmCondition:
-        """Add to a limit alarm the probability that the true value is past the limit."""
-        return condition._replace(probability=self._exceedance.of(condition))
+    def inspect_derived(self, now: int, block: Block) -> list[AlarmCondition]:
+        """Do the same for the readings that were then derived from that batch."""
+        observations = Observations(now, block, self._index.select_new(block.windows))
+        return [
+            condition
+            for kind, detector in zip(self._kinds, self._detectors, strict=True)
+            if kind.watches_derived_channels and not kind.is_device_alarm
+            for condition in detector.detect(observations)
+        ]
+
+    def findings(self, channel: str) -> list[str]:
+        """Return what the detectors know about a channel that deserves no alarm."""
+        number = self._index.channel_numbers[channel]
+        detectors = [detector for detector in self._detectors if isinstance(detector, HasFindings)]
+        return [finding for detector in detectors for finding in detector.findings(number)]

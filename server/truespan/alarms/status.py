@@ -20,8 +20,10 @@ def worst_status(*statuses: Status) -> Status:
 def status_from_quality(quality: int) -> Status:
     if quality >= Quality.STUCK:
         return "failure"
-    if quality >= Quality.OUT_OF_RANGE:
+    if quality >= Quality.SUSPECT:
         return "out_of_specification"
+    if quality >= Quality.DRIFTING:
+        return "maintenance_required"
     return "good"
 
 

@@ -36,6 +36,10 @@ class Recipe(NamedTuple):
         return self._replace(parts=(*self.parts, *parts))
 
 
+# How far a channel is from its reference. It is zero until the `drift` alarm fills it in.
+DISAGREEMENT = Recipe("disagreement", "measured against its reference", "uniform", (), Origin.MEASURED)
+
+
 def conditions_of(channel: Channel) -> list[str]:
     """Return the names of the conditions that act on a channel, in the order of their columns in `Points`."""
     names = (influence.condition for instrument in channel.chain for influence in instrument.influences)
@@ -64,6 +68,8 @@ def measured_recipes(channel: Channel) -> list[Recipe]:
             continue
         part = Measured(selector=[float(name == column) for column in MEASURED])
         terms.append(Recipe(name, "measured", "normal", (part,), Origin.MEASURED))
+    if channel.reference:
+        terms.append(DISAGREEMENT)
     return terms
 
 

@@ -17,28 +17,26 @@ from .conditions import MeasuredConditions, TrueRanges
 from .unpack import DeviceWindow
 
 
-class BudgetedGroup(NamedTuple):
-    """The block that was made from a group of windows. Its rows are in the order of those windows."""
+class Budgeted(NamedTuple):
+    """The result of the budgeting stage: one block for all devices. Its rows follow those of `sources`."""
 
     sources: list[DeviceWindow]
     block: Block
 
     def by_device(self) -> Iterator[tuple[str, Block]]:
         """Yield each device's name with its part of the block."""
-        first_window = 0
-        first_reading = 0
+        devices = []
+        window_counts = []
         for device, sources in itertools.groupby(self.sources, lambda window: window.layout.device):
-            window_count = sum(source.body.channels for source in sources)
-            windows = self.block.windows[first_window : first_window + window_count]
-            reading_count = int(windows.count.sum())
-            readings = self.block.readings[first_reading : first_reading + reading_count]
-            yield device, Block(windows, readings)
-            first_window += window_count
-            first_reading += reading_count
+            devices.append(device)
+            window_counts.append(sum(source.body.channels for source in sources))
+        return zip(devices, self.block.split(window_counts), strict=True)
 
 
-def budget(windows: list[DeviceWindow], conditions: MeasuredConditions) -> list[BudgetedGroup]:
+def budget(windows: list[DeviceWindow], conditions: MeasuredConditions) -> Budgeted | None:
     """Budget the windows of all devices, in as few groups as possible. Usually there is one."""
+    if not windows:
+        return None
     in_order = sorted(windows, key=lambda window: (_group_key(window), window.layout.device))
     groups = [list(group) for _, group in itertools.groupby(in_order, _group_key)]
     all_columns = [to_columns(group) for group in groups]
@@ -47,10 +45,11 @@ def budget(windows: list[DeviceWindow], conditions: MeasuredConditions) -> list[
     # The channels that measure a condition come first, because the other budgets depend on them.
     for columns, curves in zip(all_columns, all_curves, strict=True):
         _record_conditions(columns, curves, conditions)
-    return [
-        BudgetedGroup(group, _make_block(columns, curves, conditions))
-        for group, columns, curves in zip(groups, all_columns, all_curves, strict=True)
+    blocks = [
+        _make_block(columns, curves, conditions)
+        for columns, curves in zip(all_columns, all_curves, strict=True)
     ]
+    return Budgeted(in_order, Block.join(blocks))
 
 
 def _group_key(window: DeviceWindow) -> tuple[int, str]:

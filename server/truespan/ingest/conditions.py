@@ -1,5 +1,6 @@
 """Finds the range of a condition, such as the ambient temperature, from the channel that measures it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..storage.blocks import Columns, Quality, Windows
 from ..storage.history import History, Span
 from ..storage.store import Store
 
+_DISTRUSTING_ALARMS = ("drift", "frozen", "jump")
 _STALE_AFTER_WINDOWS = 3
 _WINDOWS_IN_MEMORY = 256  # of each channel; older ones are read from the store
 
@@ -26,7 +28,7 @@ class TrueRanges(Columns):
 
     @classmethod
     def of(cls, windows: Windows) -> "TrueRanges":
-        is_usable = windows.quality < Quality.OUT_OF_RANGE
+        is_usable = windows.quality < Quality.DRIFTING
         low = np.where(is_usable, windows.floor, np.nan)
         high = np.where(is_usable, windows.ceiling, np.nan)
         return cls(windows.start, windows.end, low, high)
@@ -36,9 +38,13 @@ class TrueRanges(Columns):
 
 
 class MeasuredConditions:
-    """Keeps the latest windows of the channels that measure conditions. Older ones come from the store."""
+    """Keeps the latest windows of the channels that measure conditions. Older ones come from the store.
 
-    def __init__(self, plant: Plant, store: Store) -> None:
+    `is_active` takes an alarm's name and its channel.
+    """
+
+    def __init__(self, plant: Plant, store: Store, is_active: Callable[[str, str], bool]) -> None:
+        self._is_active = is_active
         self._plant = plant
         self._store = store
         self._latest: dict[str, TrueRanges] = {}
@@ -56,7 +62,7 @@ class MeasuredConditions:
         """Return the lowest and highest value in each span, or NaN where the channel is stale or bad."""
         channel = self._plant.channels[condition.channel or ""]
         measured = self._windows_around(channel, int(start.min()), int(end.max()))
-        if not measured:
+        if not measured or any(self._is_active(alarm, channel.name) for alarm in _DISTRUSTING_ALARMS):
             return np.full(len(start), np.nan), np.full(len(start), np.nan)
 
         # The measuring channel's windows from `first` to `last` cover each span.

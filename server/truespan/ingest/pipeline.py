@@ -10,19 +10,24 @@ from truespan_device.config import Config
 from truespan_edge.errors import Failure
 
 from ..alarms.detectors.protocol import AlarmCondition
+from ..alarms.detectors.segments import Segmenter
+from ..alarms.detectors.series_index import SeriesIndex
+from ..alarms.exceedance import ExceedanceProbability
 from ..alarms.manager import AlarmManager
 from ..alarms.monitor import HealthMonitor
 from ..live.state import LiveState
 from ..plant import Plant
-from ..storage.blocks import Block
+from ..storage.blocks import Block, Windows
+from ..storage.channel_memory import ChannelMemory
 from ..storage.store import Store, StoreUnavailable
 from .batch import FrameMessage, MessageBatch, Receipt, Report
-from .budgeting import BudgetedGroup, budget
+from .budgeting import Budgeted, budget
 from .conditions import MeasuredConditions
 from .decode import Decoder
 from .derived import DerivedChannels
 from .devices import DeviceTracker
 from .gaps import GapTracker
+from .hold import AdaptiveHold
 from .isolation import Acknowledgements, commit_isolating_faults
 from .layouts import Layouts
 from .received import FrameLedger
@@ -34,10 +39,17 @@ Result = TypeVar("Result")
 log = logging.getLogger("truespan")
 
 
+class _Stored(NamedTuple):
+    """The windows that a stage has stored, and the changes of alarms that the server found in them."""
+
+    windows: list[Windows]
+    conditions: list[AlarmCondition]
+
+
 class _Outcome(NamedTuple):
     """What a batch has written to the store, and what to tell the devices once that is committed."""
 
-    blocks: list[Block]
+    windows: list[Windows]
     contents: Contents
     acknowledgements: Acknowledgements
 
@@ -85,6 +97,24 @@ class Pipeline:
         self._update_live_state([], now)
         return result
 
+    def relearn(self, channel: str, who: str, note: str, now: int) -> None:
+        """Forget what was learnt about a channel, so that its next readings count as its normal behaviour."""
+        with self._transaction():
+            self._memory.forget(self._index.channel_numbers[channel])
+            self._memory.save()
+            self._alarms.note_relearning(channel, who, now, note)
+            self._monitor = self._create_monitor()
+        self._update_live_state([], now)
+
+    def save_memory(self) -> None:
+        """Save what was learnt, and the recent evidence. Otherwise that is done only from time to time."""
+        with self._transaction():
+            self._memory.save()
+
+    def findings(self, channel: str) -> list[str]:
+        """Return what is worth knowing about a channel, but is no alarm. Any thread may call it."""
+        return self._monitor.findings(channel)
+
     @property
     def device_configs(self) -> dict[str, Config]:
         """The configuration that each device should have."""
@@ -93,7 +123,7 @@ class Pipeline:
     def _commit(self, batch: MessageBatch) -> Acknowledgements:
         with self._transaction():
             outcome = self._run_stages(batch)
-        self._update_live_state(outcome.blocks, batch.now)
+        self._update_live_state(outcome.windows, batch.now)
         self._count(outcome.contents)
         return outcome.acknowledgements
 
@@ -104,31 +134,47 @@ class Pipeline:
         timed = self._timing.place_in_time(decoded, batch.now)
         contents = unpack(timed)
         budgeted = budget(contents.windows, self._conditions)
-        sampled = self._store_readings(budgeted, batch.now)
-        derived = self._derived.derive_and_store(contents.windows, batch.now)
-        blocks = sampled + derived.blocks
-        self._update_alarms(batch, blocks, contents.conditions + derived.conditions, contents.receipt)
+        sampled = self._inspect_and_store(budgeted, batch, contents.receipt)
+        derived = self._derive_and_store(contents, batch.now)
+        self._update_alarms([sampled, derived], contents.conditions, batch.now)
         acknowledgements = self._ledger.record(contents.receipt.settled)
         self._store_losses(contents, batch.now)
-        return _Outcome(blocks, contents, acknowledgements)
+        self._memory.save_if_due(batch.now)
+        return _Outcome(sampled.windows + derived.windows, contents, acknowledgements)
 
-    def _store_readings(self, budgeted: list[BudgetedGroup], now: int) -> list[Block]:
-        for group in budgeted:
-            for device, block in group.by_device():
-                self._store.add_block(device, block, now)
-        return [group.block for group in budgeted]
+    def _inspect_and_store(self, budgeted: Budgeted | None, batch: MessageBatch, receipt: Receipt) -> _Stored:
+        block = budgeted.block if budgeted else None
+        segments = self._segmenter.cut(block) if block else None
+        conditions = self._monitor.inspect_sampled(
+            batch.now, block, segments, receipt.devices_online, batch.broker_connected
+        )
+        if segments:
+            self._hold.apply(segments)
+        if budgeted is None:
+            return _Stored([], conditions)
+        for device, part in budgeted.by_device():
+            self._store.add_block(device, part, batch.now)
+        return _Stored([budgeted.block.windows], conditions)
 
-    def _update_alarms(
-        self, batch: MessageBatch, blocks: list[Block], reported: list[AlarmCondition], receipt: Receipt
-    ) -> None:
-        for condition in self._monitor.detect(
-            batch.now, blocks, receipt.devices_online, batch.broker_connected
-        ):
-            self._alarms.report(condition)
-        for condition in reported:
-            self._alarms.report(self._monitor.with_probability(condition))
+    def _derive_and_store(self, contents: Contents, now: int) -> _Stored:
+        derived = self._derived.derive(contents.windows)
+        if not derived.blocks:
+            return _Stored([], [])
+        block = Block.join(derived.blocks)
+        conditions = self._monitor.inspect_derived(now, block)
+        parts = block.split(len(each.windows) for each in derived.blocks)
+        for partition, part in zip(derived.partitions, parts, strict=True):
+            self._store.add_block(partition, part, now)
+        return _Stored([block.windows], conditions + derived.conditions)
+
+    def _update_alarms(self, stored: list[_Stored], reported: list[AlarmCondition], now: int) -> None:
+        if windows := [windows for each in stored for windows in each.windows]:
+            self._exceedance.remember(Windows.join(windows))
+        detected = [condition for each in stored for condition in each.conditions]
+        for condition in sorted(detected, key=lambda condition: condition.time) + reported:
+            self._alarms.report(condition._replace(probability=self._exceedance.of(condition)))
         if self._live:
-            self._alarms.expire(batch.now)
+            self._alarms.expire(now)
 
     def _store_losses(self, contents: Contents, now: int) -> None:
         self._store.add_gaps(contents.gaps + self._gaps.find_gaps(contents, now))
@@ -153,15 +199,23 @@ class Pipeline:
         self._devices = DeviceTracker(plant, store)
         self._decoder = Decoder(plant, self._layouts, self._ledger)
         self._timing = Timing(self._devices, live=self._live)
-        self._conditions = MeasuredConditions(plant, store)
         self._gaps = GapTracker(store, self._ledger)
         self._alarms = AlarmManager(plant, store)
-        self._monitor = HealthMonitor(plant, store, self._alarms.is_active, live=self._live)
+        self._conditions = MeasuredConditions(plant, store, self._alarms.is_active)
+        self._index = SeriesIndex(plant, store)
+        self._memory = ChannelMemory(store, plant.channels.values())
+        self._segmenter = Segmenter(self._index, self._memory)
+        self._monitor = self._create_monitor()
+        self._hold = AdaptiveHold(self._index, self._memory)
+        self._exceedance = ExceedanceProbability(self._index)
         self._derived = DerivedChannels(plant, store, self._alarms.is_active)
 
-    def _update_live_state(self, blocks: list[Block], now: int) -> None:
-        windows = [block.windows for block in blocks]
-        self.live_state.update(self._store, windows, self._alarms.snapshot(now), self._devices.states)
+    def _create_monitor(self) -> HealthMonitor:
+        return HealthMonitor(self._index, self._store, self._memory, self._alarms.is_active, live=self._live)
+
+    def _update_live_state(self, windows: list[Windows], now: int) -> None:
+        snapshot = self._alarms.snapshot(now)
+        self.live_state.update(self._store, windows, snapshot, self._devices.states, self._hold.scores)
 
     def _count(self, contents: Contents) -> None:
         if contents.windows:

@@ -114,6 +114,8 @@ class Receiver:
                 with contextlib.suppress(aiomqtt.MqttError):  # The frames come again, and are recognised.
                     await self._acknowledge(self._client, acknowledgements)
             await self._maintain_store()
+        with contextlib.suppress(StoreUnavailable):  # An earlier save will do.
+            await self.run_exclusively(self._pipeline.save_memory)
 
     def finish(self) -> None:
         """Make `work` return after its present batch. Cancelling it would leave its thread in the store."""

@@ -13,6 +13,7 @@ from ..plant import Plant
 from ..storage.blocks import QUALITY_NAMES, Windows
 from ..storage.store import Store
 from .devices import DeviceState
+from .scores import Scores
 from .views import AlarmView, Reading
 
 
@@ -44,6 +45,7 @@ class LiveState:
         self._quality = np.zeros(len(self._names), np.int64)
         self._changed_in_version = np.zeros(len(self._names), np.int64)
         self._figures = np.full((4, len(self._names)), math.nan)  # the value; lower, upper and widest bound
+        self._scores = np.full(len(self._names), math.nan)
 
         for windows in store.newest_windows():
             self._update_readings(store, windows)
@@ -54,6 +56,7 @@ class LiveState:
         new_windows: Iterable[Windows],
         alarm_snapshot: AlarmSnapshot,
         devices: Mapping[str, DeviceState],
+        scores: Scores,
     ) -> None:
         """Take in what has just been committed."""
         with self._lock:
@@ -64,6 +67,7 @@ class LiveState:
                 self._update_statuses(alarm_snapshot)
             self.alarm_snapshot = alarm_snapshot
             self.devices = dict(devices)
+            self._scores = scores.shares()
 
     def _update_statuses(self, snapshot: AlarmSnapshot) -> None:
         statuses = statuses_from_alarms(self.plant, snapshot)
@@ -105,13 +109,14 @@ class LiveState:
             times = self._time[rows]
             qualities = self._quality[rows]
             values, lower, upper, widest = self._figures[:, rows]
+            scores = self._scores[rows]
 
         fixed, relative = self._tolerance[rows].T
         with np.errstate(divide="ignore", invalid="ignore"):
             tolerance_used = widest / (fixed + relative * np.abs(values))
-        columns = rows, times, qualities, values, values - upper, values - lower, tolerance_used
+        columns = rows, times, qualities, values, values - upper, values - lower, tolerance_used, scores
         readings = []
-        for row, time, quality, value, low, high, used in zip(
+        for row, time, quality, value, low, high, used, score in zip(
             *(each.tolist() for each in columns), strict=True
         ):
             name = self._names[row]
@@ -127,6 +132,7 @@ class LiveState:
                 quality=QUALITY_NAMES[quality] if time else None,
                 status=status,
                 tolerance_used=_finite_or_none(used),
+                score=_finite_or_none(round(score, 4)),
             )
             readings.append(reading)
         return version, readings

@@ -10,7 +10,11 @@ from ..plant import Plant
 
 @dataclass
 class Reading:
-    """A channel's latest reading. Times are seconds since 1970. An open end or a missing value is null."""
+    """A channel's latest reading. Times are seconds since 1970. An open end or a missing value is null.
+
+    `score` is the share of the channel's samples that fell within the interval of the sample before. It tests
+    the noise and the hold between samples, and not the datasheets.
+    """
 
     channel: str
     time: float | None
@@ -20,6 +24,7 @@ class Reading:
     quality: str | None
     status: Status
     tolerance_used: float | None
+    score: float | None
 
 
 @dataclass

@@ -1,11 +1,8 @@
 """Reading the sampled channels in [channels]. Channels with a `formula` are read in `derived`."""
 
-import contextlib
 import functools
 from collections.abc import Sequence
-from datetime import date, datetime, time
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
 
 from truespan_device.config import MAX_BITS
 from truespan_edge.settings.table import (
@@ -15,7 +12,6 @@ from truespan_edge.settings.table import (
     list_of,
     one_of,
     positive,
-    shown,
     text,
     whole,
 )
@@ -26,6 +22,7 @@ from . import units
 from .alarm_settings import LIMIT_ALARMS, check_alarms, parse_delay, read_limits, read_output, read_priorities
 from .amounts import UNKNOWN_SCALE, Scale
 from .curves import read_correction, read_sensor
+from .dates import parse_datetime
 from .extensions import DetectorExtension, read_detector_settings
 from .instruments import Datasheets
 from .references import read_reference
@@ -34,17 +31,6 @@ from .sources import read_source
 
 MAX_CHAIN_LENGTH = 32
 _PLACEHOLDER_RANGE = (0, 1)  # used in place of a `range` that has a mistake
-
-
-def parse_datetime(value: Any, timezone: str) -> datetime:
-    """Parse a date, or a date and time. It is in `timezone` unless it names its own zone."""
-    if isinstance(value, str):
-        with contextlib.suppress(ValueError):
-            value = datetime.fromisoformat(value.strip())
-    if not isinstance(value, date) or not 1970 <= value.year < 2200:
-        raise ValueError(f"{shown(value)} is not a date from 1970 to 2199; write it as 2026-06-01")
-    result = value if isinstance(value, datetime) else datetime.combine(value, time())
-    return result if result.tzinfo else result.replace(tzinfo=ZoneInfo(timezone))
 
 
 class _Conversion(NamedTuple):
@@ -104,7 +90,7 @@ class ChannelReader:
             live=conversion.live,
             stuck=table.get("stuck", positive(parse_delay)),
             outputs=tuple(read_output(row) for row in table.rows("outputs")),
-            reference=read_reference(table, scale),
+            reference=read_reference(table, scale, self._parse_datetime),
             priorities=read_priorities(table, self._alarm_names),
             detector_settings=read_detector_settings(self._detectors, table, scale),
         )

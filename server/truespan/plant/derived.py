@@ -18,6 +18,7 @@ from . import units
 from .alarm_settings import LIMIT_ALARMS, read_limits, read_priorities
 from .amounts import Scale
 from .correlations import Correlations, read_correlations
+from .dates import parse_datetime
 from .derived_units import Compiler, Operand
 from .extensions import DetectorExtension, read_detector_settings
 from .references import check_references, read_reference
@@ -58,6 +59,7 @@ def read_derived(
     tables: dict[str, Table],
     sampled: dict[str, Channel],
     own_units: tuple[str, ...],
+    timezone: str,
     detectors: Sequence[DetectorExtension],
 ) -> dict[str, Derived]:
     """Return the derived channels whose formulas compile, by name.
@@ -74,7 +76,7 @@ def read_derived(
         for name, channel in sampled.items()
         if channel.unit or root.data["channels"][name].get("unit") == ""
     }
-    reader = _DerivedReader(sampled, operands, correlations, own_units, detectors)
+    reader = _DerivedReader(sampled, operands, correlations, own_units, timezone, detectors)
     derived = {}
     for name in _dependency_order(input_names, tables, root):
         if channel := reader.read(name, tables[name], input_names[name]):
@@ -92,12 +94,14 @@ class _DerivedReader:
         operands: dict[str, Operand],
         correlations: Correlations,
         own_units: tuple[str, ...],
+        timezone: str,
         detectors: Sequence[DetectorExtension],
     ) -> None:
         self._sampled = sampled
         self._operands = operands
         self._correlations = correlations
         self._parse_unit = functools.partial(units.unit, own=own_units)
+        self._parse_datetime = functools.partial(parse_datetime, timezone=timezone)
         self._detectors = [detector for detector in detectors if detector.watches_derived_channels]
         self._alarm_names = (*LIMIT_ALARMS, *(detector.name for detector in self._detectors))
 
@@ -114,7 +118,7 @@ class _DerivedReader:
         description = table.get("description", text, "")
         tolerance = table.get("tolerance", scale.amount)
         limits = read_limits(table.table("limits"), scale) if "limits" in table else None
-        reference = read_reference(table, scale)
+        reference = read_reference(table, scale, self._parse_datetime)
         priorities = read_priorities(table, self._alarm_names)
         detector_settings = read_detector_settings(self._detectors, table, scale)
         for key in table.data.keys() & _SAMPLED_ONLY_KEYS:

@@ -124,7 +124,7 @@ def read_document(root: Table, extensions: Extensions) -> Plant | None:
             sampled[name] = reader.read(name, table)
         services.check_name(name, table)
     check_condition_units(root.table("conditions"), conditions, sampled)
-    derived = read_derived(root, derived_tables, sampled, own_units, extensions.detectors)
+    derived = read_derived(root, derived_tables, sampled, own_units, site.timezone, extensions.detectors)
     channels = sampled | derived
 
     sections = Sections(root)

@@ -1,13 +1,18 @@
 """Reading a channel's `reference`, which says what the channel is compared with to detect drift."""
 
+import functools
 from collections.abc import Mapping
-from typing import NamedTuple
+from datetime import datetime
+from typing import Any, NamedTuple
 
-from truespan_edge.settings.table import Table, shown, suggest, text
+from truespan_edge.settings.table import Parser, Table, list_of, shown, suggest, text
 
 from . import units
 from .amounts import Scale
 from .schema import Channel, Reference
+
+MAX_MODEL_INPUTS = 32
+_OPTIONS = {"healthy", "offset", "spread"}
 
 
 class Comparison(NamedTuple):
@@ -24,31 +29,40 @@ class Comparison(NamedTuple):
     @property
     def channels(self) -> tuple[str, ...]:
         """The names of all the channels that take part, including a channel that is the reference."""
-        if self.reference.channel is None:
-            return self.judged
-        return (*self.judged, self.reference.channel)
+        standard = self.reference.channel
+        return (*self.judged, *([standard] if standard else self.reference.model))
 
 
 def find_comparisons(channels: Mapping[str, Channel]) -> list[Comparison]:
-    """Return every comparison among these channels."""
+    """Return every comparison among these channels. An `offset` or a `spread` stays with its channel."""
     members: dict[tuple[Reference, str], list[str]] = {}
+    healthy_by_group = {}
     for name, channel in channels.items():
-        reference = channel.reference
-        if reference is None:
+        if channel.reference is None:
             continue
-        # A channel that is compared with a constant needs no other, so it gets a key of its own.
-        owner = "" if reference.value is None else name
+        reference = channel.reference._replace(offset=0.0, spread=0.0)
+        if reference.group is not None and reference.healthy:  # One member may state it for all.
+            healthy_by_group[reference.group] = reference.healthy
+            reference = reference._replace(healthy=None)
+        # A channel that is compared with a constant or a model shares that with no other.
+        owner = name if reference.kind in ("value", "model") else ""
         members.setdefault((reference, owner), []).append(name)
-    return [Comparison(reference, tuple(names)) for (reference, _), names in members.items()]
+    return [
+        Comparison(
+            reference._replace(healthy=healthy_by_group.get(reference.group or "", reference.healthy)),
+            tuple(names),
+        )
+        for (reference, _), names in members.items()
+    ]
 
 
-def read_reference(channel: Table, scale: Scale) -> Reference | None:
+def read_reference(channel: Table, scale: Scale, parse_datetime: Parser[datetime]) -> Reference | None:
     """Return the `reference` in a channel's table, or None if it is absent or has a mistake."""
     if "reference" not in channel:
         return None
     given = channel.data["reference"]
-    if not isinstance(given, dict) or len(given) != 1:
-        forms = '{ value = 0 }, { channel = "standard" } or { group = "drum_level" }'
+    if not isinstance(given, dict) or len(given.keys() - _OPTIONS) != 1:
+        forms = '{ value = 0 }, { channel = "standard" }, { group = "drum" } or { model = ["flow", "speed"] }'
         channel.complain("reference", f"write it as one of {forms}")
         return None
     table = channel.table("reference")
@@ -56,9 +70,42 @@ def read_reference(channel: Table, scale: Scale) -> Reference | None:
         value=table.get("value", scale.point),
         channel=table.get("channel", text),
         group=table.get("group", text),
+        model=table.get("model", _parse_model, ()),
     )
+    healthy = table.get("healthy", functools.partial(_parse_period, parse_datetime))
+    offset = table.get("offset", functools.partial(_parse_offset, scale), 0.0)
+    spread = table.get("spread", scale.fixed, 0.0)
+    if offset and (healthy or reference.model):
+        table.complain("offset", "it is learnt from the healthy period; leave it out")
     table.finish()
-    return None if reference == Reference() else reference
+    if reference == Reference():
+        return None
+    return reference._replace(healthy=healthy, offset=offset, spread=spread)
+
+
+def _parse_model(value: Any) -> tuple[str, ...]:
+    names = list_of(text)(value)
+    if not 1 <= len(names) <= MAX_MODEL_INPUTS:
+        raise ValueError(f"a model has 1 to {MAX_MODEL_INPUTS} channels")
+    if len(set(names)) < len(names):
+        raise ValueError("a channel is named twice")
+    return names
+
+
+def _parse_period(parse_datetime: Parser[datetime], value: Any) -> tuple[datetime, datetime]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise ValueError("write its start and its end, as [2026-06-01, 2026-06-08]")
+    start, end = map(parse_datetime, value)
+    if start >= end:
+        raise ValueError("its end must be after its start")
+    return start, end
+
+
+def _parse_offset(scale: Scale, value: Any) -> float:
+    amount = scale.signed(value)
+    if amount.relative or amount.signal:
+        raise ValueError("give a fixed amount in the channel's unit, as -0.5")
+    return amount.fixed
 
 
 def check_references(section: Table, channels: Mapping[str, Channel]) -> None:
@@ -75,10 +122,16 @@ def _reference_problem(
     """Return the reason why a channel cannot take part in its comparison, or None if it can."""
     standard = comparison.reference.channel
     group = comparison.reference.group
-    if standard is not None and standard not in section.data:
-        return f"there is no channel {shown(standard)}; {suggest(standard, section.data)}"
-    if standard == name:
-        return "a channel cannot be its own reference; name another"
+    for other_name in comparison.channels[len(comparison.judged) :]:
+        if other_name not in section.data:
+            return f"there is no channel {shown(other_name)}; {suggest(other_name, section.data)}"
+        if other_name == name:
+            return "a channel cannot be its own reference; name another"
+    own = channels[name].reference or Reference()
+    if own.healthy not in (None, comparison.reference.healthy):
+        return "another channel of the group has a different healthy period; state it once"
+    if own.offset and comparison.reference.healthy:
+        return "its offset is learnt from the group's healthy period; leave it out"
     if group is not None and len(comparison.judged) == 1:
         return f"no other channel is in the group {shown(group)}; give another the same reference"
 

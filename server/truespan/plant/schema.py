@@ -286,17 +286,30 @@ class Limits:
 
 
 class Reference(NamedTuple):
-    """What a channel is compared with to detect drift. Exactly one field is set.
+    """What a channel is compared with to detect drift. Exactly one of the first four fields is set.
 
     Attributes:
         value: A known, constant value.
         channel: The name of a channel that measures the same quantity, and is trusted.
         group: The name of a group of redundant channels, which are compared with each other.
+        model: The names of the channels from which its readings can be predicted.
+        healthy: The start and the end of a period in which all these channels were sound.
+        offset: How much more than the reference it reads when it is sound, because of where it stands.
+        spread: How far it may stray from that offset, for the same reason.
     """
 
     value: float | None = None
     channel: str | None = None
     group: str | None = None
+    model: tuple[str, ...] = ()
+    healthy: tuple[datetime, datetime] | None = None
+    offset: float = 0.0
+    spread: float = 0.0
+
+    @property
+    def kind(self) -> str:
+        """The name of the one field that says what the reference is."""
+        return next(name for name in self._fields if getattr(self, name) not in (None, ()))
 
 
 @dataclass(frozen=True)

@@ -127,7 +127,7 @@ def _device_table(name: str, period: int | None) -> str:
 def _channel_table(name: str, device: str, column: Column, show_options: bool) -> str:
     key = name if name.isascii() else _quoted(name)
     unit_comment = "" if column.unit else "  # DATASHEET: the log gives none"
-    low, high = _round_range(column.least, column.greatest)
+    low, high = round_range(column.least, column.greatest)
     seen = "no good sample" if math.isnan(column.least) else f"{column.least:.10g} to {column.greatest:.10g}"
     options = _OPTIONS.format(low=low, high=high) if show_options else ""
     return (
@@ -168,7 +168,7 @@ def _channel_name(heading: str, used_names: set[str]) -> str:
     return name
 
 
-def _round_range(least: float, greatest: float) -> tuple[float, float]:
+def round_range(least: float, greatest: float) -> tuple[float, float]:
     """Return a range with round ends that holds the samples, with a margin of about a tenth.
 
     If no sample is negative, the range does not go below zero.

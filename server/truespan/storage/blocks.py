@@ -8,7 +8,7 @@ import dataclasses
 import enum
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -19,6 +19,8 @@ from numpy.typing import NDArray
 
 from ..metrology.arrays import Floats, Integers
 
+Terms = NDArray[np.float32]  # budgets, indexed by row, by MEAN, SD or LIMIT, and by term
+
 
 class Quality(enum.IntEnum):
     """The quality of a reading, from best to worst. The numbers are part of the store's format."""
@@ -26,6 +28,8 @@ class Quality(enum.IntEnum):
     GOOD = 0
     SUMMARY = 10  # the last of a window whose other samples were not sent
     TIME_UNCERTAIN = 20
+    DRIFTING = 24  # the channel disagrees with its reference
+    SUSPECT = 27  # a spike, or after an impossible jump
     OUT_OF_RANGE = 30
     NO_BUDGET = 40
     STUCK = 50
@@ -154,9 +158,14 @@ class Windows(Columns):
     last: Floats  # its last good reading, to which `lower`, `upper` and `terms` belong
     lower: Floats
     upper: Floats
-    terms: NDArray[np.float32]  # indexed by window, by MEAN, SD or LIMIT, and by term
+    terms: Terms
     allan_sums: Floats  # by octave
     allan_counts: Integers
+
+    @property
+    def is_summary(self) -> NDArray[np.bool_]:
+        """Whether each window came without its samples, so that its last reading stands for all of them."""
+        return np.asarray((self.count == 1) & (self.start < self.end))
 
     @classmethod
     def from_readings(
@@ -226,6 +235,17 @@ class Block:
     @classmethod
     def unpack(cls, windows: bytes, readings: bytes) -> "Block":
         return cls(Windows.unpack(windows), Readings.unpack(readings))
+
+    def split(self, window_counts: Iterable[int]) -> Iterator["Block"]:
+        """Yield consecutive parts of the block, with these numbers of windows."""
+        first_window = 0
+        first_reading = 0
+        for window_count in window_counts:
+            windows = self.windows[first_window : first_window + window_count]
+            reading_count = int(windows.count.sum())
+            yield Block(windows, self.readings[first_reading : first_reading + reading_count])
+            first_window += window_count
+            first_reading += reading_count
 
     def only(self, wanted: NDArray[np.bool_]) -> "Block":
         """Return the block with only the wanted windows, and their readings."""

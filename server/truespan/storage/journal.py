@@ -10,8 +10,9 @@ from .store import Store
 def events(store: Store, channel: str, span: Span = ALWAYS) -> Iterator[Event]:
     """Return a channel's events, oldest first. The empty name gives the events of whole devices."""
     where = "channel = ? AND time BETWEEN ? AND ?"
-    query = f"SELECT {', '.join(Event._fields)} FROM event WHERE {where} ORDER BY time, id"
-    return map(Event._make, store.db.execute(query, [channel, *span]))
+    # No column is named, because a store of version 1 lacks the last one.
+    rows = store.db.execute(f"SELECT * FROM event WHERE {where} ORDER BY time, id", [channel, *span])
+    return (Event(*fields) for _, *fields in rows)
 
 
 def journal(

@@ -84,6 +84,7 @@ class Event(NamedTuple):
     who: str = ""
     probability: float | None = None  # that the true value was past the limit
     hidden: bool = False  # the alarm was shelved or out of service, so nobody is notified
+    since: int | None = None  # the start of the readings on which a health alarm rests
 
 
 class Gap(NamedTuple):

@@ -41,7 +41,8 @@ CREATE TABLE event (
     detail TEXT NOT NULL,
     who TEXT NOT NULL,
     probability REAL,
-    hidden INTEGER NOT NULL
+    hidden INTEGER NOT NULL,
+    since INTEGER
 );
 CREATE INDEX event_by_channel ON event (channel, time);
 

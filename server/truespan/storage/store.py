@@ -80,8 +80,9 @@ class Store:
             marks = f"PRAGMA user_version = {VERSION}; PRAGMA application_id = {_APPLICATION_ID};"
             self.db.executescript(f"BEGIN IMMEDIATE; {schema} {marks} COMMIT;")
         elif version < VERSION and create:
-            # Version 2 has the tables of version 1, and reads its rows as they are.
-            self.db.execute(f"PRAGMA user_version = {VERSION}")
+            # Version 2 reads the rows of version 1 as they are. Its events have one more column.
+            upgrade = f"ALTER TABLE event ADD COLUMN since INTEGER; PRAGMA user_version = {VERSION};"
+            self.db.executescript(f"BEGIN IMMEDIATE; {upgrade} COMMIT;")
 
     def _describe_damage(self, error: BaseException | None) -> BadInput | None:
         """Return an error for the user if `error` means that the file is damaged."""
@@ -189,7 +190,7 @@ class Store:
                 yield Windows.unpack(packed)
 
     def add_events(self, events: Iterable[Event]) -> None:
-        self.db.executemany("INSERT INTO event VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", events)
+        self.db.executemany("INSERT INTO event VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", events)
 
     def add_gaps(self, gaps: Iterable[Gap]) -> None:
         self.db.executemany("INSERT INTO gap VALUES (NULL, ?, ?, ?, ?)", gaps)

@@ -15,11 +15,15 @@ from ...metrology.arrays import Floats, Integers
 from ...metrology.quantiles import chance_ratio
 from ...metrology.uncertainty.combination import half_widths
 from ...storage.blocks import Windows
+from ..revision import half_width_of
+from ..wording import duration
 from .latch import SampleCounter
 from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observations
 
 _CHANCE_DEVIATES = 3.0  # chance is allowed for up to this many standard deviations
 _SAMPLES_PER_DEGREE_OF_FREEDOM = 1.8  # Allan terms overlap, and the memory is not always full
+_DERIVED_DEGREES_OF_FREEDOM = 8  # its inputs' terms follow their last few steps
+_RATE_MARGIN = 1.25  # on the rate that is advised
 _OFF_DELAY_SECONDS = 60  # the time in which ISA-18.2 counts the raisings of a chattering alarm
 _ROUNDING_MARGIN = 1 + 1e-9  # a bound that equals the tolerance on paper may pass it in the last bits
 
@@ -32,8 +36,9 @@ class AccuracyDetector:
         self._latch = context.latch()
         channels = context.index.channels
         self._tolerance = np.array([(channel.tolerance or (np.nan, 0))[:2] for channel in channels], float)
-        self._samples_seen = SampleCounter(len(channels))
-        self._samples_in_tolerance = SampleCounter(len(channels))
+        self._samples_seen = SampleCounter(np.zeros(len(channels), np.int64))
+        self._samples_in_tolerance = SampleCounter(context.memory.array("accuracy.within", dtype=np.int64))
+        self._is_derived = np.array([not channel.device for channel in channels])
 
     def detect(self, observations: Observations) -> Iterator[AlarmCondition]:
         if observations.windows is None:
@@ -59,20 +64,23 @@ class AccuracyDetector:
         rows = np.flatnonzero(is_over & can_be_raised[channel])
         if len(rows):
             degrees = np.minimum(samples_seen, memory) / correlated_samples / _SAMPLES_PER_DEGREE_OF_FREEDOM
+            degrees[self._is_derived[channel]] = _DERIVED_DEGREES_OF_FREEDOM
             certain_bound = bound[rows] - self._part_due_to_chance(windows[rows], degrees[rows])
             is_over[rows] = certain_bound > tolerance[rows] * _ROUNDING_MARGIN
 
         for row, active in self._latch.update(channel, is_over, should_clear):
             subject = self._index.channels[channel[row]]
-            detail = ""
+            condition = AlarmCondition(
+                int(windows.end[row]), KIND.name, subject.name, active, float(bound[row])
+            )
             if active:
                 detail = (
-                    f"the error's bound is over the tolerance of {tolerance[row]:.3g} {subject.unit}; "
-                    f"the largest term is {self._largest_term(windows, row)}"
+                    f"the error's bound of {bound[row]:.3g} {subject.unit} is over the tolerance of "
+                    f"{tolerance[row]:.3g}; {self._cause(windows[[row]], bound[row], tolerance[row])}"
                 )
-            yield AlarmCondition(
-                int(windows.end[row]), KIND.name, subject.name, active, float(bound[row]), detail
-            )
+                seconds = min(samples_seen[row], memory[row]) * self._index.series[windows.series[row]].period
+                condition = condition._replace(detail=detail, since=condition.time - round(seconds * 1e9))
+            yield condition
 
     def _worst_bound(self, channel: Integers, windows: Windows) -> tuple[Floats, Floats]:
         """Return each window's bound that is furthest over its tolerance, and that tolerance.
@@ -85,6 +93,9 @@ class AccuracyDetector:
         last_tolerance = fixed + relative * np.abs(windows.last)
         largest_tolerance = fixed + relative * np.maximum(-windows.least, windows.greatest)
         last_is_worse = last_bound - last_tolerance >= windows.widest - largest_tolerance
+        # A derived channel's widest bound may be that of a passing burst, whose terms are not stored.
+        is_measured = self._index.is_measured[windows.series]
+        last_is_worse |= self._is_derived[channel] & (windows.terms[:, SD] * is_measured).any(axis=1)
         bound = np.where(last_is_worse, last_bound, windows.widest)
         tolerance = np.where(last_is_worse, last_tolerance, largest_tolerance)
         return bound, tolerance
@@ -93,7 +104,7 @@ class AccuracyDetector:
         """Return how much of each bound could be due to chance, or to a converter's flicker."""
         index = self._index
         site = index.plant.site
-        is_measured = index.is_measured[windows.series]
+        is_measured = index.is_measured[windows.series] & ~index.is_uniform[windows.series]
         sd = np.abs(windows.terms[:, SD].astype(float))
         limit = np.abs(windows.terms[:, LIMIT].astype(float))
 
@@ -114,13 +125,39 @@ class AccuracyDetector:
 
         return half_width(1.0) - half_width(np.where(is_measured, certain_share[:, None], 1))
 
-    def _largest_term(self, windows: Windows, row: int) -> str:
-        series = self._index.series[int(windows.series[row])]
+    def _cause(self, window: Windows, bound: float, tolerance: float) -> str:
+        """Name the largest term of one window. If that is the hold, also say which rate would do."""
+        index = self._index
+        series_id = int(window.series[0])
+        series = index.series[series_id]
         if not series.terms:
-            return "not known"
-        terms = np.abs(windows.terms[row])
+            return "the largest term is not known"
+        terms = np.abs(window.terms[0])
         spread = 2 * terms[SD] if series.method == "statistical" else terms[LIMIT]
-        return str(series.terms[int((terms[MEAN] + spread).argmax())])
+        largest = int((terms[MEAN] + spread).argmax())
+        cause = f"the largest term is {series.terms[largest]}"
+        is_hold = index.is_hold[series_id]
+        if not is_hold[largest]:
+            return cause
+
+        without_hold = half_width_of(
+            index.plant.site, window.terms * ~is_hold, index.is_uniform[window.series]
+        )
+        rest = abs(float(window.terms[0, MEAN].sum())) + float(without_hold[0])
+        if rest >= tolerance:
+            return f"{cause}, but the other terms alone give {rest:.3g}, so faster sampling will not do"
+        # The variance of the hold error of a wandering process is in proportion to the period. That of a
+        # smooth one falls faster.
+        if series.method == "worst_case":
+            times_too_slow = ((bound - rest) / (tolerance - rest)) ** 2
+        else:
+            times_too_slow = (bound**2 - rest**2) / (tolerance**2 - rest**2)
+        interval = index.interval[series_id]
+        enough = float(f"{interval / times_too_slow / _RATE_MARGIN:.2g}")
+        return (
+            f"it is sampled too slowly: a reading every {duration(enough)} ({1 / enough:.3g} Hz) would do, "
+            f"where there is one every {duration(interval)}; {cause}"
+        )
 
 
 KIND = DetectorKind(name="accuracy", priority="low", status="out_of_specification", create=AccuracyDetector)

@@ -42,7 +42,8 @@ class OfflineDetector:
             if not online:
                 self._deadlines[device] = _Deadline(now + _RECONNECT_GRACE, "it has left the broker")
                 continue
-            self._deadlines[device] = _Deadline(now + self._allowed_silence[device], "it has fallen silent")
+            silence = self._allowed_silence[device]
+            self._deadlines[device] = _Deadline(now + silence, "it has fallen silent")
             if self._is_active(device):
                 yield AlarmCondition(now, KIND.name, device, active=False)
 

@@ -1,15 +1,18 @@
 """What a detector must provide, and what the server gives it to work with."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, runtime_checkable
 
 from truespan_edge.settings.table import Table
 
 from ...plant import Plant
 from ...plant.amounts import Scale
 from ...storage.blocks import Block
+from ...storage.channel_memory import ChannelMemory
+from ...storage.store import Store
 from .latch import Latch
+from .segments import Segments
 from .series_index import SeriesIndex, WindowBatch
 
 # The status signals of NAMUR NE 107, from best to worst.
@@ -51,26 +54,38 @@ class AlarmCondition(NamedTuple):
     # A device that has just started reports "normal" without knowing whether the alarm was active.
     only_if_active: bool = False
 
+    since: int | None = None  # the start of the readings that are the evidence, which the trend shows
+
 
 class Observations(NamedTuple):
-    """What one batch of messages has brought."""
+    """What one batch of messages has brought. The detectors see its sampled channels, and then the derived.
+
+    The block is not stored yet. A detector may change it with the functions of `alarms.revision`.
+    """
 
     now: int
-    blocks: Sequence[Block]  # the new readings, including those of derived channels
-    windows: WindowBatch | None  # their windows that are fit to be judged, or None if there are no blocks
-    devices_online: Mapping[str, bool]  # for each device that sent anything; false after its last will
-    broker_connected: bool
+    block: Block | None  # the new readings, if there are any
+    windows: WindowBatch | None  # a copy of its windows that are fit to be judged
+    segments: Segments | None = None  # its samples, in pieces of one length
+    devices_online: Mapping[str, bool] = {}  # for each device that sent anything; false after its last will
+    broker_connected: bool = True
+    derived_follow: bool = False  # the readings that will be derived from the block are still to come
 
 
 @dataclass(frozen=True)
 class DetectorContext:
     """What a detector is given when it is created."""
 
-    plant: Plant
     index: SeriesIndex
+    store: Store
+    memory: ChannelMemory  # for whatever the detector must still know after a restart
 
     # Takes a subject, and tells whether this detector's alarm is active for it.
     is_active: Callable[[str], bool]
+
+    @property
+    def plant(self) -> Plant:
+        return self.index.plant
 
     def latch(self) -> Latch:
         """Return a latch that starts in the alarm's present state, so a restart raises nothing twice."""
@@ -84,6 +99,19 @@ class Detector(Protocol):
         """Return the alarm's changes. It is called for every batch, and about once a second if idle."""
 
 
+@runtime_checkable
+class HasFindings(Protocol):
+    """A detector that can also tell things about a channel that are worth knowing, but are no fault."""
+
+    def findings(self, channel: int, /) -> Iterable[str]:
+        """Return sentences about the channel with this number. Any thread may call it."""
+
+
+def is_sampled(plant: Plant, channel: str) -> bool:
+    """Tell whether a device samples a channel. Otherwise it is derived."""
+    return bool(plant.channels[channel].device)
+
+
 @dataclass(frozen=True, kw_only=True)
 class DetectorKind(AlarmKind):
     """An alarm that the server detects: its meaning, its part of the plant file, and its detector."""
@@ -92,6 +120,9 @@ class DetectorKind(AlarmKind):
 
     # Reads the detector's keys from a channel's table. The result is in `channel.detector_settings[name]`.
     read_settings: Callable[[Table, Scale], object | None] = lambda channel, scale: None
+
+    # Tells whether the alarm of a channel rests on what was learnt from it. A person can reset that.
+    learns: Callable[[Plant, str], bool] = lambda plant, channel: False
 
     watches_derived_channels: bool = True
     runs_in_replay: bool = True

@@ -29,7 +29,7 @@ def parse_option(flag: str, parse: Callable[[str], T], text: str) -> T:
 
 def parse_date(flag: str, text: str, timezone: str) -> datetime:
     """Return the date and time in `text`. It is in `timezone` unless it names its own."""
-    from ...plant.channels import parse_datetime
+    from ...plant.dates import parse_datetime
 
     return parse_option(flag, lambda value: parse_datetime(value, timezone=timezone), text)
 

@@ -16,6 +16,9 @@ from .logs import open_log
 from .options import LogOptions
 from .parsing import look_up, parse_date, parse_option
 
+# An analysis is the way to look into a drift or a spike, so such readings are kept.
+_USABLE_QUALITIES = Quality.GOOD, Quality.DRIFTING, Quality.SUSPECT
+
 
 class StoreOptions(NamedTuple):
     """The values of --data, --channel, --from and --to, as they were typed."""
@@ -92,7 +95,7 @@ def _read_channel(store: Store, name: str, history: History, span: Span) -> Reco
         raise BadInput(f"{name}: {cause} in this span; choose another with --from and --to")
     [(unit, period)] = units_and_periods
     chunks = (
-        (rows.time, np.where(rows.quality == Quality.GOOD, rows.value, np.nan)[np.newaxis])
+        (rows.time, np.where(np.isin(rows.quality, _USABLE_QUALITIES), rows.value, np.nan)[np.newaxis])
         for rows in history.readings(span)
     )
     grid, [values] = lay_out(chunks, 1 / period)

@@ -22,6 +22,7 @@ from .channel import DerivedChannel
 class DerivedBatch(NamedTuple):
     """The result of the deriving stage: new blocks, and the changes of their limit alarms."""
 
+    partitions: list[str]  # where each block is to be stored
     blocks: list[Block]
     conditions: list[AlarmCondition]
 
@@ -30,16 +31,15 @@ class DerivedChannels:
     """All the derived channels of a plant. `is_active` takes an alarm's name and its channel."""
 
     def __init__(self, plant: Plant, store: Store, is_active: Callable[[str, str], bool]) -> None:
-        self._store = store
         self._channels = [
             DerivedChannel(channel, plant, store, is_active)
             for channel in plant.channels.values()
             if isinstance(channel, Derived)
         ]
 
-    def derive_and_store(self, stored_windows: Sequence[DeviceWindow], now: int) -> DerivedBatch:
+    def derive(self, stored_windows: Sequence[DeviceWindow]) -> DerivedBatch:
         """Derive whatever has become possible now that these windows are in the store."""
-        result = DerivedBatch([], [])
+        result = DerivedBatch([], [], [])
         if not self._channels:
             return result
         spans_by_device = collections.defaultdict[str, list[Span]](list)
@@ -48,7 +48,7 @@ class DerivedChannels:
         for channel in self._channels:
             spans = [span for device in channel.devices for span in spans_by_device[device]]
             for block, conditions in channel.derive(spans):
-                self._store.add_block(f"/{channel.name}", block, now)
+                result.partitions.append(f"/{channel.name}")
                 result.blocks.append(block)
                 result.conditions.extend(conditions)
         return result

@@ -10,6 +10,7 @@ import numpy as np
 from ...alarms.detectors.protocol import AlarmCondition
 from ...budget.derived import Propagation
 from ...budget.origin import Origin
+from ...budget.terms import DISAGREEMENT
 from ...metrology.arrays import Floats, Integers
 from ...plant import Plant
 from ...plant.derived import Derived
@@ -70,7 +71,7 @@ class DerivedChannel:
     def derive(self, arrived: list[Span]) -> Iterator[tuple[Block, list[AlarmCondition]]]:
         """Yield what can be derived now that inputs have come for these spans.
 
-        Store each block before asking for the next, so that no reading is derived twice.
+        Store the blocks before the next call, so that no reading is derived twice.
         """
         if not arrived:
             return
@@ -132,6 +133,10 @@ class DerivedChannel:
             input_terms = [self._store.series()[series_id].terms for series_id in input_series]
             propagation = Propagation(self._channel, self._plant, input_terms)
             terms = _term_names(propagation, input_terms)
+            if self._channel.reference:
+                terms.append(
+                    TermName(DISAGREEMENT.name, DISAGREEMENT.source, DISAGREEMENT.shape, Origin.MEASURED)
+                )
             series_id = self._store.series_id(Series.of(self._plant.site, self._channel, period, terms))
             self._budgets[input_series] = _Budget(propagation, series_id, [len(each) for each in input_terms])
         return self._budgets[input_series]
@@ -148,7 +153,7 @@ class DerivedChannel:
         quality = np.where(is_good, worst_input_quality, Quality.BAD).astype(np.uint8)
 
         term_count = len(budget.propagation.names)
-        terms = np.zeros((3, len(times), max(1, term_count)))
+        terms = np.zeros((3, len(times), max(1, term_count + bool(self._channel.reference))))
         lower = np.full(len(times), np.nan)
         upper = np.full(len(times), np.nan)
         if is_good.any():

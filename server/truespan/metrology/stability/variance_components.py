@@ -16,6 +16,10 @@ from ..quantiles import chance_ratio
 # This is low, since an excess that passes by chance only widens an interval a little.
 _SIGNIFICANT_SDS = 2.0
 
+# At 1, 2 and 4 samples, the Allan variances of white noise, a random walk and a ramp go as these columns.
+_VARIANCE_SHAPES = np.array([[1, 1, 1], [1 / 2, 3 / 2, 4], [1 / 4, 11 / 4, 16]])
+_VARIANCES_TO_WHITE = np.linalg.inv(_VARIANCE_SHAPES)[0]
+
 
 def excess(variance: Floats, expected: Floats, degrees: Floats) -> Floats:
     """The amount by which a variance exceeds the expected one, or 0 where chance can explain that."""
@@ -29,6 +33,16 @@ def white_part(variances: Floats) -> Floats:
     two variances are w + p and w/2 + 3p/2, and we solve these for w.
     """
     white: Floats = np.clip(1.5 * variances[:, 0] - variances[:, 1], 0, variances[:, 0])
+    return white
+
+
+def white_of_three_octaves(variances: Floats) -> Floats:
+    """The variance of the white noise, where a smooth process may be far larger than it.
+
+    The first three octaves are taken as a sum of white noise, a random walk and a ramp. That gives three
+    equations for the three parts.
+    """
+    white: Floats = np.clip(variances[:, :3] @ _VARIANCES_TO_WHITE, 0, variances[:, 0])
     return white
 
 

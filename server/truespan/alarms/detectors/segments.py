@@ -1,0 +1,166 @@
+"""Lays the new readings of all channels out as one matrix, with a row for every 32 readings of a channel.
+
+Windows differ in length, from one sample to thousands. Statistics on single readings, such as a median of
+steps, need pieces of one length. So each channel's readings are cut into segments, counted from its first
+reading. A segment that is not full yet is shown again with the next batch. Thus the segments are the same
+however the readings were divided into windows and batches.
+
+Bad readings are left out. So are summaries, which have no samples.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...metrology.arrays import Flags, Floats, Integers, concatenated_ranges
+from ...storage.blocks import Block, Quality
+from ...storage.channel_memory import ChannelMemory
+from .series_index import SeriesIndex
+
+LENGTH = 32
+_LOOK_BACK = 2  # how many readings before each segment are known
+
+
+@dataclass
+class Segments:
+    """The segments that a block adds to, sorted by channel and then by time.
+
+    A cell holds a new reading, a reading of an earlier batch, or nothing yet. An empty cell has the value
+    NaN and the step 0.
+    """
+
+    block: Block
+
+    # A row for each segment:
+    channel: Integers
+    number: Integers  # counts the channel's segments from 0
+    filled: Integers  # how many of its cells hold a reading
+    before: Floats  # the two readings before its first
+    time_before: Integers  # of the channel's last reading before this block
+
+    # A row for each segment, and a column for each cell:
+    values: Floats
+    steps: Floats  # the reading less the one before it
+    step_sizes: Floats  # their absolute values
+    reading: Integers  # its row in the block's readings, if it is new
+    is_new: Flags
+
+    @property
+    def is_full(self) -> Flags:
+        return np.asarray(self.filled == LENGTH)
+
+    def last_reading(self, rows: Any) -> Any:
+        """Return the rows, in the block's readings, of the last reading of these segments."""
+        return self.reading[rows, self.filled[rows] - 1]
+
+    def end(self, rows: Any) -> Any:
+        """Return the time of the last reading of these segments."""
+        return self.block.readings.time[self.last_reading(rows)]
+
+    def window(self, rows: Any) -> Any:
+        """Return the rows, in the block's windows, of the last reading of these segments."""
+        return np.searchsorted(self.block.windows.count.cumsum(), self.last_reading(rows), "right")
+
+
+class _Runs(NamedTuple):
+    """Runs of consecutive good readings of a block, sorted by channel and then in the order of arrival."""
+
+    channel: Integers
+    first: Integers
+    length: Integers
+
+
+class Segmenter:
+    """Makes the segments of each block, and keeps the readings of those that are not full yet."""
+
+    def __init__(self, index: SeriesIndex, memory: ChannelMemory) -> None:
+        self._index = index
+        self._count = memory.array("segments.count", dtype=np.int64)  # of the channel's readings so far
+        self._last_time = memory.array("segments.last_time", dtype=np.int64)
+        # The readings of each channel's open segment, after those that come before it.
+        self._open = memory.array("segments.open", np.nan, (_LOOK_BACK + LENGTH,))
+
+    def cut(self, block: Block) -> Segments | None:
+        """Return the segments of a block of sampled channels, or None if it has no good sample."""
+        runs = self._find_runs(block)
+        if not len(runs.channel):
+            return None
+        readings = block.readings
+        first_runs = np.flatnonzero(np.diff(runs.channel, prepend=-1))
+        last_runs = np.append(first_runs[1:], len(runs.channel)) - 1
+        channels = runs.channel[first_runs]
+        is_first_batch = self._count[channels] == 0
+        first_values = readings.value[runs.first[first_runs]]
+        self._open[channels[is_first_batch], :_LOOK_BACK] = first_values[is_first_batch, None]
+
+        # Each channel's cells are its kept readings, then its runs, then empty cells to the end of the row.
+        kept = self._count[channels] % LENGTH
+        added = np.add.reduceat(runs.length, first_runs)
+        empty = -(kept + added) % LENGTH
+        row_count = (kept + added + empty) // LENGTH
+
+        # All three kinds are taken from one pool, so that a single indexing fills the matrix.
+        kept_values = self._open[channels, _LOOK_BACK:].ravel()
+        pool = np.concatenate((readings.value, kept_values, np.full(LENGTH, np.nan)))
+        kept_first = len(readings) + LENGTH * np.arange(len(channels))
+        empty_first = np.full(len(channels), len(pool) - LENGTH)
+        order = np.argsort(np.concatenate((channels, runs.channel, channels)), kind="stable")
+        first = np.concatenate((kept_first, runs.first, empty_first))[order]
+        length = np.concatenate((kept, runs.length, empty))[order]
+        source = concatenated_ranges(length, first).reshape(-1, LENGTH)
+        values = pool.take(source)
+
+        last_rows = row_count.cumsum() - 1
+        filled = np.full(len(values), LENGTH)
+        filled[last_rows] -= empty
+        before = np.roll(values[:, -_LOOK_BACK:], 1, axis=0)
+        before[last_rows - row_count + 1] = self._open[channels, :_LOOK_BACK]
+        steps = _steps(values, before, last_rows)
+        segments = Segments(
+            block=block,
+            channel=channels.repeat(row_count),
+            number=concatenated_ranges(row_count, self._count[channels] // LENGTH),
+            filled=filled,
+            before=before,
+            time_before=self._last_time[channels].repeat(row_count),
+            values=values,
+            steps=steps,
+            step_sizes=np.abs(steps),
+            reading=source,
+            is_new=source < len(readings),
+        )
+
+        is_closed = (empty == 0)[:, None]
+        last_values = values[last_rows]
+        self._open[channels, :_LOOK_BACK] = np.where(
+            is_closed, last_values[:, -_LOOK_BACK:], before[last_rows]
+        )
+        self._open[channels, _LOOK_BACK:] = last_values
+        self._count[channels] += added
+        self._last_time[channels] = readings.time[runs.first[last_runs] + runs.length[last_runs] - 1]
+        return segments
+
+    def _find_runs(self, block: Block) -> _Runs:
+        windows = block.windows
+        channel = np.where(windows.is_summary, -1, self._index.channels_of(windows))
+        first = windows.count.cumsum() - windows.count
+        if windows.quality.max() == Quality.BAD:
+            is_bad = block.readings.quality == Quality.BAD
+            window_starts = first
+            first = np.union1d(window_starts, np.flatnonzero(np.diff(is_bad)) + 1)
+            channel = np.where(is_bad[first], -1, channel[np.searchsorted(window_starts, first, "right") - 1])
+        length = np.diff(first, append=len(block.readings))
+        rows = np.flatnonzero(channel >= 0)
+        rows = rows[np.argsort(channel[rows], kind="stable")]
+        return _Runs(channel[rows], first[rows], length[rows])
+
+
+def _steps(values: Floats, before: Floats, last_rows: Integers) -> Floats:
+    steps = np.empty_like(values)
+    np.subtract(values.ravel()[1:], values.ravel()[:-1], out=steps.ravel()[1:])
+    steps[:, 0] = values[:, 0] - before[:, -1]
+    last_steps = steps[last_rows]
+    last_steps[np.isnan(last_steps)] = 0
+    steps[last_rows] = last_steps
+    return steps

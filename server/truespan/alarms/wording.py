@@ -1,0 +1,13 @@
+"""Numbers in the sentences with which alarms explain themselves."""
+
+_UNITS = ((2 * 86400, 86400, "days"), (2 * 3600, 3600, "h"), (120, 60, "min"), (1, 1, "s"), (0, 1e-3, "ms"))
+
+
+def duration(seconds: float) -> str:
+    """Return a duration with three digits at most, in the unit that suits it.
+
+    >>> [duration(seconds) for seconds in (0.25, 90, 3968, 400_000)]
+    ['250 ms', '90 s', '66.1 min', '4.63 days']
+    """
+    length, name = next((length, name) for least, length, name in _UNITS if seconds >= least)
+    return f"{float(f'{seconds / length:.3g}'):g} {name}"

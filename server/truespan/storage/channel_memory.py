@@ -1,0 +1,82 @@
+"""Arrays with a row for each channel, which outlast a restart: what was learnt, and the recent evidence."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import msgspec
+import numpy as np
+import zstandard
+from numpy.typing import DTypeLike, NDArray
+
+from ..plant import Channel
+from .state import SavedValue
+from .store import Store
+
+_MIN_SAVE_INTERVAL = 10 * 10**9
+_SAVE_INTERVAL_PER_CHANNEL = 30 * 10**6  # A large plant has much to save, so it is saved less often.
+
+
+class _SavedArray(msgspec.Struct, array_like=True):
+    dtype: str
+    row_shape: tuple[int, ...]
+    compressed: bytes
+
+
+class _Saved(msgspec.Struct):
+    channels: list[str]  # says which channel each row belongs to
+    arrays: dict[str, _SavedArray]
+
+
+_SAVED = SavedValue[_Saved]("memory", "channels", _Saved)
+
+
+class ChannelMemory:
+    """Gives out named arrays, and saves them. Rows are in the order of `channels`.
+
+    A channel keeps its rows when the plant file changes, as long as its name, unit and rate stay the same.
+    """
+
+    def __init__(self, store: Store, channels: Iterable[Channel]) -> None:
+        self._store = store
+        self._keys = [f"{channel.name} in {channel.unit} every {channel.period}" for channel in channels]
+        self._arrays: dict[str, tuple[NDArray[Any], float]] = {}  # each with its initial value
+        self._saved_at: int | None = None
+
+        saved = _SAVED.load(store) or _Saved([], {})
+        self._unclaimed = saved.arrays
+        saved_rows = {key: row for row, key in enumerate(saved.channels)}
+        self._saved_row = np.array([saved_rows.get(key, -1) for key in self._keys], np.int64)
+
+    def array(
+        self, name: str, initial: float = 0, row_shape: tuple[int, ...] = (), dtype: DTypeLike = float
+    ) -> NDArray[Any]:
+        """Return the array with this name, as it was last saved. Change it in place."""
+        if name not in self._arrays:
+            array = np.full((len(self._keys), *row_shape), initial, dtype)
+            saved = self._unclaimed.pop(name, None)
+            if saved and (saved.dtype, saved.row_shape) == (array.dtype.str, row_shape):
+                rows = np.frombuffer(zstandard.decompress(saved.compressed), dtype).reshape(-1, *row_shape)
+                is_known = self._saved_row >= 0
+                array[is_known] = rows[self._saved_row[is_known]]
+            self._arrays[name] = array, initial
+        return self._arrays[name][0]
+
+    def forget(self, channel: int) -> None:
+        """Put a channel's row of every array back to its initial value."""
+        for array, initial in self._arrays.values():
+            array[channel] = initial
+
+    def save_if_due(self, now: int) -> None:
+        interval = max(_MIN_SAVE_INTERVAL, _SAVE_INTERVAL_PER_CHANNEL * len(self._keys))
+        if self._saved_at is None:
+            self._saved_at = now
+        elif abs(now - self._saved_at) >= interval:
+            self._saved_at = now
+            self.save()
+
+    def save(self) -> None:
+        arrays = {
+            name: _SavedArray(array.dtype.str, array.shape[1:], zstandard.compress(array.tobytes(), 1))
+            for name, (array, _) in self._arrays.items()
+        }
+        _SAVED.save(self._store, _Saved(self._keys, arrays))
