@@ -10,6 +10,7 @@ from array import array
 from . import frames
 from .config import ALARMS, SENSOR
 from .limits import Limit
+from .losses import LossCounter
 from .stuck import StuckDetector
 
 TYPE_CHECKING = False
@@ -45,6 +46,7 @@ class _ChannelState:
         self.allan = kernel.Octaves(config.octaves, channel.bits)
         self.limits = [Limit(alarm, kernel) for alarm in channel.alarms]
         self.stuck = StuckDetector(channel, kernel)
+        self.losses = LossCounter(channel, kernel)
         self.status = 0  # the open window's status byte
         # A sample in the safe band is good, and is normal for every alarm.
         bands = [channel.valid] + [alarm.normal for alarm in channel.alarms]
@@ -74,6 +76,8 @@ class _ChannelState:
         for limit in self.limits:
             is_sensor = limit.alarm.number == SENSOR
             may_be_stuck = is_sensor and self.channel.stuck
+            if all_safe and is_sensor and self.losses.count:
+                self.losses.end_run()
             if all_safe and limit.is_idle() and not may_be_stuck:
                 continue
             if is_sensor:
@@ -93,10 +97,22 @@ class _ChannelState:
         changes = []
         for first, end in self.stuck.runs(samples, start, stop):
             self.status |= frames.STUCK
-            changes += limit.check(samples, times, start, first)
+            changes += self._check_moving(limit, samples, times, start, first)
+            self.losses.end_run()
             changes += limit.check(samples, times, first, end, stuck=True)
             start = end
-        return changes + limit.check(samples, times, start, stop)
+        return changes + self._check_moving(limit, samples, times, start, stop)
+
+    def _check_moving(
+        self, limit: Limit, samples: "Any", times: "Any", start: int, stop: int
+    ) -> "list[tuple[int, int]]":
+        """Check samples that are not stuck. An alarm with no delay of its own ignores a few lost ones."""
+        if limit.alarm.on_delay:
+            return limit.check(samples, times, start, stop)
+        changes = []
+        for first, end in self.losses.without_gaps(samples, start, stop):
+            changes += limit.check(samples, times, first, end)
+        return changes
 
     def close_window(self, count: int, summarise: bool) -> bytes:
         """Add the window's `count` samples to the Allan sums. Return its packed summary, if wanted."""

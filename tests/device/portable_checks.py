@@ -90,6 +90,8 @@ def sensor_faults_equal_the_reference(kernel):
         random, values = PortableRandom(seed), []
         while len(values) < 300:
             values += [random.choice((BAD, 0, 2, 3, 4, 5, 6, 9))] * random.choice((1, 1, 1, 2, 3, 7, 20))
+            if not random.below(40):
+                values += [BAD] * random.choice((29, 30, 60))
         threshold, window = random.choice((0, 2, 3, 7, 21)), random.choice((3, 25, 64))
         alarm = sensor(2, random.choice((6, 1e38)), random.below(2), random.below(4), random.below(4))
         config = configure(channel("a", (0, 12, 24)[seed % 3], [alarm], threshold), window=window)

@@ -51,7 +51,15 @@ def stuck_samples(values, threshold):
 def sensor_events(times, values, stuck, alarm):
     """As `limit_events`, for the configuration's table of a sensor alarm."""
     events, active, since = [], False, None
+    lost, too_many = 0, 30
     for at, value in enumerate(values):
+        if math.isnan(value):
+            lost += 1
+            if lost < too_many and not alarm["on_delay"]:
+                continue
+        else:
+            too_many = min(max(too_many, 8 * lost), 1000) if lost < too_many else too_many
+            lost = 0
         low, high = alarm["clear" if active else "normal"]
         if (low <= value <= high and not stuck[at]) != active:
             since = None

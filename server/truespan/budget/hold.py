@@ -3,8 +3,9 @@
 Real processes move in bursts. A variance over the last 300 samples is too small at the start of a burst and
 too large after it, and the steps are far from normal. So the prediction has two factors:
 
-- The scale is the mean of a fast and a slow moving average of the size of the steps. It rises with the first
-  large step, and falls within a few readings.
+- The scale comes from a fast and a slow moving average of the size of the steps. While the two agree, it is
+  the slow one, which varies little by chance. Otherwise it follows the fast one. So it rises with the first
+  large step of a burst, and falls within a few readings after the last.
 - The factor on that scale is learnt from the misses. After each segment of readings it goes up if the bound
   was passed for more of the time than the confidence allows, and down if for less. This is adaptive
   conformal inference (Gibbs and Candès, 2021). It needs no assumption about the distribution of the steps.
@@ -21,14 +22,18 @@ import numpy as np
 from ..metrology.arrays import Flags, Floats, Integers, rounds
 from ..metrology.quantiles import normal_factor
 
-_FAST_WEIGHT = 0.4  # of the newest step
+_FAST_WEIGHT = 0.5  # of the newest step
 _SLOW_WEIGHT = 0.02
-_FAST_SHARE = 0.5  # of the scale
+
+# The scale is the slow average, kept within these limits.
+_LEAST_SHARE_OF_FAST = 0.75
+_MOST_SHARES_OF_FAST_AND_SLOW = 1.5, 0.4
+
 _LEARNING_RATE = 0.1  # the change of the factor's logarithm for each miss too many, at a confidence of 0.95
 
 # The factor turns the scale into the sd of a normal error that has the same bound. For white noise it is 0.9.
 FIRST_FACTOR = 1.3
-_MIN_FACTOR = 0.6
+_MIN_FACTOR = 0.5
 _MAX_FACTOR = 6.0
 
 _SETTLED_STEPS = 512  # after so many, the slow average no longer feels that it began at zero
@@ -59,7 +64,8 @@ def predict(
     in_turn = rounds(channel)
     fast = _moving_average(state.fast, _FAST_WEIGHT, channel, number, is_full, sizes, in_turn)
     slow = _moving_average(state.slow, _SLOW_WEIGHT, channel, number, is_full, sizes, in_turn)
-    scale = _FAST_SHARE * fast + (1 - _FAST_SHARE) * slow
+    of_fast, of_slow = _MOST_SHARES_OF_FAST_AND_SLOW
+    scale = np.maximum(_LEAST_SHARE_OF_FAST * fast, np.minimum(slow, of_fast * fast + of_slow * slow))
 
     # Each step tests the scale that stood before it. A step of zero is never a miss.
     full = np.flatnonzero(is_full)

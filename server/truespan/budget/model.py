@@ -17,7 +17,7 @@ from ..metrology.uncertainty.combination import METHODS, half_widths
 from ..plant.schema import Channel, Condition, Site
 from .curves import SensorCurves
 from .parts import Part, Points
-from .terms import MEASURED, Recipe, conditions_of, measured_recipes, recipes
+from .terms import MEASURED, Recipe, conditions_of, recipes
 
 # The first index of an array of terms.
 MEAN, SD, LIMIT = range(3)
@@ -84,10 +84,7 @@ class Model:
         self.site = site
         self.curves = SensorCurves([channel.curve for channel in channels])
 
-        self.recipes = [recipes(channel, conditions) for channel in channels]
-        if live:
-            for channel, channel_recipes in zip(channels, self.recipes, strict=True):
-                channel_recipes.extend(measured_recipes(channel))
+        self.recipes = [recipes(channel, conditions, live=live) for channel in channels]
         self._layers = _build_layers(self.recipes)
         max_terms = max(1, *map(len, self.recipes))
         self.uniform = np.zeros((len(channels), max_terms), bool)

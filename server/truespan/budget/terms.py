@@ -21,6 +21,10 @@ MEASURED = ("noise", "extrapolation", "dynamic")  # the measured terms, in the o
 RESPONSE_PREFIX = "response to "  # followed by the name of a condition
 _ZERO = Amount()
 
+# The sd of an error over its limit:
+_EVENLY_SPREAD = 1 / UNIFORM_LIMIT
+_ALWAYS_AT_THE_LIMIT = 1.0
+
 
 class Recipe(NamedTuple):
     """The definition of one budget term. Its mean, sd and limit are the sums of those of its parts."""
@@ -46,17 +50,23 @@ def conditions_of(channel: Channel) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def recipes(channel: Channel, conditions: Mapping[str, Condition]) -> list[Recipe]:
-    """Return the terms that the plant file declares for a sampled channel."""
+def recipes(channel: Channel, conditions: Mapping[str, Condition], *, live: bool = False) -> list[Recipe]:
+    """Return the terms of a sampled channel's budget.
+
+    A `live` budget also has the measured terms. And it does not take hysteresis and quantisation as evenly
+    spread where real readings lie at their limits.
+    """
     condition_names = conditions_of(channel)
     terms: list[Recipe] = []
     for position in range(len(channel.chain)):
-        terms += _instrument_terms(channel, position, condition_names)
+        terms += _instrument_terms(channel, position, condition_names, live)
     for column, name in enumerate(condition_names):
         terms += _response_terms(channel, conditions[name], column)
     if channel.correction_sd:
         terms.append(_normal_term("correction", "calibration", channel.correction_sd))
-    terms += _sampling_terms(channel)
+    terms += _sampling_terms(channel, live)
+    if live:
+        terms += measured_recipes(channel)
     return terms
 
 
@@ -96,8 +106,8 @@ def remarks(channel: Channel) -> list[str]:
     return notes
 
 
-def _uniform_term(name: str, source: str, half_width: Amount) -> Recipe:
-    sd = half_width.times(1 / UNIFORM_LIMIT)
+def _uniform_term(name: str, source: str, half_width: Amount, sd_per_limit: float = _EVENLY_SPREAD) -> Recipe:
+    sd = half_width.times(sd_per_limit)
     return Recipe(name, source, "uniform", (Stated(_ZERO, sd, half_width),))
 
 
@@ -107,7 +117,7 @@ def _normal_term(
     return Recipe(name, source, "normal", (Stated(mean, sd, limit or sd.times(NORMAL_LIMIT)),))
 
 
-def _instrument_terms(channel: Channel, position: int, conditions: list[str]) -> Iterator[Recipe]:
+def _instrument_terms(channel: Channel, position: int, conditions: list[str], live: bool) -> Iterator[Recipe]:
     """Yield the terms from the datasheet of the instrument at this position in the channel's chain."""
     instrument = channel.chain[position]
     source = instrument.name
@@ -126,10 +136,14 @@ def _instrument_terms(channel: Channel, position: int, conditions: list[str]) ->
         yield _normal_term("noise", source, sd).with_parts(extra_noise.values())
 
     # Hysteresis and resolution are stated as full widths, so the limit is half of each.
-    extra_hysteresis = _influence_parts(instrument, "hysteresis", conditions, 0.5, 1 / UNIFORM_LIMIT)
+    # While the process keeps its direction, a reading stays on one edge of the hysteresis loop.
+    sd_per_limit = _ALWAYS_AT_THE_LIMIT if live else _EVENLY_SPREAD
+    extra_hysteresis = _influence_parts(instrument, "hysteresis", conditions, 0.5, sd_per_limit)
     if instrument.hysteresis or extra_hysteresis:
         half_width = (instrument.hysteresis or _ZERO).times(0.5)
-        yield _uniform_term("hysteresis", source, half_width).with_parts(extra_hysteresis.values())
+        yield _uniform_term("hysteresis", source, half_width, sd_per_limit).with_parts(
+            extra_hysteresis.values()
+        )
     if instrument.resolution:
         yield _uniform_term("resolution", source, instrument.resolution.times(0.5))
 
@@ -140,7 +154,7 @@ def _instrument_terms(channel: Channel, position: int, conditions: list[str]) ->
             yield Recipe("drift", source, "uniform", (drift,))
         else:
             yield _uniform_term("drift", source, limit)
-    for condition, part in _influence_parts(instrument, "limit", conditions, 1, 1 / UNIFORM_LIMIT).items():
+    for condition, part in _influence_parts(instrument, "limit", conditions, 1, _EVENLY_SPREAD).items():
         yield Recipe(f"influence of {condition}", source, "uniform", (part,))
 
 
@@ -211,10 +225,30 @@ def _response_terms(channel: Channel, condition: Condition, column: int) -> Iter
     yield Recipe(RESPONSE_PREFIX + condition.name, source, shape, (part,))
 
 
-def _sampling_terms(channel: Channel) -> Iterator[Recipe]:
+def _rounds_to_code_edges(channel: Channel, code_step: float) -> bool:
+    """Tell whether an instrument's resolution is a whole number of half codes.
+
+    Its values then fall on the same one or two places in every code, which may be the very edge.
+    """
+    gain = channel.curve.gain if channel.curve else 1.0  # None for a bent curve
+    for instrument in channel.chain:
+        resolution = instrument.resolution
+        if not resolution or resolution.relative or (resolution.fixed and not gain):
+            continue
+        half_codes = 2 * (resolution.signal + resolution.fixed / abs(gain or 1)) / code_step
+        if math.isclose(half_codes, round(half_codes), rel_tol=1e-5):
+            return True
+    return False
+
+
+def _sampling_terms(channel: Channel, live: bool) -> Iterator[Recipe]:
     """Yield the errors from the converter's steps, the chain's lag, and holding a value between samples."""
     if adc := channel.adc:
-        yield _uniform_term("quantisation", f"{adc.bits}-bit converter", Amount(signal=adc.step / 2))
+        is_on_edges = live and _rounds_to_code_edges(channel, adc.step)
+        sd_per_limit = _ALWAYS_AT_THE_LIMIT if is_on_edges else _EVENLY_SPREAD
+        yield _uniform_term(
+            "quantisation", f"{adc.bits}-bit converter", Amount(signal=adc.step / 2), sd_per_limit
+        )
     signal = channel.signal
     response = response_of(channel.chain)
     if signal is None:

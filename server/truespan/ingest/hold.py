@@ -27,10 +27,17 @@ _LEVELS_PER_OCTAVE = 6
 _MAX_LEVEL = 120
 
 # While the Allan sums find nothing beyond the datasheets, only a burst of this many declared sds counts.
-_BURST_SDS = 2.0
+# In a channel's first segment, even that may be chance.
+_BURST_SDS = 3.0
 
-# Measured white noise is never taken out of an interval. But one spike looks like white noise to the Allan
-# sums, so no more of it is kept than this multiple of the mean step. For real white noise, that is 1.24 sd.
+# A reading's own white noise shows in the step that led to it, and so is easier to predict than the next
+# step. For white noise, the predicted sd would be this much too large.
+_SAVING_IF_WHITE = 0.08
+
+# After a small step, a reading is likely to have little noise in it. Still, most of the measured white noise
+# stays in its interval. But one spike looks like white noise to the Allan sums, so no more is kept than a
+# multiple of the mean step. For real white noise, that multiple comes to 1.24 sd.
+_SHARE_OF_NOISE_KEPT = 0.9
 _NOISE_PER_MEAN_STEP = 1.1
 
 
@@ -74,18 +81,23 @@ class AdaptiveHold:
         reading = segments.reading[is_new]
         window = np.arange(len(block.windows)).repeat(block.windows.count)[reading]
         sd = prediction.sd[is_new]
+        new_counts = segments.filled - segments.kept
 
         steady = self._steady_variances(block)
         steady_sd = np.sqrt(steady.total)
         is_as_declared = steady.noise + steady.extrapolation == 0
         least_that_counts = np.where(steady_sd > 0, is_as_declared * _BURST_SDS * steady_sd, np.inf)
         rows = np.flatnonzero(sd >= least_that_counts[window])
+        is_young = (segments.number == 0).repeat(new_counts)[rows]
+        rows = rows[~(is_young & is_as_declared[window[rows]])]
 
         declared_sd = np.sqrt(steady.declared)[window[rows]]
-        white_sd = np.sqrt(steady.declared + steady.noise)[window[rows]]
+        white_sd = np.sqrt(steady.declared + _SHARE_OF_NOISE_KEPT**2 * steady.noise)[window[rows]]
         floor = np.clip(_NOISE_PER_MEAN_STEP * prediction.slow_average[is_new][rows], declared_sd, white_sd)
+        white_share = steady.noise / np.where(steady_sd > 0, steady.total, 1)
+        predicted = sd[rows] * (1 - _SAVING_IF_WHITE * white_share)[window[rows]]
         final_sd = steady_sd[window]
-        level = _level_of(np.maximum(sd[rows], floor) / final_sd[rows])
+        level = _level_of(np.maximum(predicted, floor) / final_sd[rows])
         final_sd[rows] *= _ratio_of(level)
         self._score(segments, final_sd)
 
@@ -111,7 +123,7 @@ class AdaptiveHold:
         """Test each new reading against the bound of the one before. A step holds the errors of both."""
         first_rows = np.flatnonzero(np.diff(segments.channel, prepend=-1))
         channels = segments.channel[first_rows]
-        count = np.add.reduceat(segments.filled, first_rows) - segments.is_new[first_rows].argmax(axis=1)
+        count = np.add.reduceat(segments.filled - segments.kept, first_rows)
         first = count.cumsum() - count
         sd_before = np.roll(sd, 1)
         sd_before[first] = self._last_sd[channels]

@@ -15,6 +15,7 @@ from ..alarms.detectors.series_index import SeriesIndex
 from ..alarms.exceedance import ExceedanceProbability
 from ..alarms.manager import AlarmManager
 from ..alarms.monitor import HealthMonitor
+from ..live.scores import Score
 from ..live.state import LiveState
 from ..plant import Plant
 from ..storage.blocks import Block, Windows
@@ -97,12 +98,13 @@ class Pipeline:
         self._update_live_state([], now)
         return result
 
-    def relearn(self, channel: str, who: str, note: str, now: int) -> None:
-        """Forget what was learnt about a channel, so that its next readings count as its normal behaviour."""
+    def relearn(self, channels: Sequence[str], who: str, note: str, now: int) -> None:
+        """Forget what was learnt about channels, so that their next readings count as normal behaviour."""
         with self._transaction():
-            self._memory.forget(self._index.channel_numbers[channel])
+            for channel in channels:
+                self._memory.forget(self._index.channel_numbers[channel])
+                self._alarms.note_relearning(channel, who, now, note)
             self._memory.save()
-            self._alarms.note_relearning(channel, who, now, note)
             self._monitor = self._create_monitor()
         self._update_live_state([], now)
 
@@ -110,6 +112,10 @@ class Pipeline:
         """Save what was learnt, and the recent evidence. Otherwise that is done only from time to time."""
         with self._transaction():
             self._memory.save()
+
+    def score(self, channel: str) -> Score:
+        """Return how often a channel's intervals have held its next sample. Any thread may call it."""
+        return self._hold.scores.of(self._index.channel_numbers[channel])
 
     def findings(self, channel: str) -> list[str]:
         """Return what is worth knowing about a channel, but is no alarm. Any thread may call it."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from truespan_device import frames
-from truespan_device.config import ALARMS
+from truespan_device.config import ALARMS, SENSOR
 from truespan_device.frames import FrameError
 
 from ..alarms.detectors.protocol import AlarmCondition
@@ -13,6 +13,7 @@ from ..metrology.arrays import Integers
 from ..storage.records import Gap
 from .batch import Receipt
 from .layouts import Layout
+from .sensor_faults import explain
 from .timing import TimedBatch, TimedFrame
 
 # A window that comes without its samples has one of these for each channel.
@@ -152,7 +153,11 @@ def _read_events(timed: TimedFrame) -> list[AlarmCondition]:
         [value] = layout.catalogue.readings(np.array([row]), 1, np.array([sample]))
         utc = timed.to_utc(time) + int(layout.catalogue.scan_offset[row])
         source_frame = frame.boot, frame.number
-        conditions.append(condition_from_event(utc, sampled.name, alarm, change, float(value), source_frame))
+        condition = condition_from_event(utc, sampled.name, alarm, change, float(value), source_frame)
+        if alarm == SENSOR and condition.active:
+            fault = explain(sampled, layout.catalogue.model.channels[row], layout.config.period, sample)
+            condition = condition._replace(detail=fault.detail, since=utc - fault.lasted)
+        conditions.append(condition)
     return conditions
 
 

@@ -10,6 +10,13 @@ _MAX_SAMPLES = 10_000  # Past this many, older samples count for less.
 _MIN_SAMPLES = 50  # With fewer, a share would say little.
 
 
+class Score(NamedTuple):
+    """The share of a channel's samples that were held, or NaN, and the number of samples that it rests on."""
+
+    share: float
+    samples: int
+
+
 class Scores(NamedTuple):
     """For each channel, how many samples have tested an interval, and how many of them it held."""
 
@@ -21,6 +28,9 @@ class Scores(NamedTuple):
         weight = _MAX_SAMPLES / np.maximum(tested_in_all, _MAX_SAMPLES)
         self.tested[channels] = tested_in_all * weight
         self.held[channels] = (self.held[channels] + held) * weight
+
+    def of(self, channel: int) -> Score:
+        return Score(float(self.shares()[channel]), round(self.tested[channel]))
 
     def shares(self) -> Floats:
         """Return the share of each channel's samples that were held, or NaN if there are too few."""

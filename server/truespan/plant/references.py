@@ -56,6 +56,18 @@ def find_comparisons(channels: Mapping[str, Channel]) -> list[Comparison]:
     ]
 
 
+def twins_of(channels: Mapping[str, Channel], channel: Channel) -> list[str]:
+    """Return the names of the channels that measure the same quantity as this one, and that it is held to."""
+    reference = channel.reference or Reference()
+    if reference.group is None:
+        return [reference.channel] if reference.channel else []
+    return [
+        name
+        for name, other in channels.items()
+        if other is not channel and other.reference and other.reference.group == reference.group
+    ]
+
+
 def read_reference(channel: Table, scale: Scale, parse_datetime: Parser[datetime]) -> Reference | None:
     """Return the `reference` in a channel's table, or None if it is absent or has a mistake."""
     if "reference" not in channel:

@@ -1,5 +1,6 @@
 """Summarises what a replay has stored, with one row for each channel."""
 
+import math
 from collections import Counter
 from collections.abc import Collection
 from typing import Any
@@ -31,14 +32,29 @@ def summarise(store: Store, channels: Collection[str], span: Span) -> dict[str, 
     return summaries
 
 
+def _percent(share: float) -> str:
+    return "" if math.isnan(share) else f"{100 * share:.1f} %"
+
+
 def summary_table(summaries: dict[str, Summary]) -> Table:
-    """Return the summaries as a table of text."""
-    header = ["channel", "last reading", "largest term", "alarms", "widest ±", "readings", "bad", "gaps"]
+    """Return the summaries as a table of text. Each must have been given its `score`."""
+    header = [
+        "channel",
+        "last reading",
+        "largest term",
+        "alarms",
+        "widest ±",
+        "readings",
+        "bad",
+        "gaps",
+        "score",
+    ]
     rows = []
     for name, summary in summaries.items():
         alarms = ", ".join(f"{alarm} × {times}" for alarm, times in summary["alarms"].items())
         widest = float(format(summary["widest"], ".2g"))  # As a float it prints as 860, not as 8.6e+02.
         counts = [f"{summary[key]:,}" for key in ("readings", "bad", "gaps")]
+        counts.append(_percent(summary["score"]))
         rows.append(
             [name, _last_reading(summary), summary["largest_term"], alarms or "none", f"{widest:g}", *counts]
         )

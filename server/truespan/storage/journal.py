@@ -15,6 +15,14 @@ def events(store: Store, channel: str, span: Span = ALWAYS) -> Iterator[Event]:
     return (Event(*fields) for _, *fields in rows)
 
 
+def evidence(store: Store, channel: str, span: Span, limit: int) -> list[Event]:
+    """Return the latest raisings of a channel's health alarms whose evidence touches the span, oldest first."""
+    where = "channel = ? AND time >= ? AND since <= ?"
+    query = f"SELECT * FROM event WHERE {where} ORDER BY time DESC LIMIT ?"
+    rows = store.db.execute(query, [channel, *span, limit]).fetchall()
+    return [Event(*fields) for _, *fields in reversed(rows)]
+
+
 def journal(
     store: Store, span: Span, subject: str | None, before: int, limit: int
 ) -> list[tuple[int, Event]]:

@@ -1,8 +1,9 @@
 """The routes that list alarms, apply an operator's actions to them, and read their journal."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 from fastapi import APIRouter, HTTPException, Query
 from pydantic import BaseModel, Field
@@ -16,6 +17,8 @@ from ..storage.journal import journal
 from ..storage.store import StoreUnavailable
 from .guard import LoginParam
 from .params import ServerParam, SpanParam, store_snapshot
+
+Result = TypeVar("Result")
 
 MAX_SHELVING_SECONDS = 7 * 86400
 _MAX_ID = 2**63 - 1  # the largest integer in SQLite
@@ -71,9 +74,17 @@ class ActionRequest(BaseModel):
     seconds: float = Field(3600, gt=0, le=MAX_SHELVING_SECONDS, description="How long to shelve for.")
 
 
+class RelearnRequest(BaseModel):
+    """The channels that are to learn again, and what to write in the journal."""
+
+    channels: list[Annotated[str, Field(max_length=120)]] = Field(max_length=10_000)
+    who: str = Field("", max_length=80, description="If there is a login, its name is used instead.")
+    note: str = Field("", max_length=500)
+
+
 @dataclass
 class ActionResult:
-    """The number of alarms that an action changed."""
+    """The number of alarms or channels that an action changed."""
 
     changed: int
 
@@ -107,11 +118,28 @@ async def act(
                 changed += 1
         return changed
 
-    def apply_and_commit() -> int:
-        return server.pipeline.change_alarms(apply, time.time_ns())
+    changed = await _commit(server, lambda: server.pipeline.change_alarms(apply, time.time_ns()))
+    return ActionResult(changed)
 
+
+@router.post("/relearn")
+async def relearn(server: ServerParam, user: LoginParam, request: RelearnRequest) -> ActionResult:
+    """Reset what was learnt about some channels, after a repair or a change of the process.
+
+    Their next readings count as their normal behaviour. The alarms that rest on the old one are cleared.
+    """
+    for channel in request.channels:
+        if channel not in server.plant.channels:
+            raise HTTPException(404, f"there is no channel {channel!r}")
+    channels = list(dict.fromkeys(request.channels))
+    who = user.name or request.who
+    await _commit(server, lambda: server.pipeline.relearn(channels, who, request.note, time.time_ns()))
+    return ActionResult(len(channels))
+
+
+async def _commit(server: Server, change: Callable[[], Result]) -> Result:
     try:
-        return ActionResult(changed=await server.receiver.run_exclusively(apply_and_commit))
+        return await server.receiver.run_exclusively(change)
     except StoreUnavailable as error:
         raise HTTPException(503, f"the store cannot be written: {error}") from None
 

@@ -8,12 +8,14 @@ from fastapi import APIRouter
 
 from truespan_edge.errors import BadInput
 
+from ..alarms.detectors.registry import DETECTORS
 from ..budget.require import calibration_due
 from ..live.state import LiveState
 from ..live.views import Reading
 from ..metrology import Budget, Term, combine
 from ..plant import Channel, Plant
 from ..plant.derived import Derived
+from ..plant.references import twins_of
 from ..storage.history import History, Span
 from ..storage.store import Store
 from .params import ChannelParam, ServerParam, store_snapshot
@@ -74,7 +76,9 @@ class ChannelDetail:
     """A channel's latest reading, with its budget and its calibration dates.
 
     `budget` is that of the latest good window, by all three methods. An error is the reading
-    minus the true value.
+    minus the true value. The reading's `score` rests on `scored_samples` samples. `findings` are
+    things that are worth knowing, but are no alarm. `compared_with` names the channels that should
+    read the same. If `learns` is true, the channel's alarms rest on what was learnt from its past.
     """
 
     reading: Reading
@@ -82,6 +86,10 @@ class ChannelDetail:
     tolerance: float | None
     calibrated: float | None
     calibration_due: float | None
+    scored_samples: int
+    findings: list[str]
+    compared_with: list[str]
+    learns: bool
 
 
 @router.get("/site")
@@ -116,6 +124,10 @@ def detail(server: ServerParam, channel: ChannelParam) -> ChannelDetail:
         tolerance=channel.tolerance.at(latest.value or 0) if channel.tolerance else None,
         calibrated=channel.calibrated.timestamp() if channel.calibrated else None,
         calibration_due=_calibration_due(server.live_state, channel.name),
+        scored_samples=server.pipeline.score(channel.name).samples,
+        findings=server.pipeline.findings(channel.name),
+        compared_with=twins_of(server.plant.channels, channel),
+        learns=any(kind.learns(server.plant, channel.name) for kind in DETECTORS),
     )
 
 

@@ -18,6 +18,7 @@ from ..outputs.influxdb.archive import Archive
 from ..outputs.influxdb.replies import Unavailable
 from ..plant import Channel, Plant
 from ..storage.history import ALWAYS, History, Span
+from ..storage.journal import evidence
 from ..storage.records import Gap, Series
 from ..storage.store import Store
 from ..storage.trend import Steps, Trend, read_trend
@@ -25,6 +26,7 @@ from .params import ChannelParam, ServerParam, SpanParam, store_snapshot
 from .views import AllanView, BudgetView, TermKey, TrendView
 
 _MAX_GAPS = 1000
+_MAX_ALARMS = 100
 
 router = APIRouter(tags=["history"])
 
@@ -39,12 +41,23 @@ class GapView:
 
 
 @dataclass
+class EvidenceView:
+    """The readings on which a health alarm was raised, and what it said about them."""
+
+    alarm: str
+    start: float
+    end: float
+    detail: str
+
+
+@dataclass
 class Record:
     """A channel's history over a span of time.
 
     `step` is the length of one bucket of `trend` in seconds, or 0 for single readings. The first
     and last buckets may reach outside the span. `trouble` says which data are missing, and why.
-    If there are more than 1,000 gaps, only the longest are given.
+    If there are more than 1,000 gaps, only the longest are given. `evidence` has the
+    latest 100 health alarms.
     """
 
     channel: str
@@ -56,6 +69,7 @@ class Record:
     trouble: str | None
     trend: TrendView
     gaps: list[GapView]
+    evidence: list[EvidenceView]
     budget: BudgetView
     allan: AllanView
 
@@ -93,6 +107,10 @@ def record(plant: Plant, store: Store, channel: Channel, requested: Span, points
         trouble=reader.warning,
         trend=TrendView.of(whole.points, step),
         gaps=_longest_gaps(gaps),
+        evidence=[
+            EvidenceView(event.alarm, (event.since or event.time) / 1e9, event.time / 1e9, event.detail)
+            for event in evidence(store, channel.name, span, _MAX_ALARMS)
+        ],
         budget=BudgetView.of(whole.bounds, steps.budget),
         allan=AllanView.of(allan_sums, whole.bounds, measured_terms, steps.allan),
     )

@@ -77,7 +77,7 @@ def test_three_times_the_noise_is_found_within_a_minute_and_clears_when_it_ends(
 
 def test_without_a_stated_noise_the_accuracy_sets_what_is_expected(bench):
     plant = bench(text("accuracy = 0.1", x="", y="", twice='formula = "2 * y", unit = "V"'))
-    plant.feed(noise(0.07, 1000), noise(0.2, 1000))
+    plant.feed(noise(np.repeat([0.025, 0.06], 1000), 2000), noise(np.repeat([0.025, 0.2], 1000), 2000))
     assert story(plant) == [("y", "raised")]
     assert "0.058 is expected" in journal(plant)[0].detail
 
@@ -177,6 +177,7 @@ def test_a_residual_must_be_both_significant_and_beyond_the_budget(bench):
 def test_a_restart_neither_clears_nor_raises_again_and_a_mended_channel_clears(bench):
     source = text(x="tolerance = 0.15, reference.value = 0")
     plant = bench(source)
+    plant.feed(noise(0.01, 600))
     for seed in range(3):
         for piece in np.split(1 + noise(0.2, 800, seed), 80):
             plant.feed(piece)
@@ -259,5 +260,5 @@ def test_a_mistaken_key_is_named_with_its_mend(keys, message):
 
 def test_an_instrument_whose_name_ends_in_measured_keeps_the_noise_alarm(bench):
     plant = bench(text(x="").replace("meter", "as_measured"))
-    plant.feed(noise(0.2, 2000))
+    plant.feed(noise(np.repeat([0.01, 0.2], 1000), 2000))
     assert story(plant, "noise") == [("x", "raised")]

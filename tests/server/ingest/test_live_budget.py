@@ -64,8 +64,10 @@ def test_the_measured_noise_follows_a_change_within_300_samples_both_ways(bench,
 
 def test_a_moving_process_is_told_from_noise(bench):
     plant = bench(PLANT)
-    plant.feed(np.arange(100) * 0.1, device="d")
-    assert term(plant, "extrapolation (measured)")[-1] == pytest.approx((0.1**2 / 2 - 0.01**2) ** 0.5)
+    plant.feed(np.arange(1000) * 0.1, device="d")
+    # A ramp moves on by one step before the next sample, and the bound at 95 % is 1.96 sd.
+    sd = np.hypot(term(plant, "extrapolation (measured)")[-1], 0.01)
+    assert 1.96 * sd == pytest.approx(0.1, rel=0.15)
     assert not term(plant, "noise (measured)").any()
 
 

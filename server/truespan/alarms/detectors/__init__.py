@@ -2,5 +2,5 @@
 
 `protocol` says what a detector must provide, and `registry` lists them. Each detector is one module that is
 named after its alarm. `series_index`, `segments` and `latch` are tools that detectors share. `noise_level`
-serves `noise`, and `alignment`, `expectation` and `baseline` serve `drift`.
+and `own_noise` serve `noise`, and `alignment`, `expectation` and `baseline` serve `drift`.
 """

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...budget.measured import memory_of
 from ...budget.model import LIMIT, MEAN, SD
-from ...metrology.arrays import Floats, Integers
+from ...metrology.arrays import Flags, Floats, Integers
 from ...metrology.quantiles import chance_ratio
 from ...metrology.uncertainty.combination import half_widths
 from ...storage.blocks import Windows
@@ -22,10 +22,14 @@ from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observation
 
 _CHANCE_DEVIATES = 3.0  # chance is allowed for up to this many standard deviations
 _SAMPLES_PER_DEGREE_OF_FREEDOM = 1.8  # Allan terms overlap, and the memory is not always full
-_DERIVED_DEGREES_OF_FREEDOM = 8  # its inputs' terms follow their last few steps
 _RATE_MARGIN = 1.25  # on the rate that is advised
 _OFF_DELAY_SECONDS = 60  # the time in which ISA-18.2 counts the raisings of a chattering alarm
 _ROUNDING_MARGIN = 1 + 1e-9  # a bound that equals the tolerance on paper may pass it in the last bits
+
+# A sampled channel is judged by its steady terms. But a derived channel's terms follow the last few steps of
+# its inputs. So they are less certain, and must be too large for some time.
+_DERIVED_DEGREES_OF_FREEDOM = 8
+_DERIVED_SAMPLES_OVER = 100
 
 
 class AccuracyDetector:
@@ -38,6 +42,7 @@ class AccuracyDetector:
         self._tolerance = np.array([(channel.tolerance or (np.nan, 0))[:2] for channel in channels], float)
         self._samples_seen = SampleCounter(np.zeros(len(channels), np.int64))
         self._samples_in_tolerance = SampleCounter(context.memory.array("accuracy.within", dtype=np.int64))
+        self._samples_over = SampleCounter(np.zeros(len(channels), np.int64))
         self._is_derived = np.array([not channel.device for channel in channels])
 
     def detect(self, observations: Observations) -> Iterator[AlarmCondition]:
@@ -58,13 +63,17 @@ class AccuracyDetector:
         )
         should_clear = (samples_in_tolerance >= memory) & (seconds_in_tolerance >= _OFF_DELAY_SECONDS)
 
+        follows_bursts = self._follows_bursts(channel, windows)
+        samples_over = self._samples_over.add(channel, windows.good, reset=~is_over)
+        is_over &= ~follows_bursts | (samples_over >= _DERIVED_SAMPLES_OVER)
+
         # Allowing for chance is costly, so it is done only for the channels whose alarm could be raised.
         can_be_raised = ~self._latch.active
         can_be_raised[channel[should_clear]] = True
         rows = np.flatnonzero(is_over & can_be_raised[channel])
         if len(rows):
             degrees = np.minimum(samples_seen, memory) / correlated_samples / _SAMPLES_PER_DEGREE_OF_FREEDOM
-            degrees[self._is_derived[channel]] = _DERIVED_DEGREES_OF_FREEDOM
+            degrees[follows_bursts] = _DERIVED_DEGREES_OF_FREEDOM
             certain_bound = bound[rows] - self._part_due_to_chance(windows[rows], degrees[rows])
             is_over[rows] = certain_bound > tolerance[rows] * _ROUNDING_MARGIN
 
@@ -82,6 +91,13 @@ class AccuracyDetector:
                 condition = condition._replace(detail=detail, since=condition.time - round(seconds * 1e9))
             yield condition
 
+    def _follows_bursts(self, channel: Integers, windows: Windows) -> Flags:
+        """Tell which windows are of derived channels, and have measured terms."""
+        is_derived = self._is_derived[channel]
+        if is_derived.any():
+            is_derived &= (windows.terms[:, SD] * self._index.is_measured[windows.series]).any(axis=1)
+        return np.asarray(is_derived)
+
     def _worst_bound(self, channel: Integers, windows: Windows) -> tuple[Floats, Floats]:
         """Return each window's bound that is furthest over its tolerance, and that tolerance.
 
@@ -94,8 +110,7 @@ class AccuracyDetector:
         largest_tolerance = fixed + relative * np.maximum(-windows.least, windows.greatest)
         last_is_worse = last_bound - last_tolerance >= windows.widest - largest_tolerance
         # A derived channel's widest bound may be that of a passing burst, whose terms are not stored.
-        is_measured = self._index.is_measured[windows.series]
-        last_is_worse |= self._is_derived[channel] & (windows.terms[:, SD] * is_measured).any(axis=1)
+        last_is_worse |= self._follows_bursts(channel, windows)
         bound = np.where(last_is_worse, last_bound, windows.widest)
         tolerance = np.where(last_is_worse, last_tolerance, largest_tolerance)
         return bound, tolerance
@@ -139,6 +154,9 @@ class AccuracyDetector:
         is_hold = index.is_hold[series_id]
         if not is_hold[largest]:
             return cause
+        noise = spread * index.is_noise[series_id]
+        if noise.max() > spread[largest] / 2:
+            cause = f"the largest terms are {series.terms[largest]} and {series.terms[noise.argmax()]}"
 
         without_hold = half_width_of(
             index.plant.site, window.terms * ~is_hold, index.is_uniform[window.series]

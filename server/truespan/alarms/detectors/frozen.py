@@ -35,6 +35,7 @@ _MIN_LIVELY_IF_COARSE = 8
 _MIN_SPELL_IF_COARSE = 12
 _COARSE_SHARE = 0.2  # of its lively segments begin with a repeat
 
+_ROUNDING = 1e-6
 _REST_SHARE = 0.01  # of the span, to each side of zero
 
 
@@ -45,6 +46,7 @@ class _Quiet(Columns):
     low: Floats
     high: Floats
     step: Floats  # infinite if nothing changed
+    is_lively: Flags  # it is not quiet, and not a straight line such as a ramped set point
     has_repeat: Flags  # among its first readings, away from zero
 
 
@@ -60,7 +62,7 @@ class FrozenDetector:
 
         memory = context.memory
         kinds = (len(_SPELL_WIDTHS),)
-        self._lively = memory.array("frozen.lively", dtype=np.int64)  # how many segments were not quiet
+        self._lively = memory.array("frozen.lively", dtype=np.int64)  # how many segments were lively
         self._repeating = memory.array("frozen.repeating", dtype=np.int64)  # and of those, had a repeat
         self._longest = memory.array("frozen.longest", 0, kinds, np.int64)
         self._length = memory.array("frozen.length", 0, kinds, np.int64)  # of the present spell
@@ -82,7 +84,7 @@ class FrozenDetector:
         # A channel that moves in every segment, as most do, needs no more than a count.
         needs_following = was_frozen | self._length[:, -1].astype(bool)
         needs_following[channel[np.isfinite(quiet.low)]] = True
-        is_only_counted = ~needs_following[channel]
+        is_only_counted = ~needs_following[channel] & quiet.is_lively
         np.add.at(self._lively, channel[is_only_counted], 1)
         np.add.at(self._repeating, channel[is_only_counted & quiet.has_repeat], 1)
         followed = np.flatnonzero(needs_following[channel])
@@ -113,9 +115,8 @@ class FrozenDetector:
         self._low[channel] = np.where(goes_on, low, np.where(begins, own_low, np.inf))
         self._high[channel] = np.where(goes_on, high, np.where(begins, own_high, -np.inf))
         self._step[channel] = np.where(goes_on, step, np.where(begins, own_step, np.inf))
-        is_lively = np.isinf(quiet.low)
-        self._lively[channel] += is_lively
-        self._repeating[channel] += is_lively & quiet.has_repeat
+        self._lively[channel] += quiet.is_lively
+        self._repeating[channel] += quiet.is_lively & quiet.has_repeat
 
         is_too_long = (length >= self._length_of_a_freeze(channel)) & ~self._is_at_rest(channel)
         has_ended = ~goes_on[np.arange(len(rows)), self._kind[channel]]
@@ -188,7 +189,9 @@ def _find_quiet(segments: Segments, rows: Integers, rest_band: Floats) -> _Quiet
     is_quiet = high - low <= _SPELL_WIDTHS[-1] * step
     figures = np.tile([[-np.inf], [np.inf], [np.inf]], len(rows))
     figures[:, candidates[is_quiet]] = low[is_quiet], high[is_quiet], step[is_quiet]
-    return _Quiet(figures[0], figures[1], figures[2], has_repeat & (np.abs(a) > rest_band))
+    is_straight = np.abs(a - 2 * b + c) + np.abs(b - 2 * c + d) < _ROUNDING * np.abs(d - a)
+    is_lively = np.isinf(figures[0]) & ~is_straight
+    return _Quiet(figures[0], figures[1], figures[2], is_lively, has_repeat & (np.abs(a) > rest_band))
 
 
 def _fits(low: Floats, high: Floats, step: Floats) -> Flags:

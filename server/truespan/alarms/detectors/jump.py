@@ -26,7 +26,6 @@ from .segments import LENGTH, Segments
 _RECENT_SEGMENTS = 8
 _MIN_SEGMENTS = 3  # before that, a channel's usual steps are not known
 _TIMES_RECENT = 2.5  # for white noise, a leap is then a step of about 10 sd
-_PERIODS_IN_A_STEP = 3  # After a longer gap, a larger step is expected.
 
 _TIMES_MAX_RATE = 1.5
 _IMPOSSIBLE_SHARE = 0.25  # of the span
@@ -108,10 +107,8 @@ class JumpDetector:
         is_new = segments.is_new[row, column]
         reading = np.where(is_new, segments.reading[row, column], segments.last_reading(row))
         seconds = np.where(is_new, self._seconds_since_previous(segments, row * LENGTH + column), 0)
-        period = self._index.interval[block.windows.series[segments.window(row)]]
         half_width = (block.readings.upper[reading] - block.readings.lower[reading]) / 2
         least_step = np.maximum(threshold[row], half_width)
-        least_step *= np.maximum(1, np.abs(seconds) / (_PERIODS_IN_A_STEP * period))
 
         comes_back = np.abs(value - earlier) < np.abs(step) / 2
         starts_from_rest = (threshold[row] == 0) & (origin == 0)

@@ -33,6 +33,7 @@ class Pieces(Columns):
     end: Integers
     samples: Integers
     window: Integers  # the row of a window that has its budget
+    series: Integers
     mean: Floats
     sd: Floats  # of its noise
 
@@ -42,9 +43,16 @@ def pieces_of_segments(segments: Segments, rows: Integers) -> Pieces:
     sizes = np.abs(steps[:, 1:] - steps[:, :-1])
     sizes.sort(axis=1)
     sd = sizes[:, sizes.shape[1] // 2].astype(float) / _MEDIAN_PER_SD
-    mean = segments.values[rows, :: LENGTH // 4].mean(axis=1)
-    samples = np.full(len(rows), LENGTH)
-    return Pieces(segments.channel[rows], segments.end(rows), samples, segments.window(rows), mean, sd)
+    window = segments.window(rows)
+    return Pieces(
+        channel=segments.channel[rows],
+        end=segments.end(rows),
+        samples=np.full(len(rows), LENGTH),
+        window=window,
+        series=segments.block.windows.series[window],
+        mean=segments.values[rows, :: LENGTH // 4].mean(axis=1),
+        sd=sd,
+    )
 
 
 def smallest_steps(segments: Segments, rows: Integers) -> Floats:
@@ -81,6 +89,12 @@ def pieces_of_summaries(batch: WindowBatch) -> tuple[Pieces, Flags]:
     # A sine of under five samples a cycle falls too, but to under an eleventh; white noise to a quarter.
     is_white = (white > _MIN_WHITE_SHARE * variances[:, 0]) & (variances[:, 2] > variances[:, 0] / 10)
     pieces = Pieces(
-        channel[rows], windows.end[rows], windows.good[rows], rows, windows.mean[rows], white**0.5
+        channel=channel[rows],
+        end=windows.end[rows],
+        samples=windows.good[rows],
+        window=rows,
+        series=windows.series[rows],
+        mean=windows.mean[rows],
+        sd=np.sqrt(white),
     )
     return pieces, is_white

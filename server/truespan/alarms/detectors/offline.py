@@ -9,6 +9,7 @@ from typing import NamedTuple
 from truespan_edge.times import SECOND
 
 from ...plant import Device
+from ..wording import duration
 from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observations
 
 _MIN_SILENCE = 20 * SECOND  # four health reports
@@ -20,6 +21,7 @@ class _Deadline(NamedTuple):
 
     time: int
     reason: str
+    waited: int
 
 
 def _allowed_silence(device: Device) -> int:
@@ -40,10 +42,12 @@ class OfflineDetector:
         now = observations.now
         for device, online in observations.devices_online.items():
             if not online:
-                self._deadlines[device] = _Deadline(now + _RECONNECT_GRACE, "it has left the broker")
+                self._deadlines[device] = _Deadline(
+                    now + _RECONNECT_GRACE, "it has left the broker", _RECONNECT_GRACE
+                )
                 continue
             silence = self._allowed_silence[device]
-            self._deadlines[device] = _Deadline(now + silence, "it has fallen silent")
+            self._deadlines[device] = _Deadline(now + silence, "it has fallen silent", silence)
             if self._is_active(device):
                 yield AlarmCondition(now, KIND.name, device, active=False)
 
@@ -55,9 +59,12 @@ class OfflineDetector:
 
     def _overdue(self, now: int) -> Iterator[AlarmCondition]:
         for device, silence in self._allowed_silence.items():
-            deadline = self._deadlines.setdefault(device, _Deadline(now + silence, "it has not been heard"))
+            deadline = self._deadlines.setdefault(
+                device, _Deadline(now + silence, "it has not been heard", silence)
+            )
             if deadline.time <= now and not self._is_active(device):
-                yield AlarmCondition(now, KIND.name, device, active=True, detail=deadline.reason)
+                detail = f"{deadline.reason} for {duration(deadline.waited / SECOND)}"
+                yield AlarmCondition(now, KIND.name, device, active=True, detail=detail)
 
 
 KIND = DetectorKind(

@@ -19,6 +19,7 @@ from ...storage.channel_memory import ChannelMemory
 from .series_index import SeriesIndex
 
 LENGTH = 32
+_MAX_PERIODS_IN_A_STEP = 3.5  # A change across a longer gap says nothing about one period.
 _LOOK_BACK = 2  # how many readings before each segment are known
 
 
@@ -36,12 +37,13 @@ class Segments:
     channel: Integers
     number: Integers  # counts the channel's segments from 0
     filled: Integers  # how many of its cells hold a reading
+    kept: Integers  # how many of those are from earlier batches
     before: Floats  # the two readings before its first
     time_before: Integers  # of the channel's last reading before this block
 
     # A row for each segment, and a column for each cell:
     values: Floats
-    steps: Floats  # the reading less the one before it
+    steps: Floats  # the reading less the one before it, or 0 after a gap
     step_sizes: Floats  # their absolute values
     reading: Integers  # its row in the block's readings, if it is new
     is_new: Flags
@@ -69,6 +71,7 @@ class _Runs(NamedTuple):
     channel: Integers
     first: Integers
     length: Integers
+    period: Floats
 
 
 class Segmenter:
@@ -80,6 +83,7 @@ class Segmenter:
         self._last_time = memory.array("segments.last_time", dtype=np.int64)
         # The readings of each channel's open segment, after those that come before it.
         self._open = memory.array("segments.open", np.nan, (_LOOK_BACK + LENGTH,))
+        self._open_gaps = memory.array("segments.open_gaps", False, (LENGTH,), bool)
 
     def cut(self, block: Block) -> Segments | None:
         """Return the segments of a block of sampled channels, or None if it has no good sample."""
@@ -112,16 +116,28 @@ class Segmenter:
         values = pool.take(source)
 
         last_rows = row_count.cumsum() - 1
+        first_rows = last_rows - row_count + 1
         filled = np.full(len(values), LENGTH)
         filled[last_rows] -= empty
         before = np.roll(values[:, -_LOOK_BACK:], 1, axis=0)
-        before[last_rows - row_count + 1] = self._open[channels, :_LOOK_BACK]
+        before[first_rows] = self._open[channels, :_LOOK_BACK]
+        kept_by_row = np.zeros(len(values), np.int64)
+        kept_by_row[first_rows] = kept
+
+        follows_gap = np.zeros(values.shape, bool)
+        follows_gap[first_rows] = self._open_gaps[channels] & (np.arange(LENGTH) < kept[:, None])
+        first_cell = np.empty_like(length)
+        first_cell[order] = length.cumsum() - length
+        run_cells = first_cell[len(channels) : -len(channels)]
+        follows_gap.ravel()[run_cells] = self._follows_gap(readings.time, runs, first_runs)
         steps = _steps(values, before, last_rows)
+        steps[follows_gap] = 0
         segments = Segments(
             block=block,
             channel=channels.repeat(row_count),
             number=concatenated_ranges(row_count, self._count[channels] // LENGTH),
             filled=filled,
+            kept=kept_by_row,
             before=before,
             time_before=self._last_time[channels].repeat(row_count),
             values=values,
@@ -137,23 +153,33 @@ class Segmenter:
             is_closed, last_values[:, -_LOOK_BACK:], before[last_rows]
         )
         self._open[channels, _LOOK_BACK:] = last_values
+        self._open_gaps[channels] = follows_gap[last_rows]
         self._count[channels] += added
         self._last_time[channels] = readings.time[runs.first[last_runs] + runs.length[last_runs] - 1]
         return segments
+
+    def _follows_gap(self, time: Integers, runs: _Runs, first_runs: Integers) -> Flags:
+        previous_end = np.roll(time[runs.first + runs.length - 1], 1)
+        previous_end[first_runs] = self._last_time[runs.channel[first_runs]]
+        elapsed = time[runs.first] - previous_end
+        return np.asarray(np.abs(elapsed) > _MAX_PERIODS_IN_A_STEP * 1e9 * runs.period)
 
     def _find_runs(self, block: Block) -> _Runs:
         windows = block.windows
         channel = np.where(windows.is_summary, -1, self._index.channels_of(windows))
         first = windows.count.cumsum() - windows.count
+        period = self._index.interval[windows.series]
         if windows.quality.max() == Quality.BAD:
             is_bad = block.readings.quality == Quality.BAD
             window_starts = first
             first = np.union1d(window_starts, np.flatnonzero(np.diff(is_bad)) + 1)
-            channel = np.where(is_bad[first], -1, channel[np.searchsorted(window_starts, first, "right") - 1])
+            window = np.searchsorted(window_starts, first, "right") - 1
+            channel = np.where(is_bad[first], -1, channel[window])
+            period = period[window]
         length = np.diff(first, append=len(block.readings))
         rows = np.flatnonzero(channel >= 0)
         rows = rows[np.argsort(channel[rows], kind="stable")]
-        return _Runs(channel[rows], first[rows], length[rows])
+        return _Runs(channel[rows], first[rows], length[rows], period[rows])
 
 
 def _steps(values: Floats, before: Floats, last_rows: Integers) -> Floats:

@@ -1,7 +1,7 @@
 """Runs simulated specimens of a plant through the real signal core and the real pipeline.
 
 Each specimen gets one short run, called an episode, and the episodes follow each other in time. There is a
-gap between them, so the Allan sums never see a change of specimen. The live budget keeps its memory across a
+gap between them, so the live budget never sees a change of specimen as a step. It keeps its memory across a
 gap, so it has to be warmed up only once for hundreds of episodes.
 """
 
@@ -39,6 +39,7 @@ _MAX_EPISODES = 256
 _MAX_SAMPLES = 1 << 19
 # A derived channel reads its inputs' whole commits for each episode, so its commits must be small.
 _EPISODES_PER_COMMIT_IF_DERIVED = 8
+_PERIODS_BETWEEN_EPISODES = 5  # A shorter gap would be taken for a few lost samples.
 _STEPS_PER_SAMPLE = 4  # of the simulation, if the chain has a lag
 _SETTLING_TIME_CONSTANTS = 6  # simulated before an episode's first sample
 _LAST_TIME = 7_200_000_000 * SECOND  # a little before the last time that a frame may have
@@ -76,7 +77,9 @@ class EpisodeBatch:
         self._has_derived = any(isinstance(channel, Derived) for channel in plant.channels.values())
         self._schedules = schedule_devices(plant)
         schedules = self._schedules.values()
-        spacing = max(schedule.duration + 2 * schedule.period for schedule in schedules)
+        spacing = max(
+            schedule.duration + _PERIODS_BETWEEN_EPISODES * schedule.period for schedule in schedules
+        )
         self._warm_up_count = max(schedule.warm_up_episodes for schedule in schedules)
         self._count = self._warm_up_count + self._judged_episode_count(start, spacing)
         self._episode_ends = start + spacing * np.arange(1, self._count + 1)[:, None]

@@ -34,7 +34,11 @@ def qualify(*names, text=PLANT, **options):
 
 def leave_out_budget_term(monkeypatch, term):
     all_recipes = model.recipes
-    monkeypatch.setattr(model, "recipes", lambda *given: [r for r in all_recipes(*given) if r.name != term])
+
+    def other_recipes(*arguments, **options):
+        return [recipe for recipe in all_recipes(*arguments, **options) if recipe.name != term]
+
+    monkeypatch.setattr(model, "recipes", other_recipes)
 
 
 def test_the_real_pipeline_passes_and_the_figures_are_those_of_the_datasheets():
