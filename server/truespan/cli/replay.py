@@ -3,7 +3,7 @@
 import sys
 import threading
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from truespan_edge.errors import Failure
 
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from ..storage.store import Store
 
 EXAMPLE = "truespan replay examples/plant.toml examples/log.csv"
+
+_MAX_FINDINGS_SHOWN = 20
 
 
 def command(
@@ -68,10 +70,14 @@ def command(
     channels = [name for name, each in plant.channels.items() if each.device in devices or not each.device]
     with Store(data) as store:
         summaries = summarise(store, channels, Span(*survey.span))
+        for name, summary in summaries.items():
+            summary["score"] = server.pipeline.score(name).share
+            summary["findings"] = server.pipeline.findings(name)
         if as_json:
             print_json({"channels": summaries, "jumps": list(survey.jumps)})
         else:
             print_table(summary_table(summaries))
+            _print_findings(summaries)
             _print_footer(plant, data)
         feed = find_feed(server.outputs)
         if feed:
@@ -84,10 +90,23 @@ def _warn_of_absent_devices(plant: "Plant", present: set[str]) -> None:
         print(f"Left out, because the log has none of their columns: {absent}", file=sys.stderr)
 
 
+def _print_findings(summaries: dict[str, dict[str, Any]]) -> None:
+    findings = [
+        f"{name}: {finding}" for name, summary in summaries.items() for finding in summary["findings"]
+    ]
+    if findings:
+        print("", *findings[:_MAX_FINDINGS_SHOWN], sep="\n")
+    if len(findings) > _MAX_FINDINGS_SHOWN:
+        print(f"--json gives {counted(len(findings) - _MAX_FINDINGS_SHOWN, 'more finding')}.")
+
+
 def _print_footer(plant: "Plant", folder: Path) -> None:
     site = plant.site
     basis = f"statistical, at {site.confidence * 100:g} %" if site.method == "statistical" else site.method
-    print(f"\nBounds are {basis}. For every reading: truespan export readings --data {folder}")
+    print(
+        "\nThe score is how often an interval held the next sample. It tests noise and hold, not datasheets."
+    )
+    print(f"Bounds are {basis}. For every reading: truespan export readings --data {folder}")
 
 
 def _finish_feeding(feed: "Feed", store: "Store", stop: threading.Event) -> None:

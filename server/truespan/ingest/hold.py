@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..alarms.detectors.segments import Segments
+from ..alarms.detectors.segments import LENGTH, Segments
 from ..alarms.detectors.series_index import SeriesIndex
 from ..alarms.revision import readings_of, replace_terms
-from ..budget.hold import FIRST_FACTOR, HoldState, predict
+from ..budget.hold import FIRST_FACTOR, advance_averages, averages_within, learn_factors
 from ..budget.model import LIMIT, SD
 from ..live.scores import Scores
 from ..metrology.arrays import Flags, Floats, Integers, concatenated_ranges
@@ -26,9 +26,9 @@ from ..storage.channel_memory import ChannelMemory
 _LEVELS_PER_OCTAVE = 6
 _MAX_LEVEL = 120
 
-# While the Allan sums find nothing beyond the datasheets, only a burst of this many declared sds counts.
-# In a channel's first segment, even that may be chance.
-_BURST_SDS = 3.0
+# While the Allan sums find nothing beyond the datasheets, a reading keeps their interval. The exception is a
+# burst: the fast average of the steps is over this many declared sds. A channel's first segment has none.
+_BURST_SDS = 4.5
 
 # A reading's own white noise shows in the step that led to it, and so is easier to predict than the next
 # step. For white noise, the predicted sd would be this much too large.
@@ -60,50 +60,60 @@ class AdaptiveHold:
         self.scores = Scores(memory.array("score.tested"), memory.array("score.held"))
         self._index = index
         self._site = index.plant.site
-        self._state = HoldState(
-            memory.array("hold.fast"), memory.array("hold.slow"), memory.array("hold.factor", FIRST_FACTOR)
-        )
-        self._last_sd = memory.array("hold.last_sd", np.nan)
+        self._averages = memory.array("hold.averages", 0, (2,))
+        self._factor = memory.array("hold.factor", FIRST_FACTOR)
+        self._last_bound = memory.array("hold.last_bound", np.nan, dtype=np.float32)
 
     def apply(self, segments: Segments) -> None:
         """Change the bounds and the measured terms in the segments' block."""
-        block = segments.block
-        prediction = predict(
-            self._state,
-            self._site.confidence,
-            segments.channel,
-            segments.number,
-            segments.is_full,
-            segments.step_sizes,
-        )
-        # From here on, arrays have a row for each new reading, sorted by channel and time.
-        is_new = segments.is_new
-        reading = segments.reading[is_new]
-        window = np.arange(len(block.windows)).repeat(block.windows.count)[reading]
-        sd = prediction.sd[is_new]
-        new_counts = segments.filled - segments.kept
+        steady = self._steady_variances(segments.block)
+        readings, cells, level = self._find_levels(segments, steady)
 
-        steady = self._steady_variances(block)
+        # A step holds the errors of two readings.
+        sds_in_a_step = 2**0.5 * normal_factor(self._site.confidence)
+        step_bounds = segments.spread((sds_in_a_step * np.sqrt(steady.total)).astype(np.float32), np.nan)
+        step_bounds.ravel()[cells] *= _ratio_of(level)
+        self._score(segments, step_bounds)
+
+        if level.any():
+            level_by_reading = np.zeros(len(segments.block.readings), np.int8)
+            level_by_reading[readings] = level
+            self._rebudget(segments.block, steady, level_by_reading)
+
+    def _find_levels(self, segments: Segments, steady: _Steady) -> tuple[Integers, Integers, Integers]:
+        """Return the readings that do not keep the steady terms, their cells, and the level of each."""
         steady_sd = np.sqrt(steady.total)
-        is_as_declared = steady.noise + steady.extrapolation == 0
-        least_that_counts = np.where(steady_sd > 0, is_as_declared * _BURST_SDS * steady_sd, np.inf)
-        rows = np.flatnonzero(sd >= least_that_counts[window])
-        is_young = (segments.number == 0).repeat(new_counts)[rows]
-        rows = rows[~(is_young & is_as_declared[window[rows]])]
+        is_measured = steady.noise + steady.extrapolation > 0
+        least_burst = np.where(steady_sd > 0, ~is_measured * _BURST_SDS * steady_sd, np.inf)
+        before = advance_averages(self._averages, segments.channel, segments.is_full, segments.step_sizes)
 
-        declared_sd = np.sqrt(steady.declared)[window[rows]]
-        white_sd = np.sqrt(steady.declared + _SHARE_OF_NOISE_KEPT**2 * steady.noise)[window[rows]]
-        floor = np.clip(_NOISE_PER_MEAN_STEP * prediction.slow_average[is_new][rows], declared_sd, white_sd)
+        # An average is no larger than the largest of its parts. So most segments of a channel that is as
+        # declared need no closer look.
+        rows = np.flatnonzero(np.maximum(segments.largest_step, before[:, 0]) >= segments.least(least_burst))
+        sizes = segments.step_sizes[rows]
+        averages = averages_within(before[rows], segments.number[rows], sizes)
+        scale = averages.scale()
+        teaches = segments.is_full[rows] & is_measured[segments.window(rows)]
+        factor = learn_factors(
+            self._factor, self._site.confidence, segments.channel[rows], teaches, scale, sizes
+        )
+
+        # From here on, arrays have a row for each reading.
+        row, column = np.nonzero(segments.is_new[rows])
+        cells = rows[row] * LENGTH + column
+        readings = segments.reading.ravel()[cells]
+        window = segments.window_of_reading[readings]
+        after_step = row * (LENGTH + 1) + column + 1
+        is_settled = segments.number[rows] > 0
+        is_burst = (averages.fast.ravel()[after_step] >= least_burst[window]) & is_settled[row]
+        changes = is_measured[window] | is_burst
+
         white_share = steady.noise / np.where(steady_sd > 0, steady.total, 1)
-        predicted = sd[rows] * (1 - _SAVING_IF_WHITE * white_share)[window[rows]]
-        final_sd = steady_sd[window]
-        level = _level_of(np.maximum(predicted, floor) / final_sd[rows])
-        final_sd[rows] *= _ratio_of(level)
-        self._score(segments, final_sd)
-
-        level_by_reading = np.zeros(len(block.readings), np.int8)
-        level_by_reading[reading[rows]] = level
-        self._rebudget(block, steady, level_by_reading)
+        sd = scale.ravel()[after_step] * factor[row] * (1 - _SAVING_IF_WHITE * white_share)[window]
+        white_sd = np.sqrt(steady.declared + _SHARE_OF_NOISE_KEPT**2 * steady.noise)
+        floor = np.minimum(_NOISE_PER_MEAN_STEP * averages.slow.ravel()[after_step], white_sd[window])
+        sd = np.maximum(np.maximum(sd, floor), np.sqrt(steady.declared)[window])
+        return readings[changes], cells[changes], _level_of(sd[changes] / steady_sd[window[changes]])
 
     def _steady_variances(self, block: Block) -> _Steady:
         variances = block.windows.terms[:, SD].astype(float) ** 2
@@ -119,20 +129,26 @@ class AdaptiveHold:
             extrapolation=total(index.is_hold & index.is_measured),
         )
 
-    def _score(self, segments: Segments, sd: Floats) -> None:
-        """Test each new reading against the bound of the one before. A step holds the errors of both."""
+    def _score(self, segments: Segments, bounds: NDArray[np.float32]) -> None:
+        """Test each new step against the bound of the reading before it. Other cells have the bound NaN."""
         first_rows = np.flatnonzero(np.diff(segments.channel, prepend=-1))
         channels = segments.channel[first_rows]
         count = np.add.reduceat(segments.filled - segments.kept, first_rows)
-        first = count.cumsum() - count
-        sd_before = np.roll(sd, 1)
-        sd_before[first] = self._last_sd[channels]
-        is_untested = np.isnan(sd_before[first])  # the first reading that a channel ever gives
-        self._last_sd[channels] = sd[first + count - 1]
+        first_cells = first_rows * LENGTH + segments.kept[first_rows]
+        last_cells = first_cells + count - 1
 
-        bound = 2**0.5 * normal_factor(self._site.confidence) * sd_before
-        is_held = segments.step_sizes[segments.is_new] <= bound
-        self.scores.add(channels, count - is_untested, np.add.reduceat(is_held, first, dtype=np.int64))
+        bounds = bounds.ravel()
+        bounds_before = np.roll(bounds, 1)
+        bounds_before[(last_cells + 1) % len(bounds)] = np.nan
+        bounds_before[first_cells] = self._last_bound[channels]
+        is_first_ever = np.isnan(self._last_bound[channels])
+        self._last_bound[channels] = bounds[last_cells]
+
+        is_held = segments.step_sizes.ravel() <= bounds_before
+        held_by_row = np.einsum("ij->i", is_held.view(np.uint8).reshape(-1, LENGTH))
+        self.scores.add(
+            channels, count - is_first_ever, np.add.reduceat(held_by_row, first_rows, dtype=np.int64)
+        )
 
     def _rebudget(self, block: Block, steady: _Steady, level: NDArray[np.int8]) -> None:
         """Work out a budget for every level that a window spans, and give each reading that of its level."""

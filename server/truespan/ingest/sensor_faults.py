@@ -1,4 +1,4 @@
-"""Explains a `sensor` alarm. A device reports only the sample that raised it, and the rest follows from that."""
+"""Explains a `sensor` alarm. A device reports only the sample that raised it, and the cause follows."""
 
 import math
 from typing import NamedTuple

@@ -16,7 +16,7 @@ def events(store: Store, channel: str, span: Span = ALWAYS) -> Iterator[Event]:
 
 
 def evidence(store: Store, channel: str, span: Span, limit: int) -> list[Event]:
-    """Return the latest raisings of a channel's health alarms whose evidence touches the span, oldest first."""
+    """Return a channel's latest health alarms whose evidence touches the span, oldest first."""
     where = "channel = ? AND time >= ? AND since <= ?"
     query = f"SELECT * FROM event WHERE {where} ORDER BY time DESC LIMIT ?"
     rows = store.db.execute(query, [channel, *span, limit]).fetchall()

@@ -21,6 +21,7 @@ from ...plant.amounts import Scale
 from ...storage.blocks import Columns, Quality
 from ..revision import lower_quality
 from ..wording import duration
+from .latch import SampleCounter
 from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observations, is_sampled
 from .segments import LENGTH, Segments
 
@@ -62,8 +63,8 @@ class FrozenDetector:
 
         memory = context.memory
         kinds = (len(_SPELL_WIDTHS),)
-        self._lively = memory.array("frozen.lively", dtype=np.int64)  # how many segments were lively
-        self._repeating = memory.array("frozen.repeating", dtype=np.int64)  # and of those, had a repeat
+        self._lively = SampleCounter(memory.array("frozen.lively", dtype=np.int64))
+        self._repeating = SampleCounter(memory.array("frozen.repeating", dtype=np.int64))  # of the lively
         self._longest = memory.array("frozen.longest", 0, kinds, np.int64)
         self._length = memory.array("frozen.length", 0, kinds, np.int64)  # of the present spell
         self._low = memory.array("frozen.low", np.inf, kinds)
@@ -74,31 +75,33 @@ class FrozenDetector:
 
     def detect(self, observations: Observations) -> Iterator[AlarmCondition]:
         segments = observations.segments
-        if segments is None:
+        if segments is None or not (segments.is_full.any() or self._latch.active.any()):
             return
         was_frozen = self._latch.active.copy()
         rows = np.flatnonzero(segments.is_full & self._is_watched[segments.channel])
         channel = segments.channel[rows]
         quiet = _find_quiet(segments, rows, self._rest_band[channel])
 
-        # A channel that moves in every segment, as most do, needs no more than a count.
-        needs_following = was_frozen | self._length[:, -1].astype(bool)
-        needs_following[channel[np.isfinite(quiet.low)]] = True
-        is_only_counted = ~needs_following[channel] & quiet.is_lively
-        np.add.at(self._lively, channel[is_only_counted], 1)
-        np.add.at(self._repeating, channel[is_only_counted & quiet.has_repeat], 1)
-        followed = np.flatnonzero(needs_following[channel])
+        needed = self._length_of_a_first_freeze(channel, quiet)
+
+        # A segment matters only if it is quiet, or may end a spell. Most are neither.
+        is_quiet = np.isfinite(quiet.low)
+        has_spell = was_frozen | self._length[:, -1].astype(bool)
+        follows_quiet = np.where(np.diff(channel, prepend=-1), has_spell[channel], np.roll(is_quiet, 1))
+        followed = np.flatnonzero(is_quiet | follows_quiet)
 
         is_frozen_after = np.zeros(len(segments.channel), bool)
         for turn in rounds(channel[followed]):
             these = followed[turn]
-            yield from self._follow(segments, rows[these], quiet[these])
+            yield from self._follow(segments, rows[these], quiet[these], needed[these])
             is_frozen_after[rows[these]] = self._latch.active[channel[these]]
         if was_frozen.any() or is_frozen_after.any():
             self._mark(segments, was_frozen, is_frozen_after)
 
-    def _follow(self, segments: Segments, rows: Integers, quiet: _Quiet) -> Iterator[AlarmCondition]:
-        """Add one segment to each of some channels."""
+    def _follow(
+        self, segments: Segments, rows: Integers, quiet: _Quiet, least: Floats
+    ) -> Iterator[AlarmCondition]:
+        """Add one segment to each of some channels. A freeze has at least `least` segments."""
         channel = segments.channel[rows]
         own_low, own_high, own_step = (column[:, None] for column in (quiet.low, quiet.high, quiet.step))
         low = np.minimum(self._low[channel], own_low)
@@ -115,10 +118,10 @@ class FrozenDetector:
         self._low[channel] = np.where(goes_on, low, np.where(begins, own_low, np.inf))
         self._high[channel] = np.where(goes_on, high, np.where(begins, own_high, -np.inf))
         self._step[channel] = np.where(goes_on, step, np.where(begins, own_step, np.inf))
-        self._lively[channel] += quiet.is_lively
-        self._repeating[channel] += quiet.is_lively & quiet.has_repeat
 
-        is_too_long = (length >= self._length_of_a_freeze(channel)) & ~self._is_at_rest(channel)
+        longest = self._longest[channel]
+        needed = np.maximum(np.where(longest, _TIMES_LONGEST * (longest + _SPELL_MARGIN), 0), least[:, None])
+        is_too_long = (length >= needed) & ~self._is_at_rest(channel)
         has_ended = ~goes_on[np.arange(len(rows)), self._kind[channel]]
 
         for row in np.flatnonzero(np.where(was_frozen, has_ended, is_too_long.any(axis=1))).tolist():
@@ -128,14 +131,16 @@ class FrozenDetector:
                 kind = int(is_too_long[row].argmax())
                 yield self._raise(segments, int(rows[row]), kind)
 
-    def _length_of_a_freeze(self, channel: Integers) -> Floats:
-        lively = self._lively[channel, None]
-        is_coarse = self._repeating[channel, None] > _COARSE_SHARE * lively
+    def _length_of_a_first_freeze(self, channel: Integers, quiet: _Quiet) -> Floats:
+        """Count new segments. Return, as of each, how long a spell must be if the channel has had none."""
+        never = np.zeros(len(channel), bool)
+        lively = self._lively.add(channel, quiet.is_lively.astype(np.int64), reset=never)
+        repeating = self._repeating.add(
+            channel, (quiet.is_lively & quiet.has_repeat).astype(np.int64), reset=never
+        )
+        is_coarse = repeating > _COARSE_SHARE * lively
         has_moved = lively >= np.where(is_coarse, _MIN_LIVELY_IF_COARSE, _MIN_SEGMENTS_IF_FINE)
-        longest = self._longest[channel]
-        by_past = np.where(longest, _TIMES_LONGEST * (longest + _SPELL_MARGIN), 0)
-        least = np.where(is_coarse, _MIN_SPELL_IF_COARSE, _MIN_SEGMENTS_IF_FINE)
-        return np.where(has_moved, np.maximum(by_past, least), np.inf)
+        return np.where(has_moved, np.where(is_coarse, _MIN_SPELL_IF_COARSE, _MIN_SEGMENTS_IF_FINE), np.inf)
 
     def _is_at_rest(self, channel: Integers) -> Flags:
         band = self._rest_band[channel, None]
@@ -180,7 +185,12 @@ def _find_quiet(segments: Segments, rows: Integers, rest_band: Floats) -> _Quiet
     # A quiet segment has three different values at most. So two of its first four must be equal.
     a, b, c, d = segments.values[rows, :4].T
     has_repeat = (a == b) | (a == c) | (a == d) | (b == c) | (b == d) | (c == d)
-    candidates = np.flatnonzero(has_repeat)
+    # And none of its steps is much smaller than its largest.
+    least_step = segments.largest_step[rows] / _SPELL_WIDTHS[-1]
+    has_small_step = np.zeros(len(rows), bool)
+    for size in segments.step_sizes[rows, 1:7].T:
+        has_small_step |= (size > 0) & (size < least_step)
+    candidates = np.flatnonzero(has_repeat & ~has_small_step)
     values = segments.values[rows[candidates]]
     sizes = segments.step_sizes[rows[candidates], 1:]
     low = values.min(axis=1)

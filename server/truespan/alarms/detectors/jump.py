@@ -69,7 +69,7 @@ class JumpDetector:
         segments = observations.segments
         if segments is None:
             return
-        largest = segments.step_sizes.max(axis=1)
+        largest = segments.largest_step.astype(float)
         leaps = self._find_leaps(segments, largest)
         is_lone, is_unconfirmed = self._judge_by_next_reading(segments, leaps)
         is_new = segments.is_new.ravel()[leaps.cell]
@@ -208,9 +208,7 @@ class JumpDetector:
         value = origin + self._step[number]
         seconds = abs(self._seconds[number])
         if np.isnan(max_rate := self._max_rate[number]):
-            reason = f"it has never made a step of more than {1 / _TIMES_LARGEST:.0%} of that".replace(
-                "%", " %"
-            )
+            reason = f"it has never made a step of more than {100 / _TIMES_LARGEST:.0f} % of that"
         else:
             reason = f"its max_rate allows {max_rate * seconds:.3g} {channel.unit}"
         detail = f"it jumped from {origin:.6g} to {value:.6g} {channel.unit} in {duration(seconds)}; {reason}"

@@ -39,7 +39,7 @@ class Pieces(Columns):
 
 
 def pieces_of_segments(segments: Segments, rows: Integers) -> Pieces:
-    steps = segments.steps[rows].astype(np.float32)
+    steps = segments.steps[rows]
     sizes = np.abs(steps[:, 1:] - steps[:, :-1])
     sizes.sort(axis=1)
     sd = sizes[:, sizes.shape[1] // 2].astype(float) / _MEDIAN_PER_SD
@@ -58,7 +58,7 @@ def pieces_of_segments(segments: Segments, rows: Integers) -> Pieces:
 def smallest_steps(segments: Segments, rows: Integers) -> Floats:
     """Return the smallest step of each segment that is not zero, or 0 if it has none."""
     sizes = segments.step_sizes[rows]
-    smallest = np.where(sizes > 0, sizes, np.inf).min(axis=1)
+    smallest = np.where(sizes > 0, sizes, np.inf).min(axis=1).astype(float)
     return np.where(np.isinf(smallest), 0, smallest)
 
 

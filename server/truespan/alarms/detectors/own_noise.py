@@ -75,10 +75,8 @@ class OwnNoise:
         for regime in _REGIMES:
             own = self._own[channel, regime]
             expected = self._expected[channel, regime]
-            if (
-                self._pieces_learnt[channel, regime] >= _PIECES_IN_MEDIAN / 2
-                and own > _TIMES_EXPECTED * expected > 0
-            ):
+            is_known = self._pieces_learnt[channel, regime] >= _PIECES_IN_MEDIAN / 2
+            if is_known and own > _TIMES_EXPECTED * expected > 0:
                 return own, expected
         return None
 
@@ -86,17 +84,18 @@ class OwnNoise:
         """Learn from some pieces. Return the own noise as it was known before each."""
         own = self.of(lessons.channel, lessons.regime)
         is_learning = np.zeros(len(self._own), bool)
-        is_learning[lessons.channel[self.is_learning(lessons.channel, lessons.regime) & (lessons.sd > 0)]] = (
-            True
-        )
+        is_learning[lessons.channel[self._teaches(lessons)]] = True
         rows = np.flatnonzero(is_learning[lessons.channel])
         for turn in rounds(lessons.channel[rows]):
             these = lessons[rows[turn]]
             own[rows[turn]] = known = self.of(these.channel, these.regime)
-            teaches = self.is_learning(these.channel, these.regime) & (these.sd > 0)
+            teaches = self._teaches(these)
             if teaches.any():
                 self._learn_one_each(these[teaches], known[teaches])
         return own
+
+    def _teaches(self, lessons: Lessons) -> Flags:
+        return self.is_learning(lessons.channel, lessons.regime) & (lessons.sd > 0)
 
     def _learn_one_each(self, lessons: Lessons, known: Floats) -> None:
         # A fault must not be learnt. So noisy pieces are left out, and several of them end the learning.

@@ -8,10 +8,12 @@ however the readings were divided into windows and batches.
 Bad readings are left out. So are summaries, which have no samples.
 """
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...metrology.arrays import Flags, Floats, Integers, concatenated_ranges
 from ...storage.blocks import Block, Quality
@@ -20,6 +22,7 @@ from .series_index import SeriesIndex
 
 LENGTH = 32
 _MAX_PERIODS_IN_A_STEP = 3.5  # A change across a longer gap says nothing about one period.
+_MAX_STEP = 1e37  # so that a sum of a few steps fits in 32 bits
 _LOOK_BACK = 2  # how many readings before each segment are known
 
 
@@ -40,13 +43,26 @@ class Segments:
     kept: Integers  # how many of those are from earlier batches
     before: Floats  # the two readings before its first
     time_before: Integers  # of the channel's last reading before this block
+    largest_step: NDArray[np.float32]
 
     # A row for each segment, and a column for each cell:
     values: Floats
-    steps: Floats  # the reading less the one before it, or 0 after a gap
-    step_sizes: Floats  # their absolute values
+    steps: NDArray[np.float32]  # the reading less the one before it, or 0 after a gap
+    step_sizes: NDArray[np.float32]  # their absolute values
     reading: Integers  # its row in the block's readings, if it is new
-    is_new: Flags
+
+    # The cells in order, as stretches that each come from one window. The others have the window -1.
+    stretch_window: Integers
+    stretch_length: Integers
+
+    @functools.cached_property
+    def is_new(self) -> Flags:
+        return self.reading < len(self.block.readings)
+
+    @functools.cached_property
+    def window_of_reading(self) -> NDArray[np.int32]:
+        count = self.block.windows.count
+        return np.arange(len(count), dtype=np.int32).repeat(count)
 
     @property
     def is_full(self) -> Flags:
@@ -62,7 +78,16 @@ class Segments:
 
     def window(self, rows: Any) -> Any:
         """Return the rows, in the block's windows, of the last reading of these segments."""
-        return np.searchsorted(self.block.windows.count.cumsum(), self.last_reading(rows), "right")
+        return self.window_of_reading[self.last_reading(rows)]
+
+    def spread(self, by_window: NDArray[Any], otherwise: float) -> NDArray[Any]:
+        """Return a matrix in which each new cell has the value of its window."""
+        by_stretch = np.where(self.stretch_window >= 0, by_window[self.stretch_window], otherwise)
+        return by_stretch.repeat(self.stretch_length).reshape(-1, LENGTH)
+
+    def least(self, by_window: Floats) -> NDArray[np.float32]:
+        """Return for each segment the least value among the windows of its new cells."""
+        return _reduce_rows(np.minimum, self.spread(by_window.astype(np.float32), np.inf))
 
 
 class _Runs(NamedTuple):
@@ -71,7 +96,7 @@ class _Runs(NamedTuple):
     channel: Integers
     first: Integers
     length: Integers
-    period: Floats
+    window: Integers
 
 
 class Segmenter:
@@ -129,9 +154,11 @@ class Segmenter:
         first_cell = np.empty_like(length)
         first_cell[order] = length.cumsum() - length
         run_cells = first_cell[len(channels) : -len(channels)]
-        follows_gap.ravel()[run_cells] = self._follows_gap(readings.time, runs, first_runs)
+        follows_gap.ravel()[run_cells] = self._follows_gap(block, runs, first_runs)
         steps = _steps(values, before, last_rows)
         steps[follows_gap] = 0
+        step_sizes = np.abs(steps)
+        no_window = np.full(len(channels), -1)
         segments = Segments(
             block=block,
             channel=channels.repeat(row_count),
@@ -142,9 +169,11 @@ class Segmenter:
             time_before=self._last_time[channels].repeat(row_count),
             values=values,
             steps=steps,
-            step_sizes=np.abs(steps),
+            step_sizes=step_sizes,
+            largest_step=_reduce_rows(np.maximum, step_sizes),
             reading=source,
-            is_new=source < len(readings),
+            stretch_window=np.concatenate((no_window, runs.window, no_window))[order],
+            stretch_length=length,
         )
 
         is_closed = (empty == 0)[:, None]
@@ -158,35 +187,45 @@ class Segmenter:
         self._last_time[channels] = readings.time[runs.first[last_runs] + runs.length[last_runs] - 1]
         return segments
 
-    def _follows_gap(self, time: Integers, runs: _Runs, first_runs: Integers) -> Flags:
+    def _follows_gap(self, block: Block, runs: _Runs, first_runs: Integers) -> Flags:
+        time = block.readings.time
+        period = self._index.interval[block.windows.series[runs.window]]
         previous_end = np.roll(time[runs.first + runs.length - 1], 1)
         previous_end[first_runs] = self._last_time[runs.channel[first_runs]]
         elapsed = time[runs.first] - previous_end
-        return np.asarray(np.abs(elapsed) > _MAX_PERIODS_IN_A_STEP * 1e9 * runs.period)
+        return np.asarray(np.abs(elapsed) > _MAX_PERIODS_IN_A_STEP * 1e9 * period)
 
     def _find_runs(self, block: Block) -> _Runs:
         windows = block.windows
         channel = np.where(windows.is_summary, -1, self._index.channels_of(windows))
         first = windows.count.cumsum() - windows.count
-        period = self._index.interval[windows.series]
+        window = np.arange(len(windows))
         if windows.quality.max() == Quality.BAD:
             is_bad = block.readings.quality == Quality.BAD
             window_starts = first
             first = np.union1d(window_starts, np.flatnonzero(np.diff(is_bad)) + 1)
             window = np.searchsorted(window_starts, first, "right") - 1
             channel = np.where(is_bad[first], -1, channel[window])
-            period = period[window]
         length = np.diff(first, append=len(block.readings))
         rows = np.flatnonzero(channel >= 0)
         rows = rows[np.argsort(channel[rows], kind="stable")]
-        return _Runs(channel[rows], first[rows], length[rows], period[rows])
+        return _Runs(channel[rows], first[rows], length[rows], window[rows])
 
 
-def _steps(values: Floats, before: Floats, last_rows: Integers) -> Floats:
-    steps = np.empty_like(values)
-    np.subtract(values.ravel()[1:], values.ravel()[:-1], out=steps.ravel()[1:])
-    steps[:, 0] = values[:, 0] - before[:, -1]
+def _steps(values: Floats, before: Floats, last_rows: Integers) -> NDArray[np.float32]:
+    steps = np.empty(values.shape, np.float32)
+    with np.errstate(over="ignore"):
+        np.subtract(values.ravel()[1:], values.ravel()[:-1], out=steps.ravel()[1:], casting="same_kind")
+        steps[:, 0] = values[:, 0] - before[:, -1]
     last_steps = steps[last_rows]
     last_steps[np.isnan(last_steps)] = 0
     steps[last_rows] = last_steps
-    return steps
+    return np.clip(steps, -_MAX_STEP, _MAX_STEP, out=steps)
+
+
+def _reduce_rows(function: np.ufunc, matrix: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Reduce each row. For rows as short as these, halving them again and again is the fastest way."""
+    flat = matrix.ravel()
+    while len(flat) > len(matrix):
+        flat = function(flat[0::2], flat[1::2])
+    return flat

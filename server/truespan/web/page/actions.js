@@ -31,54 +31,81 @@ export function operatorField() {
   );
 }
 
-/** Asks the server to apply an action to the alarms, and shows the reason if that fails. */
-export async function performAction(action, alarms, extras = {}) {
+/** Runs `send`, which is given the operator's name, and shows the reason if it fails. */
+async function request(label, send) {
   const refusal = document.getElementById("refusal");
-  const remaining = alarms.map(({ alarm, subject }) => ({ alarm, subject }));
-  const who = localStorage.getItem("operator") ?? "";
   patch(refusal);
   try {
-    while (remaining.length)
-      await post(`alarms/${action}`, { alarms: remaining.splice(0, MAX_ALARMS_PER_REQUEST), who, ...extras });
+    await send(localStorage.getItem("operator") ?? "");
   } catch (error) {
     patch(
       refusal,
-      el("span", el("b", `${LABELS[action]} failed: `), error.message),
+      el("span", el("b", `${label} failed: `), error.message),
       el("button", { onclick: () => patch(refusal) }, "Dismiss"),
     );
   }
 }
 
-/** Opens the dialog that asks why, and for how long, before an alarm is shelved or taken out of service. */
-export function confirmHiding(action, alarm) {
-  const shelving = action === "shelve";
+/** Asks the server to apply an action to the alarms. */
+export function performAction(action, alarms, extras = {}) {
+  const remaining = alarms.map(({ alarm, subject }) => ({ alarm, subject }));
+  return request(LABELS[action], async (who) => {
+    while (remaining.length)
+      await post(`alarms/${action}`, { alarms: remaining.splice(0, MAX_ALARMS_PER_REQUEST), who, ...extras });
+  });
+}
+
+/** Opens a dialog that asks for a reason, and calls `proceed` with it unless the operator cancels. */
+function askForReason({ title, label, warning, field }, proceed) {
   const note = el("input", { maxlength: 500 });
-  const seconds = el(
-    "select",
-    SHELVE_SECONDS.map((value) => el("option", { value, selected: value === 3600 }, duration(value))),
-  );
   const onsubmit = (event) => {
     event.preventDefault();
     dialog.close();
-    performAction(action, [alarm], { note: note.value, seconds: Number(seconds.value) });
+    proceed(note.value);
   };
   const form = el(
     "form",
     { onsubmit },
-    el("h2", `${alarm.subject}: ${alarmName(alarm.alarm)}`),
-    el(
-      "p.note",
-      `It will call nobody until ${shelving ? "the time is up" : "it is returned to service"}. The journal still records it.`,
-    ),
-    shelving && el("label", "For", seconds),
+    el("h2", title),
+    el("p.note", warning),
+    field,
     el("label", "Reason", note),
     el(
       "div.tools",
-      el("button.primary", LABELS[action]),
+      el("button.primary", label),
       el("button", { type: "button", onclick: () => dialog.close() }, "Cancel"),
     ),
   );
-  const dialog = el("dialog", { "aria-label": LABELS[action], onclose: () => dialog.remove() }, form);
+  const dialog = el("dialog", { "aria-label": label, onclose: () => dialog.remove() }, form);
   document.body.append(dialog);
   dialog.showModal();
+}
+
+/** Asks why, and for how long, before an alarm is shelved or taken out of service. */
+export function confirmHiding(action, alarm) {
+  const shelving = action === "shelve";
+  const seconds = el(
+    "select",
+    SHELVE_SECONDS.map((value) => el("option", { value, selected: value === 3600 }, duration(value))),
+  );
+  const until = shelving ? "the time is up" : "it is returned to service";
+  const question = {
+    title: `${alarm.subject}: ${alarmName(alarm.alarm)}`,
+    label: LABELS[action],
+    warning: `It will call nobody until ${until}. The journal still records it.`,
+    field: shelving && el("label", "For", seconds),
+  };
+  askForReason(question, (note) => performAction(action, [alarm], { note, seconds: Number(seconds.value) }));
+}
+
+/** Asks why, before what was learnt about a channel is reset. */
+export function confirmRelearning(channel) {
+  const question = {
+    title: channel,
+    label: "Learn again",
+    warning: "Its next readings will count as its normal behaviour. Do this only while the sensor is sound.",
+  };
+  askForReason(question, (note) =>
+    request(question.label, (who) => post("relearn", { channels: [channel], who, note })),
+  );
 }

@@ -6,12 +6,14 @@ import { get } from "./api.js";
 import { budgetChart, methodCards, termsTable } from "./budget.js";
 import { el, emptyNotice, panel, patch } from "./dom.js";
 import { day, dateAndTime, NO_VALUE, significant, withUnit, sentenceCase } from "./format.js";
+import { healthReport } from "./health.js";
 import { channelLink, download, link } from "./links.js";
 import { live, now } from "./live.js";
 import { spanEnds, fixedSpanLink, spanControls, parseSpan } from "./span.js";
 import { channelStatus, meter, status, readingValue } from "./symbols.js";
 import { trendChart } from "./trend.js";
 
+const MAX_TWINS = 4;
 const DOWNLOADS = {
   readings: "Readings",
   accuracy: "Accuracy",
@@ -100,6 +102,8 @@ export function channelView(parameters, signal) {
   const controls = el("div.tools");
   const downloads = el("div.tools");
   const terms = el("div");
+  const health = el("div");
+  const healthPanel = panel("Health", null, health);
   const historyWarning = el("div");
   const alarms = alarmTable((alarm) =>
     alarm.alarm === "offline" ? alarm.subject === channel.device : alarm.subject === name,
@@ -120,6 +124,8 @@ export function channelView(parameters, signal) {
             : emptyNotice("The latest reading has no budget."),
         );
         patch(head, summary(channel, detail));
+        patch(health, healthReport(channel, detail));
+        healthPanel.hidden = !health.hasChildNodes();
       } catch (error) {
         patch(terms, emptyNotice(`The budget cannot be read: ${error.message}.`));
       }
@@ -136,6 +142,7 @@ export function channelView(parameters, signal) {
           trouble: error.message,
         }),
       );
+      history.twins = await twinTrends(history);
       if (requestedSpan !== span || signal.aborted) return;
       patch(
         historyWarning,
@@ -148,6 +155,16 @@ export function channelView(parameters, signal) {
     },
     () => historyInterval(span),
   );
+
+  /** The trends of the channels that this one is compared with. They are the evidence of a drift. */
+  async function twinTrends({ start, end, trend, evidence }) {
+    const drifts = trend?.quality.includes("drifting") || evidence?.some(({ alarm }) => alarm === "drift");
+    if (!drifts) return [];
+    const known = detail.reading ? detail : await get("channel", { channel: name }).catch(() => ({}));
+    const twins = (known.compared_with ?? []).slice(0, MAX_TWINS);
+    const requests = twins.map((twin) => get("history", { channel: twin, start, end, points: 1000 }));
+    return (await Promise.allSettled(requests)).map(({ value }) => value).filter(Boolean);
+  }
 
   function drawControls() {
     patch(controls, spanControls(name, span, shown));
@@ -178,6 +195,7 @@ export function channelView(parameters, signal) {
     head,
     panel("Trend", controls, historyWarning, trend),
     alarms.node,
+    healthPanel,
     el(
       "div.pairs",
       panel("Error budget of the latest reading", null, terms),

@@ -122,7 +122,7 @@ export function describeAlarm(event) {
   const parts = [
     number && withUnit(number, unit),
     probability != null && `${describeProbability(probability)} likely past the limit`,
-    sensor && wasRaised && value == null && "no valid reading",
+    sensor && wasRaised && value == null && !detail && "no valid reading",
     detail,
   ];
   return parts.filter(Boolean).join(" · ");

@@ -1,5 +1,5 @@
-// The trend chart: a channel's readings over time, with the band that holds the true value, alarm limits and
-// gaps.
+// The trend chart: a channel's readings over time, with the band that holds the true value, alarm limits,
+// gaps, and the evidence of its health alarms.
 
 import { chart, colour, edge, legendItem, line, painter, timeAxis, valueAxis } from "./chart.js";
 import { el } from "./dom.js";
@@ -17,8 +17,9 @@ import { alarmName } from "./symbols.js";
 const GOOD_QUALITIES = [null, "good", "summary"];
 
 /** The data, and the limits that are near enough to show without flattening them. */
-function valueRange(trend, limits) {
-  const values = [trend.least, trend.greatest, trend.true_low, trend.true_high]
+function valueRange({ trend, twins }, limits) {
+  const twinMeans = twins.map((twin) => twin.trend.mean);
+  const values = [trend.least, trend.greatest, trend.true_low, trend.true_high, ...twinMeans]
     .flat()
     .filter((item) => item != null);
   const [least, greatest] = values.length ? [Math.min(...values), Math.max(...values)] : [0, 1];
@@ -44,10 +45,12 @@ export function trendChart(channel, signal, zoom) {
     const figures = shownHistory.step
       ? `read ${between(least[index], greatest[index])} · true ${between(reading.true_low, reading.true_high)}`
       : withUnit(valueAndBound(reading).join(" "), unit);
+    const evidence = shownHistory.evidence.filter(({ start, end }) => start <= instant && instant <= end);
     return [
       dateAndTime(time[index]),
       reading.value != null && figures,
       !GOOD_QUALITIES.includes(quality[index]) && sentenceCase(quality[index]),
+      ...evidence.map(({ alarm, detail }) => `${alarmName(alarm)}: ${detail}`),
     ]
       .filter(Boolean)
       .join(" · ");
@@ -57,6 +60,29 @@ export function trendChart(channel, signal, zoom) {
     context.fillStyle = colour("gap");
     for (const { start, end } of shownHistory.gaps)
       context.fillRect(x(start), 0, Math.max(2, x(end) - x(start)), height);
+  });
+
+  const paintEvidence = painter((context, { x, height }) => {
+    Object.assign(context, { font: `12px ${colour("font")}`, textAlign: "right", textBaseline: "top" });
+    shownHistory.evidence.forEach(({ alarm, start, end }, index) => {
+      context.fillStyle = colour("evidence");
+      context.fillRect(x(start), 0, Math.max(2, x(end) - x(start)), height);
+      context.fillStyle = colour("text");
+      context.fillText(alarmName(alarm), x(end) - 3, 3 + 14 * (index % 3));
+    });
+  });
+
+  const paintTwins = painter((context, { x, y }) => {
+    Object.assign(context, { strokeStyle: colour("second"), lineWidth: 1 });
+    for (const { trend } of shownHistory.twins) {
+      const path = new Path2D();
+      trend.mean.forEach((mean, index) => {
+        const point = [x(trend.time[index]), y(mean)];
+        if (mean != null && trend.mean[index - 1] != null) path.lineTo(...point);
+        else if (mean != null) path.moveTo(...point);
+      });
+      context.stroke(path);
+    }
   });
 
   const paintMarks = painter((context, { x, y, width, height }) => {
@@ -86,9 +112,9 @@ export function trendChart(channel, signal, zoom) {
 
   function draw(history) {
     shownHistory = history;
-    const { trend, start, end, step, gaps } = history;
+    const { trend, start, end, step, gaps, evidence, twins } = history;
     if (!trend.time.length) return figure.clear("No readings in this time.");
-    const [low, high] = valueRange(trend, limits);
+    const [low, high] = valueRange(history, limits);
     const limitsOffChart = Object.keys(limits).filter((name) => limits[name] < low || limits[name] > high);
     figure.draw(
       {
@@ -99,13 +125,15 @@ export function trendChart(channel, signal, zoom) {
           { series: [1, 2], fill: colour("band") },
           { series: [3, 4], fill: colour("peaks") },
         ],
-        hooks: { drawAxes: [paintGaps], draw: [paintMarks] },
+        hooks: { drawAxes: [paintGaps, paintEvidence], draw: [paintTwins, paintMarks] },
       },
       [trend.time, trend.true_high, trend.true_low, trend.greatest, trend.least, trend.mean],
       [
         legendItem(step ? `Mean of ${duration(step)}` : "Reading", "trace"),
         step > 0 && legendItem("Least to greatest", "peaks", 10),
         legendItem("True value", "band", 10),
+        twins.length > 0 && legendItem(twins.map((twin) => twin.channel).join(", "), "second", 1),
+        evidence.length > 0 && legendItem("Evidence of an alarm", "evidence", 10),
         gaps.length > 0 && legendItem("Gap", "gap", 10),
         trend.quality.some((item) => !GOOD_QUALITIES.includes(item)) &&
           legendItem("Doubtful or bad", "medium", 4),
