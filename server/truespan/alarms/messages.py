@@ -46,7 +46,8 @@ def _explanation(plant: Plant, event: Event) -> str:
     if event.detail:
         return "; " + " ".join(event.detail.split())
     if event.value is None:
-        return ""
+        is_sensor_failure = event.alarm == "sensor" and event.event == "raised"
+        return "; there is no valid reading" if is_sensor_failure else ""
     channel = plant.channels.get(event.channel)
     if channel and kind_of(event.alarm).value_is_reading:
         return f" at {event.value:.6g} {channel.unit}"

@@ -30,7 +30,7 @@ _WEIGHTS = np.array([0.5, 0.02])
 _SETTLED_STEPS = 512  # after so many, the slow average no longer feels that it began at zero
 
 # The scale is the slow average, kept within these limits.
-_LEAST_SHARE_OF_FAST = 0.75
+_LEAST_SHARE_OF_FAST = 0.9
 _MOST_SHARES_OF_FAST_AND_SLOW = 1.5, 0.4
 
 # The factor turns the scale into the sd of a normal error that has the same bound. For white noise it is 0.9.

@@ -40,6 +40,8 @@ _SAVING_IF_WHITE = 0.08
 _SHARE_OF_NOISE_KEPT = 0.9
 _NOISE_PER_MEAN_STEP = 1.1
 
+_ROUNDING_MARGIN = 1.001
+
 
 class _Steady(NamedTuple):
     """The variances of the terms that show from one sample to the next, with a row for each window."""
@@ -47,6 +49,7 @@ class _Steady(NamedTuple):
     declared: Floats  # noise, quantisation, resolution and extrapolation
     noise: Floats  # measured
     extrapolation: Floats  # measured
+    rounding: Floats  # the part of `declared` that is quantisation and resolution
 
     @property
     def total(self) -> Floats:
@@ -69,10 +72,12 @@ class AdaptiveHold:
         steady = self._steady_variances(segments.block)
         readings, cells, level = self._find_levels(segments, steady)
 
-        # A step holds the errors of two readings.
-        sds_in_a_step = 2**0.5 * normal_factor(self._site.confidence)
-        step_bounds = segments.spread((sds_in_a_step * np.sqrt(steady.total)).astype(np.float32), np.nan)
-        step_bounds.ravel()[cells] *= _ratio_of(level)
+        # A step holds the errors of two readings. A step of one code may come from rounding alone.
+        steady_bound = 2**0.5 * normal_factor(self._site.confidence) * np.sqrt(steady.total)
+        one_code = _ROUNDING_MARGIN * np.sqrt(12 * steady.rounding)
+        step_bounds = segments.spread(np.maximum(steady_bound, one_code).astype(np.float32), np.nan)
+        window = segments.window_of_reading[readings]
+        step_bounds.ravel()[cells] = np.maximum(steady_bound[window] * _ratio_of(level), one_code[window])
         self._score(segments, step_bounds)
 
         if level.any():
@@ -127,6 +132,7 @@ class AdaptiveHold:
             declared=total((index.is_noise | index.is_quantisation | index.is_hold) & ~index.is_measured),
             noise=total(index.is_noise & index.is_measured),
             extrapolation=total(index.is_hold & index.is_measured),
+            rounding=total(index.is_quantisation),
         )
 
     def _score(self, segments: Segments, bounds: NDArray[np.float32]) -> None:
