@@ -90,15 +90,16 @@ def cost(folder):
     in_monitor, in_offline, in_pipeline = [], [], []
     take = timed(plant.take, in_pipeline)
     with (
-        mock.patch.object(HealthMonitor, "detect", timed(HealthMonitor.detect, in_monitor)),
+        mock.patch.object(HealthMonitor, "inspect_sampled", timed(HealthMonitor.inspect_sampled, in_monitor)),
         mock.patch.object(OfflineDetector, "detect", timed(OfflineDetector.detect, in_offline)),
     ):
-        for _ in range(15):
+        for _ in range(67):
             messages = []
             for device in plant.devices.values():
                 messages += device.sample(*random.normal(0, 0.01, (100, 1)))
             take(messages)
-    # The first three seconds are warm-up. The offline alarm is about devices, so it is left out.
+    # The first three seconds are warm-up, and two segments follow.
+    # The offline alarm is about devices, so it is left out.
     alarms_ms = 1e3 * np.mean(np.subtract(in_monitor, in_offline)[3:])
     pipeline_ms = 1e3 * np.mean(in_pipeline[3:])
     print(f"{alarms_ms:.0f} ms a second, of the pipeline's {pipeline_ms:.0f} ms")

@@ -211,6 +211,16 @@ def test_a_channel_shows_its_budget_zooms_and_downloads_what_it_shows(page, site
     assert {(row["channel"], float(row["value"])) for row in rows} == {("tank/level", 5)}
 
 
+def test_a_channel_shows_its_score_and_can_learn_again(page, site):
+    page.goto(f"{site.url}#/channel?name=tank/level")
+    expect(page.locator(".score")).to_contain_text(re.compile(r"100\.0\s% of [\d,]+ samples fell within"))
+    expect(page.get_by_text("It cannot test the datasheets.")).to_be_visible()
+    page.get_by_role("button", name="Learn again").click()
+    page.get_by_label("Reason").fill("new pump")
+    page.keyboard.press("Enter")
+    eventually(lambda: "new pump" in str(site.get("journal")), "the reset in the journal")
+
+
 def test_a_shelved_alarm_leaves_the_annunciator_until_it_is_unshelved(page, site):
     page.goto(f"{site.url}#/alarms")
     page.locator('tr[data-key="hi/tank/level"]').get_by_role("button", name="Shelve").click()

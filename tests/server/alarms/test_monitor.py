@@ -1,51 +1,16 @@
+import re
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 from tests.bench import SECOND, START, Sampler
 from tests.healthy import Healthy
+from tests.server.alarms.plants import GROUP, journal, noise, restarted, seconds, story, text
 from truespan.alarms.kinds import priority_of
 from truespan.plant.references import find_comparisons
 from truespan.service.plant_file import parse_plant
-from truespan.storage.journal import events
 from truespan_edge.errors import BadInput
-
-
-def text(meter="accuracy = 0.1, noise = 0.01", **channels):
-    """Channel z is on a device at 1 Hz, and the others on one at 10 Hz."""
-    lines = [
-        f"instruments.meter = {{ {meter} }}",
-        "devices.d.rate = 10",
-        "devices.e.rate = 1" * ("z" in channels),
-    ]
-    for name, keys in channels.items():
-        usual = f'device = "{"de"[name == "z"]}", unit = "V", range = [-100, 100], chain = ["meter"]'
-        keys = keys if "formula" in keys else ", ".join(filter(None, (usual, keys)))
-        lines.append(f"channels.{name} = {{ {keys} }}")
-    return "\n".join(lines)
-
-
-def journal(plant, alarm=None):
-    found = (event for name in plant.plant.channels for event in events(plant.store, name))
-    return [event for event in found if alarm in (None, event.alarm)]
-
-
-def story(plant, alarm=None):
-    return [(event.channel, event.event) for event in journal(plant, alarm)]
-
-
-def seconds(event):
-    return (event.time - START) / SECOND
-
-
-def noise(sd, count, seed=1):
-    return np.random.default_rng(seed).normal(0, sd, count)
-
-
-def restarted(bench, plant, source):
-    again = bench(source)
-    again.devices = plant.devices
-    return again
 
 
 def test_100_healthy_channels_raise_nothing_in_a_day(bench):
@@ -109,69 +74,6 @@ def test_a_value_that_flickers_between_two_codes_raises_nothing(bench):
     plant.feed(noise(0.001, 36000))
     assert np.median(plant.windows("x").widest) > 0.12
     assert journal(plant) == []
-
-
-GROUP = 'reference.group = "drum"'
-
-
-def drifting(plant, names, off, duration=300):
-    """All see one quick process. From 100 s on, `off` gains 0.01 V a second."""
-    at = np.arange(duration * 10) / 10
-    values = {
-        name: 5 * np.sin(at / 50) + noise(0.01, len(at), n) + (name == off) * np.maximum(at - 100, 0) / 100
-        for n, name in enumerate(names)
-    }
-    slow = values.pop("z", None)
-    for first in range(0, duration, 20):
-        plant.feed(*(each[first * 10 : first * 10 + 200] for each in values.values()), device="d")
-        if slow is not None:
-            plant.feed(slow[first * 10 : first * 10 + 200 : 10], device="e")
-
-
-@pytest.mark.parametrize("off", "xyz")
-def test_drift_names_the_one_of_three_that_is_off_across_devices_and_rates(bench, off):
-    plant = bench(text(x=GROUP, y=GROUP, z=GROUP))
-    drifting(plant, "xyz", off)
-    [event] = journal(plant)
-    assert (event.channel, event.alarm) == (off, "drift")
-    assert 120 < seconds(event) < 190
-    assert event.detail.startswith(f"{off} reads") and "above the median" in event.detail
-
-
-def test_a_device_that_sends_only_summaries_is_judged_too(bench):
-    source = text(x=GROUP, y=GROUP, z=GROUP) + "\ndevices.d.summaries = true\ndevices.d.window = 2"
-    plant = bench(source)
-    drifting(plant, "xyz", "y")
-    assert story(plant) == [("y", "raised")]
-    plant.feed(noise(0.05, 600), noise(0.01, 600), device="d")
-    assert story(plant, "noise") == [("x", "raised")]
-
-
-def test_of_two_it_cannot_tell(bench):
-    plant = bench(text(x=GROUP, y=GROUP))
-    drifting(plant, "xy", "y")
-    assert story(plant) == [("x", "raised"), ("y", "raised")]
-    assert all("cannot be told" in event.detail for event in journal(plant))
-
-
-def test_the_rest_of_a_group_is_judged_when_one_is_silent(bench):
-    plant = bench(text(w=GROUP, x=GROUP, y=GROUP, z=GROUP))
-    drifting(plant, "wxy", "x", 500)
-    assert story(plant) == [("x", "raised")]
-
-
-def test_a_reference_channel_is_never_blamed(bench):
-    plant = bench(text(x='reference.channel = "z"', z=""))
-    drifting(plant, "xz", "z")
-    assert story(plant) == [("x", "raised")]
-    assert "below z" in journal(plant)[0].detail
-
-
-def test_a_residual_must_be_both_significant_and_beyond_the_budget(bench):
-    plant = bench(text(**dict.fromkeys(("inside", "wild", "off"), 'reference.value = "1000 mV"')))
-    plant.feed(1.1 + noise(0.01, 3000), 1 + noise(3, 3000), 1.13 + noise(0.01, 3000))
-    assert story(plant, "drift") == [("off", "raised")]
-    assert journal(plant, "drift")[0].value == pytest.approx(0.13, abs=0.01)
 
 
 def test_a_restart_neither_clears_nor_raises_again_and_a_mended_channel_clears(bench):
@@ -247,6 +149,13 @@ def test_priorities_and_ties_are_read():
         ('reference.channel = "powr"', 'did you mean "power"'),
         ('reference.channel = "x"', "its own reference"),
         ('reference.channel = "power"', "power is in mV and this is in V"),
+        ("reference.model = []", "a model has 1 to 32 channels"),
+        ('reference.model = ["y", "y"]', "a channel is named twice"),
+        ('reference.model = ["x"]', "its own reference"),
+        ('reference.model = ["powr"]', 'did you mean "power"'),
+        ("reference = { value = 1, healthy = [2026-06-08, 2026-06-01] }", "its end must be after its start"),
+        ("reference = { value = 1, healthy = 2026-06-01 }", "write its start and its end"),
+        ("reference = { value = 1, offset = 1, healthy = [2026-06-01, 2026-06-08] }", "it is learnt"),
         (GROUP, "no other channel is in the group"),
         ('priority = "urgent"', "choose from low, medium, high"),
         ('priority.offline = "low"', "priority.offline: unknown key"),
@@ -262,3 +171,24 @@ def test_an_instrument_whose_name_ends_in_measured_keeps_the_noise_alarm(bench):
     plant = bench(text(x="").replace("meter", "as_measured"))
     plant.feed(noise(np.repeat([0.01, 0.2], 1000), 2000))
     assert story(plant, "noise") == [("x", "raised")]
+
+
+def test_a_channel_that_is_sampled_too_slowly_is_told_a_rate_that_does(bench):
+    def alarms_at(name, rate):
+        source = text(**{name: "tolerance = 0.5"}).replace("rate = 10", f"rate = {rate}")
+        plant = bench(source)
+        plant.devices["d"] = Sampler(plant.plant.devices["d"], boot=len(name))
+        wander = noise(0.1 * (100 / rate) ** 0.5, 3000).cumsum()
+        plant.feed(wander + noise(0.01, 3000, 2))
+        return journal(plant, "accuracy")
+
+    detail = alarms_at("x", 1)[0].detail
+    advised = float(re.search(r"sampled too slowly: .* \((\S+) Hz\) would do", detail)[1])
+    assert 8 < advised < 80  # Exactly 8.1 Hz gives a bound of 0.5 V.
+    assert alarms_at("xx", round(advised)) == []
+
+
+def test_faster_sampling_is_not_advised_where_it_cannot_help(bench):
+    plant = bench(text('accuracy = "1 % reading"', x="tolerance = 0.3"))
+    plant.feed(60 + noise(1, 600).cumsum())
+    assert "faster sampling will not do" in journal(plant, "accuracy")[0].detail

@@ -95,6 +95,15 @@ def test_the_intervals_hold_the_truth_while_no_sensor_is_at_fault(demo_run):
         assert reading.true_low < truth < reading.true_high, name
 
 
+def test_the_drifting_thermometer_is_marked_and_its_interval_reaches_its_twins(demo_run):
+    journal, moments = demo_run
+    raised, cleared = (second for second, *what in journal if what[:2] == ["steam_temp_b", "drift"])
+    for second in range(5 * int(raised / 5 + 1), int(cleared), 5):
+        off, twin = moments[second]["steam_temp_b"], moments[second]["steam_temp_a"]
+        assert (off.quality, twin.quality) == ("drifting", "good")
+        assert off.true_low < twin.true_high and twin.true_low < off.true_high
+
+
 def test_the_past_is_an_hour_with_one_gap_and_runs_up_to_the_start():
     pasts = [Simulation(device, START).past() for device in demo_plant(START).devices.values()]
     assert sum(run.gap is not None for _, runs in pasts for run in runs) == 1

@@ -67,6 +67,14 @@ def test_a_channel_has_its_interval_its_share_of_the_tolerance_and_its_budget(ur
     assert [(each["device"], each["online"]) for each in request_json(f"{url}/devices")] == [("skid", True)]
 
 
+def test_a_channel_has_its_score(url):
+    def detail():
+        return request_json(f"{url}/channel?channel=tank/level")
+
+    eventually(lambda: detail()["scored_samples"] >= 60, "a score")
+    assert (detail()["reading"]["score"], detail()["findings"], detail()["learns"]) == (1, [], True)
+
+
 def test_an_acknowledgement_is_pushed_journalled_and_exported(url, folder):
     alarms = (data["alarms"] for name, data in events(url) if name == "alarms")
     assert [each["state"] for each in next(alarms)] == ["unacknowledged"]
@@ -85,6 +93,7 @@ def test_an_acknowledgement_is_pushed_journalled_and_exported(url, folder):
         ("channel?channel=tank/levle", None, 404, "did you mean"),
         ("journal?start=5&end=4", None, 422, "start is after end"),
         ("journal?start=nan", None, 422, "start"),
+        ("relearn", {"channels": ["tank/levle"]}, 404, "there is no channel"),
         ("alarms/shelve", HI | {"seconds": 1e9}, 422, "seconds"),
         ("alarms/shelve", {"alarms": [{"alarm": "lo", "subject": "tank/level"}]}, 404, "has no alarm"),
     ],
@@ -93,6 +102,13 @@ def test_a_bad_request_is_refused_with_the_reason(url, path, body, status, words
     with pytest.raises(HTTPError) as refusal:
         request_json(f"{url}/{path}", body)
     assert refusal.value.code == status and words in refusal.value.read().decode()
+
+
+def test_learning_again_is_journalled_with_who_and_why(url):
+    body = {"channels": ["tank/level"], "who": "day shift", "note": "new pump"}
+    assert request_json(f"{url}/relearn", body) == {"changed": 1}
+    latest = request_json(f"{url}/journal?subject=tank/level")[0]
+    assert (latest["event"], latest["who"], latest["detail"]) == ("reset", "day shift", "new pump")
 
 
 def test_every_route_has_a_description_in_openapi(url):

@@ -52,6 +52,15 @@ def test_thinning_keeps_the_extreme_values_and_the_extreme_interval_ends(bench, 
     assert trend.quality.count("bad") == 1 and None not in trend.quality
 
 
+def test_the_history_has_the_stretch_that_raised_a_health_alarm(bench):
+    plant = bench(PLANT)
+    plant.feed(500 + (NOISE - 500) * np.repeat([1, 20, 1], 2000))
+    [evidence] = read_record(plant).evidence
+    assert evidence.alarm == "noise" and "the noise has an sd of" in evidence.detail
+    assert evidence.start < START / SECOND + 200 < evidence.end
+    assert read_record(plant, Span(START, START + 100 * SECOND)).evidence == []
+
+
 def test_few_readings_are_not_thinned_and_a_gap_breaks_the_line(bench):
     plant = bench(PLANT)
     plant.feed([1, 2])

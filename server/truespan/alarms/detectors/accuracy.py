@@ -22,7 +22,8 @@ from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observation
 
 _CHANCE_DEVIATES = 3.0  # chance is allowed for up to this many standard deviations
 _SAMPLES_PER_DEGREE_OF_FREEDOM = 1.8  # Allan terms overlap, and the memory is not always full
-_RATE_MARGIN = 1.25  # on the rate that is advised
+_SAMPLES_TO_TELL_NOISE = 100  # from the movement of the process
+_RATE_DEVIATES = 2.0  # the rate that is advised allows for this many, since it rests on few samples
 _OFF_DELAY_SECONDS = 60  # the time in which ISA-18.2 counts the raisings of a chattering alarm
 _ROUNDING_MARGIN = 1 + 1e-9  # a bound that equals the tolerance on paper may pass it in the last bits
 
@@ -83,9 +84,10 @@ class AccuracyDetector:
                 int(windows.end[row]), KIND.name, subject.name, active, float(bound[row])
             )
             if active:
+                cause = self._cause(windows[[row]], bound[row], tolerance[row], int(samples_seen[row]))
                 detail = (
                     f"the error's bound of {bound[row]:.3g} {subject.unit} is over the tolerance of "
-                    f"{tolerance[row]:.3g}; {self._cause(windows[[row]], bound[row], tolerance[row])}"
+                    f"{tolerance[row]:.3g}; {cause}"
                 )
                 seconds = min(samples_seen[row], memory[row]) * self._index.series[windows.series[row]].period
                 condition = condition._replace(detail=detail, since=condition.time - round(seconds * 1e9))
@@ -140,7 +142,7 @@ class AccuracyDetector:
 
         return half_width(1.0) - half_width(np.where(is_measured, certain_share[:, None], 1))
 
-    def _cause(self, window: Windows, bound: float, tolerance: float) -> str:
+    def _cause(self, window: Windows, bound: float, tolerance: float, samples_seen: int) -> str:
         """Name the largest term of one window. If that is the hold, also say which rate would do."""
         index = self._index
         series_id = int(window.series[0])
@@ -152,10 +154,14 @@ class AccuracyDetector:
         largest = int((terms[MEAN] + spread).argmax())
         cause = f"the largest term is {series.terms[largest]}"
         is_hold = index.is_hold[series_id]
+        noise = spread * index.is_noise[series_id]
+        if samples_seen < _SAMPLES_TO_TELL_NOISE:
+            is_hold = is_hold | (index.is_noise[series_id] & index.is_measured[series_id])
         if not is_hold[largest]:
             return cause
-        noise = spread * index.is_noise[series_id]
-        if noise.max() > spread[largest] / 2:
+        if not index.is_hold[series_id, largest]:
+            cause += f", but {samples_seen} samples cannot yet tell noise from the movement of the process"
+        elif noise.max() > spread[largest] / 2:
             cause = f"the largest terms are {series.terms[largest]} and {series.terms[noise.argmax()]}"
 
         without_hold = half_width_of(
@@ -163,7 +169,7 @@ class AccuracyDetector:
         )
         rest = abs(float(window.terms[0, MEAN].sum())) + float(without_hold[0])
         if rest >= tolerance:
-            return f"{cause}, but the other terms alone give {rest:.3g}, so faster sampling will not do"
+            return f"{cause}; the other terms alone give {rest:.3g}, so faster sampling will not do"
         # The variance of the hold error of a wandering process is in proportion to the period. That of a
         # smooth one falls faster.
         if series.method == "worst_case":
@@ -171,10 +177,12 @@ class AccuracyDetector:
         else:
             times_too_slow = (bound**2 - rest**2) / (tolerance**2 - rest**2)
         interval = index.interval[series_id]
-        enough = float(f"{interval / times_too_slow / _RATE_MARGIN:.2g}")
+        degrees = np.clip(samples_seen / _SAMPLES_PER_DEGREE_OF_FREEDOM, 4, _SAMPLES_TO_TELL_NOISE)
+        enough = float(f"{interval / times_too_slow * chance_ratio(degrees, -_RATE_DEVIATES):.2g}")
+        verdict = "is" if index.is_hold[series_id, largest] else "may be"
         return (
-            f"it is sampled too slowly: a reading every {duration(enough)} ({1 / enough:.3g} Hz) would do, "
-            f"where there is one every {duration(interval)}; {cause}"
+            f"it {verdict} sampled too slowly: a reading every {duration(enough)} ({1 / enough:.3g} Hz) "
+            f"would do, where there is one every {duration(interval)}; {cause}"
         )
 
 

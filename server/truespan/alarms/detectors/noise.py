@@ -5,6 +5,7 @@ fault. It gives a finding, not an alarm.
 
 The noise is estimated in short pieces of the signal (see `noise_level`). A piece is noisy if its noise is
 white, and is over the allowance (see `own_noise`). The alarm is raised when most of the recent pieces are.
+The alarm is raised when most of the recent pieces are noisy, and hardly any is lively.
 """
 
 from collections.abc import Iterator
@@ -12,10 +13,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...budget.model import SD
-from ...metrology.arrays import Flags, Floats
+from ...metrology.arrays import Floats
 from ...storage.blocks import Quality, Windows
 from .latch import Trailing
-from .noise_level import Pieces, are_white, pieces_of_segments, pieces_of_summaries, smallest_steps
+from .noise_level import Pieces, Texture, pieces_of_segments, pieces_of_summaries, smallest_steps, texture_of
 from .own_noise import AT_REST, RUNNING, Lessons, OwnNoise
 from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observations, is_sampled
 from .segments import Segments
@@ -23,6 +24,7 @@ from .series_index import WindowBatch
 
 _PIECES_JUDGED = 8
 _NOISY_PIECES_TO_RAISE = 5
+_MAX_MEAN_GROWTH = 1.15  # A piece of a wandering process can pass for white, but the mean of several cannot.
 _QUIET_PIECES_TO_CLEAR = 8
 
 _MIN_STEPS_OF_NOISE = 1.3  # A value that flickers between two codes is estimated at up to 1.2 steps.
@@ -40,6 +42,7 @@ class NoiseDetector:
         self._own_noise = OwnNoise(context.memory)
         depth = (_PIECES_JUDGED - 1,)
         self._noisy_sds = Trailing(context.memory.array("noise.noisy_sds", 0, depth, np.float32))
+        self._growths = Trailing(context.memory.array("noise.growths", 0, depth, np.float32))
         self._are_quiet = Trailing(context.memory.array("noise.quiet", False, depth, bool))
 
     def detect(self, observations: Observations) -> Iterator[AlarmCondition]:
@@ -67,17 +70,17 @@ class NoiseDetector:
         allowed = lessons.allowance(self._own_noise.of(lessons.channel, lessons.regime))
         is_learning = self._own_noise.is_learning(lessons.channel, lessons.regime)
         closer = np.flatnonzero(is_learning | (pieces.sd > allowed))
-        is_white = np.zeros(len(rows), bool)
-        is_white[closer] = are_white(segments.values[rows[closer]])
+        texture = Texture(np.zeros(len(rows), bool), np.zeros(len(rows)))
+        texture.is_white[closer], texture.growth[closer] = texture_of(segments.values[rows[closer]])
         step = np.zeros(len(rows))
         step[closer] = smallest_steps(segments, rows[closer])
-        yield from self._judge(pieces, lessons, is_white, step)
+        yield from self._judge(pieces, lessons, texture, step)
 
     def _judge_summaries(self, batch: WindowBatch) -> Iterator[AlarmCondition]:
-        pieces, is_white = pieces_of_summaries(batch)
+        pieces, texture = pieces_of_summaries(batch)
         # The steps of a summary's samples are not known, but those of its converter are.
         step = np.sqrt(6 * self._index.flicker_variance(batch.windows)[pieces.window])
-        yield from self._judge(pieces, self._lessons(pieces, batch.windows), is_white, step)
+        yield from self._judge(pieces, self._lessons(pieces, batch.windows), texture, step)
 
     def _lessons(self, pieces: Pieces, windows: Windows) -> Lessons:
         variances = windows.terms[pieces.window, SD].astype(float) ** 2
@@ -94,16 +97,18 @@ class NoiseDetector:
         )
 
     def _judge(
-        self, pieces: Pieces, lessons: Lessons, is_white: Flags, step: Floats
+        self, pieces: Pieces, lessons: Lessons, texture: Texture, step: Floats
     ) -> Iterator[AlarmCondition]:
         lessons.sd = np.maximum(pieces.sd, _SD_OF_ROUNDING * step)
-        lessons.white_sd = pieces.sd * (is_white & (pieces.sd > _MIN_STEPS_OF_NOISE * step))
+        lessons.white_sd = pieces.sd * (texture.is_white & (pieces.sd > _MIN_STEPS_OF_NOISE * step))
         own = self._own_noise.learn(lessons)
         allowed = lessons.allowance(own)
 
         noisy_sds = self._noisy_sds.add(pieces.channel, lessons.white_sd * (lessons.white_sd > allowed))
+        growths = self._growths.add(pieces.channel, texture.growth * (pieces.sd > allowed))
         are_quiet = self._are_quiet.add(pieces.channel, pieces.sd <= allowed)
         should_raise = np.count_nonzero(noisy_sds, axis=1) >= _NOISY_PIECES_TO_RAISE
+        should_raise &= growths.sum(axis=1) <= _MAX_MEAN_GROWTH * np.count_nonzero(growths, axis=1)
         should_clear = np.count_nonzero(are_quiet, axis=1) >= _QUIET_PIECES_TO_CLEAR
 
         for row, active in self._latch.update(pieces.channel, should_raise, should_clear):

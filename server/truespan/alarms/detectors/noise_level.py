@@ -9,6 +9,7 @@ size at all three distances. Bursts, as of a sound level, show in a mean far abo
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .series_index import WindowBatch
 
 _MEDIAN_PER_SD = 0.6745 * 6**0.5  # of the size of the second differences of normal white noise
 _WHITE_RATIOS = (0.55, 1.4)  # of the second differences at a longer distance, to those of neighbours
+_MAX_GROWTH = 2.0
 _MAX_MEAN_PER_MEDIAN = 1.5  # for normal noise it is 1.18
 _MIN_WHITE_SHARE = 0.25  # of the Allan variance at one sample
 _OCTAVES = 3
@@ -36,6 +38,13 @@ class Pieces(Columns):
     series: Integers
     mean: Floats
     sd: Floats  # of its noise
+
+
+class Texture(NamedTuple):
+    """How the scatter of some pieces looks."""
+
+    is_white: Flags
+    growth: Floats  # of the second differences with distance: about 1 for white noise, and 1.6 for a wander
 
 
 def pieces_of_segments(segments: Segments, rows: Integers) -> Pieces:
@@ -62,8 +71,8 @@ def smallest_steps(segments: Segments, rows: Integers) -> Floats:
     return np.where(np.isinf(smallest), 0, smallest)
 
 
-def are_white(values: Floats) -> Flags:
-    """Tell for each row of readings whether its scatter is that of white noise."""
+def texture_of(values: Floats) -> Texture:
+    """Return the texture of each row of readings."""
 
     def sizes(distance: int) -> Floats:
         steps = values[:, distance:] - values[:, :-distance]
@@ -72,15 +81,14 @@ def are_white(values: Floats) -> Flags:
     of_neighbours = sizes(1)
     mean = of_neighbours.mean(axis=1)
     is_white = mean < _MAX_MEAN_PER_MEDIAN * np.sort(of_neighbours, axis=1)[:, of_neighbours.shape[1] // 2]
+    ratios = np.array([sizes(distance).mean(axis=1) for distance in (2, 3)]) / np.where(mean > 0, mean, 1)
     lowest, highest = _WHITE_RATIOS
-    for distance in 2, 3:
-        at_distance = sizes(distance).mean(axis=1)
-        is_white &= (lowest * mean < at_distance) & (at_distance < highest * mean)
-    return np.asarray(is_white)
+    is_white &= ((lowest < ratios) & (ratios < highest)).all(axis=0)
+    return Texture(is_white, np.minimum(ratios.mean(axis=0), _MAX_GROWTH))
 
 
-def pieces_of_summaries(batch: WindowBatch) -> tuple[Pieces, Flags]:
-    """Return the windows that have no samples, and whether each is white. The Allan sums tell both."""
+def pieces_of_summaries(batch: WindowBatch) -> tuple[Pieces, Texture]:
+    """Return the windows that have no samples, and their texture. The Allan sums tell both."""
     channel, windows = batch
     counts = windows.allan_counts[:, :_OCTAVES]
     rows = np.flatnonzero(windows.is_summary & (np.count_nonzero(counts, axis=1) == _OCTAVES))
@@ -97,4 +105,4 @@ def pieces_of_summaries(batch: WindowBatch) -> tuple[Pieces, Flags]:
         mean=windows.mean[rows],
         sd=np.sqrt(white),
     )
-    return pieces, is_white
+    return pieces, Texture(is_white, np.ones(len(rows)))

@@ -99,6 +99,20 @@ def test_summaries_pass_behind_a_lag_and_a_falling_curve_with_a_condition_from_a
     assert found.verdict == "pass" and found.errors.bias == pytest.approx(0.02 * 20, abs=0.04)
 
 
+@pytest.mark.parametrize(
+    ("datasheet", "keys"),
+    [("hysteresis = 1", ""), ("resolution = 0.25", ", adc.bits = 9"), ("resolution = 0.5", ", adc.bits = 9")],
+)
+def test_the_interval_holds_where_backlash_or_a_rounding_on_the_edge_of_a_code_dominates(datasheet, keys):
+    text = f"""
+        instruments.only = {{ {datasheet} }}
+        devices.d = {{ rate = 10, window = 0.4 }}
+        channels.x = {{ device = "d", unit = "V", range = [0, 128], chain = ["only"]{keys} }}
+    """
+    found = qualify("x", text=text)["x"]
+    assert found.verdict == "pass" and found.coverage.share.value >= 0.945
+
+
 def test_a_rate_too_slow_for_the_calendar_is_refused():
     with pytest.raises(BadInput, match=r"devices\.d: at its rate"):
         qualify("a", text=PLANT.replace("rate = 10, window = 0.4", 'period = "1 year"'))
