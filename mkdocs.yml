@@ -36,6 +36,7 @@ nav:
           - derived.md
       - Monitor:
           - alarms.md
+          - health.md
           - page.md
           - outputs.md
           - grafana.md
@@ -60,5 +61,6 @@ nav:
       - glossary.md
   - Explanation:
       - metrology.md
+      - real-signals.md
       - architecture.md
       - performance.md

@@ -48,13 +48,10 @@ def test_thermometers_that_really_froze_are_found(real_log):
 @pytest.mark.parametrize("mote", ["04", "06", "19"])
 def test_a_dying_mote_that_reads_over_45_degrees_is_seldom_good(real_log, mote):
     table = pl.read_csv(real_log(f"intel_motes/mote{mote}.csv"), infer_schema_length=None)
-    temperature = table[table.columns[4]].to_numpy()
-    [replayed] = replay([temperature], ranges_from=[temperature[:7000]])
-    [whole] = replay([temperature])
-    print(
-        [np.mean(e.readings.quality[temperature > 45] == Quality.GOOD) for e in (replayed, whole)],
-        whole.raised,
-    )
+    temperature = table["temperature"].to_numpy()
+    [replayed] = replay([temperature], ranges_from=[np.clip(temperature, 0, 50)])
+    assert [name for name, _ in replayed.raised[:2]] == ["noise", "frozen"]
+    assert np.mean(replayed.readings.quality[temperature > 45] == Quality.GOOD) < 0.2
 
 
 def test_an_offset_in_a_group_is_found_and_then_the_interval_holds_it(recordings):

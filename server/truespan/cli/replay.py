@@ -103,9 +103,7 @@ def _print_findings(summaries: dict[str, dict[str, Any]]) -> None:
 def _print_footer(plant: "Plant", folder: Path) -> None:
     site = plant.site
     basis = f"statistical, at {site.confidence * 100:g} %" if site.method == "statistical" else site.method
-    print(
-        "\nThe score is how often an interval held the next sample. It tests noise and hold, not datasheets."
-    )
+    print("\nThe score is how often an interval held the next sample. It cannot test the datasheets.")
     print(f"Bounds are {basis}. For every reading: truespan export readings --data {folder}")
 
 
