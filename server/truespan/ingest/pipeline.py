@@ -10,6 +10,7 @@ from truespan_device.config import Config
 from truespan_edge.errors import Failure
 
 from ..alarms.detectors.protocol import AlarmCondition
+from ..alarms.detectors.registry import DETECTORS
 from ..alarms.detectors.segments import Segmenter
 from ..alarms.detectors.series_index import SeriesIndex
 from ..alarms.exceedance import ExceedanceProbability
@@ -102,7 +103,8 @@ class Pipeline:
         """Forget what was learnt about channels, so that their next readings count as normal behaviour."""
         with self._transaction():
             for channel in channels:
-                self._memory.forget(self._index.channel_numbers[channel])
+                keep = tuple(f"{kind.name}." for kind in DETECTORS if not kind.learns(self._plant, channel))
+                self._memory.forget(self._index.channel_numbers[channel], keep)
                 self._alarms.note_relearning(channel, who, now, note)
             self._memory.save()
             self._monitor = self._create_monitor()

@@ -61,10 +61,11 @@ class ChannelMemory:
             self._arrays[name] = array, initial
         return self._arrays[name][0]
 
-    def forget(self, channel: int) -> None:
-        """Put a channel's row of every array back to its initial value."""
-        for array, initial in self._arrays.values():
-            array[channel] = initial
+    def forget(self, channel: int, keep: tuple[str, ...]) -> None:
+        """Put a channel's rows back to their initial values, except in arrays whose names begin as `keep`."""
+        for name, (array, initial) in self._arrays.items():
+            if not name.startswith(keep):
+                array[channel] = initial
 
     def save_if_due(self, now: int) -> None:
         interval = max(_MIN_SAVE_INTERVAL, _SAVE_INTERVAL_PER_CHANNEL * len(self._keys))

@@ -154,7 +154,9 @@ def test_a_group_learns_its_differences_from_a_healthy_period_and_keeps_them(ben
 def test_a_healthy_period_with_too_few_readings_is_reported(bench):
     plant = bench(text(x=f"reference = {{ value = 0, {healthy(30)} }}"))
     plant.feed(noise(0.01, 1000))
-    assert plant.pipeline.findings("x")[0].startswith("Drift is not checked. The healthy period has 11 time")
+    assert plant.pipeline.findings("x")[0].startswith(
+        "Drift is not checked. The healthy period has 11 windows"
+    )
 
 
 def heat_balance(count, seed=1):
@@ -172,6 +174,22 @@ def test_a_model_finds_an_offset_that_is_far_smaller_than_the_movement_of_the_pr
     [event] = journal(plant, "drift")
     assert event.channel == "x" and 3600 < seconds(event) < 3700
     assert "above what flow, speed predict" in event.detail
+
+
+def test_a_model_learns_by_itself_on_a_device_with_long_windows(bench):
+    source = text(x='reference.model = ["flow", "speed"]', flow="", speed="")
+    plant = bench(source.replace("rate = 10", "rate = 1\ndevices.d.window = 60"))
+    output, flow, speed = heat_balance(33_000)
+    plant.feed(output + 3 * after(32_000, 33_000), flow, speed)
+    assert story(plant, "drift") == [("x", "raised")]
+
+
+def test_learning_again_does_not_narrow_a_channel_that_is_still_off(bench):
+    plant = bench(text(x='reference.channel = "z"', z=""))
+    plant.take(plant.devices["d"].sample(5 + noise(0.01, 1000)) + plant.devices["e"].sample(noise(0.01, 100)))
+    plant.pipeline.relearn(["x"], "", "", plant.devices["d"].time)
+    plant.feed(5 + noise(0.01, 10), device="d")
+    assert plant.readings("x").upper[-1] > 5
 
 
 def test_a_model_is_not_trusted_beyond_what_it_has_seen(bench):

@@ -53,6 +53,12 @@ def test_these_are_no_freeze(bench, keys, values):
     assert journal(plant, "frozen") == [] and Quality.STUCK not in plant.readings("x").quality
 
 
+def test_a_rare_flicker_does_not_clear_a_freeze(bench):
+    plant = bench(text(x=""))
+    plant.feed(np.append(lively(1000), 50 + STEP * (np.arange(2000) % 400 == 399)))
+    assert story(plant) == [("x", "raised")]
+
+
 def test_a_freeze_outlasts_a_restart(bench):
     source = text(x="")
     plant = bench(source)

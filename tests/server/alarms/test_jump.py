@@ -40,6 +40,25 @@ def test_an_impossible_jump_is_suspect_until_the_channel_is_back(bench):
     assert not_good(plant, "x") == list(range(503, 540))
 
 
+def test_only_the_third_jump_is_learnt_as_normal(bench):
+    plant = bench(text(x=""))
+    plant.feed(steady(count=5000) + 140 * (np.arange(1, 5001) % 1000 > 950))
+    assert [each.event for each in journal(plant)] == ["raised", "cleared"] * 3
+
+
+@pytest.mark.parametrize("cut", [640, 700])
+@pytest.mark.parametrize("earlier", ["spike", "start"])
+def test_a_spike_or_a_start_does_not_hide_a_later_jump(bench, earlier, cut):
+    plant = bench(text(x=""))
+    values = steady(-45, 2000)
+    values[639] += 30 * (earlier == "spike")
+    values[:300] += 45 * (earlier == "start")
+    values[1500:1540] += 140
+    for piece in np.split(values, [cut]):
+        plant.feed(piece)
+    assert [each.event for each in journal(plant, "jump")] == ["raised", "cleared"]
+
+
 def test_a_level_that_lasts_is_accepted(bench):
     plant = bench(text(x=""))
     plant.feed(steady() + 140 * (np.arange(1000) >= 503))

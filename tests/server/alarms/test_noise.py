@@ -27,6 +27,12 @@ def test_a_channel_that_was_always_noisy_gets_a_finding_and_an_honest_interval(b
     assert np.mean(np.abs(readings.value - 50) < readings.upper) > 0.94
 
 
+def test_a_channel_that_was_constant_does_not_learn_its_fault(bench):
+    plant = bench(text(x=""))
+    plant.feed(50 + noise(np.repeat([0, 0.5], [3000, 600]), 3600))
+    assert story(plant, "noise") == [("x", "raised")] and plant.pipeline.findings("x") == []
+
+
 def test_a_process_that_becomes_lively_is_no_noise(bench):
     plant = bench(text(**{f"c{n}": "" for n in range(20)}))
     pace = np.repeat([0, 0.3], 3000)

@@ -15,7 +15,7 @@ from .baseline import MIN_SLOTS, Baseline, average_in_bins, learn
 from .protocol import DetectorContext
 
 SLOTS_JUDGED = 16
-_FIRST_SLOTS_HEALTHY = 512  # for a model with no stated healthy period
+_FIRST_BINS_HEALTHY = 512  # for a model with no stated healthy period
 _NEVER = np.iinfo(np.int64).max
 
 _SAVED_BASELINES = SavedState[Baseline]("baseline", Baseline)
@@ -63,10 +63,12 @@ class Expectations:
             ends = slots.end[comparison == number]
             members = np.flatnonzero(self._aligner.comparison == number)
             slot_length = int(self._aligner.slot_length[members[0]])
-            span = self._healthy_span(number, int(ends.min()) - slot_length, slot_length)
+            channels = [self._index.channels[each] for each in self._aligner.channel[members]]
+            bin_length = max(slot_length, *map(self._index.window_length, channels))
+            span = self._healthy_span(number, int(ends.min()) - slot_length, bin_length)
             if ends.max() <= span.end:
                 continue
-            if baseline := self._load_or_learn(number, span, slot_length, unstored.windows):
+            if baseline := self._load_or_learn(number, span, slot_length, bin_length, unstored.windows):
                 self._adopt(number, members, baseline)
                 self._judged_from[number] = span.end
             elif not self._comparisons[number].reference.healthy:
@@ -79,8 +81,9 @@ class Expectations:
         for number in self._aligner.comparison[members].tolist():
             if number in self._too_short:
                 yield (
-                    f"Drift is not checked. The healthy period has {self._too_short[number]} time slots "
-                    f"in which every compared channel has sound readings, and {MIN_SLOTS} are needed."
+                    f"Drift is not checked. The healthy period has {self._too_short[number]} "
+                    f"windows or slots in which every compared channel has sound readings, "
+                    f"and {MIN_SLOTS} are needed."
                 )
             elif self._must_learn[number]:
                 yield "Drift is not checked yet, because the healthy period has not ended."
@@ -127,11 +130,10 @@ class Expectations:
         weight = self._weight[member]
         beyond = np.abs(value - np.clip(value, self._least[member], self._greatest[member]))
         prediction = self._constant[comparison] + np.bincount(ballot, weight * value)[ballot]
-        return prediction, self._uncertainty[comparison] + np.bincount(ballot, np.abs(weight) * beyond)[
-            ballot
-        ]
+        from_going_further = np.bincount(ballot, np.abs(weight) * beyond)[ballot]
+        return prediction, self._uncertainty[comparison] + from_going_further
 
-    def _healthy_span(self, number: int, earliest: int, slot_length: int) -> Span:
+    def _healthy_span(self, number: int, earliest: int, bin_length: int) -> Span:
         comparison = self._comparisons[number]
         if healthy := comparison.reference.healthy:
             return Span(*(round(each.timestamp() * 1e9) for each in healthy))
@@ -139,9 +141,11 @@ class Expectations:
         if not self._first_slot[channel]:
             self._first_slot[channel] = earliest
         start = int(self._first_slot[channel])
-        return Span(start, start + _FIRST_SLOTS_HEALTHY * slot_length)
+        return Span(start, start + _FIRST_BINS_HEALTHY * bin_length)
 
-    def _load_or_learn(self, number: int, span: Span, slot_length: int, unstored: Windows) -> Baseline | None:
+    def _load_or_learn(
+        self, number: int, span: Span, slot_length: int, bin_length: int, unstored: Windows
+    ) -> Baseline | None:
         """A baseline is saved, because the readings that it came from may be pruned."""
         comparison = self._comparisons[number]
         channels = [self._index.plant.channels[name] for name in comparison.channels]
@@ -155,9 +159,8 @@ class Expectations:
             yield from History(self._store, series.tolist()).windows(span)
             yield unstored[np.isin(unstored.series, series)]
 
-        longest_window = max(self._index.window_length(channel) for channel in channels)
         windows = [windows_of(name) for name in comparison.channels]
-        record = average_in_bins(windows, span, max(slot_length, longest_window))
+        record = average_in_bins(windows, span, bin_length)
         if len(record.values) < MIN_SLOTS:
             self._too_short[number] = len(record.values)
             return None

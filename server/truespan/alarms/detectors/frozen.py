@@ -32,9 +32,9 @@ _SPELL_MARGIN = 2  # A spell that was counted as n whole segments may have laste
 # For a channel that has never been quiet: the segments for which it must have moved, and must then be quiet.
 # A coarse channel, which often repeats a reading, can fall quiet by itself. So it needs more of both.
 _MIN_SEGMENTS_IF_FINE = 4
-_MIN_LIVELY_IF_COARSE = 8
+_MIN_MOVING_IF_COARSE = 8
 _MIN_SPELL_IF_COARSE = 12
-_COARSE_SHARE = 0.2  # of its lively segments begin with a repeat
+_COARSE_SHARE = 0.2  # of its moving segments begin with a repeat
 
 _ROUNDING = 1e-6
 _REST_SHARE = 0.01  # of the span, to each side of zero
@@ -42,12 +42,12 @@ _REST_SHARE = 0.01  # of the span, to each side of zero
 
 @dataclass
 class _Quiet(Columns):
-    """The extremes and the smallest step of each segment. A lively one has infinite extremes."""
+    """The extremes and the smallest step of each segment. A moving one has infinite extremes."""
 
     low: Floats
     high: Floats
     step: Floats  # infinite if nothing changed
-    is_lively: Flags  # it is not quiet, and not a straight line such as a ramped set point
+    is_moving: Flags  # it is not quiet, and not a straight line such as a ramped set point
     has_repeat: Flags  # among its first readings, away from zero
 
 
@@ -63,8 +63,8 @@ class FrozenDetector:
 
         memory = context.memory
         kinds = (len(_SPELL_WIDTHS),)
-        self._lively = SampleCounter(memory.array("frozen.lively", dtype=np.int64))
-        self._repeating = SampleCounter(memory.array("frozen.repeating", dtype=np.int64))  # of the lively
+        self._moving = SampleCounter(memory.array("frozen.moving", dtype=np.int64))
+        self._repeating = SampleCounter(memory.array("frozen.repeating", dtype=np.int64))  # of the moving
         self._longest = memory.array("frozen.longest", 0, kinds, np.int64)
         self._length = memory.array("frozen.length", 0, kinds, np.int64)  # of the present spell
         self._low = memory.array("frozen.low", np.inf, kinds)
@@ -122,7 +122,11 @@ class FrozenDetector:
         longest = self._longest[channel]
         needed = np.maximum(np.where(longest, _TIMES_LONGEST * (longest + _SPELL_MARGIN), 0), least[:, None])
         is_too_long = (length >= needed) & ~self._is_at_rest(channel)
+        # A flicker ends a narrow spell, but the alarm stays if a wider spell is too long as well.
         has_ended = ~goes_on[np.arange(len(rows)), self._kind[channel]]
+        is_wider = was_frozen & has_ended & is_too_long.any(axis=1)
+        self._kind[channel[is_wider]] = is_too_long[is_wider].argmax(axis=1)
+        has_ended &= ~is_wider
 
         for row in np.flatnonzero(np.where(was_frozen, has_ended, is_too_long.any(axis=1))).tolist():
             if was_frozen[row]:
@@ -134,12 +138,12 @@ class FrozenDetector:
     def _length_of_a_first_freeze(self, channel: Integers, quiet: _Quiet) -> Floats:
         """Count new segments. Return, as of each, how long a spell must be if the channel has had none."""
         never = np.zeros(len(channel), bool)
-        lively = self._lively.add(channel, quiet.is_lively.astype(np.int64), reset=never)
+        moving = self._moving.add(channel, quiet.is_moving.astype(np.int64), reset=never)
         repeating = self._repeating.add(
-            channel, (quiet.is_lively & quiet.has_repeat).astype(np.int64), reset=never
+            channel, (quiet.is_moving & quiet.has_repeat).astype(np.int64), reset=never
         )
-        is_coarse = repeating > _COARSE_SHARE * lively
-        has_moved = lively >= np.where(is_coarse, _MIN_LIVELY_IF_COARSE, _MIN_SEGMENTS_IF_FINE)
+        is_coarse = repeating > _COARSE_SHARE * moving
+        has_moved = moving >= np.where(is_coarse, _MIN_MOVING_IF_COARSE, _MIN_SEGMENTS_IF_FINE)
         return np.where(has_moved, np.where(is_coarse, _MIN_SPELL_IF_COARSE, _MIN_SEGMENTS_IF_FINE), np.inf)
 
     def _is_at_rest(self, channel: Integers) -> Flags:
@@ -200,8 +204,8 @@ def _find_quiet(segments: Segments, rows: Integers, rest_band: Floats) -> _Quiet
     figures = np.tile([[-np.inf], [np.inf], [np.inf]], len(rows))
     figures[:, candidates[is_quiet]] = low[is_quiet], high[is_quiet], step[is_quiet]
     is_straight = np.abs(a - 2 * b + c) + np.abs(b - 2 * c + d) < _ROUNDING * np.abs(d - a)
-    is_lively = np.isinf(figures[0]) & ~is_straight
-    return _Quiet(figures[0], figures[1], figures[2], is_lively, has_repeat & (np.abs(a) > rest_band))
+    is_moving = np.isinf(figures[0]) & ~is_straight
+    return _Quiet(figures[0], figures[1], figures[2], is_moving, has_repeat & (np.abs(a) > rest_band))
 
 
 def _fits(low: Floats, high: Floats, step: Floats) -> Flags:

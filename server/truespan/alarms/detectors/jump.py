@@ -7,7 +7,8 @@ yet. Neither raises an alarm.
 A leap is impossible if it is faster than the channel's `max_rate`. Without that key, it is impossible if it
 crosses a quarter of the range and the channel has never made a step like it. The readings after it are
 suspect until they come back, or until the new level has lasted. If there are several, and the jump broke
-`max_rate` or crossed half the range, the alarm is raised.
+`max_rate` or crossed half the range, the alarm is raised. A channel that has made three such jumps evidently
+can, so from then on only `max_rate` makes a step impossible.
 """
 
 from collections.abc import Iterator
@@ -35,6 +36,8 @@ _REST_SHARE = 0.01  # of the span, to each side of zero
 
 _READINGS_TO_RAISE = 3
 _READINGS_TO_ACCEPT = 100
+_JUMPS_TO_LEARN = 3
+_MAX_SHARE = 0.5  # of the span, for a step that is learnt
 
 
 @dataclass
@@ -59,6 +62,7 @@ class JumpDetector:
         memory = context.memory
         self._recent = Trailing(memory.array("jump.recent", 0, (_RECENT_SEGMENTS,), np.float32))
         self._largest_share = memory.array("jump.largest")  # the largest lasting step, over the span
+        self._jump_count = memory.array("jump.count", dtype=np.int64)
         # The impossible jump after which the channel's readings are suspect, if there is one.
         self._origin = memory.array("jump.origin", np.nan)
         self._step = memory.array("jump.step")
@@ -69,17 +73,17 @@ class JumpDetector:
         segments = observations.segments
         if segments is None:
             return
-        largest = segments.largest_step.astype(float)
-        leaps = self._find_leaps(segments, largest)
+        leaps, rows_with_returns = self._find_leaps(segments)
         is_lone, is_unconfirmed = self._judge_by_next_reading(segments, leaps)
         is_new = segments.is_new.ravel()[leaps.cell]
         if (is_suspect := is_new & (is_lone | is_unconfirmed)).any():
             lower_quality(segments.block, segments.reading.ravel()[leaps.cell[is_suspect]], Quality.SUSPECT)
 
-        # A spike is no sign that the process can make such a step.
-        largest[leaps.cell[is_lone] // LENGTH] = 0
-        largest[(leaps.cell[is_lone] + 1) // LENGTH] = 0
-        largest_before = self._learn_largest(segments, largest)
+        # A spike, a start and a stop are no sign that the running process can make such a step.
+        is_no_sign = is_lone | is_unconfirmed | self._is_start_or_stop(segments, leaps)
+        largest_before = self._learn_largest(
+            segments, np.append(leaps.cell[is_no_sign] // LENGTH, rows_with_returns)
+        )
         jumps = leaps[is_new & self._is_impossible(segments, leaps, largest_before)]
 
         is_open = self._latch.active | ~np.isnan(self._origin)
@@ -88,7 +92,9 @@ class JumpDetector:
             is_own = (rows[0] * LENGTH <= jumps.cell) & (jumps.cell < (rows[-1] + 1) * LENGTH)
             yield from self._follow(segments, rows, jumps[is_own])
 
-    def _find_leaps(self, segments: Segments, largest: Floats) -> _Leaps:
+    def _find_leaps(self, segments: Segments) -> tuple[_Leaps, Integers]:
+        """Return the leaps, and the segments in which a reading comes back from a spike."""
+        largest = segments.largest_step.astype(float)
         is_full = segments.is_full
         recent = np.empty((len(largest), _RECENT_SEGMENTS), np.float32)
         recent[is_full] = self._recent.add(segments.channel[is_full], largest[is_full])[:, :-1]
@@ -113,7 +119,7 @@ class JumpDetector:
         comes_back = np.abs(value - earlier) < np.abs(step) / 2
         starts_from_rest = (threshold[row] == 0) & (origin == 0)
         is_leap = (np.abs(step) > least_step) & ~comes_back & ~starts_from_rest
-        return _Leaps(row * LENGTH + column, origin, step, seconds)[is_leap]
+        return _Leaps(row * LENGTH + column, origin, step, seconds)[is_leap], row[comes_back]
 
     def _seconds_since_previous(self, segments: Segments, cell: Integers) -> Floats:
         """Return the time from the reading before to the reading in each cell, for cells that are new."""
@@ -135,11 +141,13 @@ class JumpDetector:
         has_next = (following > leaps.cell) & is_same_channel & ~np.isnan(value)
         return has_next & (np.abs(value - leaps.origin) < np.abs(leaps.step) / 2), ~has_next
 
-    def _learn_largest(self, segments: Segments, largest: Floats) -> Floats:
+    def _learn_largest(self, segments: Segments, rows_left_out: Integers) -> Floats:
         """Return the largest step that its channel had made before each segment, as a share of the span."""
         channel = segments.channel
-        share = np.minimum(largest / self._index.span[channel], 0.5) * segments.is_full
-        # With the channel's number added, one running maximum serves all the channels.
+        share = np.minimum(segments.largest_step / self._index.span[channel], _MAX_SHARE) * segments.is_full
+        share[rows_left_out] = 0
+        share[(share > _IMPOSSIBLE_SHARE) & (segments.number >= _MIN_SEGMENTS)] = 0  # They may be jumps.
+        # A share is under 1. So with the channel's number added, one running maximum serves all the channels.
         after = np.maximum.accumulate(channel + np.maximum(share, self._largest_share[channel])) - channel
         before = np.where(np.diff(channel, prepend=-1), self._largest_share[channel], np.roll(after, 1))
         self._largest_share[channel] = after
@@ -153,11 +161,13 @@ class JumpDetector:
         is_too_fast = size > _TIMES_MAX_RATE * self._max_rate[channel] * np.abs(leaps.seconds)
 
         is_unheard_of = size > span * np.maximum(_IMPOSSIBLE_SHARE, _TIMES_LARGEST * largest_before[row])
+        is_unheard_of &= ~self._is_start_or_stop(segments, leaps) & np.isnan(self._max_rate[channel])
+        return np.asarray(is_too_fast | is_unheard_of)
+
+    def _is_start_or_stop(self, segments: Segments, leaps: _Leaps) -> Flags:
+        span = self._index.span[segments.channel[leaps.cell // LENGTH]]
         nearest_to_zero = np.minimum(np.abs(leaps.origin), np.abs(leaps.origin + leaps.step))
-        is_start_or_stop = nearest_to_zero <= _REST_SHARE * span
-        return np.asarray(
-            is_too_fast | (is_unheard_of & ~is_start_or_stop & np.isnan(self._max_rate[channel]))
-        )
+        return np.asarray(nearest_to_zero <= _REST_SHARE * span)
 
     def _follow(self, segments: Segments, rows: Integers, jumps: _Leaps) -> Iterator[AlarmCondition]:
         """Go through one channel's new readings, from each impossible jump to the end of its effect."""
@@ -174,7 +184,7 @@ class JumpDetector:
                 if self._latch.active[number]:
                     yield self._clear(number, int(times[position]))
                 jump = np.searchsorted(jump_positions, position)
-                if jump == len(jump_positions):
+                if jump == len(jump_positions) or self._has_learnt_to_jump(number):
                     return
                 position = jump_positions[jump]
                 self._origin[number] = jumps.origin[jump]
@@ -193,9 +203,13 @@ class JumpDetector:
             position += count
             if position < len(cells):
                 self._origin[number] = np.nan
+                self._jump_count[number] += self._readings_since[number] > 1
                 if self._latch.active[number]:
                     yield self._clear(number, int(times[position]))
                 position += 1  # The step back is no new jump.
+
+    def _has_learnt_to_jump(self, number: int) -> bool:
+        return bool(self._jump_count[number] >= _JUMPS_TO_LEARN and np.isnan(self._max_rate[number]))
 
     def _deserves_alarm(self, number: int) -> bool:
         is_large = abs(self._step[number]) > _ALARMING_SHARE * self._index.span[number]

@@ -4,8 +4,8 @@ Many real signals scatter more than their datasheets say, because the process it
 fault. It gives a finding, not an alarm.
 
 The noise is estimated in short pieces of the signal (see `noise_level`). A piece is noisy if its noise is
-white, and is over the allowance (see `own_noise`). The alarm is raised when most of the recent pieces are.
-The alarm is raised when most of the recent pieces are noisy, and hardly any is lively.
+white, and is over the allowance (see `own_noise`). The alarm is raised when most of the recent pieces are
+noisy and, taken together, do not look like a wandering process.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from ...metrology.arrays import Floats
 from ...storage.blocks import Quality, Windows
 from .latch import Trailing
 from .noise_level import Pieces, Texture, pieces_of_segments, pieces_of_summaries, smallest_steps, texture_of
-from .own_noise import AT_REST, RUNNING, Lessons, OwnNoise
+from .own_noise import AT_REST, RUNNING, Estimates, OwnNoise
 from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observations, is_sampled
 from .segments import Segments
 from .series_index import WindowBatch
@@ -64,30 +64,30 @@ class NoiseDetector:
         rows = np.flatnonzero(segments.is_full)
         rows = rows[segments.block.readings.quality[segments.last_reading(rows)] < Quality.NO_BUDGET]
         pieces = pieces_of_segments(segments, rows)
-        lessons = self._lessons(pieces, segments.block.windows)
+        estimates = self._estimates(pieces, segments.block.windows)
 
         # A closer look is costly, and a piece that is known to be within the allowance needs none.
-        allowed = lessons.allowance(self._own_noise.of(lessons.channel, lessons.regime))
-        is_learning = self._own_noise.is_learning(lessons.channel, lessons.regime)
+        allowed = estimates.allowance(self._own_noise.of(estimates.channel, estimates.regime))
+        is_learning = self._own_noise.is_learning(estimates.channel, estimates.regime)
         closer = np.flatnonzero(is_learning | (pieces.sd > allowed))
         texture = Texture(np.zeros(len(rows), bool), np.zeros(len(rows)))
         texture.is_white[closer], texture.growth[closer] = texture_of(segments.values[rows[closer]])
         step = np.zeros(len(rows))
         step[closer] = smallest_steps(segments, rows[closer])
-        yield from self._judge(pieces, lessons, texture, step)
+        yield from self._judge(pieces, estimates, texture, step)
 
     def _judge_summaries(self, batch: WindowBatch) -> Iterator[AlarmCondition]:
         pieces, texture = pieces_of_summaries(batch)
         # The steps of a summary's samples are not known, but those of its converter are.
         step = np.sqrt(6 * self._index.flicker_variance(batch.windows)[pieces.window])
-        yield from self._judge(pieces, self._lessons(pieces, batch.windows), texture, step)
+        yield from self._judge(pieces, self._estimates(pieces, batch.windows), texture, step)
 
-    def _lessons(self, pieces: Pieces, windows: Windows) -> Lessons:
+    def _estimates(self, pieces: Pieces, windows: Windows) -> Estimates:
         variances = windows.terms[pieces.window, SD].astype(float) ** 2
         is_expected = self._index.is_expected_noise[pieces.series, : variances.shape[1]]
         expected = np.sqrt(np.einsum("ij,ij->i", variances, is_expected))
         is_at_rest = np.abs(pieces.mean) <= _REST_SHARE * self._index.span[pieces.channel] + 2 * pieces.sd
-        return Lessons(
+        return Estimates(
             channel=pieces.channel,
             regime=np.where(is_at_rest, AT_REST, RUNNING),
             sd=pieces.sd,
@@ -97,14 +97,16 @@ class NoiseDetector:
         )
 
     def _judge(
-        self, pieces: Pieces, lessons: Lessons, texture: Texture, step: Floats
+        self, pieces: Pieces, estimates: Estimates, texture: Texture, step: Floats
     ) -> Iterator[AlarmCondition]:
-        lessons.sd = np.maximum(pieces.sd, _SD_OF_ROUNDING * step)
-        lessons.white_sd = pieces.sd * (texture.is_white & (pieces.sd > _MIN_STEPS_OF_NOISE * step))
-        own = self._own_noise.learn(lessons)
-        allowed = lessons.allowance(own)
+        estimates.sd = np.maximum(pieces.sd, _SD_OF_ROUNDING * step)
+        # Readings that do not change at all agree with any noise that a datasheet states.
+        estimates.sd = np.where((estimates.sd == 0) & estimates.is_stated, estimates.expected, estimates.sd)
+        estimates.white_sd = pieces.sd * (texture.is_white & (pieces.sd > _MIN_STEPS_OF_NOISE * step))
+        own = self._own_noise.learn(estimates)
+        allowed = estimates.allowance(own)
 
-        noisy_sds = self._noisy_sds.add(pieces.channel, lessons.white_sd * (lessons.white_sd > allowed))
+        noisy_sds = self._noisy_sds.add(pieces.channel, estimates.white_sd * (estimates.white_sd > allowed))
         growths = self._growths.add(pieces.channel, texture.growth * (pieces.sd > allowed))
         are_quiet = self._are_quiet.add(pieces.channel, pieces.sd <= allowed)
         should_raise = np.count_nonzero(noisy_sds, axis=1) >= _NOISY_PIECES_TO_RAISE
@@ -121,7 +123,7 @@ class NoiseDetector:
             samples = _PIECES_JUDGED * int(pieces.samples[row])
             detail = (
                 f"the noise has an sd of {sd:.2g} {channel.unit} in most of the last {samples:,} samples, "
-                f"where {lessons.expected[row]:.2g} is expected from the datasheets, "
+                f"where {estimates.expected[row]:.2g} is expected from the datasheets, "
                 f"and {own[row]:.2g} from its own past"
             )
             since = time - round(samples * self._index.series[int(pieces.series[row])].period * 1e9)

@@ -22,14 +22,14 @@ _NOISY_PIECES_TO_STOP = 4
 
 _TIMES_EXPECTED = 1.7
 _AGREES_WITH_DATASHEET = 1.4  # An own noise of up to this many times the stated one is that of the sensor.
-_TIMES_LIVELY = 3.0  # Otherwise it is that of the process, which varies more.
+_TIMES_PROCESS_NOISE = 3.0  # Otherwise it is that of the process, which varies more.
 _TIMES_WITHIN_ACCURACY = 4.5  # Where no noise is stated, this much is allowed if the accuracy covers it.
 
 RUNNING, AT_REST = _REGIMES = range(2)
 
 
 @dataclass
-class Lessons(Columns):
+class Estimates(Columns):
     """What pieces of signals show about their noise, sorted by channel and time."""
 
     channel: Integers
@@ -42,9 +42,11 @@ class Lessons(Columns):
     def allowance(self, own: Floats) -> Floats:
         """Return the greatest sd that is allowed with this own noise. It is NaN while that is not known."""
         by_datasheet = _TIMES_EXPECTED * self.expected
-        times_own = np.where(own > _AGREES_WITH_DATASHEET * self.expected, _TIMES_LIVELY, _TIMES_EXPECTED)
+        times_own = np.where(
+            own > _AGREES_WITH_DATASHEET * self.expected, _TIMES_PROCESS_NOISE, _TIMES_EXPECTED
+        )
         if_stated = np.maximum(by_datasheet, times_own * own)
-        if_not = np.clip(by_datasheet, _TIMES_LIVELY * own, _TIMES_WITHIN_ACCURACY * own)
+        if_not = np.clip(by_datasheet, _TIMES_PROCESS_NOISE * own, _TIMES_WITHIN_ACCURACY * own)
         return np.where(self.is_stated, if_stated, if_not)
 
 
@@ -68,7 +70,8 @@ class OwnNoise:
         return np.asarray(np.fmax(self._own[channel, regime], self._own[channel, RUNNING]))
 
     def is_learning(self, channel: Integers, regime: Integers) -> Flags:
-        return np.asarray(self._pieces_learnt[channel, regime] < _PIECES_TO_LEARN)
+        has_seen_a_fault = self._noisy_pieces[channel, regime] >= _NOISY_PIECES_TO_STOP
+        return np.asarray((self._pieces_learnt[channel, regime] < _PIECES_TO_LEARN) & ~has_seen_a_fault)
 
     def excess_over_datasheets(self, channel: int) -> tuple[float, float] | None:
         """Return a channel's own and its expected noise, if the first is more than the datasheets allow."""
@@ -80,36 +83,35 @@ class OwnNoise:
                 return own, expected
         return None
 
-    def learn(self, lessons: Lessons) -> Floats:
+    def learn(self, estimates: Estimates) -> Floats:
         """Learn from some pieces. Return the own noise as it was known before each."""
-        own = self.of(lessons.channel, lessons.regime)
+        own = self.of(estimates.channel, estimates.regime)
         is_learning = np.zeros(len(self._own), bool)
-        is_learning[lessons.channel[self._teaches(lessons)]] = True
-        rows = np.flatnonzero(is_learning[lessons.channel])
-        for turn in rounds(lessons.channel[rows]):
-            these = lessons[rows[turn]]
+        is_learning[estimates.channel[self._can_learn_from(estimates)]] = True
+        rows = np.flatnonzero(is_learning[estimates.channel])
+        for turn in rounds(estimates.channel[rows]):
+            these = estimates[rows[turn]]
             own[rows[turn]] = known = self.of(these.channel, these.regime)
-            teaches = self._teaches(these)
-            if teaches.any():
-                self._learn_one_each(these[teaches], known[teaches])
+            is_used = self._can_learn_from(these)
+            if is_used.any():
+                self._learn_one_each(these[is_used], known[is_used])
         return own
 
-    def _teaches(self, lessons: Lessons) -> Flags:
-        return self.is_learning(lessons.channel, lessons.regime) & (lessons.sd > 0)
+    def _can_learn_from(self, estimates: Estimates) -> Flags:
+        return self.is_learning(estimates.channel, estimates.regime) & (estimates.sd > 0)
 
-    def _learn_one_each(self, lessons: Lessons, known: Floats) -> None:
+    def _learn_one_each(self, estimates: Estimates, known: Floats) -> None:
         # A fault must not be learnt. So noisy pieces are left out, and several of them end the learning.
-        cell = lessons.channel, lessons.regime
-        is_noisy = lessons.white_sd > lessons.allowance(known)
+        cell = estimates.channel, estimates.regime
+        is_noisy = estimates.white_sd > estimates.allowance(known)
         self._noisy_pieces[cell] = np.maximum(self._noisy_pieces[cell] + np.where(is_noisy, 1, -1), 0)
-        self._pieces_learnt[cell] += _PIECES_TO_LEARN * (self._noisy_pieces[cell] >= _NOISY_PIECES_TO_STOP)
-        lessons = lessons[~is_noisy]
+        estimates = estimates[~is_noisy]
 
-        cell = lessons.channel, lessons.regime
+        cell = estimates.channel, estimates.regime
         learnt = self._pieces_learnt[cell]
-        self._latest[(*cell, learnt % _PIECES_IN_MEDIAN)] = lessons.sd
+        self._latest[(*cell, learnt % _PIECES_IN_MEDIAN)] = estimates.sd
         self._pieces_learnt[cell] += 1
-        self._expected[cell] = lessons.expected
+        self._expected[cell] = estimates.expected
         count = np.minimum(learnt + 1, _PIECES_IN_MEDIAN)
         median = np.sort(self._latest[cell], axis=1)[np.arange(len(count)), count // 2]
         own = np.where(learnt < _PIECES_IN_MEDIAN, median, np.fmax(median, self._own[cell]))
