@@ -18,6 +18,7 @@ import time
 import traceback
 import zlib
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 
@@ -148,6 +149,10 @@ def frame_cases(rng, _):
         yield attempt, with_valid_checksum(message) if rng.random() < 0.5 else message
 
 
+def reraise(error):
+    raise error
+
+
 def pipeline_cases(rng, folder):
     """Yield batches with a mutated frame or configuration, and another device's valid frames."""
     plant = parse_plant(PLANT + 'sum = { formula = "x + z", unit = "A", limits.hi = 300 }')
@@ -159,10 +164,12 @@ def pipeline_cases(rng, folder):
     def attempt(case):
         messages, other, count, now = case
         before = collections.Counter(pipeline.counts)
-        acks = pipeline.take(messages, now)
+        with mock.patch.object(pipeline.problems, "note_fault", reraise):
+            acks = pipeline.take(messages, now)
         assert any(each[1:] == (1, count) for each in frames.unpack_ack(acks[other])), (
             "valid frames were held up"
         )
+        assert not pipeline.problems.failed_detectors, "a detector failed"
         maintenance.step(now)
         return min((pipeline.counts - before).keys() - {"samples"}, default="taken")
 

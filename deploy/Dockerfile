@@ -5,7 +5,7 @@ COPY pyproject.toml README.md LICENSE ./
 COPY device device
 COPY edge edge
 COPY server server
-RUN python -m venv /opt/truespan && /opt/truespan/bin/pip install --no-cache-dir .
+RUN python -m venv /opt/truespan && /opt/truespan/bin/pip install --no-cache-dir '.[modbus,serial]'
 
 FROM python:3.12-slim
 COPY --from=build /opt/truespan /opt/truespan

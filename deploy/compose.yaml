@@ -16,6 +16,7 @@ services:
     stop_grace_period: 1m
     environment:
       MQTT_URL: mqtt://mosquitto:1883
+      TMPDIR: /data # An export makes a temporary copy of its data, for which the tmpfs is too small.
       MQTT_PASSWORD: ${MQTT_PASSWORD:?set it in .env}
       WEB_PASSWORD: ${WEB_PASSWORD:?set it in .env}
       INFLUX_TOKEN: ${INFLUX_TOKEN:?set it in .env}

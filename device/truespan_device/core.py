@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _MIN_SUMMARY_SAMPLES = 32  # a shorter window is hardly larger than its summary would be
 _EVENTS_PER_FRAME = 128
+_BASE_32 = "0123456789abcdefghijklmnopqrstuv"
 
 
 class Even:
@@ -184,6 +185,19 @@ class Core:
                 return limit.active
         return False
 
+    def alarm_states(self) -> "dict[str, Any]":
+        """Return the part of a health report that says which alarms are active, as of the latest frame.
+
+        Each channel has one digit in base 32, with a bit for each alarm.
+        """
+        active = []
+        undecided = []
+        for state in self.states:
+            limits = state.limits
+            active.append(_BASE_32[sum(1 << each.alarm.number for each in limits if each.active)])
+            undecided.append(_BASE_32[sum(1 << each.alarm.number for each in limits if each.is_undecided())])
+        return {"frame": self.writer.number, "active": "".join(active), "undecided": "".join(undecided)}
+
     def feed(self, columns: "list[Any]", times: "Any", start: int, stop: int) -> None:
         """Process `column[start:stop]` of each column, a memoryview of the configuration's typecode.
 
@@ -214,6 +228,9 @@ class Core:
         self.flush()
         for state in self.states:
             state.allan.restart()
+            for limit in state.limits:
+                if end < start and limit.delay_start is not None:  # A delay follows a clock that is set back.
+                    limit.delay_start += end - start
         self._write(frames.GAP, 0, start, end, [bytes((cause,))])
 
     def flush(self) -> None:

@@ -1,6 +1,20 @@
 """Files that survive a power cut, and the spool in which the outbox keeps its data."""
 
 import os
+import sys
+
+
+def sync(descriptor: int) -> None:
+    """Return when a file or a folder is on the disk. Call it only where there is an `os.fsync`."""
+    if sys.platform == "darwin":  # There, `fsync` leaves the data in the drive's own cache.
+        import fcntl
+
+        try:
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+        except OSError:
+            pass  # Some file systems cannot do it.
+    os.fsync(descriptor)
 
 
 def write_atomically(path: str, data: bytes) -> None:
@@ -12,7 +26,7 @@ def write_atomically(path: str, data: bytes) -> None:
             file.write(data)
             file.flush()
             if hasattr(os, "fsync"):  # littlefs commits on closing and has no need of it
-                os.fsync(file.fileno())
+                sync(file.fileno())
     except OSError:
         os.remove(temporary)  # on a full disk it would hold the last of the room
         raise
@@ -21,7 +35,7 @@ def write_atomically(path: str, data: bytes) -> None:
     if hasattr(os, "O_DIRECTORY"):  # the new name is durable only when its folder is
         folder = os.open(path.rpartition("/")[0] or ".", os.O_DIRECTORY)
         try:
-            os.fsync(folder)
+            sync(folder)
         finally:
             os.close(folder)
 

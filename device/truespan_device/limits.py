@@ -28,11 +28,16 @@ class Limit:
         # The server may remember the alarm as raised from before a restart. So the first state is always
         # reported, even if it is NORMAL.
         self.reported = False
+        self.has_seen_a_sample = False
         self.delay_start: int | None = None  # None while no delay is running
 
     def is_idle(self) -> bool:
         """Return whether samples in the normal band would change nothing."""
         return self.reported and not self.active and self.delay_start is None
+
+    def is_undecided(self) -> bool:
+        """Return whether it is too early after a start to say that the alarm is inactive."""
+        return not self.reported and (not self.has_seen_a_sample or self.delay_start is not None)
 
     def check(
         self, samples: "Any", times: "Any", start: int, stop: int, stuck: bool = False
@@ -45,7 +50,8 @@ class Limit:
         find = _find_in_stuck if stuck else self.find
         changes = []
         first_normal = stop
-        if not self.reported:
+        if not self.reported and start < stop:
+            self.has_seen_a_sample = True
             first_normal = find(samples, start, stop, alarm.clear[0], alarm.clear[1], True)
 
         # Each pass handles one run of samples that would change the alarm: outside `normal` if it is

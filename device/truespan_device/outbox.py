@@ -43,8 +43,9 @@ class _Batch:
 class _InFlight:
     """A batch that has been sent, and (boot, number) of its frames that are not acknowledged yet."""
 
-    def __init__(self, batch: _Batch, pending: "list[tuple[int, int]]", sent_at: int) -> None:
+    def __init__(self, batch: _Batch, size: int, pending: "list[tuple[int, int]]", sent_at: int) -> None:
         self.batch = batch
+        self.size = size  # A batch in the spool knows its size only in whole sectors.
         self.pending = pending
         self.sent_at = sent_at
 
@@ -146,6 +147,19 @@ class Outbox:
         """Return the bytes that the server has not acknowledged, counting batches in whole sectors."""
         return self.used + sum(self.unpacked_size)
 
+    def has_events(self) -> bool:
+        """Return whether any alarm event or announcement has yet to be acknowledged."""
+        is_in_flight = any(sent.batch.queue == URGENT for sent in self.in_flight)
+        return is_in_flight or bool(self.queues[URGENT] or self.unpacked[URGENT])
+
+    def largest_in_flight(self) -> int:
+        """Return the size of the largest message that has not been acknowledged, or 0."""
+        return max([0] + [sent.size for sent in self.in_flight])
+
+    def is_overdue(self, now: int) -> bool:
+        """Return whether what is in flight has waited so long that it must be sent again."""
+        return bool(self.in_flight) and now - self.in_flight[0].sent_at > RESEND_AFTER_NS
+
     def newest_time(self) -> int:
         """Return the end of the newest frame that an earlier run left, or 0."""
         newest = 0
@@ -207,7 +221,7 @@ class Outbox:
 
         Alarm events go first. The rest goes oldest first, and only while little is in flight.
         """
-        if self.in_flight and now - self.in_flight[0].sent_at > RESEND_AFTER_NS:
+        if self.is_overdue(now):
             self.rewind()
         while len(self.in_flight) < _MAX_IN_FLIGHT:
             batch = self._next_batch()
@@ -220,7 +234,7 @@ class Outbox:
                 self.queues[batch.queue].insert(0, batch)
                 return None
             if pending:
-                self.in_flight.append(_InFlight(batch, pending, now))
+                self.in_flight.append(_InFlight(batch, len(data), pending, now))
                 return data
             self._delete(batch)
             if data:  # it is damaged: send it once, so that the server keeps it where a person can see it

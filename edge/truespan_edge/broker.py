@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from .errors import BadInput
+from .errors import BadInput, run_checks
+from .settings.secrets import Certificate
 
 if TYPE_CHECKING:
     from paho.mqtt.client import Client
@@ -22,6 +23,7 @@ class Broker:
     username: str | None = None
     # Returns the password. It is called only when that is needed, since it may read the environment.
     secret: Callable[[], str] | None = field(default=None, repr=False)
+    certificate: Certificate | None = None  # the client's own
 
     @property
     def password(self) -> str | None:
@@ -32,10 +34,18 @@ class Broker:
 
     def tls_context(self) -> ssl.SSLContext | None:
         """Return the TLS settings for a client, or None if the broker does not use TLS."""
-        return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
+        if not self.tls:
+            return None
+        context = ssl.create_default_context(cafile=self.ca_file)
+        if self.certificate:
+            self.certificate.load_into(context)
+        return context
 
-    def check_ca_file(self, table_path: str = "mqtt") -> None:
-        """Raise `BadInput` if `ca_file` cannot be loaded. `table_path` is the table that names it."""
+    def check(self, table_path: str = "mqtt") -> None:
+        """Raise `BadInput` if the password or a file cannot be loaded. `table_path` is the broker's table."""
+        run_checks(lambda: self.password, lambda: self._check_files(table_path))
+
+    def _check_files(self, table_path: str) -> None:
         try:
             self.tls_context()
         except OSError as error:

@@ -18,11 +18,12 @@ import numpy as np
 from truespan_device import frames, kernel_array, quantise, topics
 from truespan_device.config import Config
 from truespan_device.core import Core
-from truespan_device.files import Spool
 from truespan_device.outbox import Outbox
 
+from . import parcels
 from .link import CONNECTED, BrokerConnection
 from .runs import Run, Values
+from .spool import GatewaySpool
 from .times import SECOND
 
 SPOOL_BYTES = 1 << 30
@@ -53,6 +54,11 @@ def as_samples(values: Values, config: Config) -> list[memoryview]:
     return columns
 
 
+def boot_of_log(digest: bytes, config: Config) -> int:
+    """Return the boot id of a log with this hash. It names a series of frames, so it is always the same."""
+    return int.from_bytes(hashlib.sha256(digest + config.text).digest()[:8]) >> 1
+
+
 class Gateway:
     """Sends one device's samples, from a log or from a live source. It returns early when `stop` is set."""
 
@@ -60,9 +66,11 @@ class Gateway:
         self._config = config
         self._connection = connection
         self._stop = stop
-        self._is_live = False
+        self._spool: GatewaySpool | None = None  # Only a live source needs one.
+        self._parcel_limit = parcels.ParcelLimit()
         self._refused: str | None = None  # why the last configuration from the server was refused
         self._health_due = 0.0
+        self._has_announced = False
 
     def send_log(
         self, runs: Iterable[Run], digest: bytes, speed: float | None, progress: Callable[[int], None]
@@ -75,8 +83,7 @@ class Gateway:
         The same samples and configuration always make the same frames with the same numbers. So
         sending a log again resumes it, and no spool is needed.
         """
-        # The boot id names a series of frames. The same log must always get the same one.
-        boot = int.from_bytes(hashlib.sha256(digest + self._config.text).digest()[:8]) >> 1
+        boot = boot_of_log(digest, self._config)
         self._start(boot, Outbox(None, 1 << 62, 0, _BATCH_BYTES, _MAX_IN_FLIGHT_BYTES))
         window = self._config.window
         block_size = window if speed else window * max(1, min(256, 16384 // window))
@@ -104,10 +111,8 @@ class Gateway:
 
     def follow(self, source: Iterable[Run], folder: Path) -> None:
         """Send a live source's samples until told to stop. Each frame is saved under `folder` at once."""
-        folder.mkdir(parents=True, exist_ok=True)
-        self._is_live = True
-        spool = Spool(str(folder / "spool"))
-        outbox = Outbox(spool, SPOOL_BYTES, _MAX_MEMORY_BYTES, _BATCH_BYTES, _MAX_IN_FLIGHT_BYTES)
+        self._spool = GatewaySpool(folder)
+        outbox = Outbox(self._spool, SPOOL_BYTES, _MAX_MEMORY_BYTES, _BATCH_BYTES, _MAX_IN_FLIGHT_BYTES)
         self._start(secrets.randbits(63), outbox)
         for run in source:
             if len(run.times):
@@ -127,6 +132,11 @@ class Gateway:
         """Create the signal core, which writes its frames to `outbox`."""
         self._outbox = outbox
         self._core = Core(self._config, kernel_array, frames.Writer(boot), outbox.add)
+        self._keep_announcement()
+
+    def _keep_announcement(self) -> None:
+        if self._spool:
+            self._spool.keep_announcement(self._config.id, self._core.announcement)
 
     def _begin_run(self, run: Run) -> tuple[list[memoryview], list[int]]:
         """Report the gap before a run, if there is one. Return the run's samples and times."""
@@ -144,34 +154,60 @@ class Gateway:
 
     def _exchange(self, timeout: float) -> bool:
         """Send what is ready, and handle the messages that have come. Return False if told to stop."""
-        if self._connection.ready and time.monotonic() > self._health_due:
-            self._send_health()
         self._send_frames()
         for leaf, payload in self._connection.receive(timeout):
             server_asks_for_announcement = leaf == topics.ACK and not payload
             if leaf == CONNECTED or server_asks_for_announcement:
-                # The server may be a new one, which knows neither our configuration nor our frames.
-                self._connection.publish(topics.FRAMES, self._core.announcement)
-                self._outbox.rewind()
-                self._health_due = 0
+                if server_asks_for_announcement:  # The server was away, which explains any loss.
+                    self._parcel_limit = parcels.ParcelLimit()
+                elif self._has_announced:  # The broker may have hung up because a parcel was too large.
+                    self._parcel_limit.note_loss(self._outbox.largest_in_flight(), time.monotonic())
+                self._announce()
             elif leaf == topics.ACK:
                 self._outbox.acknowledge(payload, time.monotonic_ns())
-            elif leaf == topics.CONFIG and self._is_live and payload:
+            elif leaf == topics.CONFIG and self._spool and payload:
                 self._reconfigure(payload)
         return not self._stop.is_set()
 
+    def _announce(self) -> None:
+        """Begin again. The server may be a new one, which knows neither our configuration nor our frames."""
+        self._send_health()
+        has_backlog = self._outbox.backlog() > 0
+        earlier = self._spool.earlier_announcements() if self._spool and has_backlog else []
+        for announcement in *earlier, self._core.announcement:
+            self._publish(announcement)
+        self._outbox.rewind()
+        self._has_announced = True
+
     def _send_frames(self) -> None:
+        """Send a health report if one is due, and then the frames. The first report explains the frames."""
+        if not self._connection.ready:
+            return
+        if time.monotonic() > self._health_due:
+            self._send_health()
+        if self._outbox.is_overdue(time.monotonic_ns()):
+            self._parcel_limit.note_loss(self._outbox.largest_in_flight(), time.monotonic())
         while self._connection.ready and (message := self._outbox.next_message(time.monotonic_ns())):
-            self._connection.publish(topics.FRAMES, message)
+            self._publish(message)
+
+    def _publish(self, message: bytes) -> None:
+        for parcel in parcels.split(message, self._parcel_limit.at(time.monotonic())):
+            self._connection.publish(topics.FRAMES, parcel)
 
     def _send_health(self) -> None:
-        health = {
+        health: dict[str, object] = {
             "boot": self._core.writer.boot,
             "config": self._config.id,
             "refused": self._refused,
             "backlog": self._outbox.backlog(),
             "given_up": self._outbox.given_up,
         }
+        if self._spool:
+            # While events are on their way, the server cannot be expected to agree.
+            alarms = None if self._outbox.has_events() else self._core.alarm_states()
+            health.update(time=time.time_ns(), fault=self._spool.fault, alarms=alarms)
+        else:
+            health.update(log=True)
         self._connection.publish(topics.HEALTH, json.dumps(health).encode())
         self._health_due = time.monotonic() + _HEALTH_INTERVAL_S
 
@@ -193,4 +229,5 @@ class Gateway:
         old.flush()
         self._core = Core(config, kernel_array, old.writer, self._outbox.add)
         self._core.inherit(old)
+        self._keep_announcement()
         log.info("took the server's configuration %08x", config.id)

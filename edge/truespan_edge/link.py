@@ -45,6 +45,7 @@ class BrokerConnection:
         self._device = device
         self._received: queue.Queue[tuple[str, bytes]] = queue.Queue(4096)
         self._problem: str | None = None  # the last one that was logged
+        self._has_answered = False  # the broker has answered the present attempt to connect
         client = mqtt.Client(CallbackAPIVersion.VERSION2, client_id=f"{prefix}/{device}")
         self._client = client
         broker.configure(client)
@@ -114,10 +115,14 @@ class BrokerConnection:
     ) -> None:
         if reason == "Keep alive timeout":
             self._log_problem("it does not answer")
+        elif self._broker.tls and not self._has_answered:
+            self._log_problem("it hangs up; if it wants a client certificate, check `cert_file`")
+        self._has_answered = False
 
     def _on_connect(
         self, client: mqtt.Client, _userdata: Any, _flags: Any, reason: Any, _properties: Any
     ) -> None:
+        self._has_answered = True
         if reason.is_failure:
             self._log_problem(f"it refuses the connection ({reason})")
             return

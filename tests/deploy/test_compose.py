@@ -10,8 +10,9 @@ from tests.commands import ROOT
 from tests.secured import Client
 from tests.servers import Process, program
 from truespan.cli.acl import acl
-from truespan.plant.access import accounts, check_server
+from truespan.plant.access import accounts, server_checks
 from truespan.service.plant_file import load_plant
+from truespan_edge.errors import run_checks
 
 DEPLOY = ROOT / "deploy"
 COMPOSE = (DEPLOY / "compose.yaml").read_text()
@@ -62,7 +63,7 @@ def test_the_plant_and_the_broker_fit_together(monkeypatch, capsys, tmp_path):
     for name, value in SERVICES["truespan"]["environment"].items():
         monkeypatch.setenv(name, value)
     plant = load_plant(DEPLOY / "plant/plant.toml")
-    check_server(plant)
+    run_checks(*server_checks(plant))
     acl(DEPLOY / "plant/plant.toml")
     assert capsys.readouterr() == ((DEPLOY / "mosquitto/acl").read_text(), "")
     [frames, *_], login = accounts(plant)["skid"].writes, plant.mqtt.broker

@@ -117,6 +117,8 @@ class Board:
 
     def health(self) -> "dict[str, Any]":
         """Return the health report that docs/protocol.md describes."""
+        # While events are on their way, the server cannot be expected to agree.
+        alarms = None if self.outbox.has_events() else self.core.alarm_states()
         heap_free = _free_heap()  # this takes a while, so it comes before the clock is read
         return {
             "boot": self.core.writer.boot,
@@ -128,6 +130,7 @@ class Board:
             "overruns": self.sampler.overruns,
             "heap_free": heap_free,
             "kernel": kernel.NAME,
+            "alarms": alarms,
             "running": self.now(),
         }
 

@@ -4,8 +4,11 @@ They are resolved only when a command uses them. So a command that needs no pass
 that password's environment variable.
 """
 
+import contextlib
+import hashlib
 import ssl
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from ..errors import BadInput
@@ -35,15 +38,29 @@ class Secret:
 
 @dataclass(frozen=True)
 class Certificate:
-    """The files of a server's TLS certificate and its private key."""
+    """The files of a TLS certificate and its private key."""
 
     place: str  # the path of the key `cert_file` in the plant file, for messages
     cert_file: str
     key_file: str
+    client_ca_file: str | None = None  # for a server that accepts only clients with a certificate from there
 
     def context(self) -> ssl.SSLContext:
         """Return the TLS settings for a server. Raise `BadInput` if the files cannot be loaded."""
         context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+        self.load_into(context)
+        if self.client_ca_file:
+            try:
+                context.load_verify_locations(self.client_ca_file)
+            except OSError as error:
+                place = self.place.replace("cert_file", "client_ca_file")
+                fix = "give the PEM file of the authority that signed the clients' certificates"
+                raise BadInput(f"{place}: {self.client_ca_file}: {error.strerror}; {fix}") from None
+            context.verify_mode = ssl.CERT_REQUIRED
+        return context
+
+    def load_into(self, context: ssl.SSLContext) -> None:
+        """Make a client or a server present this certificate. Raise `BadInput` if it cannot be loaded."""
         try:
             context.load_cert_chain(self.cert_file, self.key_file, password="")  # or OpenSSL would prompt
         except OSError as error:
@@ -52,7 +69,14 @@ class Certificate:
                 f"{self.place}: {self.cert_file} and {self.key_file}: {cause}; "
                 "give a PEM certificate, and its key without a passphrase"
             ) from None
-        return context
+
+    def fingerprint(self) -> bytes:
+        """Return a hash of the files, by which a renewed certificate is told from the old one."""
+        digest = hashlib.sha256()
+        for name in filter(None, (self.cert_file, self.key_file, self.client_ca_file)):
+            with contextlib.suppress(OSError):  # Loading the file will say what is wrong.
+                digest.update(Path(name).read_bytes())
+        return digest.digest()
 
 
 def secret_text(value: Any) -> str:

@@ -156,13 +156,11 @@ def flag(value: Any) -> bool:
 
 def expanded(value: Any) -> str:
     """Parse a string, and replace each ${NAME} in it with that environment variable."""
-
-    def look_up(match: re.Match[str]) -> str:
-        if match[1] not in os.environ:
-            raise ValueError(f"the environment has no {match[1]}; set it before starting")
-        return os.environ[match[1]]
-
-    return re.sub(r"\$\{(\w+)\}", look_up, text(value))
+    variable = re.compile(r"\$\{(\w+)\}")
+    if missing := [name for name in dict.fromkeys(variable.findall(text(value))) if name not in os.environ]:
+        them = "it" if len(missing) == 1 else "them"
+        raise ValueError(f"the environment has no {' and no '.join(missing)}; set {them} before starting")
+    return variable.sub(lambda match: os.environ[match[1]], value)
 
 
 def number(value: Any) -> float:

@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 from msgspec import structs
 
+from truespan_device.config import ALARMS
 from truespan_edge.times import SECOND
 
 from ..plant import Plant
+from ..storage import live_events
+from ..storage.history import Span
 from ..storage.records import Event
 from ..storage.state import SavedState, SavedValue
 from ..storage.store import Store
@@ -49,7 +52,7 @@ class AlarmSnapshot(NamedTuple):
     raisings: tuple[int, ...]  # the latest times at which an operator was called
 
     def flood(self, now: int) -> bool:
-        return sum(now - time < _FLOOD_WITHIN for time in self.raisings) > _FLOOD_RAISINGS
+        return sum(abs(now - time) < _FLOOD_WITHIN for time in self.raisings) > _FLOOD_RAISINGS
 
 
 class AlarmManager:
@@ -74,14 +77,17 @@ class AlarmManager:
         state = self._alarms.get((alarm, subject))
         return state is not None and state.active
 
-    def report(self, condition: AlarmCondition) -> None:
-        """Raise or clear an alarm. A late report enters the journal, but leaves the state alone."""
+    def report(self, condition: AlarmCondition, running_boot: int | None = None) -> None:
+        """Raise or clear an alarm. A late report enters the journal, but leaves the state alone.
+
+        `running_boot` is the one that the reporting device says it runs now, if that is known.
+        """
         if condition.value is not None:  # It may be one of numpy's numbers, which cannot be saved.
             value = float(condition.value)
             condition = condition._replace(value=value if math.isfinite(value) else None)
         alarm = self._get(condition.alarm, condition.subject)
         position = ReportPosition(*(condition.frame or (-1, condition.time)), condition.time)
-        is_newest = condition.frame is None or _is_later(position, alarm.latest_report)
+        is_newest = condition.frame is None or _is_later(position, alarm.latest_report, running_boot)
         is_new_boot = is_newest and position.boot != alarm.latest_report.boot
 
         carries_over = self._track_carry_over(alarm, condition, is_new_boot)
@@ -106,6 +112,29 @@ class AlarmManager:
         if is_newest:
             self._apply(structs.replace(alarm, latest_report=position), condition)
 
+    def has_later_report(self, alarm: str, subject: str, frame: tuple[int, int]) -> bool:
+        """Tell whether an alarm's state comes from a later frame of the same boot."""
+        latest = self._get(alarm, subject).latest_report
+        return latest.boot == frame[0] and latest.number > frame[1]
+
+    def correct(self, condition: AlarmCondition) -> None:
+        """Give an alarm the state that its device had after a frame, unless there is later news."""
+        frame = condition.frame or (-1, 0)
+        alarm = self._get(condition.alarm, condition.subject)
+        if alarm.active != condition.active and not self.has_later_report(alarm.alarm, alarm.subject, frame):
+            self._write_event(
+                alarm, condition.time, "raised" if condition.active else "cleared", None, condition.detail
+            )
+            self._apply(
+                structs.replace(alarm, latest_report=ReportPosition(*frame, condition.time)), condition
+            )
+
+    def follow_clock(self, step: int) -> None:
+        """Move the ends of the shelvings by as much as the server's clock has been set."""
+        for alarm in list(self._alarms.values()):
+            if alarm.shelved_until is not None:
+                self._save(structs.replace(alarm, shelved_until=alarm.shelved_until + step))
+
     def act(
         self, action: str, alarm: str, subject: str, who: str, now: int, note: str = "", duration: int = 0
     ) -> bool:
@@ -113,7 +142,7 @@ class AlarmManager:
 
         Returns False if the alarm's state leaves nothing to do, as when someone else was quicker.
         """
-        changed = self._get(alarm, subject).after(action, who, now + duration)
+        changed = self._get(alarm, subject).after(action, who, now, duration)
         if changed is None:
             return False
         self._write_event(changed, now, ACTIONS[action].event, detail=note, who=who)
@@ -132,12 +161,15 @@ class AlarmManager:
 
     def expire(self, now: int) -> None:
         """End the shelvings that have run out, and clear the alarms that the plant file no longer has."""
-        if now - self._last_expiry < SECOND:
+        if abs(now - self._last_expiry) < SECOND:
             return
         self._last_expiry = now
         for (name, subject), alarm in self.snapshot(now).alarms.items():
             if alarm.shelved_until is not None and alarm.shelved_until <= now:
                 self.act("unshelve", name, subject, "", now, "its time ran out")
+            elif alarm.shelved_for and (alarm.shelved_until or 0) > now + alarm.shelved_for + SECOND:
+                # The clock was set back while the server was not running.
+                self._save(structs.replace(alarm, shelved_until=now + alarm.shelved_for))
             if alarm.active and not alarm_exists(self._plant, name, subject):
                 detail = "the plant file no longer has this alarm"
                 self.report(AlarmCondition(now, name, subject, active=False, detail=detail))
@@ -223,6 +255,17 @@ class AlarmManager:
         self._store.add_events([entry])
 
 
+def forget_replayed_alarms(store: Store, channel: str, span: Span) -> None:
+    """Forget what a device reported about a channel in an earlier replay of a span, by the limits of then."""
+    live_events.delete_replayed(store, channel, ALARMS, span)
+    for name in ALARMS:
+        key = _key(Alarm(name, channel))
+        alarm = SAVED_ALARMS.load(store, key)
+        if alarm and span.start <= alarm.latest_report.time <= span.end:
+            SAVED_ALARMS.delete(store, key)
+            _SAVED_CARRY_OVERS.delete(store, key)
+
+
 def _key(alarm: Alarm) -> str:
     return f"{alarm.alarm}/{alarm.subject}"
 
@@ -231,8 +274,10 @@ def _is_shown(alarm: Alarm, now: int) -> bool:
     return alarm.state != "normal" or alarm.chattering(now)
 
 
-def _is_later(report: ReportPosition, other: ReportPosition) -> bool:
+def _is_later(report: ReportPosition, other: ReportPosition, running_boot: int | None) -> bool:
     """Within one boot, the frame numbers decide, because they stay in order even if the clock jumps."""
     if report.boot == other.boot:
         return report.number >= other.number
+    if running_boot in (report.boot, other.boot):
+        return report.boot == running_boot
     return report.time >= other.time

@@ -54,6 +54,7 @@ class Alarm(Struct, frozen=True):
     active: bool = False
     acknowledged: bool = True
     shelved_until: int | None = None
+    shelved_for: int | None = None
     out_of_service: bool = False
     who: str = ""  # who acted on it last
     raisings: tuple[int, ...] = ()  # the latest times at which it was raised
@@ -82,7 +83,7 @@ class Alarm(Struct, frozen=True):
         if len(self.raisings) < _CHATTER_RAISINGS:
             return False
         latest = self.raisings[-1]
-        return latest - self.raisings[0] <= _CHATTER_WITHIN and now - latest < _CHATTER_MARKED_FOR
+        return latest - self.raisings[0] <= _CHATTER_WITHIN and abs(now - latest) < _CHATTER_MARKED_FOR
 
     def stale(self, now: int) -> bool:
         """Tell whether it has been active, and not hidden, for more than a day."""
@@ -105,7 +106,7 @@ class Alarm(Struct, frozen=True):
         """Return the alarm as it is after its condition has ended."""
         return structs.replace(self, active=False)
 
-    def after(self, action: str, who: str, until: int | None = None) -> "Alarm | None":
+    def after(self, action: str, who: str, now: int = 0, duration: int = 0) -> "Alarm | None":
         """Return the alarm as it is after an operator's action, or None if its state does not allow that."""
         if self.state not in ACTIONS[action].allowed_states:
             return None
@@ -113,7 +114,7 @@ class Alarm(Struct, frozen=True):
         if action == "acknowledge":
             return structs.replace(alarm, acknowledged=True)
         if action == "shelve":
-            return structs.replace(alarm, shelved_until=until)
+            return structs.replace(alarm, shelved_until=now + duration, shelved_for=duration)
         if action == "remove":
             return structs.replace(alarm, out_of_service=True, shelved_until=None)
         return structs.replace(alarm, out_of_service=False, shelved_until=None, acknowledged=not self.active)

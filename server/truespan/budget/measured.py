@@ -21,7 +21,7 @@ from ..metrology.stability.variance_components import (
     white_part,
 )
 from .model import SD, Model
-from .recent import BUCKETS_KEPT, Recent
+from .recent import BUCKETS_KEPT, Recent, Rows
 from .terms import MEASURED, lag_of
 
 _BUCKET_SAMPLES = 100  # so that a change of noise is followed within 300 samples
@@ -58,7 +58,7 @@ class Meter:
     if its device sends summaries of windows in place of the samples.
     """
 
-    def __init__(self, model: Model, window_samples: Integers, sends_summaries: Integers) -> None:
+    def __init__(self, model: Model, window_samples: Integers, sends_summaries: Integers, rows: Rows) -> None:
         self._lag_samples = np.array([lag_of(channel) / (channel.period or 1) for channel in model.channels])
         self._white_terms = model.named("noise", "quantisation", "resolution")
         self._hold_terms = model.named("extrapolation")
@@ -70,8 +70,12 @@ class Meter:
         self._octaves = int(np.log2(min(longest, _MAX_AVERAGING_SAMPLES))) + 2
         delay_samples = np.maximum(self._lag_samples, window_samples * sends_summaries)
         slow_bucket = np.maximum(_BUCKET_SAMPLES, _AVERAGING_TIMES_PER_BUCKET * delay_samples)
-        self._fast_sums = Recent(np.full(len(window_samples), _BUCKET_SAMPLES), _FAST_COLUMNS)
-        self._slow_sums = Recent(slow_bucket.astype(np.int64), 2 * self._octaves - _FAST_COLUMNS)
+        self._fast_sums = Recent(
+            np.full(len(window_samples), _BUCKET_SAMPLES), _FAST_COLUMNS, rows, "allan.fast"
+        )
+        self._slow_sums = Recent(
+            slow_bucket.astype(np.int64), 2 * self._octaves - _FAST_COLUMNS, rows, "allan.slow"
+        )
 
     def follow(
         self, channel: Integers, samples: Integers, sums: Floats, counts: Integers, held: bool

@@ -1,10 +1,29 @@
 """Moving sums over each channel's recent samples, updated for many windows of many channels at once."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ..metrology.arrays import Floats, Integers
 
 BUCKETS_KEPT = 3
+
+
+class Rows(NamedTuple):
+    """Where the sums of some channels are kept: each channel's row, in arrays of `length` rows."""
+
+    of_channel: Integers
+    length: int
+    array: Callable[[str, ArrayLike, tuple[int, ...], DTypeLike], NDArray[Any]]  # by name, as `np.full` would
+
+    @classmethod
+    def private(cls, count: int) -> "Rows":
+        """Return rows in new arrays, which nothing else uses."""
+        return cls(
+            np.arange(count), count, lambda _, fill, shape, dtype: np.full((count, *shape), fill, dtype)
+        )
 
 
 class Recent:
@@ -15,13 +34,15 @@ class Recent:
     would never do. The result does not depend on how the windows are divided among calls.
     """
 
-    def __init__(self, bucket_size: Integers, width: int) -> None:
-        channel_count = len(bucket_size)
-        self._bucket_size = bucket_size
-        self._sample_count = np.zeros(channel_count, np.int64)
+    def __init__(self, bucket_size: Integers, width: int, rows: Rows, name: str) -> None:
+        self._row = rows.of_channel
+        self._bucket_size = np.ones(rows.length, np.int64)
+        self._bucket_size[self._row] = bucket_size
+        name = f"{name}.{width}"
+        self._sample_count = rows.array(f"{name}.samples", 0, (), np.int64)
         # The serial numbers and the totals of each channel's newest buckets, the oldest first.
-        self._buckets = np.tile(np.arange(-BUCKETS_KEPT, 0), (channel_count, 1))
-        self._totals = np.zeros((channel_count, BUCKETS_KEPT, width))
+        self._buckets = rows.array(f"{name}.buckets", np.arange(-BUCKETS_KEPT, 0), (BUCKETS_KEPT,), np.int64)
+        self._totals = rows.array(f"{name}.totals", 0, (BUCKETS_KEPT, width), float)
 
     def add(self, channel: Integers, samples: Integers, values: Floats) -> Floats:
         """Add windows, and return the moving sums as they are after each one.
@@ -30,6 +51,7 @@ class Recent:
         to sum. The windows of one channel must be in the order of time.
         """
         # Sort the rows by channel. A channel's stored buckets go ahead of its windows, as rows of no samples.
+        channel = self._row[channel]
         present = np.unique(channel)
         stored_rows = len(present) * BUCKETS_KEPT
         channel = np.concatenate((present.repeat(BUCKETS_KEPT), channel))

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from .arguments.options import DEFAULT_DATA_FOLDER, DataOption
 from .arguments.parsing import look_up
+from .terminal.progress import progress
 
 EXAMPLE = """
 truespan replay examples/plant.toml examples/log.csv
@@ -25,6 +26,7 @@ def command(
     ] = None,
 ) -> None:
     """Print stored data as CSV."""
+    from ..storage import verification
     from ..storage.export import export
     from ..storage.history import histories
     from ..storage.store import Store
@@ -33,6 +35,12 @@ def command(
         history_by_name = histories(store)
         if channel:
             history_by_name = {name: look_up(name, history_by_name, "channel") for name in channel}
+        if what == "gaps":  # A damaged block is a gap too, and may not have been found yet.
+            with progress("checking", verification.count_blocks(store)) as advance:
+                for _ in verification.check_blocks(store):
+                    advance(1)
         for text in export(store, what, history_by_name):
             sys.stdout.buffer.write(text.encode())
         sys.stdout.buffer.flush()
+        if damage := verification.describe(store.damage_found):
+            print(f"Left out as damaged: {damage}. `truespan export gaps` gives the times.", file=sys.stderr)

@@ -3,9 +3,11 @@
 import sys
 import threading
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
-from truespan_edge.errors import Failure
+from typer import Option
+
+from truespan_edge.errors import Failure, run_checks
 
 from .arguments.options import (
     DEFAULT_DATA_FOLDER,
@@ -40,10 +42,13 @@ def command(
     dates: DatesOption = None,
     timezone: TimezoneOption = None,
     as_json: JsonOption = False,
+    overwrite: Annotated[
+        bool, Option("--overwrite", help="Replace points that InfluxDB has for the same channels and times.")
+    ] = False,
 ) -> None:
     """Put a log through gateway, broker, server and store."""
     from ..outputs.influxdb import find_feed
-    from ..outputs.registry import check_outputs
+    from ..outputs.registry import output_checks
     from ..reports.replay import summarise, summary_table
     from ..service.plant_file import load_plant
     from ..service.replay import log_senders, replay
@@ -52,7 +57,7 @@ def command(
     from .arguments.logs import open_log, warn_of_time_jumps
 
     plant = load_plant(plant_file)
-    check_outputs(plant, live=False)  # A missing secret is better found now than after the whole log.
+    run_checks(*output_checks(plant, live=False))  # It is better to miss a secret now than after the log.
     with open_log(log_file, LogOptions(rate, dates, timezone), plant.site.timezone) as log:
         senders = log_senders(plant, log)
         survey = senders[0].survey
@@ -62,9 +67,12 @@ def command(
         start_logging("WARNING")
         stop = stop_on_signals()
         with progress("replaying", sum(sender.survey.rows for sender in senders)) as advance:
-            server = run_async(replay(plant, senders, data, stop, advance))
+            server = run_async(replay(plant, senders, data, stop, advance, may_overwrite=overwrite))
     if not server.pipeline.counts["samples"]:
         print(f"{data} holds this log already; give another --data to replay it again.", file=sys.stderr)
+    elif repeats := server.pipeline.repeated_readings:
+        advice = "They keep their intervals; give another --data to work those out again."
+        print(f"{data} had {counted(repeats, 'reading')} of this log already. {advice}", file=sys.stderr)
 
     # A derived channel has no device.
     channels = [name for name, each in plant.channels.items() if each.device in devices or not each.device]
@@ -91,13 +99,16 @@ def _warn_of_absent_devices(plant: "Plant", present: set[str]) -> None:
 
 
 def _print_findings(summaries: dict[str, dict[str, Any]]) -> None:
+    """Print what the health alarms said, and the findings."""
     findings = [
-        f"{name}: {finding}" for name, summary in summaries.items() for finding in summary["findings"]
+        f"{name}: {line}"
+        for name, summary in summaries.items()
+        for line in [*summary["explanations"], *summary["findings"]]
     ]
     if findings:
         print("", *findings[:_MAX_FINDINGS_SHOWN], sep="\n")
     if len(findings) > _MAX_FINDINGS_SHOWN:
-        print(f"--json gives {counted(len(findings) - _MAX_FINDINGS_SHOWN, 'more finding')}.")
+        print(f"--json gives {counted(len(findings) - _MAX_FINDINGS_SHOWN, 'more such line')}.")
 
 
 def _print_footer(plant: "Plant", folder: Path) -> None:
@@ -122,5 +133,10 @@ def _finish_feeding(feed: "Feed", store: "Store", stop: threading.Event) -> None
                     raise Failure(f"stopped. {advice}")
         except Unavailable as error:
             raise Failure(f"InfluxDB at {feed.url}: {error}. {advice}") from None
+    if feed.left_alone:
+        points = counted(feed.left_alone, "point")
+        print(
+            f"InfluxDB had {points} already, and keeps its own; --overwrite replaces them.", file=sys.stderr
+        )
     if feed.refused:
         raise Failure(f"InfluxDB refused {counted(feed.refused, 'line')}; the store has them all")

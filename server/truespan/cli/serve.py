@@ -28,6 +28,11 @@ def command(
     ] = None,
 ) -> None:
     """Run the server. SIGHUP reloads the plant file."""
+    reload = threading.Event()
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: reload.set())
+    stop = stop_on_signals()
+
     import logging
 
     from ..web.serving import serve_until_stopped
@@ -35,10 +40,6 @@ def command(
     def load() -> "Plant":
         return _load_plant(plant_file, share, listen)
 
-    stop = stop_on_signals()
-    reload = threading.Event()
-    if hasattr(signal, "SIGHUP"):
-        signal.signal(signal.SIGHUP, lambda *_: reload.set())
     plant = load()
     start_logging()
     run_async(serve_until_stopped(plant, load, data, stop, reload))
@@ -49,9 +50,11 @@ def _load_plant(path: Path, share: str, listen: str | None) -> "Plant":
     """Return this server's share of the plant, after checking that the server has its secrets and files."""
     import dataclasses
 
-    from ..outputs.registry import check_outputs
+    from truespan_edge.errors import run_checks
+
+    from ..outputs.registry import output_checks
     from ..plant import services
-    from ..plant.access import check_server
+    from ..plant.access import server_checks
     from ..plant.shares import parse_share, share_of
     from ..service.plant_file import load_plant
 
@@ -60,6 +63,5 @@ def _load_plant(path: Path, share: str, listen: str | None) -> "Plant":
     if listen:
         web = dataclasses.replace(plant.web, listen=parse_option("--listen", services.address, listen))
         plant = dataclasses.replace(plant, web=web)
-    check_server(plant)
-    check_outputs(plant)
+    run_checks(*server_checks(plant), *output_checks(plant))
     return plant

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from truespan_device.frames import Frame, FrameError
 
+from ..live.devices import Health
 from ..storage.records import Rejected
 
 MAX_DETAIL_LENGTH = 300  # of the reason for a rejection, which may quote what a device sent
@@ -28,10 +29,9 @@ class MessageBatch(NamedTuple):
     messages: Sequence[FrameMessage]
     reports: Sequence[Report]
     now: int
+    steady: int  # the same moment by a clock that is never set, for measuring durations
     broker_connected: bool
-
-    # If not empty, these messages have made the pipeline fail with this error, and are to be rejected.
-    fault: str = ""
+    are_readmitted: bool = False  # the frames were set aside, so they are no repeats though they are known
 
 
 class FrameId(NamedTuple):
@@ -50,6 +50,7 @@ class Receipt:
     """
 
     devices_online: dict[str, bool] = field(default_factory=dict)  # of each device that sent anything
+    health_reports: dict[str, Health] = field(default_factory=dict)  # the latest of each device
     settled: list[FrameId] = field(default_factory=list)
     rejections: list[Rejected] = field(default_factory=list)
     devices_with_rejected_frames: set[str] = field(default_factory=set)
@@ -58,11 +59,10 @@ class Receipt:
         """Note that a frame is to be acknowledged."""
         self.settled.append(FrameId(device, frame.boot, frame.number))
 
-    def reject_frame(self, device: str, frame: Frame, error: ValueError) -> None:
+    def reject_frame(self, device: str, frame: Frame, error: FrameError) -> None:
         """Note that a frame can never be used. It is acknowledged, or it would block the device's outbox."""
-        reason = error.reason if isinstance(error, FrameError) else "corrupt"
         detail = str(error)[:MAX_DETAIL_LENGTH]
-        self.rejections.append(Rejected(device, reason, detail, frame.encode([frame.body])))
+        self.rejections.append(Rejected(device, error.reason, detail, frame.encode([frame.body])))
         self.devices_with_rejected_frames.add(device)
         self.settle(device, frame)
 

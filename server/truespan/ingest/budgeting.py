@@ -9,7 +9,7 @@ import numpy as np
 from ..budget.intervals import reading_bounds
 from ..budget.measured import Curves
 from ..budget.parts import Points
-from ..metrology.arrays import Floats, rows_by_key
+from ..metrology.arrays import Floats, Integers, rows_by_key
 from ..storage.blocks import Block, Quality, Readings, Windows
 from .catalogue import Catalogue
 from .columns import WindowColumns, to_columns
@@ -21,16 +21,21 @@ class Budgeted(NamedTuple):
     """The result of the budgeting stage: one block for all devices. Its rows follow those of `sources`."""
 
     sources: list[DeviceWindow]
+    source: Integers  # for each of the block's windows, its position in `sources`
     block: Block
 
     def by_device(self) -> Iterator[tuple[str, Block]]:
         """Yield each device's name with its part of the block."""
-        devices = []
-        window_counts = []
-        for device, sources in itertools.groupby(self.sources, lambda window: window.layout.device):
-            devices.append(device)
-            window_counts.append(sum(source.body.channels for source in sources))
-        return zip(devices, self.block.split(window_counts), strict=True)
+        window_counts = np.bincount(self.source, minlength=len(self.sources)).tolist()
+        devices: list[str] = []
+        counts: list[int] = []
+        for source, count in zip(self.sources, window_counts, strict=True):
+            if devices[-1:] == [source.layout.device]:
+                counts[-1] += count
+            elif count:
+                devices.append(source.layout.device)
+                counts.append(count)
+        return zip(devices, self.block.split(counts), strict=True)
 
 
 def budget(windows: list[DeviceWindow], conditions: MeasuredConditions) -> Budgeted | None:
@@ -49,7 +54,8 @@ def budget(windows: list[DeviceWindow], conditions: MeasuredConditions) -> Budge
         _make_block(columns, curves, conditions)
         for columns, curves in zip(all_columns, all_curves, strict=True)
     ]
-    return Budgeted(in_order, Block.join(blocks))
+    source = np.arange(len(in_order)).repeat([window.body.channels for window in in_order])
+    return Budgeted(in_order, source, Block.join(blocks))
 
 
 def _group_key(window: DeviceWindow) -> tuple[int, str]:

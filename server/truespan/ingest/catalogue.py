@@ -1,5 +1,6 @@
 """Look-up arrays with everything that ingest needs to know about each sampled channel."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,9 +10,11 @@ from truespan_device.config import Config
 
 from ..budget.measured import Meter
 from ..budget.model import Model
+from ..budget.recent import Rows
 from ..metrology.arrays import Floats, Integers
-from ..plant import Plant
+from ..plant import Channel, Plant
 from ..plant.device_config import channels_of
+from ..storage.channel_memory import ChannelMemory
 from ..storage.records import Series, TermName
 from ..storage.store import Store
 
@@ -19,10 +22,31 @@ from ..storage.store import Store
 _OVER_RANGE = 0.05
 
 
+def _rows_in_memory(channels: Sequence[Channel], plant: Plant, memory: ChannelMemory) -> Rows:
+    """Return where the recent Allan sums are kept. If they fit the plant, they outlast a restart."""
+    rows = []
+    for channel in channels:
+        planned = plant.channels[channel.name] if channel.described else None
+        if planned is None:
+            rows.append(memory.spare_row)  # It has no budget, so its sums are never used.
+        elif planned.device == channel.device and _has_planned_rate(channel, planned):
+            rows.append(memory.row_of(channel.name))
+        else:
+            return Rows.private(len(channels))
+    return Rows(np.array(rows), memory.spare_row + 1, memory.array_with_spare_row)
+
+
+def _has_planned_rate(channel: Channel, planned: Channel) -> bool:
+    """A channel with no planned rate takes that of its log."""
+    return not planned.period or math.isclose(planned.period, channel.period or 0, rel_tol=1e-3)
+
+
 class Catalogue:
     """The channels of some device configurations. Each array has a row for each channel, device by device."""
 
-    def __init__(self, configs: Sequence[tuple[str, Config]], plant: Plant, store: Store) -> None:
+    def __init__(
+        self, configs: Sequence[tuple[str, Config]], plant: Plant, store: Store, memory: ChannelMemory
+    ) -> None:
         """`configs` holds pairs of a device's name and its configuration."""
         channels = [
             each for device, config in configs for each in channels_of(config, device, plant.channels)
@@ -32,7 +56,9 @@ class Catalogue:
         sends_summaries = np.array([config.summaries for _, config in configs for _ in config.channels], int)
 
         self.model = Model(channels, plant.conditions, plant.site, live=True)
-        self.meter = Meter(self.model, window_samples, sends_summaries)
+        self.meter = Meter(
+            self.model, window_samples, sends_summaries, _rows_in_memory(channels, plant, memory)
+        )
         self.series = np.array([store.series_id(self._describe_series(row)) for row in range(len(channels))])
         self.has_budget = np.array([channel.described for channel in channels])
         self.scan_offset = np.array([round(channel.offset * 1e9) for channel in channels])  # in ns

@@ -45,7 +45,7 @@ class Decoder:
                 receipt.devices_online.setdefault(device, True)
                 for frame in frames.decode(payload):
                     frame_id = FrameId(device, frame.boot, frame.number)
-                    if self._ledger.has(frame_id):
+                    if self._ledger.has(frame_id) and not batch.are_readmitted:
                         receipt.settle(device, frame)
                     elif frame_id not in taken and self._take(batch, device, frame, decoded):
                         taken.add(frame_id)
@@ -56,8 +56,6 @@ class Decoder:
     def _take(self, batch: MessageBatch, device: str, frame: Frame, decoded: DecodedBatch) -> bool:
         """Pass a new frame on, or settle it. Returns False if it must wait for its configuration."""
         try:
-            if batch.fault:
-                raise FrameError("unusable", batch.fault)
             layout = self._layouts.find(device, frame.config)
             if frame.kind == frames.CONFIG:
                 if layout is None:
@@ -66,12 +64,12 @@ class Decoder:
                 decoded.receipt.settle(device, frame)
             elif layout is not None:
                 decoded.frames.append(DecodedFrame(frame, layout))
-            elif self._configuration_wait.has_run_out(device, batch.now):
+            elif self._configuration_wait.has_run_out(device, batch.steady):
                 raise FrameError(
                     "unknown_configuration", f"configuration {frame.config:08x} was never announced"
                 )
             else:
                 return False
-        except ValueError as error:
+        except FrameError as error:
             decoded.receipt.reject_frame(device, frame, error)
         return True

@@ -55,7 +55,10 @@ class GapTracker:
         self._unsaved: set[str] = set()
 
     def find_gaps(self, contents: Contents, now: int) -> list[Gap]:
-        """Take in a batch that the ledger has recorded. Return the gaps that have now become certain."""
+        """Take in a batch that the ledger has recorded. Return the gaps that have now become certain.
+
+        `now` is by a clock that is never set.
+        """
         for device in contents.receipt.devices_with_rejected_frames:
             self._coverage_to_change(device).has_rejected_frames = True
         for timed in contents.covering_frames:

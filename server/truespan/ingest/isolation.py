@@ -1,52 +1,60 @@
-"""Finds the message that makes a batch fail, so that it does not hold up all the others.
+"""Commits as much of a batch as possible when Truespan itself fails on part of it.
 
-No check can foresee everything that a well-formed frame may hold. A batch that raises an unexpected error is
-rolled back and halved, again and again, until the message at fault stands alone. That one is then rejected.
+Such an error is ours, so no frame is set aside for it. The batch is rolled back and halved, again and again.
+The parts that work are committed. The others stay unacknowledged, so their devices keep them.
 """
 
 import contextlib
+import time
 from collections.abc import Callable
 
 from truespan_device import frames
 
-from ..storage.store import StoreError
-from .batch import MAX_DETAIL_LENGTH, FrameMessage, MessageBatch
+from ..storage.store import StoreUnavailable, is_damage
+from .batch import FrameMessage, MessageBatch
 
 Acknowledgements = dict[str, bytes]  # by device
 
+_MAX_FAILURES = 32  # for one batch. If every part fails, a search would only delay the next batch.
+_MAX_SEARCH_SECONDS = 5
+
 
 def commit_isolating_faults(
-    batch: MessageBatch, commit: Callable[[MessageBatch], Acknowledgements]
+    batch: MessageBatch,
+    commit: Callable[[MessageBatch], Acknowledgements],
+    report_fault: Callable[[Exception], None],
 ) -> Acknowledgements:
-    """Commit a batch, or as much of it as can be committed. An error of the store is passed on."""
-    try:
-        return commit(batch)
-    except StoreError:
-        raise
-    except Exception as error:
-        if not batch.messages and not batch.reports:
-            raise
-        fault = f"it cannot be worked on ({type(error).__name__}: {error})"[:MAX_DETAIL_LENGTH]
-
-    if len(batch.messages) == 1:
-        batch = batch._replace(messages=_split_into_frames(batch.messages[0]))
-    if len(batch.messages) + len(batch.reports) == 1:
-        return commit(batch._replace(fault=fault))
-
+    """Commit a batch, or as much of it as can be committed. An error of the store's file is passed on."""
     acknowledgements: Acknowledgements = {}
-    for half in _halves(batch):
-        for device, acknowledgement in commit_isolating_faults(half, commit).items():
-            acknowledgements[device] = acknowledgements.get(device, b"") + acknowledgement
+    waiting = [batch]
+    failures = 0
+    began = time.monotonic()
+    while waiting:
+        part = waiting.pop(0)
+        try:
+            for device, acknowledgement in commit(part).items():
+                acknowledgements[device] = acknowledgements.get(device, b"") + acknowledgement
+        except Exception as error:
+            if isinstance(error, StoreUnavailable) or is_damage(error):
+                raise
+            report_fault(error)
+            failures += 1
+            if failures < _MAX_FAILURES and time.monotonic() - began < _MAX_SEARCH_SECONDS:
+                waiting[:0] = _halves(part)
     return acknowledgements
 
 
-def _halves(batch: MessageBatch) -> tuple[MessageBatch, MessageBatch]:
-    """Split a batch in two. Reports come before frames, as they do within a batch."""
+def _halves(batch: MessageBatch) -> list[MessageBatch]:
+    """Split a batch in two, unless it is a single frame or report. Reports come first, as within a batch."""
+    if len(batch.messages) == 1:
+        batch = batch._replace(messages=_split_into_frames(batch.messages[0]))
     size = (len(batch.reports) + len(batch.messages)) // 2
+    if not size:
+        return []
     messages_in_first = max(0, size - len(batch.reports))
     first = batch._replace(reports=batch.reports[:size], messages=batch.messages[:messages_in_first])
     second = batch._replace(reports=batch.reports[size:], messages=batch.messages[messages_in_first:])
-    return first, second
+    return [first, second]
 
 
 def _split_into_frames(message: FrameMessage) -> list[FrameMessage]:

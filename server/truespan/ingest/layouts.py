@@ -7,9 +7,11 @@ device has had stays in the store.
 from typing import NamedTuple
 
 from truespan_device.config import Config
+from truespan_device.frames import FrameError
 
 from ..plant import Plant
-from ..plant.device_config import compile_config
+from ..plant.device_config import channels_of, compile_config
+from ..storage.channel_memory import ChannelMemory
 from ..storage.state import SavedState
 from ..storage.store import Store
 from .catalogue import Catalogue
@@ -41,12 +43,13 @@ class Layouts:
     Each older one gets a catalogue of its own when it is needed.
     """
 
-    def __init__(self, plant: Plant, store: Store) -> None:
+    def __init__(self, plant: Plant, store: Store, memory: ChannelMemory) -> None:
         self._plant = plant
+        self._memory = memory
         self._store = store
         self.configs = {name: compile_config(device) for name, device in plant.devices.items()}
 
-        catalogue = Catalogue(list(self.configs.items()), plant, store)
+        catalogue = Catalogue(list(self.configs.items()), plant, store, memory)
         self._present: dict[tuple[str, int], Layout] = {}
         first_row = 0
         for device, config in self.configs.items():
@@ -66,17 +69,22 @@ class Layouts:
         return self._make_layout(device, Config(text)) if text else None
 
     def add_announced(self, device: str, text: bytes) -> None:
-        """Store a configuration that a device has announced. Raises ValueError if it is not valid."""
-        config = Config(text)
+        """Store a configuration that a device has announced. Raises FrameError if it is not valid."""
+        try:
+            config = Config(text)
+            channels_of(config, device, self._plant.channels)
+        except (ValueError, RecursionError) as error:
+            raise FrameError("corrupt", str(error)) from None
         announced = (_SAVED_ANNOUNCED_BYTES.load(self._store, device) or 0) + _size(config)
         if announced > MAX_ANNOUNCED_BYTES:
-            raise ValueError("it has announced too many configurations that are not the server's")
+            raise FrameError("corrupt", "it has announced too many configurations that are not the server's")
         self._make_layout(device, config)
         self._store.add_configuration(device, config.id, text)
         _SAVED_ANNOUNCED_BYTES.save(self._store, device, announced)
 
     def _make_layout(self, device: str, config: Config) -> Layout:
-        layout = Layout(device, config, Catalogue([(device, config)], self._plant, self._store), 0)
+        catalogue = Catalogue([(device, config)], self._plant, self._store, self._memory)
+        layout = Layout(device, config, catalogue, 0)
         if self._cached_bytes > self._max_cached_bytes:
             self._cache.clear()
             self._cached_bytes = 0

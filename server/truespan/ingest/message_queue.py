@@ -36,7 +36,7 @@ class MessageQueue:
 
     def __init__(self, linger_seconds: float) -> None:
         self.queued_bytes = 0
-        self._linger_seconds = linger_seconds
+        self.linger_seconds = linger_seconds
         self._messages: list[FrameMessage] = []
         self._reports: collections.deque[Report] = collections.deque(maxlen=_MAX_REPORTS)
         self._devices_with_alarms: set[str] = set()
@@ -111,5 +111,5 @@ class MessageQueue:
 
     def _start_lingering(self) -> None:
         if self.is_empty():
-            self._due = time.monotonic() + self._linger_seconds
+            self._due = time.monotonic() + self.linger_seconds
             self._not_empty.set()

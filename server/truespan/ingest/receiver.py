@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import functools
 import logging
 import time
 from collections.abc import Callable
@@ -11,20 +10,26 @@ from typing import TypeVar
 import aiomqtt
 
 from truespan_device import topics
+from truespan_device.config import Config
+from truespan_edge.parcels import Joiner
 
-from ..mqtt.client import Client
+from ..mqtt.client import Client, cause_of
 from ..plant import Plant
 from ..storage.maintenance import Maintenance
-from ..storage.store import StoreUnavailable
+from ..storage.store import StoreError, StoreUnavailable, is_damage
 from .batch import Report
 from .message_queue import MessageQueue
 from .pipeline import Pipeline
+from .problems import name_of
 
 Result = TypeVar("Result")
 
 _FIRST_RETRY_SECONDS = 0.25
 _MAX_RETRY_SECONDS = 8
 _DEVICES_PER_SUBSCRIBE = 100
+_MAINTENANCE_RETRY_SECONDS = 60
+_SECONDS_TO_COMPARE_CLOCKS = 30  # after a start, until every gateway has said what time it is
+_REPAIR = "stop the server, and run `truespan repair`"
 
 log = logging.getLogger("truespan")
 
@@ -46,23 +51,46 @@ class Receiver:
         self._plant = plant
         self._pipeline = pipeline
         self._maintenance = maintenance
+        self._maintenance_error: str | None = None
+        self._maintenance_due = 0.0
+        self._started = time.monotonic()
+        self._joiner = Joiner()
+        self._prefix = plant.mqtt.prefix
+        self._published: dict[str, Config] = {}  # in this session
         self._client: Client | None = None
         self._store_lock = asyncio.Lock()
         self._finishing = False
 
-    async def listen(self) -> None:
-        """Stay connected to the broker until cancelled."""
-        broker = self._plant.mqtt.broker
+    def change_plant(self, plant: Plant, maintenance: Maintenance) -> None:
+        self._plant = plant
+        self._maintenance = maintenance
+        self.queue.linger_seconds = _linger_seconds(plant)
+
+    def problems(self) -> dict[str, str | None]:
+        """Return what is wrong with the broker and the store, for `/health`."""
+        damage = self._maintenance.damage
+        return {
+            "broker": self.broker_error,
+            "store": self.store_error,
+            "damage": damage and f"these fail their checksums, and are left out: {damage}; {_REPAIR}",
+            "retention": self._maintenance_error or self._maintenance.error,
+        }
+
+    async def listen(self, plant: Plant) -> None:
+        """Stay connected to the plant's broker until cancelled."""
+        broker = plant.mqtt.broker
+        self._prefix = plant.mqtt.prefix
         retry_delay = _FIRST_RETRY_SECONDS
         while True:
             try:
                 async with Client(broker, self._on_message) as client:
                     retry_delay = _FIRST_RETRY_SECONDS
                     await self._begin_session(client)
+                    log.info("connected to the broker at %s", broker)
                     # Every message goes to `_on_message`, so this only returns when the connection ends.
                     await anext(client.messages)
             except aiomqtt.MqttError as error:
-                description = f"the broker at {broker}: {error}"
+                description = f"the broker at {broker}: {cause_of(error)}"
                 if description != self.broker_error:
                     log.warning("waiting for %s", description)
                 self.broker_error = description
@@ -74,15 +102,23 @@ class Receiver:
 
     async def _begin_session(self, client: Client) -> None:
         await self._subscribe(client)
-        configs = self._pipeline.device_configs
-        for device, config in configs.items():
-            await client.send([(self._topic(device, topics.CONFIG), config.text)], retain=True)
+        self._published = {}
+        await self._publish_configs(client)
         # An empty acknowledgement asks a device to send again whatever it has in flight.
-        await self._acknowledge(client, dict.fromkeys(configs, b""))
-        log.info("connected to the broker at %s", self._plant.mqtt.broker)
+        await self._acknowledge(client, dict.fromkeys(self._plant.devices, b""))
         self._client = client
         self.broker_error = None
         self.connected.set()
+
+    async def _publish_configs(self, client: Client) -> None:
+        """Publish the configurations that have changed."""
+        configs = self._pipeline.device_configs
+        if configs is self._published:
+            return
+        for device, config in configs.items():
+            if device not in self._published or self._published[device].text != config.text:
+                await client.send([(self._topic(device, topics.CONFIG), config.text)], retain=True)
+        self._published = configs
 
     async def _subscribe(self, client: Client) -> None:
         has_whole_plant = self._plant.share[1] == 1
@@ -97,7 +133,8 @@ class Receiver:
     def _on_message(self, message: aiomqtt.Message) -> None:
         device, leaf = message.topic.value.split("/")[-2:]
         if leaf == topics.FRAMES:
-            if not self.queue.add_frames(device, message.payload):
+            payload = self._joiner.add(device, message.payload)
+            if payload is not None and not self.queue.add_frames(device, payload):
                 self._pipeline.counts["dropped"] += 1
         elif message.payload and device in self._plant.devices:
             self.queue.add_report(Report(device, leaf, message.payload, time.time_ns()))
@@ -110,11 +147,12 @@ class Receiver:
             if acknowledgements is None:
                 await asyncio.sleep(1)
                 continue
-            if self._client:
+            if client := self._client:
                 with contextlib.suppress(aiomqtt.MqttError):  # The frames come again, and are recognised.
-                    await self._acknowledge(self._client, acknowledgements)
+                    await self._acknowledge(client, acknowledgements)
+                    await self._publish_configs(client)
             await self._maintain_store()
-        with contextlib.suppress(StoreUnavailable):  # An earlier save will do.
+        with contextlib.suppress(StoreError):  # An earlier save will do.
             await self.run_exclusively(self._pipeline.save_memory)
 
     def finish(self) -> None:
@@ -126,15 +164,18 @@ class Receiver:
         """Return the acknowledgements, or None if the store could not be written."""
         messages = self.queue.take_frames()
         reports = self.queue.take_reports()
-        commit = functools.partial(
-            self._pipeline.take, messages, time.time_ns(), reports, self.connected.is_set()
-        )
+        is_connected = self.connected.is_set()
         try:
-            acknowledgements = await self.run_exclusively(commit)
-        except StoreUnavailable as error:
+            acknowledgements = await self.run_exclusively(
+                lambda: self._pipeline.take(messages, time.time_ns(), reports, is_connected)
+            )
+        except Exception as error:
+            if not isinstance(error, StoreUnavailable) and not (self._pipeline.live and is_damage(error)):
+                raise
+            cause = f"it is damaged ({error}); {_REPAIR}" if is_damage(error) else str(error)
             if not self.store_error:
-                log.error("cannot write to the store (%s): devices keep their data until that mends", error)
-            self.store_error = str(error)
+                log.error("cannot write to the store (%s): devices keep their data until that mends", cause)
+            self.store_error = cause
             return None
         if self.store_error and (acknowledgements or reports):  # A commit of nothing proves nothing.
             log.info("the store can be written again")
@@ -143,13 +184,32 @@ class Receiver:
 
     async def _maintain_store(self) -> None:
         """Do one step of maintenance, and more while no message is waiting."""
-        with contextlib.suppress(StoreUnavailable):  # The next batch will report what is wrong.
+        if time.monotonic() < self._maintenance_due:
+            return
+        try:
             while await self.maintenance_step() and self.queue.is_empty():
                 pass
+            self._maintenance_error = None
+        except StoreUnavailable:
+            pass  # The next batch will report what is wrong.
+        except Exception as error:  # Ingest can go on without maintenance for a long time.
+            advice = f"; {_REPAIR}" if is_damage(error) else ""
+            problem = f"old data are neither summarised nor deleted ({name_of(error)}){advice}"
+            if problem != self._maintenance_error:
+                log.error("%s", problem, exc_info=None if advice else error)
+            self._maintenance_error = problem
+            self._maintenance_due = time.monotonic() + _MAINTENANCE_RETRY_SECONDS
 
     async def maintenance_step(self) -> bool:
         """Do a little of the store's maintenance, and tell whether there is more."""
-        return await self.run_exclusively(lambda: self._maintenance.step(time.time_ns()))
+        # A clock that is years ahead would make all data too old. The gateways' clocks are the only witness.
+        has_heard_gateways = time.monotonic() - self._started > _SECONDS_TO_COMPARE_CLOCKS
+        trust_clock = not self._pipeline.live or (
+            has_heard_gateways and not self._pipeline.live_state.clock_is_ahead()
+        )
+        return await self.run_exclusively(
+            lambda: self._maintenance.step(time.time_ns(), trust_clock=trust_clock)
+        )
 
     async def run_exclusively(self, write: Callable[[], Result]) -> Result:
         """Run a function that writes to the store, in a thread, with no other writer at the same time.
@@ -172,4 +232,4 @@ class Receiver:
         )
 
     def _topic(self, device: str, leaf: str) -> str:
-        return topics.of_device(self._plant.mqtt.prefix, device, leaf)
+        return topics.of_device(self._prefix, device, leaf)

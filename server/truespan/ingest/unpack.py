@@ -26,6 +26,8 @@ class DeviceWindow(NamedTuple):
     """One window of all the channels of a device, as the device sent it."""
 
     layout: Layout
+    boot: int
+    number: int  # of its frame
     body: frames.Window
     start: int
     end: int
@@ -53,7 +55,7 @@ def unpack(timed: TimedBatch) -> Contents:
         device = timed_frame.layout.device
         try:
             _unpack_frame(timed_frame, contents)
-        except ValueError as error:
+        except FrameError as error:
             contents.receipt.reject_frame(device, timed_frame.frame, error)
         else:
             contents.receipt.settle(device, timed_frame.frame)
@@ -99,7 +101,9 @@ def _read_window(timed: TimedFrame) -> DeviceWindow:
     times = _read_sample_times(timed, body) if len(body.times) else None
     if not len(body.samples):
         _check_summary(body)
-    return DeviceWindow(timed.layout, body, timed.start, timed.end, times, timed.time_is_uncertain)
+    return DeviceWindow(
+        timed.layout, frame.boot, frame.number, body, timed.start, timed.end, times, timed.time_is_uncertain
+    )
 
 
 def _read_sample_times(timed: TimedFrame, body: frames.Window) -> Integers:
@@ -154,6 +158,7 @@ def _read_events(timed: TimedFrame) -> list[AlarmCondition]:
         utc = timed.to_utc(time) + int(layout.catalogue.scan_offset[row])
         source_frame = frame.boot, frame.number
         condition = condition_from_event(utc, sampled.name, alarm, change, float(value), source_frame)
+        condition = condition._replace(device=layout.device)
         if alarm == SENSOR and condition.active:
             fault = explain(sampled, layout.catalogue.model.channels[row], layout.config.period, sample)
             condition = condition._replace(detail=fault.detail, since=utc - fault.lasted)

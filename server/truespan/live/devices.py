@@ -4,8 +4,23 @@ from typing import Annotated
 
 import msgspec
 
+from truespan_edge.times import SECOND
+
+from ..alarms.wording import duration
+
+_MAX_CLOCK_DIFFERENCE = 30 * SECOND
+
 Count = Annotated[int, msgspec.Meta(ge=0, le=(1 << 63) - 1)]
 RunningTime = Annotated[int, msgspec.Meta(ge=0, le=10**18)]  # in ns
+Digits = Annotated[str, msgspec.Meta(pattern=r"^[0-9a-v]*\Z")]
+
+
+class AlarmStates(msgspec.Struct):
+    """A device's alarms after one of its frames. Each channel has a digit in base 32, with a bit for each."""
+
+    frame: Count
+    active: Digits
+    undecided: Digits = ""  # The device has only just started, and does not know yet.
 
 
 class Health(msgspec.Struct, omit_defaults=True):
@@ -21,6 +36,12 @@ class Health(msgspec.Struct, omit_defaults=True):
     overruns: Count | None = None
     heap_free: Count | None = None
     kernel: str | None = None
+    time: Count | None = None  # by a gateway's clock, in ns since 1970
+    fault: str | None = None  # what is wrong with the device itself
+    log: bool = False  # it sends a log, and not the present
+
+    # None while events are on their way. A device of the first release never sends it.
+    alarms: AlarmStates | msgspec.UnsetType | None = msgspec.UNSET
 
 
 class DeviceState(msgspec.Struct):
@@ -29,6 +50,27 @@ class DeviceState(msgspec.Struct):
     online: bool | None = None
     health: Health | None = None
     reported: int = 0  # when the health report arrived
-    crystal: float | None = (
-        None  # the relative error of its clock's rate, which stays the same after a restart
-    )
+    crystal: float | None = None  # the relative error of its clock's rate, which a restart does not change
+    reports_alarms: bool = False
+    is_duplicated: bool = False  # two devices send under its name
+    clock_ahead: int = 0  # of the server's, in ns
+    difference: str | None = None  # between what it samples and the plant file
+
+    @property
+    def problem(self) -> str | None:
+        """What is wrong with the device, apart from its clock."""
+        if self.is_duplicated:
+            return "two devices send under this name; stop one, or give it a name of its own"
+        health = self.health or Health(0)
+        if health.fault or health.log:
+            return health.fault
+        if self.difference:
+            return f"{self.difference}; give it the new plant file"
+        return health.refused and f"it refuses its configuration: {health.refused}"
+
+    @property
+    def clock_problem(self) -> str | None:
+        if abs(self.clock_ahead) <= _MAX_CLOCK_DIFFERENCE:
+            return None
+        side = "ahead of" if self.clock_ahead > 0 else "behind"
+        return f"its clock is {duration(abs(self.clock_ahead) / SECOND)} {side} the server's"

@@ -9,16 +9,29 @@ import numpy as np
 from ..alarms.detectors.protocol import Status
 from ..alarms.manager import AlarmSnapshot
 from ..alarms.status import status_from_quality, statuses_from_alarms, worst_status
+from ..budget.fitness import inputs_of
+from ..metrology.arrays import Integers
 from ..plant import Plant
 from ..storage.blocks import QUALITY_NAMES, Windows
+from ..storage.history import ALWAYS, Span
 from ..storage.store import Store
 from .devices import DeviceState
 from .scores import Scores
 from .views import AlarmView, Reading
 
+_MAX_DEVICES_NAMED = 3
+_DAY = 86400 * 10**9
+
 
 def _finite_or_none(number: float) -> float | None:
     return number if math.isfinite(number) else None
+
+
+def _summarised(problems: dict[str, str | None]) -> str | None:
+    lines = [f"{device}: {problem}" for device, problem in problems.items() if problem]
+    if len(lines) > _MAX_DEVICES_NAMED:
+        lines[_MAX_DEVICES_NAMED:] = [f"And {len(lines) - _MAX_DEVICES_NAMED:,} more devices"]
+    return ". ".join(lines) or None
 
 
 class LiveState:
@@ -28,11 +41,22 @@ class LiveState:
     """
 
     def __init__(self, plant: Plant, store: Store) -> None:
-        self.plant = plant
         self.version = 1
         self.alarm_snapshot = AlarmSnapshot({}, ())
         self.devices: dict[str, DeviceState] = {}
         self._lock = threading.Lock()
+        self._describe(plant, store)
+
+    def change_plant(self, plant: Plant, store: Store) -> None:
+        """Show another plant from now on. All its readings count as changed."""
+        with self._lock:
+            self.version += 1
+            self._describe(plant, store)
+            self._changed_in_version[:] = self.version
+            self._update_statuses(self.alarm_snapshot)
+
+    def _describe(self, plant: Plant, store: Store) -> None:
+        self.plant = plant
         self._alarm_statuses: dict[str, Status] = {}
         self._channel_of_series = np.full(1, -1)  # -1 for a series that belongs to none of today's channels
 
@@ -47,8 +71,13 @@ class LiveState:
         self._figures = np.full((4, len(self._names)), math.nan)  # the value; lower, upper and widest bound
         self._scores = np.full(len(self._names), math.nan)
 
+        self._rows_of_device: dict[str, list[int]] = {name: [] for name in plant.devices}
+        for row, channel in enumerate(plant.channels.values()):
+            for device in {sampled.device for sampled in inputs_of(plant, channel)}:
+                self._rows_of_device[device].append(row)
+
         for windows in store.newest_windows():
-            self._update_readings(store, windows)
+            self._update_readings(store, windows, self._latest_times({}))
 
     def update(
         self,
@@ -57,17 +86,26 @@ class LiveState:
         alarm_snapshot: AlarmSnapshot,
         devices: Mapping[str, DeviceState],
         scores: Scores,
+        present: Mapping[str, Span],
     ) -> None:
-        """Take in what has just been committed."""
+        """Take in what has just been committed. `present` is the time that some devices are now at."""
         with self._lock:
             self.version += 1
+            latest_times = self._latest_times(present)
             for windows in new_windows:
-                self._update_readings(store, windows)
+                self._update_readings(store, windows, latest_times)
             if alarm_snapshot is not self.alarm_snapshot:
                 self._update_statuses(alarm_snapshot)
             self.alarm_snapshot = alarm_snapshot
             self.devices = dict(devices)
             self._scores = scores.shares()
+
+    def _latest_times(self, present: Mapping[str, Span]) -> Integers:
+        """Return the latest time that each channel can be at. A later one is from a clock since set back."""
+        latest = np.full(len(self._names), ALWAYS.end)
+        for device, span in sorted(present.items(), key=lambda item: -item[1].end):
+            latest[self._rows_of_device[device]] = min(span.end, ALWAYS.end)
+        return latest
 
     def _update_statuses(self, snapshot: AlarmSnapshot) -> None:
         statuses = statuses_from_alarms(self.plant, snapshot)
@@ -75,11 +113,13 @@ class LiveState:
         self._changed_in_version[[self._rows[name] for name in changed if name in self._rows]] = self.version
         self._alarm_statuses = statuses
 
-    def _update_readings(self, store: Store, windows: Windows) -> None:
+    def _update_readings(self, store: Store, windows: Windows, latest_times: Integers) -> None:
         if windows.series.max() >= len(self._channel_of_series):
             self._index_series(store)
         channel = self._channel_of_series[windows.series]
-        rows = np.flatnonzero((channel >= 0) & (windows.end >= self._time[channel]))
+        latest = latest_times[channel]
+        is_newer = (windows.end >= self._time[channel]) | (self._time[channel] > latest)
+        rows = np.flatnonzero((channel >= 0) & is_newer & (windows.end <= latest))
         # Where a channel has several windows, the one that is assigned last is kept.
         rows = rows[np.argsort(windows.end[rows], kind="stable")]
         channel = channel[rows]
@@ -103,15 +143,16 @@ class LiveState:
             if names is None:
                 rows = np.flatnonzero(self._changed_in_version > since)
             else:
-                rows = np.array([self._rows[name] for name in names], np.int64)
+                rows = np.array([self._rows[name] for name in names if name in self._rows], np.int64)
             version = self.version
             alarm_statuses = self._alarm_statuses
             times = self._time[rows]
             qualities = self._quality[rows]
             values, lower, upper, widest = self._figures[:, rows]
             scores = self._scores[rows]
+            fixed, relative = self._tolerance[rows].T
+            all_names = self._names
 
-        fixed, relative = self._tolerance[rows].T
         with np.errstate(divide="ignore", invalid="ignore"):
             tolerance_used = widest / (fixed + relative * np.abs(values))
         columns = rows, times, qualities, values, values - upper, values - lower, tolerance_used, scores
@@ -119,7 +160,7 @@ class LiveState:
         for row, time, quality, value, low, high, used, score in zip(
             *(each.tolist() for each in columns), strict=True
         ):
-            name = self._names[row]
+            name = all_names[row]
             status = status_from_quality(quality) if time else "failure"
             if name in alarm_statuses:
                 status = worst_status(status, alarm_statuses[name])
@@ -136,6 +177,26 @@ class LiveState:
             )
             readings.append(reading)
         return version, readings
+
+    def clock_is_ahead(self) -> bool:
+        """Tell whether the server's clock is over a day ahead of all the gateways that tell the time."""
+        states = (state for name, state in self.devices.items() if name in self.plant.devices)
+        ahead = [state.clock_ahead for state in states if state.health and state.health.time]
+        return bool(ahead) and max(ahead) < -_DAY
+
+    def device_problems(self) -> dict[str, str | None]:
+        """Return what is wrong with the devices that are online, and with their clocks, for `/health`."""
+        alarms = self.alarm_snapshot.alarms
+        online = {
+            name: state
+            for name, state in self.devices.items()
+            if name in self.plant.devices
+            and not (("offline", name) in alarms and alarms["offline", name].active)
+        }
+        return {
+            "devices": _summarised({name: state.problem for name, state in online.items()}),
+            "clocks": _summarised({name: state.clock_problem for name, state in online.items()}),
+        }
 
     def alarms(self, now: int) -> list[AlarmView]:
         """Return the alarms that are not normal, or that chatter."""

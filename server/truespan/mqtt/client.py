@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import re
 import secrets
 import socket
 import sys
@@ -18,6 +19,14 @@ from .aiomqtt_adapter import ExtendedClient
 
 _TIMEOUT_SECONDS = 10
 _CANCEL_AGAIN_SECONDS = 2
+_CAUSES = {
+    "connection refused": "nothing listens there; start the broker, or check `mqtt.url`",
+    "name or service": "its name cannot be found; check `mqtt.url`",
+    "name resolution": "its name cannot be found; check `mqtt.url`",
+    "certificate verify failed": "its certificate is not trusted; check `mqtt.ca_file`, and the name in it",
+    "certificate required": "it wants a client certificate; give `mqtt.cert_file` and `mqtt.key_file`",
+    "message iteration": "it has closed the connection",
+}
 
 
 class Client(ExtendedClient):
@@ -79,6 +88,15 @@ class Client(ExtendedClient):
                 await self.publish(topic, payload, retain=retain, timeout=math.inf)
         except TimeoutError:
             raise aiomqtt.MqttError("it takes no messages") from None
+
+
+def cause_of(error: BaseException) -> str:
+    """Return why a connection to a broker failed, in plain words."""
+    text = str(error)
+    for sign, cause in _CAUSES.items():
+        if sign in text.lower():
+            return cause
+    return re.sub(r"\[(Errno |code:)-?\d+\] ", "", text)
 
 
 def cancel_until_done(task: asyncio.Task[Any]) -> None:

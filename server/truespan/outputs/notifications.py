@@ -6,6 +6,7 @@ even after a restart.
 """
 
 import asyncio
+import functools
 import logging
 import threading
 import time
@@ -13,7 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from truespan_edge.errors import BadInput
+from truespan_edge.errors import BadInput, run_checks
 from truespan_edge.settings.table import expanded, one_of
 from truespan_edge.times import SECOND
 
@@ -24,7 +25,7 @@ from ..plant.schema import PRIORITIES
 from ..storage import live_events
 from ..storage.records import Event
 from ..storage.state import SavedState
-from ..storage.store import Store, StoreUnavailable
+from ..storage.store import Store, StoreError
 from .protocol import OutputContext, OutputKind
 
 Send = Callable[[str, str], bool]  # takes a title and a body, and returns whether they were sent
@@ -34,6 +35,9 @@ _MESSAGE_INTERVAL = 10 * SECOND
 _NUISANCE_INTERVAL = 300 * SECOND  # between messages that only bring more of a flood or of chatter
 _FIRST_RETRY_DELAY = 2 * SECOND
 _MAX_RETRY_DELAY = 300 * SECOND
+_SLOW_SECONDS = 15  # a message that takes longer is reported
+_GIVE_UP_SECONDS = 60
+_MAX_ABANDONED = 8  # attempts that still hang. With so many, no further one is made.
 _SHUTDOWN_SECONDS = 5  # a message that is being sent gets this long to finish
 
 log = logging.getLogger("truespan")
@@ -86,8 +90,10 @@ def make_sender(target: Target) -> Send:
         url = expanded(target.url).strip()
     except ValueError as error:
         raise BadInput(f"{target.place}: {error}") from None
-    service = apprise.Apprise.instantiate(url)
-    client = apprise.Apprise()
+    # Otherwise apprise sends from a pool of threads, and Python waits for those when it exits.
+    asset = apprise.AppriseAsset(async_mode=False)
+    service = apprise.Apprise.instantiate(url, asset)
+    client = apprise.Apprise(asset=asset)
     if service is None or not client.add(service):
         raise BadInput(
             f"{target.place}: apprise cannot use this URL; write it like "
@@ -119,8 +125,20 @@ class Notifier:
         self._last_sent = 0
         self._next_attempt = 0
         self._retry_delay = 0
+        self._sending_since: float | None = None  # by the monotonic clock
+        self._attempts: list[threading.Thread] = []
         self._progress = _PROGRESS.load(store, target.name) or _Progress(live_events.newest(store), [])
         _PROGRESS.save(store, target.name, self._progress)
+
+    @property
+    def problem(self) -> str | None:
+        """Why the target is not being told what it should be, or None."""
+        if self._retry_delay:
+            return f"{self._target.place} takes no messages; they are kept and tried again"
+        sending_since = self._sending_since
+        if sending_since is not None and time.monotonic() - sending_since > _SLOW_SECONDS:
+            return f"{self._target.place} has not finished its answer for over {_SLOW_SECONDS} s"
+        return None
 
     def run(self, stop: threading.Event) -> None:
         """Send messages until `stop` is set, and then close the store."""
@@ -128,7 +146,7 @@ class Notifier:
             while not stop.wait(0.5):
                 try:
                     self.step(time.time_ns())
-                except StoreUnavailable:  # Ingest reports what is wrong with the store.
+                except StoreError:  # Ingest reports what is wrong with the store.
                     stop.wait(5)
 
     def step(self, now: int) -> None:
@@ -178,7 +196,7 @@ class Notifier:
 
     def _deliver(self, title: str, body: str, now: int) -> bool:
         """Try to send a message, and set the time of the next attempt. Returns whether it was sent."""
-        if self._send(title, body):
+        if self._send_in_time(title, body):
             if self._retry_delay:
                 log.info("%s takes notifications again", self._target.place)
             self._last_sent = now
@@ -192,6 +210,20 @@ class Notifier:
             self._retry_delay = _FIRST_RETRY_DELAY
         self._next_attempt = now + self._retry_delay
         return False
+
+    def _send_in_time(self, title: str, body: str) -> bool:
+        """Send from a thread that can be abandoned. A timeout does not end an answer that keeps trickling."""
+        self._attempts = [attempt for attempt in self._attempts if attempt.is_alive()]
+        if len(self._attempts) >= _MAX_ABANDONED:
+            return False
+        results: list[bool] = []
+        attempt = threading.Thread(target=lambda: results.append(self._send(title, body)), daemon=True)
+        self._attempts.append(attempt)
+        self._sending_since = time.monotonic()
+        attempt.start()
+        attempt.join(_GIVE_UP_SECONDS)
+        self._sending_since = None
+        return any(results)
 
 
 class NotificationOutput:
@@ -225,12 +257,12 @@ class NotificationOutput:
         self._stop_requested.set()
 
     def health(self) -> dict[str, str | None]:
-        return {}
+        problems = [problem for notifier in self._notifiers if (problem := notifier.problem)]
+        return {"notifications": ". ".join(problems) or None}
 
 
 def _check_urls(targets: tuple[Target, ...]) -> None:
-    for target in targets:
-        make_sender(target)
+    run_checks(*(functools.partial(make_sender, target) for target in targets))
 
 
 KIND = OutputKind[tuple[Target, ...]](

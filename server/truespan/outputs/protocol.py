@@ -63,6 +63,10 @@ class OutputKind(Generic[Settings]):
     # It is called before the server starts or stops anything.
     check_settings: Callable[[Settings], object] = lambda settings: None
 
+    # Returns the parts of the plant, besides its settings, whose change makes a reload restart the output.
+    # An output that needs the channels takes them from `live_state.plant`, which follows every reload.
+    depends_on: Callable[[Plant], object] = lambda plant: plant.site.name
+
     # Whether it also runs when a log is replayed.
     runs_in_replay: bool = False
 

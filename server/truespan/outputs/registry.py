@@ -1,11 +1,12 @@
 """The list of all kinds of output. To add one, write its module and add its line here."""
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..plant import Plant
 from . import influxdb, notifications, readable_mqtt
-from .protocol import Output, OutputContext, OutputKind
+from .protocol import OutputKind
 
 OUTPUTS: list[OutputKind[Any]] = [
     notifications.KIND,
@@ -14,7 +15,7 @@ OUTPUTS: list[OutputKind[Any]] = [
 ]
 
 
-def _kinds_in_use(plant: Plant, live: bool) -> Iterator[tuple[OutputKind[Any], Any]]:
+def kinds_in_use(plant: Plant, live: bool) -> Iterator[tuple[OutputKind[Any], Any]]:
     """Yield each kind that should run, with its settings. `live` is false in a replay."""
     for kind in OUTPUTS:
         settings = kind.settings_in(plant)
@@ -22,19 +23,11 @@ def _kinds_in_use(plant: Plant, live: bool) -> Iterator[tuple[OutputKind[Any], A
             yield kind, settings
 
 
-def check_outputs(plant: Plant, *, live: bool = True) -> None:
-    """Raise BadInput if one of the plant's outputs could not start."""
-    for kind, settings in _kinds_in_use(plant, live):
-        kind.check_settings(settings)
-
-
-def create_outputs(context: OutputContext, *, live: bool = True) -> dict[str, Output]:
-    """Return the plant's outputs by name, ready to run."""
-    return {
-        kind.name: kind.create(settings, context) for kind, settings in _kinds_in_use(context.plant, live)
-    }
+def output_checks(plant: Plant, *, live: bool = True) -> list[Callable[[], object]]:
+    """Return functions that raise BadInput if one of the plant's outputs could not start."""
+    return [functools.partial(kind.check_settings, settings) for kind, settings in kinds_in_use(plant, live)]
 
 
 def feed_names(plant: Plant) -> list[str]:
     """Return the names of the cursors for which the store must keep its readings."""
-    return [kind.feed_name(settings) for kind, settings in _kinds_in_use(plant, live=True) if kind.feed_name]
+    return [kind.feed_name(settings) for kind, settings in kinds_in_use(plant, live=True) if kind.feed_name]

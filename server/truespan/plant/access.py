@@ -4,11 +4,11 @@ The embedded broker and the ACL file for Mosquitto are both made from these acco
 """
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from truespan_device import topics
 from truespan_edge.broker import Broker
-from truespan_edge.errors import BadInput
 from truespan_edge.settings.secrets import Secret
 from truespan_edge.settings.table import Table
 
@@ -66,39 +66,25 @@ def _device_account(prefix: str, device: Device) -> Account:
 def broker_for(plant: Plant, device: Device) -> Broker:
     """Return the broker with the device's own login, or with the server's if the device has none."""
     broker = plant.mqtt.broker
+    if device.certificate:
+        broker = dataclasses.replace(broker, certificate=device.certificate)
     asks_for_no_login = plant.mqtt.embedded and broker.secret is None  # as in a replay
     if device.password is None or asks_for_no_login:
         return broker
     return dataclasses.replace(broker, username=device.name, secret=device.password)
 
 
-def check_authority(broker: Broker, table: str = "mqtt") -> None:
-    """Raise `BadInput` if the broker's `ca_file` cannot be loaded. `table` is the path of its table."""
-    try:
-        broker.tls_context()
-    except OSError as error:
-        fix = "give the PEM file of the authority that signed the broker's certificate"
-        raise BadInput(f"{table}.ca_file: {broker.ca_file}: {error.strerror}; {fix}") from None
+def server_checks(plant: Plant) -> list[Callable[[], object]]:
+    """Return functions that raise `BadInput` if a secret or a certificate of the server cannot be loaded.
 
-
-def check_server(plant: Plant) -> None:
-    """Raise `BadInput` if a secret or a certificate that the server needs cannot be loaded.
-
-    Call this before the server stops or starts anything, so that a mistake interrupts nothing.
+    Call them before the server stops or starts anything, so that a mistake interrupts nothing.
     """
     mqtt = plant.mqtt
-    passwords = (
-        [account.password for account in accounts(plant).values()] if mqtt.embedded else [mqtt.password]
-    )
+    passwords = [account.password for account in accounts(plant).values()] if mqtt.embedded else []
     passwords += [user.password for user in plant.web.users.values()]
-    for load_password in passwords:
-        if load_password:
-            load_password()
-    for certificate in (mqtt.certificate, plant.web.certificate):
-        if certificate:
-            certificate.context()
-    if not mqtt.embedded:
-        check_authority(mqtt.broker)
+    checks: list[Callable[[], object]] = [] if mqtt.embedded else [mqtt.broker.check]
+    checks += [password for password in passwords if password]
+    return checks + [each.context for each in (mqtt.certificate, plant.web.certificate) if each]
 
 
 def check_accounts(plant: Plant, mqtt: Table, devices: dict[str, Table]) -> None:
@@ -113,6 +99,9 @@ def check_accounts(plant: Plant, mqtt: Table, devices: dict[str, Table]) -> None
             table.complain("password", f'the login "{name}" is taken; rename the device')
         elif ":" in name or name != name.strip():
             table.complain("password", "a login has no colon, and no space at an end; rename the device")
+    for name, device in plant.devices.items():
+        if device.certificate and not plant.mqtt.broker.tls:
+            devices[name].complain("cert_file", "it has no effect, since the broker does not use TLS")
     if plant.mqtt.embedded and "password" not in mqtt:
         fix = 'add the server\'s own, as in password = "${MQTT_PASSWORD}"'
         if device_logins or plant.mqtt.reader_password:

@@ -63,14 +63,18 @@ def compile_config(device: Device, period: int | None = None) -> Config:
         "octaves": device.octaves,
         "summaries": device.summaries,
         "channels": [
-            _compile_channel(channel, period, offset)
+            compile_channel(channel, period, offset)
             for channel, offset in zip(device.channels, offsets, strict=True)
         ],
     }
+    return config_from_table(table)
+
+
+def config_from_table(table: dict[str, Any]) -> Config:
     return Config(json.dumps(table, separators=(",", ":"), ensure_ascii=False).encode())
 
 
-def _compile_channel(channel: Channel, period: int, offset: int) -> dict[str, Any]:
+def compile_channel(channel: Channel, period: int, offset: int) -> dict[str, Any]:
     limits = channel.limits
     alarms = [_compile_limit_alarm(channel, limits, alarm) for alarm in limits.levels] if limits else []
     if sensor_alarm := _compile_sensor_alarm(channel, period):

@@ -6,7 +6,7 @@ from typing import Any
 
 from truespan_device.config import MAX_CHANNELS, MAX_OCTAVES, MAX_WINDOW_SAMPLES
 from truespan_edge.settings.network import host
-from truespan_edge.settings.secrets import read_secret, secret_text
+from truespan_edge.settings.secrets import read_certificate, read_secret, secret_text
 from truespan_edge.settings.table import Table, flag, list_of, positive, shown, text, whole
 
 from . import units
@@ -35,6 +35,7 @@ def read_device(name: str, table: Table) -> Device:
         octaves=table.get("octaves", whole(3, MAX_OCTAVES), 16),
         summaries=table.get("summaries", flag, False),
         password=read_secret(table, "password"),
+        certificate=read_certificate(table),
         wifi=_read_wifi(table.table("wifi")) if "wifi" in table else None,
         ntp=table.get("ntp", host),
         spool=table.get("spool", _parse_spool_size),

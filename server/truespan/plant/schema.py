@@ -509,6 +509,7 @@ class Device:
             the one before.
         summaries: Whether it sends the statistics of each window instead of every sample.
         password: Its own password at the broker. Without one, it uses the server's login.
+        certificate: A gateway's own certificate at the broker. Without one, it uses the server's, if any.
         wifi: The Wi-Fi network of a board.
         ntp: The host from which a board gets the time.
         spool: The space for frames that wait to be sent, in bytes. None means the board's default.
@@ -523,6 +524,7 @@ class Device:
     octaves: int
     summaries: bool = False
     password: Secret | None = None
+    certificate: Certificate | None = None
     wifi: Wifi | None = None
     ntp: str | None = None
     spool: int | None = None

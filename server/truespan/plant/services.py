@@ -3,6 +3,7 @@
 import re
 import unicodedata
 import zoneinfo
+from dataclasses import replace
 from typing import Any
 
 from truespan_edge.broker import Broker
@@ -108,7 +109,10 @@ def read_mqtt(table: Table, site: Site) -> Mqtt:
     embedded = "url" not in table
     listen = table.get("listen", address, Address("127.0.0.1", 1883))
     certificate = read_certificate(table)
-    for key in ("listen", "cert_file", "reader_password"):
+    client_ca_file = table.get("client_ca_file", expanded)
+    if embedded and client_ca_file and not certificate:
+        table.complain("client_ca_file", "it has no effect without TLS; give `cert_file` and `key_file`")
+    for key in ("listen", "client_ca_file", "reader_password"):
         if not embedded and key in table:
             table.complain(key, f"`{key}` is for the embedded broker and `url` for your own; keep one")
 
@@ -120,8 +124,9 @@ def read_mqtt(table: Table, site: Site) -> Mqtt:
         tls = certificate is not None
         host, port = listen
     url_has_mistake = not embedded and url is None
-    if "ca_file" in table and not tls and not url_has_mistake:
-        table.complain("ca_file", "it has no effect without TLS; give a `url` that starts with mqtts://")
+    for key in ("ca_file", "cert_file"):
+        if key in table and not tls and not url_has_mistake:
+            table.complain(key, "it has no effect without TLS; give a `url` that starts with mqtts://")
 
     username, password = read_login(table, url)
     broker = Broker(
@@ -131,11 +136,15 @@ def read_mqtt(table: Table, site: Site) -> Mqtt:
         ca_file=table.get("ca_file", expanded),
         username=username or (SERVER_LOGIN if password else None),
         secret=password,
+        certificate=None if embedded else certificate,
     )
     prefix = table.get("prefix", _parse_prefix, _default_prefix(site))
     reader_password = read_secret(table, "reader_password")
     table.finish()
-    return Mqtt(broker, prefix, embedded, certificate, reader_password)
+    own_certificate = (
+        replace(certificate, client_ca_file=client_ca_file) if embedded and certificate else None
+    )
+    return Mqtt(broker, prefix, embedded, own_certificate, reader_password)
 
 
 def _default_prefix(site: Site) -> str:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Collection
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..storage.blocks import Windows
 from ..storage.by_channel import iterate_histories
 from ..storage.history import ONE_BUCKET, History, Span, histories
 from ..storage.journal import events
+from ..storage.records import Event
 from ..storage.store import Store
 from .formatting import with_unit
 from .table import Table
@@ -51,7 +53,10 @@ def summary_table(summaries: dict[str, Summary]) -> Table:
     ]
     rows = []
     for name, summary in summaries.items():
-        alarms = ", ".join(f"{alarm} × {times}" for alarm, times in summary["alarms"].items())
+        alarms = ", ".join(
+            f"{alarm} × {times}{' (active)' * (alarm in summary['active'])}"
+            for alarm, times in summary["alarms"].items()
+        )
         widest = float(format(summary["widest"], ".2g"))  # As a float it prints as 860, not as 8.6e+02.
         counts = [f"{summary[key]:,}" for key in ("readings", "bad", "gaps")]
         counts.append(_percent(summary["score"]))
@@ -69,7 +74,10 @@ def _summarise_channel(store: Store, name: str, history: History, span: Span) ->
     latest = int(np.argmax(totals.end * (totals.good > 0)))
     series = store.series()[int(totals.series[latest])]
     largest_term = str(series.terms[totals.terms[latest, SD].argmax()]) if series.terms else ""
-    raised = Counter(event.alarm for event in events(store, name, span) if event.event == "raised")
+    journal = list(events(store, name, span))
+    raisings = [event for event in journal if event.event == "raised"]
+    first_raisings = {event.alarm: event for event in reversed(raisings) if event.detail}
+    last_changes = {event.alarm: event.event for event in journal if event.event in ("raised", "cleared")}
     return {
         "unit": series.unit,
         "readings": int(totals.count.sum()),
@@ -80,8 +88,15 @@ def _summarise_channel(store: Store, name: str, history: History, span: Span) ->
         "upper": float(totals.upper[latest]),
         "widest": float(np.fmax.reduce(totals.widest)),
         "largest_term": largest_term,
-        "alarms": dict(raised),
+        "alarms": dict(Counter(event.alarm for event in raisings)),
+        "active": [alarm for alarm, change in last_changes.items() if change == "raised"],
+        "explanations": [_explanation(event) for event in sorted(first_raisings.values())],
     }
+
+
+def _explanation(event: Event) -> str:
+    time = datetime.fromtimestamp(event.time // 10**9, UTC)
+    return f"{event.alarm} was first raised at {time:%Y-%m-%d %H:%M:%S} UTC: {event.detail}"
 
 
 def _last_reading(summary: Summary) -> str:

@@ -8,8 +8,9 @@ changes any of the six.
 
 import asyncio
 import contextlib
+import logging
 
-from amqtt.adapters import ReaderAdapter, WriterAdapter
+from amqtt.adapters import ReaderAdapter, StreamReaderAdapter, StreamWriterAdapter, WriterAdapter
 from amqtt.broker import Broker
 from amqtt.contexts import Action, ListenerType
 from amqtt.errors import AMQTTError, MQTTError, NoDataError
@@ -17,13 +18,36 @@ from amqtt.mqtt.connack import NOT_AUTHORIZED, ConnackPacket
 from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
 from amqtt.session import Session
 
+from truespan_device.frames import MAX_FRAME
+
 from ..mqtt.topic_filters import topic_matches
 from .broker_access import AccessRules
 
 _CONNECT_TIMEOUT_SECONDS = 10  # for a new client to send its CONNECT packet
+_MAX_BYTES_BEFORE_LOGIN = 1 << 16  # in one packet
+MAX_PACKET_BYTES = 2 * MAX_FRAME + (1 << 16)
+MAX_CONNECTIONS = 500
 _LISTENER = "default"
 # amqtt loads its default plugins if none is named. This one is never asked anything.
 _UNUSED_PLUGIN = "amqtt.plugins.authentication.AnonymousAuthPlugin"
+
+
+log = logging.getLogger("truespan")
+
+
+class _LimitedReader(StreamReaderAdapter):  # type: ignore[misc]
+    """Hangs up on a client that announces too large a packet. amqtt reads a packet's body in one call."""
+
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        super().__init__(reader)
+        self.limit = _MAX_BYTES_BEFORE_LOGIN
+        self._connection = writer.transport
+
+    async def read(self, n: int = -1) -> bytes:
+        if not 0 <= n <= self.limit:
+            self._connection.abort()
+            raise asyncio.IncompleteReadError(b"", n)
+        return bytes(await super().read(n))
 
 
 class RestrictedBroker(Broker):  # type: ignore[misc]
@@ -31,12 +55,27 @@ class RestrictedBroker(Broker):  # type: ignore[misc]
 
     def __init__(self, rules: AccessRules) -> None:
         self._rules = rules
+        self._connection_count = 0
+        self._is_full = False
         listener = {"type": ListenerType.EXTERNAL}
         super().__init__({"listeners": {_LISTENER: listener}, "plugins": {_UNUSED_PLUGIN: {}}})
 
     async def serve_connection(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         """Serve one client until it disconnects. This is a callback for `asyncio.start_server`."""
-        await self.stream_connected(reader, writer, _LISTENER)
+        was_full = self._is_full
+        self._is_full = self._connection_count >= MAX_CONNECTIONS
+        if self._is_full:
+            if not was_full:
+                log.warning("the embedded broker has %d connections, and refuses more", MAX_CONNECTIONS)
+            writer.transport.abort()
+            return
+        self._connection_count += 1
+        try:
+            await self.external_connected(
+                _LimitedReader(reader, writer), StreamWriterAdapter(writer), _LISTENER
+            )
+        finally:
+            self._connection_count -= 1
 
     async def _initialize_client_session(
         self, reader: ReaderAdapter, writer: WriterAdapter, remote_address: str, remote_port: int
@@ -96,6 +135,7 @@ class RestrictedBroker(Broker):  # type: ignore[misc]
 
         amqtt's own method sends a new client the retained messages for everybody's subscriptions.
         """
+        reader.limit = MAX_PACKET_BYTES
         client_session.transitions.connect()
         handler.attach(client_session, reader, writer)
         self.sessions[client_session.client_id or ""] = (client_session, handler)

@@ -4,7 +4,7 @@ import logging
 import threading
 from pathlib import Path
 
-from truespan_edge.errors import BadInput
+from truespan_edge.errors import BadInput, run_checks
 from truespan_edge.gateway import Gateway
 from truespan_edge.link import BrokerConnection
 from truespan_edge.simulated import Signal
@@ -23,7 +23,7 @@ log = logging.getLogger("truespan")
 def broker_connection(plant: Plant, device: Device) -> BrokerConnection:
     """Return the device's connection to the plant's broker. It connects when a `with` block enters it."""
     broker = broker_for(plant, device)
-    broker.check_ca_file()
+    broker.check()
     return BrokerConnection(broker, plant.mqtt.prefix, device.name)
 
 
@@ -31,8 +31,8 @@ def follow_sources(plant: Plant, device: Device, folder: Path, stop: threading.E
     """Sample a device's live sources and send the samples until `stop` is set. The spool goes in `folder`."""
     sources = {channel.name: live_source(channel) for channel in device.channels}
     connections = [source.connection for source in sources.values() if isinstance(source, Remote)]
-    for connection in {connection.name: connection for connection in connections}.values():
-        connection.check()
+    checks = {connection.name: connection.check for connection in connections}
+    run_checks(broker_for(plant, device).check, *checks.values())
     config = compile_config(device)
     spool_folder = folder / f"edge-{device.name}"
     with (

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from truespan_edge.errors import BadInput
-from truespan_edge.gateway import Gateway
+from truespan_edge.gateway import Gateway, boot_of_log
 from truespan_edge.logs import Log
 from truespan_edge.runs import Times, Values, split_at_gaps
 from truespan_edge.times import SECOND
@@ -29,6 +29,8 @@ class LogSender:
         self._log = log
         self._columns = [channel.column for channel in device.channels]
         self.survey = log.survey(self._columns)
+        self._config = compile_config(device, self.survey.period or SECOND)
+        self.boot = boot_of_log(self.survey.digest, self._config)
 
     @classmethod
     def each_of(cls, devices: Sequence[Device], log: Log) -> "list[LogSender]":
@@ -42,13 +44,12 @@ class LogSender:
         self, plant: Plant, speed: float | None, stop: threading.Event, progress: Callable[[int], None]
     ) -> bool:
         """Send the log. Return True once all of it is acknowledged, or False if stopped before that."""
-        config = compile_config(self.device, self.survey.period or SECOND)
         chunks = self._log.read(self._columns)
         if self._log_has_other_rates(plant):  # then a row without a value is another device's row
             chunks = _without_empty_rows(chunks)
-        runs = split_at_gaps(chunks, config.period)
+        runs = split_at_gaps(chunks, self._config.period)
         with broker_connection(plant, self.device) as broker:
-            return Gateway(config, broker, stop).send_log(runs, self.survey.digest, speed, progress)
+            return Gateway(self._config, broker, stop).send_log(runs, self.survey.digest, speed, progress)
 
     def _log_has_other_rates(self, plant: Plant) -> bool:
         return any(

@@ -8,7 +8,13 @@ from pathlib import Path
 from truespan_edge.errors import Failure
 from truespan_edge.logs import Log
 
+from ..alarms.manager import forget_replayed_alarms
+from ..ingest.batch import FrameId
+from ..ingest.received import FrameLedger
 from ..plant import Plant
+from ..storage import feeds
+from ..storage.history import History, Span, blocks_in_span
+from ..storage.store import Store
 from .log_sender import LogSender
 from .server import Server, running, with_private_broker
 
@@ -33,12 +39,21 @@ async def replay(
     folder: Path,
     stop: threading.Event,
     advance: Callable[[int], None],
+    *,
+    may_overwrite: bool = False,
 ) -> Server:
     """Store all that the senders hold, and return the server, which has then stopped.
 
-    `advance` is called with each further number of rows that were sent.
+    `advance` is called with each further number of rows that were sent. Only with `may_overwrite` does
+    the replay replace points that InfluxDB has already.
     """
-    async with running(with_private_broker(plant), folder, live=False) as server:
+
+    def prepare(store: Store) -> None:
+        feeds.begin_replay(store, may_overwrite=may_overwrite)
+        for sender in senders:
+            _forget_earlier_alarms(store, sender)
+
+    async with running(with_private_broker(plant), folder, live=False, prepare=prepare) as server:
         await server.receiver.connected.wait()
         try:
             for sender in senders:
@@ -50,3 +65,17 @@ async def replay(
             raise
         await server.finish_maintenance(stop.is_set)
     return server
+
+
+def _forget_earlier_alarms(store: Store, sender: LogSender) -> None:
+    """If the log was replayed before with other limits, let the new alarms take the place of the old."""
+    if FrameLedger(store).has(FrameId(sender.device.name, sender.boot, 1)):
+        return  # These very frames were sent before, so they will not be taken in again.
+    span = Span(*sender.survey.span)
+    first_moment = Span(span.start, span.start)
+    histories = {each.name: History(store, store.series_of(each.name)) for each in sender.device.channels}
+    partitions = {partition for history in histories.values() for partition in history.partitions}
+    found = (each for partition in partitions for _, each in blocks_in_span(store, partition, first_moment))
+    if any(span.start in block.readings.time for block in store.read_blocks(found)):
+        for name in histories:
+            forget_replayed_alarms(store, name, span)

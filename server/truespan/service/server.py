@@ -1,12 +1,12 @@
-"""Starts and stops the parts of a server: the store, the embedded broker, ingest and the outputs."""
+"""Starts, changes and stops the parts of a server: the store, the embedded broker, ingest and the outputs."""
 
 import asyncio
 import contextlib
 import dataclasses
+import functools
 import logging
 import time
 from collections.abc import AsyncIterator, Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -14,33 +14,42 @@ from truespan_edge.broker import Broker
 from truespan_edge.errors import Failure
 
 from ..alarms import messages
-from ..ingest.pipeline import Pipeline
+from ..ingest.pipeline import Pipeline, system_clock_offset
 from ..ingest.receiver import Receiver
 from ..live.state import LiveState
-from ..mqtt import client
-from ..outputs.protocol import Output, OutputContext
-from ..outputs.registry import create_outputs, feed_names
+from ..mqtt.client import cancel_until_done
+from ..outputs.protocol import Output, OutputContext, OutputKind
+from ..outputs.registry import feed_names, kinds_in_use
 from ..plant import Plant
-from ..storage import live_events
+from ..plant.access import accounts
+from ..storage import feeds, live_events
 from ..storage.lock import sole_use
 from ..storage.maintenance import Maintenance
 from ..storage.store import Store, StoreUnavailable
+from .parts import Parts, as_task
+
+_FAILING_PARTS = "broker", "store", "ingest"  # While one of these has a problem, data do not arrive.
 
 log = logging.getLogger("truespan")
 
 
-@dataclass
 class Server:
-    """A running server."""
+    """A running server. Its `plant` has the address that the broker really has."""
 
-    plant: Plant  # with the address that the broker really has
-    folder: Path
-    pipeline: Pipeline
-    maintenance: Maintenance
-    receiver: Receiver
-    outputs: dict[str, Output]
-    closing: bool = False  # set when it begins to stop, so that open event streams end
-    reload_error: str | None = None  # why the latest reload of the plant file failed
+    def __init__(
+        self, plant: Plant, store: Store, tasks: asyncio.TaskGroup, parts: Parts, live: bool
+    ) -> None:
+        self.plant = plant
+        self.folder = store.folder
+        self.pipeline = Pipeline(plant, store, live=live, clock_offset=system_clock_offset)
+        self.receiver = Receiver(plant, self.pipeline, Maintenance(store, plant.retention, feed_names(plant)))
+        self.outputs: dict[str, Output] = {}
+        self.closing = False  # set when it begins to stop, so that open event streams end
+        self.reload_error: str | None = None  # why the latest reload of the plant file failed
+        self._store = store
+        self._tasks = tasks
+        self._parts = parts
+        self._live = live
 
     @property
     def live_state(self) -> LiveState:
@@ -49,19 +58,19 @@ class Server:
     def problems(self) -> dict[str, str | None]:
         """Return what is wrong with each part, or None for a part that works."""
         problems = {
-            "broker": self.receiver.broker_error,
-            "store": self.receiver.store_error,
-            "retention": self.maintenance.error,
+            **self.receiver.problems(),
+            **self.pipeline.problems.describe(),
+            **self.live_state.device_problems(),
             "plant_file": self.reload_error,
         }
-        for output in self.outputs.values():
+        for output in list(self.outputs.values()):
             problems.update(output.health())
         return problems
 
     def health(self) -> dict[str, Any]:
         """Return the document that `/health` serves."""
         problems = self.problems()
-        if problems["broker"] or problems["store"]:
+        if any(problems[part] for part in _FAILING_PARTS):
             status = "failing"
         elif any(problems.values()):
             status = "degraded"
@@ -75,42 +84,87 @@ class Server:
         while not should_stop() and await self.receiver.maintenance_step():
             pass
 
+    async def change_plant(self, plant: Plant) -> None:
+        """Go on with another plant. Only the parts whose settings differ are restarted."""
+        plant = await self._ensure_broker(plant)
+
+        def change_ingest() -> None:
+            self.pipeline.change_plant(plant)
+            self.receiver.change_plant(plant, Maintenance(self._store, plant.retention, feed_names(plant)))
+            self.plant = plant
+
+        await self.receiver.run_exclusively(change_ingest)
+        await self._ensure_clients()
+
+    async def start(self) -> None:
+        self.plant = await self._ensure_broker(self.plant)
+        await self._ensure_clients()
+
+    async def _ensure_broker(self, plant: Plant) -> Plant:
+        """Run the embedded broker if the plant has one. Return the plant with the broker's real address."""
+        mqtt = plant.mqtt
+        if not mqtt.embedded:
+            await self._parts.ensure("broker", None, contextlib.nullcontext)
+            return plant
+        from .broker import embedded  # It is slow to import, and many plants have their own broker.
+
+        logins = accounts(plant) if mqtt.password else None
+        certificate = mqtt.certificate and mqtt.certificate.fingerprint()
+        settings = mqtt.broker, certificate, logins, plant.share
+        broker = await self._parts.ensure("broker", settings, lambda: embedded(plant))
+        return dataclasses.replace(plant, mqtt=dataclasses.replace(mqtt, broker=broker))
+
+    async def _ensure_clients(self) -> None:
+        """Run ingest and the outputs, which are the clients of the broker and of the store."""
+        plant = self.plant
+        receiver = self.receiver
+        subscribed = list(plant.devices) if plant.share[1] > 1 else None
+        await self._parts.ensure(
+            "connection",
+            (plant.mqtt.broker, plant.mqtt.prefix, subscribed),
+            lambda: as_task(self._tasks, receiver.listen(plant), cancel_until_done),
+        )
+        await self._parts.ensure(
+            "ingest", None, lambda: as_task(self._tasks, receiver.work(), lambda _: receiver.finish())
+        )
+        outputs = {}
+        for kind, settings in kinds_in_use(plant, self._live):
+            start = functools.partial(self._run_output, kind, settings)
+            part = f"output {kind.name}"
+            outputs[kind.name] = await self._parts.ensure(part, (settings, kind.depends_on(plant)), start)
+        for name in self.outputs.keys() - outputs.keys():
+            await self._parts.stop(f"output {name}")
+        self.outputs = outputs
+
+    @contextlib.asynccontextmanager
+    async def _run_output(self, kind: OutputKind[Any], settings: Any) -> AsyncIterator[Output]:
+        output = kind.create(settings, OutputContext(self.plant, self.folder, self.live_state, self.receiver))
+        async with as_task(self._tasks, output.run(), lambda _: output.stop()):
+            yield output
+
 
 @contextlib.asynccontextmanager
-async def running(plant: Plant, folder: Path, *, live: bool = True) -> AsyncIterator[Server]:
+async def running(
+    plant: Plant, folder: Path, *, live: bool = True, prepare: Callable[[Store], None] = feeds.end_replay
+) -> AsyncIterator[Server]:
     """Run a server for the body of an `async with`. If one of its parts fails, the body is cancelled.
 
-    `live` is false for the replay of a log.
+    `live` is false for the replay of a log. `prepare` may change the store before anything else uses it.
     """
-    async with contextlib.AsyncExitStack() as stack:
-        stack.enter_context(sole_use(folder, "server"))
-        store = stack.enter_context(Store(folder, create=True))
-        try:
-            live_events.note_writer(store, live=live)
-            maintenance = Maintenance(store, plant.retention, feed_names(plant))
-            pipeline = Pipeline(plant, store, live=live)
-        except StoreUnavailable as error:
-            raise Failure(f"{folder}: the store cannot be written: {error}") from None
-
-        if plant.mqtt.embedded:
-            from .broker import embedded  # It is slow to import, and many plants have their own broker.
-
-            broker = await stack.enter_async_context(embedded(plant))
-            plant = dataclasses.replace(plant, mqtt=dataclasses.replace(plant.mqtt, broker=broker))
-
-        receiver = Receiver(plant, pipeline, maintenance)
-        outputs = create_outputs(OutputContext(plant, folder, pipeline.live_state, receiver), live=live)
-
-        tasks = await stack.enter_async_context(asyncio.TaskGroup())
-        stack.callback(client.cancel_until_done, tasks.create_task(receiver.listen()))
-        tasks.create_task(receiver.work())
-        stack.callback(receiver.finish)
-        for output in outputs.values():
-            tasks.create_task(output.run())
-            stack.callback(output.stop)
-        if live:
-            stack.callback(tasks.create_task(_log_nuisance_alarms(pipeline.live_state)).cancel)
-        yield Server(plant, folder, pipeline, maintenance, receiver, outputs)
+    with sole_use(folder, "server"), Store(folder, create=True) as store:
+        async with asyncio.TaskGroup() as tasks, Parts() as parts:
+            try:
+                live_events.note_writer(store, live=live)
+                with store.transaction():
+                    prepare(store)
+                server = Server(plant, store, tasks, parts, live)
+            except StoreUnavailable as error:
+                raise Failure(f"{folder}: the store cannot be written: {error}") from None
+            await server.start()
+            if live:
+                logging_work = _log_nuisance_alarms(server.live_state)
+                await parts.ensure("log", None, lambda: as_task(tasks, logging_work, asyncio.Task.cancel))
+            yield server
 
 
 async def _log_nuisance_alarms(live_state: LiveState) -> None:
@@ -126,5 +180,5 @@ async def _log_nuisance_alarms(live_state: LiveState) -> None:
 
 def with_private_broker(plant: Plant) -> Plant:
     """Return the plant with an embedded broker on a free loopback port, whatever broker its file names."""
-    mqtt = dataclasses.replace(plant.mqtt, broker=Broker(port=0), embedded=True)
+    mqtt = dataclasses.replace(plant.mqtt, broker=Broker(port=0), embedded=True, certificate=None)
     return dataclasses.replace(plant, mqtt=mqtt)

@@ -51,6 +51,17 @@ class _Codecs(threading.local):
 _codecs = _Codecs()
 
 
+class Damaged(Exception):
+    """Packed bytes fail their checksum."""
+
+
+def _decode(packed: bytes) -> dict[str, tuple[str, tuple[int, ...], memoryview]]:
+    try:
+        return _decoder.decode(_codecs.decompress(packed))
+    except (zstandard.ZstdError, msgspec.DecodeError, MemoryError, OverflowError, TypeError) as error:
+        raise Damaged(str(error)) from None
+
+
 @dataclass
 class Columns:
     """A table whose fields are arrays of equal length. Indexing it selects rows."""
@@ -83,7 +94,8 @@ class Columns:
 
     @classmethod
     def unpack(cls, packed: bytes) -> Self:
-        columns = _decoder.decode(_codecs.decompress(packed))
+        """Return the table that `pack` made these bytes of. Raises `Damaged` if they have changed."""
+        columns = _decode(packed)
         stored = (columns[field.name] for field in dataclasses.fields(cls))
         return cls(*(np.frombuffer(data, dtype).reshape(shape) for dtype, shape, data in stored))
 
@@ -94,7 +106,7 @@ class Columns:
         Making arrays is most of the cost of a small table, so columns of one type and width are joined as
         bytes first.
         """
-        tables = [_decoder.decode(_codecs.decompress(each)) for each in packed]
+        tables = [_decode(each) for each in packed]
         columns = []
         for field in dataclasses.fields(cls):
             dtypes, shapes, data = zip(*(table[field.name] for table in tables), strict=True)

@@ -52,30 +52,31 @@ class _CopiedHistory(History):
         super().__init__(store, series)
         self._copy = copy
 
-    def _packed_blocks(self, columns: str, span: Span, skip_rolled_up: bool = False) -> Iterator[Any]:
+    def _stored(
+        self, span: Span, *, with_readings: bool, skip_rolled_up: bool = False
+    ) -> Iterator[tuple[int, Windows, Readings | None]]:
         where = f"series IN ({', '.join('?' * len(self.series))})"
-        query = f"SELECT start, {columns} FROM piece WHERE {where} ORDER BY start, rowid"
-        return self._copy.execute(query, self.series)
+        query = f"SELECT start, windows, readings FROM piece WHERE {where} ORDER BY start, rowid"
+        for start, windows, readings in self._copy.execute(query, self.series):
+            yield start, Windows.unpack(windows), Readings.unpack(readings) if with_readings else None
 
 
 def _read_batches(
     store: Store, partition: str, span: Span, with_readings: bool
 ) -> Iterator[tuple[Windows, Readings | None]]:
     """Yield a partition's blocks in the span, joined into batches that fit in memory."""
-    query = f"SELECT windows, {'readings' if with_readings else 'NULL'} FROM block WHERE id = ?"
     block_ids = [block_id for _, block_id in blocks_in_span(store, partition, span)]
     while block_ids:
         windows: list[Windows] = []
         readings: list[Readings] = []
         size = 0
         while block_ids and size < _BYTES_PER_BATCH:
-            packed_windows, packed_readings = store.db.execute(query, [block_ids.pop(0)]).fetchone()
-            windows.append(Windows.unpack(packed_windows))
-            size += windows[-1].nbytes
-            if with_readings:
-                readings.append(Readings.unpack(packed_readings))
-                size += readings[-1].nbytes
-        yield Windows.join(windows), Readings.join(readings) if readings else None
+            if block := store.read_block(block_ids.pop(0), with_readings=with_readings):
+                windows.append(block[0])
+                readings += [block[1]] if block[1] else []
+                size += sum(table.nbytes for table in block if table)
+        if windows:
+            yield Windows.join(windows), Readings.join(readings) if readings else None
 
 
 def _split(windows: Windows, readings: Readings | None, series_ids: list[int]) -> Iterator[tuple[Any, ...]]:

@@ -1,12 +1,12 @@
 """Arrays with a row for each channel, which outlast a restart: what was learnt, and the recent evidence."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 import msgspec
 import numpy as np
 import zstandard
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ..plant import Channel
 from .state import SavedValue
@@ -36,10 +36,12 @@ class ChannelMemory:
     A channel keeps its rows when the plant file changes, as long as its name, unit and rate stay the same.
     """
 
-    def __init__(self, store: Store, channels: Iterable[Channel]) -> None:
+    def __init__(self, store: Store, channels: Collection[Channel]) -> None:
         self._store = store
+        self.spare_row = len(channels)
+        self._rows = {channel.name: row for row, channel in enumerate(channels)}
         self._keys = [f"{channel.name} in {channel.unit} every {channel.period}" for channel in channels]
-        self._arrays: dict[str, tuple[NDArray[Any], float]] = {}  # each with its initial value
+        self._arrays: dict[str, tuple[NDArray[Any], ArrayLike]] = {}  # each with its initial value
         self._saved_at: int | None = None
 
         saved = _SAVED.load(store) or _Saved([], {})
@@ -51,15 +53,24 @@ class ChannelMemory:
         self, name: str, initial: float = 0, row_shape: tuple[int, ...] = (), dtype: DTypeLike = float
     ) -> NDArray[Any]:
         """Return the array with this name, as it was last saved. Change it in place."""
+        return self.array_with_spare_row(name, initial, row_shape, dtype)[:-1]
+
+    def array_with_spare_row(
+        self, name: str, initial: ArrayLike, row_shape: tuple[int, ...], dtype: DTypeLike
+    ) -> NDArray[Any]:
+        """Return such an array with one more row, which takes what belongs to no channel of the plant."""
         if name not in self._arrays:
-            array = np.full((len(self._keys), *row_shape), initial, dtype)
+            array = np.full((len(self._keys) + 1, *row_shape), initial, dtype)
             saved = self._unclaimed.pop(name, None)
             if saved and (saved.dtype, saved.row_shape) == (array.dtype.str, row_shape):
                 rows = np.frombuffer(zstandard.decompress(saved.compressed), dtype).reshape(-1, *row_shape)
-                is_known = self._saved_row >= 0
-                array[is_known] = rows[self._saved_row[is_known]]
+                known = np.flatnonzero(self._saved_row >= 0)
+                array[known] = rows[self._saved_row[known]]
             self._arrays[name] = array, initial
         return self._arrays[name][0]
+
+    def row_of(self, channel: str) -> int:
+        return self._rows[channel]
 
     def forget(self, channel: int, keep: tuple[str, ...]) -> None:
         """Put a channel's rows back to their initial values, except in arrays whose names begin as `keep`."""
@@ -68,10 +79,11 @@ class ChannelMemory:
                 array[channel] = initial
 
     def save_if_due(self, now: int) -> None:
+        """`now` is by a clock that is never set."""
         interval = max(_MIN_SAVE_INTERVAL, _SAVE_INTERVAL_PER_CHANNEL * len(self._keys))
         if self._saved_at is None:
             self._saved_at = now
-        elif abs(now - self._saved_at) >= interval:
+        elif now - self._saved_at >= interval:
             self._saved_at = now
             self.save()
 

@@ -17,7 +17,7 @@ from .store import Store
 HEADERS = {
     "readings": "time,channel,value,true_low,true_high,quality",
     "accuracy": "time,channel,reading,lower,upper,mean,sd,method,confidence,terms",
-    "alarms": "time,channel,alarm,event,value",
+    "alarms": "time,channel,alarm,event,value,who,detail",
     "allan": "channel,tau,deviation,low,high,terms",
     "gaps": "start,end,channel,cause",
 }

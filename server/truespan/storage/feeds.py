@@ -10,9 +10,9 @@ from typing import Generic, NamedTuple, TypeVar
 import msgspec
 
 from .blocks import Block, Readings, Windows
-from .history import Span, blocks_in_span
+from .history import ALWAYS, Span, blocks_in_span
 from .records import Event, Gap
-from .state import SavedState
+from .state import SavedState, SavedValue
 from .store import Store
 
 Record = TypeVar("Record", Event, Gap)
@@ -29,6 +29,8 @@ class Cursors(msgspec.Struct):
 
 
 CURSORS = SavedState[Cursors]("influx", Cursors)
+_REPLAYED_UNTIL = SavedValue[Cursors]("replayed", "", Cursors)
+_WITHOUT_END = Cursors(readings=ALWAYS.end, event=ALWAYS.end, gap=ALWAYS.end)
 
 
 def load_cursors(store: Store, feed_name: str) -> Cursors:
@@ -40,6 +42,33 @@ def slowest_cursors(store: Store, feed_names: Sequence[str]) -> Cursors | None:
     """Return how far all of these feeds have come, or None if there is no feed."""
     feeds = [msgspec.structs.astuple(load_cursors(store, name)) for name in feed_names]
     return Cursors(*map(min, zip(*feeds, strict=True))) if feeds else None
+
+
+def rewind(store: Store, feed_names: Sequence[str]) -> None:
+    """Make feeds copy all readings, events and gaps again. Summaries would not come out the same."""
+    for name in feed_names:
+        CURSORS.save(
+            store, name, msgspec.structs.replace(load_cursors(store, name), readings=0, event=0, gap=0)
+        )
+
+
+def replayed_until(store: Store) -> Cursors:
+    """Return the ids up to which rows may come from a replay, and so must not overwrite what a feed finds."""
+    return _REPLAYED_UNTIL.load(store) or Cursors()
+
+
+def begin_replay(store: Store, *, may_overwrite: bool) -> None:
+    _REPLAYED_UNTIL.save(store, Cursors() if may_overwrite else _WITHOUT_END)
+
+
+def end_replay(store: Store) -> None:
+    """Note that the next rows are live. The feeds may still have to copy those of an earlier replay."""
+    if replayed_until(store) == _WITHOUT_END:
+        query = "SELECT coalesce(max(id), 0) FROM {}"
+        [block], [event], [gap] = (
+            store.db.execute(query.format(each)).fetchone() for each in ("block", "event", "gap")
+        )
+        _REPLAYED_UNTIL.save(store, Cursors(readings=block, event=event, gap=gap))
 
 
 class Numbered(NamedTuple, Generic[Record]):
@@ -54,7 +83,7 @@ def events_after(store: Store, cursor: int, limit: int) -> list[Numbered[Event]]
     query = """
         SELECT *, (SELECT count(*) FROM event AS e WHERE e.id < own.id AND e.channel = own.channel
             AND e.time = own.time AND e.device = own.device AND e.alarm = own.alarm AND e.event = own.event)
-        FROM event AS own WHERE id > ? ORDER BY id LIMIT ?"""
+        FROM sound_event AS own WHERE id > ? ORDER BY id LIMIT ?"""
     rows = store.db.execute(query, [cursor, limit])
     return [Numbered(event_id, Event(*fields), repeat) for event_id, *fields, repeat in rows]
 
@@ -63,7 +92,7 @@ def gaps_after(store: Store, cursor: int, limit: int) -> list[Numbered[Gap]]:
     query = """
         SELECT *, (SELECT count(*) FROM gap AS g WHERE g.id < own.id AND g.device = own.device
             AND g.start = own.start AND g.cause = own.cause)
-        FROM gap AS own WHERE id > ? ORDER BY id LIMIT ?"""
+        FROM sound_gap AS own WHERE id > ? ORDER BY id LIMIT ?"""
     rows = store.db.execute(query, [cursor, limit])
     return [Numbered(gap_id, Gap(*fields), repeat) for gap_id, *fields, repeat in rows]
 
@@ -86,15 +115,13 @@ def end_of_batch(store: Store, cursor: int, readings: int) -> int:
 
 def block_between(store: Store, after: int, until: int) -> Block | None:
     """Return the blocks with ids in (after, until] as one, or None if they have been pruned."""
-    query = "SELECT windows, readings FROM block WHERE id > ? AND id <= ? ORDER BY id"
-    blocks = [Block.unpack(*row) for row in store.db.execute(query, [after, until])]
+    blocks = list(store.read_blocks(store.block_ids(after, until)))
     return Block.join(blocks) if blocks else None
 
 
 def windows_between(store: Store, after: int, until: int) -> Windows | None:
     """Return only the windows of `block_between`."""
-    query = "SELECT windows FROM block WHERE id > ? AND id <= ? ORDER BY id"
-    tables = [Windows.unpack(packed) for (packed,) in store.db.execute(query, [after, until])]
+    tables = list(store.read_windows(store.block_ids(after, until)))
     return Windows.join(tables) if tables else None
 
 
@@ -102,8 +129,6 @@ def earlier_blocks(
     store: Store, partition: str, span: Span, cursor: int, *, with_readings: bool
 ) -> Iterator[tuple[Windows, Readings | None]]:
     """Yield the windows, and the readings if wanted, of the blocks up to the cursor that touch the span."""
-    query = f"SELECT windows, {'readings' if with_readings else 'NULL'} FROM block WHERE id = ?"
     for _, block_id in blocks_in_span(store, partition, span):
-        if block_id <= cursor:
-            windows, readings = store.db.execute(query, [block_id]).fetchone()
-            yield Windows.unpack(windows), Readings.unpack(readings) if readings else None
+        if block_id <= cursor and (block := store.read_block(block_id, with_readings=with_readings)):
+            yield block

@@ -58,6 +58,18 @@ def blocks_in_span(store: Store, partition: str, span: Span, after: int = 0) -> 
     return sorted(store.db.execute(query, [partition, span.start, latest_end, span.end, after]))
 
 
+def stored_stretches(store: Store, partitions: Iterable[str], least_pause: int) -> list[tuple[int, int]]:
+    """Return the stretches of time in which these partitions have blocks, in order."""
+    query = "SELECT start, end FROM block WHERE device = ?"
+    stretches: list[tuple[int, int]] = []
+    for start, end in sorted(row for name in partitions for row in store.db.execute(query, [name])):
+        if stretches and start - stretches[-1][1] < least_pause:
+            stretches[-1] = stretches[-1][0], max(end, stretches[-1][1])
+        else:
+            stretches.append((start, end))
+    return stretches
+
+
 class History:
     """The stored history of one channel, over all the series and devices that it has had."""
 
@@ -78,15 +90,16 @@ class History:
         """Yield the windows that end in the span in batches, oldest first."""
 
         def pieces() -> Iterator[tuple[int, Windows]]:
-            for start, packed in self._packed_blocks("windows", span):
-                windows = Windows.unpack(packed)
+            for start, windows, _ in self._stored(span, with_readings=False):
                 yield start, windows[self._is_own(windows) & span.holds(windows.end)]
 
         return _in_order(pieces(), "end")
 
     def block(self, span: Span) -> Block | None:
-        """Return the windows that touch a short span, with all their readings."""
-        blocks = [block for _, block in self._blocks(span) if len(block.windows)]
+        """Return the windows that touch a short span, with all their readings, in the order of arrival."""
+        block_ids = sorted(block_id for _, block_id in self._block_ids(span))
+        own_parts = (self._own_part(block, span) for block in self._store.read_blocks(block_ids))
+        blocks = [block for block in own_parts if len(block.windows)]
         return Block.join(blocks) if blocks else None
 
     def rolled_up(self, span: Span, step: int) -> Windows | None:
@@ -143,7 +156,7 @@ class History:
 
     def gaps(self, span: Span = ALWAYS) -> list[Gap]:
         """Return the gaps of its devices that touch the span, oldest first."""
-        query = "SELECT device, start, end, cause FROM gap WHERE device = ? AND end >= ? AND start <= ?"
+        query = "SELECT device, start, end, cause FROM sound_gap WHERE device = ? AND end >= ? AND start <= ?"
         rows = (row for device in self.partitions for row in self._store.db.execute(query, [device, *span]))
         return sorted(map(Gap._make, rows), key=lambda gap: gap.start)
 
@@ -153,27 +166,39 @@ class History:
         curve = _allan_curve(Windows.join(totals), self._store) if totals else []
         return [point for point in curve if span.fits_tau(point.tau)]
 
-    def _packed_blocks(self, columns: str, span: Span, skip_rolled_up: bool = False) -> Iterator[Any]:
-        """Yield the start and the named SQL columns of each block that touches the span, sorted by start."""
+    def _block_ids(self, span: Span, skip_rolled_up: bool = False) -> list[tuple[int, int]]:
+        """Return the start and the id of each block that touches the span, sorted."""
         found = []
         for partition in self.partitions:
             after = ROLLED_UP_TO.load(self._store, partition) if skip_rolled_up else None
             found += blocks_in_span(self._store, partition, span, after or 0)
-        query = f"SELECT {columns} FROM block WHERE id = ?"
-        for start, block_id in sorted(found):
-            yield start, *self._store.db.execute(query, [block_id]).fetchone()
+        return sorted(found)
+
+    def _stored(
+        self, span: Span, *, with_readings: bool, skip_rolled_up: bool = False
+    ) -> Iterator[tuple[int, Windows, Readings | None]]:
+        """Yield the start and the contents of each sound block that touches the span, sorted by start."""
+        for start, block_id in self._block_ids(span, skip_rolled_up):
+            if block := self._store.read_block(block_id, with_readings=with_readings):
+                yield start, *block
 
     def _blocks(self, span: Span) -> Iterator[tuple[int, Block]]:
-        for start, windows, readings in self._packed_blocks("windows, readings", span):
-            block = Block.unpack(windows, readings)
-            yield start, block.only(self._is_own(block.windows) & span.touches(block.windows))
+        for start, windows, readings in self._stored(span, with_readings=True):
+            if readings is not None:
+                yield start, self._own_part(Block(windows, readings), span)
+
+    def _own_part(self, block: Block, span: Span) -> Block:
+        return block.only(self._is_own(block.windows) & span.touches(block.windows))
 
     def _read_level(self, level: int, span: Span) -> Windows | None:
         """Return the buckets of one level, and the windows that are not rolled up yet. Level 0 is windows."""
         pages = rollups.pages(self._store, self.series, level, *span) if level else ()
-        blocks = self._packed_blocks("windows", span, skip_rolled_up=level > 0)
-        tables = itertools.chain(pages, (Windows.unpack(packed) for _, packed in blocks))
-        return _join_or_none([self._own_in_span(table, span) for table in _join_small(tables)])
+        blocks = self._stored(span, with_readings=False, skip_rolled_up=level > 0)
+        tables = itertools.chain(pages, (windows for _, windows, _ in blocks))
+        try:
+            return _join_or_none([self._own_in_span(table, span) for table in _join_small(tables)])
+        except rollups.DamagedPage:
+            return self._read_level(max(each for each in (0, *rollups.LEVELS) if each < level), span)
 
     def _is_own(self, windows: Windows) -> Any:
         if len(self.series) == 1:

@@ -10,15 +10,14 @@ from .store import Store
 def events(store: Store, channel: str, span: Span = ALWAYS) -> Iterator[Event]:
     """Return a channel's events, oldest first. The empty name gives the events of whole devices."""
     where = "channel = ? AND time BETWEEN ? AND ?"
-    # No column is named, because a store of version 1 lacks the last one.
-    rows = store.db.execute(f"SELECT * FROM event WHERE {where} ORDER BY time, id", [channel, *span])
+    rows = store.db.execute(f"SELECT * FROM sound_event WHERE {where} ORDER BY time, id", [channel, *span])
     return (Event(*fields) for _, *fields in rows)
 
 
 def evidence(store: Store, channel: str, span: Span, limit: int) -> list[Event]:
     """Return a channel's latest health alarms whose evidence touches the span, oldest first."""
     where = "channel = ? AND time >= ? AND since <= ?"
-    query = f"SELECT * FROM event WHERE {where} ORDER BY time DESC LIMIT ?"
+    query = f"SELECT * FROM sound_event WHERE {where} ORDER BY time DESC LIMIT ?"
     rows = store.db.execute(query, [channel, *span, limit]).fetchall()
     return [Event(*fields) for _, *fields in reversed(rows)]
 
@@ -34,5 +33,5 @@ def journal(
     if subject is not None:
         where += " AND (channel = :subject OR (channel = '' AND device = :subject))"
     values = {"before": before, "start": span.start, "end": span.end, "subject": subject, "limit": limit}
-    rows = store.db.execute(f"SELECT * FROM event WHERE {where} ORDER BY id DESC LIMIT :limit", values)
+    rows = store.db.execute(f"SELECT * FROM sound_event WHERE {where} ORDER BY id DESC LIMIT :limit", values)
     return [(event_id, Event(*fields)) for event_id, *fields in rows]

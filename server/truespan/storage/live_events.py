@@ -5,7 +5,9 @@ of event ids: after the first a replay began, after the second a live server, an
 """
 
 import bisect
+from collections.abc import Collection
 
+from .history import Span
 from .records import Event
 from .state import SavedValue
 from .store import Store
@@ -31,10 +33,19 @@ def note_writer(store: Store, *, live: bool) -> None:
             _WRITER_CHANGES.save(store, [*changes, newest(store)])
 
 
+def delete_replayed(store: Store, channel: str, alarms: Collection[str], span: Span) -> None:
+    """Delete what replays have written about some alarms of a channel in a span. Live events stay."""
+    changes = _WRITER_CHANGES.load(store) or []
+    query = "SELECT id, alarm FROM sound_event WHERE channel = ? AND time BETWEEN ? AND ?"
+    rows = store.db.execute(query, [channel, *span]).fetchall()
+    replayed = [(each,) for each, alarm in rows if alarm in alarms and bisect.bisect_left(changes, each) % 2]
+    store.db.executemany("DELETE FROM event WHERE id = ?", replayed)
+
+
 def after(store: Store, cursor: int) -> tuple[int, list[Event]]:
     """Return the next cursor, and the live events between `cursor` and it."""
     changes = _WRITER_CHANGES.load(store) or []
-    query = f"SELECT id, {', '.join(Event._fields)} FROM event WHERE id > ? ORDER BY id LIMIT ?"
+    query = "SELECT * FROM sound_event WHERE id > ? ORDER BY id LIMIT ?"
     rows = store.db.execute(query, [cursor, _EVENTS_AT_ONCE]).fetchall()
     live = [Event(*fields) for event_id, *fields in rows if bisect.bisect_left(changes, event_id) % 2 == 0]
     next_cursor = rows[-1][0] if rows else cursor

@@ -57,11 +57,11 @@ class Pruning:
         self.error: str | None = None
         self.last_dropped_id = 0  # of the blocks that the latest step deleted
 
-    def step(self, now: int, rolled_up_to: int) -> bool:
+    def step(self, now: int, rolled_up_to: int, trust_clock: bool) -> bool:
         """Delete a little, and return whether there may be more. Blocks after `rolled_up_to` all stay."""
         self.last_dropped_id = 0
         is_full = self._store.used_bytes() > _FULL_SHARE * self._max_size
-        age_check_is_due = abs(now - self._last_age_check) >= _AGE_CHECK_INTERVAL
+        age_check_is_due = trust_clock and abs(now - self._last_age_check) >= _AGE_CHECK_INTERVAL
         dropped = False
         if age_check_is_due or is_full:
             with self._store.transaction():
@@ -134,7 +134,8 @@ class Pruning:
         dropped = []
         freed_bytes = 0
         for block_id, arrived, size, partition, start, end in rows:
-            if arrived < arrived_before and freed_bytes < self._bytes_per_step:
+            # A block that arrived while the server's clock was behind is as young as its readings.
+            if max(arrived, end) < arrived_before and freed_bytes < self._bytes_per_step:
                 self._store.db.execute("DELETE FROM block WHERE id = ?", [block_id])
                 dropped.append(Gap(partition, start, end, UNSENT))
                 self.last_dropped_id = block_id
@@ -185,7 +186,7 @@ class Pruning:
         deleted = self._store.db.execute(
             "DELETE FROM state WHERE (kind, key) IN (SELECT kind, key FROM (SELECT kind, key, "
             "rank() OVER (PARTITION BY kind, substr(key, instr(key, '/')) ORDER BY changed DESC) AS age "
-            "FROM state WHERE kind IN ('received', 'clock')) WHERE age > ?)",
+            "FROM state WHERE kind IN ('received', 'clock', 'earlier')) WHERE age > ?)",
             [_MAX_BOOTS],
         )
         return bool(deleted.rowcount)

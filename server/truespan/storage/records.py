@@ -59,7 +59,7 @@ class Series(msgspec.Struct, frozen=True):
         return self.device or f"/{self.channel}"
 
 
-def decode_series(description: str) -> Series:
+def decode_series(description: str | bytes) -> Series:
     """Return the series that a stored description stands for."""
     fields = msgspec.json.decode(description)
     for term in fields["terms"]:

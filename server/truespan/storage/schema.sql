@@ -1,8 +1,9 @@
 -- Times are nanoseconds since 1970. An id is never used twice, so a cursor over ids misses nothing.
+-- checksums.py says what each `checksum` covers. salvage.py tells the tables apart by their columns' types.
 
 CREATE TABLE configuration (device TEXT, id INTEGER, text BLOB NOT NULL, PRIMARY KEY (device, id)) WITHOUT ROWID;
 
-CREATE TABLE series (id INTEGER PRIMARY KEY, description TEXT NOT NULL UNIQUE);
+CREATE TABLE series (id INTEGER PRIMARY KEY, description TEXT NOT NULL UNIQUE, checksum INTEGER);
 
 CREATE TABLE block (
     id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -42,7 +43,8 @@ CREATE TABLE event (
     who TEXT NOT NULL,
     probability REAL,
     hidden INTEGER NOT NULL,
-    since INTEGER
+    since INTEGER,
+    checksum INTEGER
 );
 CREATE INDEX event_by_channel ON event (channel, time);
 
@@ -51,7 +53,8 @@ CREATE TABLE gap (
     device TEXT NOT NULL,
     start INTEGER NOT NULL,
     end INTEGER NOT NULL,
-    cause TEXT NOT NULL
+    cause TEXT NOT NULL,
+    checksum INTEGER
 );
 CREATE INDEX gap_by_time ON gap (device, end);
 CREATE INDEX gap_by_start ON gap (device, start);
@@ -66,11 +69,15 @@ CREATE TABLE aside (
     data BLOB NOT NULL
 );
 
+-- What has failed its checksum. `kind` is the name of a table.
+CREATE TABLE damage (kind TEXT, key TEXT, PRIMARY KEY (kind, key)) WITHOUT ROWID;
+
 -- Saved state (see state.py): small JSON documents that change in the same transaction as the data.
 CREATE TABLE state (
     kind TEXT,
     key TEXT,
     value TEXT NOT NULL,
     changed INTEGER NOT NULL,
+    checksum INTEGER,
     PRIMARY KEY (kind, key)
 ) WITHOUT ROWID;

@@ -5,7 +5,7 @@ A part that must remember something across a restart declares it once, beside th
     CLOCKS = SavedState("clock", ClockState)
 
 Values are stored as JSON and checked against that type when they are loaded. The name and the shape of the
-JSON are part of the store's format.
+JSON are part of the store's format. A value that fails its checksum counts as never saved.
 """
 
 import time
@@ -13,6 +13,7 @@ from typing import Any, Generic, TypeVar
 
 import msgspec
 
+from .checksums import checksum
 from .store import Store
 
 Value = TypeVar("Value")
@@ -27,19 +28,22 @@ class SavedState(Generic[Value]):
 
     def load(self, store: Store, key: str) -> Value | None:
         """Return the value under a key, or None if none has been saved."""
-        query = "SELECT value FROM state WHERE kind = ? AND key = ?"
+        query = "SELECT value FROM sound_state WHERE kind = ? AND key = ?"
         row = store.db.execute(query, [self.name, key]).fetchone()
         return self._decoder.decode(row[0]) if row else None
 
     def load_all(self, store: Store) -> dict[str, Value]:
         """Return every saved value by its key."""
-        rows = store.db.execute("SELECT key, value FROM state WHERE kind = ?", [self.name])
+        rows = store.db.execute("SELECT key, value FROM sound_state WHERE kind = ?", [self.name])
         return {key: self._decoder.decode(text) for key, text in rows}
 
     def save(self, store: Store, key: str, value: Value) -> None:
-        text = msgspec.json.encode(value).decode()
-        row = self.name, key, text, time.time_ns()
-        store.db.execute("INSERT OR REPLACE INTO state VALUES (?, ?, ?, ?)", row)
+        text = msgspec.json.encode(value)
+        row = self.name, key, text.decode(), time.time_ns(), checksum(self.name.encode(), key.encode(), text)
+        store.db.execute("INSERT OR REPLACE INTO state VALUES (?, ?, ?, ?, ?)", row)
+
+    def delete(self, store: Store, key: str) -> None:
+        store.db.execute("DELETE FROM state WHERE kind = ? AND key = ?", [self.name, key])
 
 
 class SavedValue(Generic[Value]):

@@ -2,29 +2,48 @@
 
 import contextlib
 import sqlite3
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from importlib import resources
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import msgspec
-import zstandard
 
 from truespan_edge.errors import BadInput, Failure
 
-from .blocks import Block, Windows
-from .records import Event, Gap, Rejected, Series, decode_series
+from . import checksums
+from .blocks import Block, Damaged, Readings, Windows
+from .records import Event, Gap, Series, decode_series
 
 FILE = "truespan.db"
 VERSION = 2
-MAX_QUARANTINED = 1000
+PAGE_SIZE = 16384
+DAMAGED = "damaged"  # the cause of the gap that stands for data that fail their checksum
 
 _APPLICATION_ID = int.from_bytes(b"TrSp")
-_MAX_QUARANTINED_BYTES = 1 << 16  # of each entry
+_DAMAGE_TABLE = "damage (kind TEXT, key TEXT, PRIMARY KEY (kind, key)) WITHOUT ROWID"
 
 # Other packages catch the database's errors under these names.
 StoreError = sqlite3.Error
 StoreUnavailable = sqlite3.OperationalError  # The disk is full or read-only, or the file is locked.
+
+
+class LaterVersion(BadInput):
+    """The store comes from a later release."""
+
+    def __init__(self, folder: Path, version: int) -> None:
+        super().__init__(
+            f"{folder}: the store has version {version}, and this release reads up to {VERSION}; "
+            "upgrade Truespan"
+        )
+        self.version = version
+
+
+def is_damage(error: BaseException | None) -> bool:
+    """Tell whether an error means that the store's file is damaged."""
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or isinstance(error, Damaged)
 
 
 class Store:
@@ -36,6 +55,9 @@ class Store:
 
     def __init__(self, folder: Path, *, create: bool = False, durable: bool = True) -> None:
         self.folder = folder
+        self.is_writer = create
+        self.damage_found: set[tuple[str, str]] = set()  # by this connection: each a table's name and a key
+        self._unsaved_damage: dict[tuple[str, str], Gap | None] = {}
         path = folder / FILE
         if not create and not path.is_file():
             raise BadInput(
@@ -49,10 +71,10 @@ class Store:
                 if not durable:
                     self.db.execute("PRAGMA synchronous = OFF")
                 close_on_error.pop_all()
-        except sqlite3.Error as error:
-            raise self._describe_damage(error) or Failure(
-                f"{path}: the store cannot be opened: {error}"
-            ) from None
+        except (sqlite3.Error, UnicodeError, Damaged) as error:
+            if is_damage(error) or isinstance(error, UnicodeError) or "file format" in str(error):
+                raise self._damaged(error) from None
+            raise Failure(f"{path}: the store cannot be opened: {error}") from None
         self._series: dict[int, Series] = {}
         self._series_by_channel: dict[str, list[int]] = {}
 
@@ -64,35 +86,43 @@ class Store:
             raise BadInput(
                 f"{self.folder / FILE}: this is another program's database; move it, or give another --data"
             )
+        if version < 0 or (not version and table_count):
+            raise Damaged("it has no version")
         if not version and not create:
             raise BadInput(f"{self.folder / FILE}: the store is empty; use a backup as --data")
         if version > VERSION:
-            raise BadInput(
-                f"{self.folder}: the store has version {version}, and this release reads up to {VERSION}; "
-                "upgrade Truespan"
-            )
+            raise LaterVersion(self.folder, version)
         self.db.execute("PRAGMA synchronous = FULL")
+        self.db.execute("PRAGMA fullfsync = ON")  # Only macOS needs it, and only macOS knows it.
         self.db.execute("PRAGMA journal_size_limit = 67108864")
+        checksums.add_function(self.db)
         if version == 0:
-            self.db.execute("PRAGMA page_size = 16384")
+            self.db.execute(f"PRAGMA page_size = {PAGE_SIZE}")
             self.db.execute("PRAGMA journal_mode = WAL")
             schema = resources.files(__package__).joinpath("schema.sql").read_text()
             marks = f"PRAGMA user_version = {VERSION}; PRAGMA application_id = {_APPLICATION_ID};"
             self.db.executescript(f"BEGIN IMMEDIATE; {schema} {marks} COMMIT;")
         elif version < VERSION and create:
-            # Version 2 reads the rows of version 1 as they are. Its events have one more column.
-            upgrade = f"ALTER TABLE event ADD COLUMN since INTEGER; PRAGMA user_version = {VERSION};"
-            self.db.executescript(f"BEGIN IMMEDIATE; {upgrade} COMMIT;")
+            self._upgrade_from_version_1()
+        self.version = VERSION if create else version
+        checksums.add_views(self.db, self.version)
+        if self.version < VERSION:
+            self.db.execute(f"CREATE TEMP TABLE {_DAMAGE_TABLE}")
 
-    def _describe_damage(self, error: BaseException | None) -> BadInput | None:
-        """Return an error for the user if `error` means that the file is damaged."""
-        code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or isinstance(error, zstandard.ZstdError):
-            return BadInput(
-                f"{self.folder / FILE}: this is damaged, or is not a store ({error}); "
-                "keep the file, and use a backup or a new folder as --data"
-            )
-        return None
+    def _upgrade_from_version_1(self) -> None:
+        """Version 2 reads the rows of version 1 as they are. It has more columns, and one more table."""
+        statements = ["ALTER TABLE event ADD COLUMN since INTEGER", f"CREATE TABLE {_DAMAGE_TABLE}"]
+        for table in checksums.TABLES:
+            statements.append(f"ALTER TABLE {table} ADD COLUMN checksum INTEGER")
+            statements.append(f"UPDATE {table} SET checksum = {checksums.expression(table)}")
+        statements.append(f"PRAGMA user_version = {VERSION}")
+        self.db.executescript(f"BEGIN IMMEDIATE; {'; '.join(statements)}; COMMIT;")
+
+    def _damaged(self, error: BaseException | None) -> BadInput:
+        return BadInput(
+            f"{self.folder / FILE}: this is damaged, or is not a store ({error}); "
+            f"run `truespan repair --data {self.folder}`, or use a backup as --data"
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -101,8 +131,8 @@ class Store:
         self.db.close()
         while isinstance(error, BaseExceptionGroup):
             error = error.exceptions[0]
-        if damage := self._describe_damage(error):
-            raise damage from None
+        if is_damage(error):
+            raise self._damaged(error) from None
 
     @contextlib.contextmanager
     def transaction(self, mode: Literal["IMMEDIATE", "DEFERRED"] = "IMMEDIATE") -> Iterator[None]:
@@ -116,6 +146,30 @@ class Store:
                 self.db.execute("ROLLBACK")
                 self._series.clear()
                 self._series_by_channel.clear()
+        self._save_damage()
+
+    def note_damage(self, kind: str, key: str, gap: Gap | None = None) -> None:
+        """Record that something fails its checksum. Any connection may, so that the server learns of it."""
+        if (kind, key) not in self.damage_found:
+            self.damage_found.add((kind, key))
+            self._unsaved_damage[kind, key] = gap
+            self._save_damage()
+
+    def _save_damage(self) -> None:
+        if self.db.in_transaction or not self._unsaved_damage:
+            return
+        unsaved = self._unsaved_damage
+        self._unsaved_damage = {}
+        with contextlib.suppress(StoreError), self.transaction():  # The next check will find it again.
+            self.db.executemany("INSERT OR IGNORE INTO damage VALUES (?, ?)", unsaved)
+            self.add_new_gaps(gap for gap in unsaved.values() if gap)
+
+    def listed_damage(self) -> set[tuple[str, str]]:
+        """Return what any connection has found damaged, as a table's name and a key."""
+        return set(self.db.execute("SELECT kind, key FROM damage"))
+
+    def unlist_damage(self, damage: Iterable[tuple[str, str]]) -> None:
+        self.db.executemany("DELETE FROM damage WHERE kind = ? AND key = ?", damage)
 
     def size(self) -> int:
         """Return the size of the file in bytes."""
@@ -136,12 +190,23 @@ class Store:
     def series(self) -> dict[int, Series]:
         """Return every series by its id."""
         newest = next(reversed(self._series), 0)
-        rows = self.db.execute("SELECT id, description FROM series WHERE id > ? ORDER BY id", [newest])
-        for series_id, description in rows:
-            series = decode_series(description)
+        is_sound = checksums.is_sound("series", self.version)
+        query = f"SELECT id, CAST(description AS BLOB), {is_sound} FROM series WHERE id > ? ORDER BY id"
+        for series_id, description, passes in self.db.execute(query, [newest]).fetchall():
+            series = decode_series(description if passes else self._spare_description(series_id, description))
             self._series[series_id] = series
             self._series_by_channel.setdefault(series.channel, []).append(series_id)
         return self._series
+
+    def _spare_description(self, series_id: int, description: bytes) -> bytes:
+        """Return the copy of a damaged series' description that its index holds."""
+        self.note_damage("series", str(series_id))
+        query = "SELECT id, CAST(description AS BLOB) FROM series INDEXED BY sqlite_autoindex_series_1"
+        spare: bytes = dict(self.db.execute(f"{query} ORDER BY description")).get(series_id, b"")
+        [stored] = self.db.execute("SELECT checksum FROM series WHERE id = ?", [series_id]).fetchone()
+        if spare != description and checksums.checksum(spare, series_id) != stored:
+            raise Damaged(f"series {series_id} fails its checksum")
+        return spare
 
     def series_of(self, channel: str) -> list[int]:
         """Return the ids of a channel's series, oldest first."""
@@ -151,17 +216,18 @@ class Store:
     def series_id(self, series: Series) -> int:
         """Return the id of a series, which is added if it is new."""
         description = [msgspec.json.encode(series).decode()]
-        self.db.execute("INSERT OR IGNORE INTO series (description) VALUES (?)", description)
+        self._insert("series", ("description",), [description])
         return int(self.db.execute("SELECT id FROM series WHERE description = ?", description).fetchone()[0])
 
     def configuration(self, device: str, number: int) -> bytes | None:
         """Return the text of a configuration that a device has had, or None if it is unknown."""
-        query = "SELECT text FROM configuration WHERE device = ? AND id = ?"
+        query = "SELECT CAST(text AS BLOB) FROM configuration WHERE device = ? AND id = ?"
         row = self.db.execute(query, [device, number]).fetchone()
-        return row[0] if row else None
+        return row[0] if row and zlib.crc32(row[0]) == number else None
 
     def add_configuration(self, device: str, number: int, text: bytes) -> None:
-        self.db.execute("INSERT OR IGNORE INTO configuration VALUES (?, ?, ?)", [device, number, text])
+        if self.configuration(device, number) is None:
+            self.db.execute("REPLACE INTO configuration VALUES (?, ?, ?)", [device, number, text])
 
     def add_block(self, partition: str, block: Block, arrived: int, block_id: int | None = None) -> None:
         """Store a block under the next id, or under `block_id` if it replaces older blocks."""
@@ -177,32 +243,66 @@ class Store:
             {"name": partition, "length": end - start},
         )
 
+    def read_block(self, block_id: int, *, with_readings: bool) -> tuple[Windows, Readings | None] | None:
+        """Return a block's windows, and its readings if wanted. None means that it is gone, or damaged."""
+        readings = "CAST(readings AS BLOB)" if with_readings else "NULL"
+        query = f"SELECT CAST(windows AS BLOB), {readings} FROM block WHERE id = ?"
+        try:
+            row = self.db.execute(query, [block_id]).fetchone()
+            return row and (Windows.unpack(row[0]), Readings.unpack(row[1]) if with_readings else None)
+        except (Damaged, StoreError) as error:
+            if not is_damage(error):
+                raise
+        place = self.db.execute("SELECT device, start, end FROM block WHERE id = ?", [block_id]).fetchone()
+        self.note_damage("block", str(block_id), Gap._make((*place, DAMAGED)))
+        return None
+
+    def read_blocks(self, block_ids: Iterable[int]) -> Iterator[Block]:
+        """Yield these blocks, except those that are gone or damaged."""
+        for block_id in block_ids:
+            match self.read_block(block_id, with_readings=True):
+                case windows, Readings() as readings:
+                    yield Block(windows, readings)
+
+    def read_windows(self, block_ids: Iterable[int]) -> Iterator[Windows]:
+        """Yield only the windows of `read_blocks`."""
+        for block_id in block_ids:
+            if block := self.read_block(block_id, with_readings=False):
+                yield block[0]
+
+    def block_ids(self, after: int = 0, until: int = (1 << 63) - 1) -> list[int]:
+        """Return the ids in (after, until], which are in the order of arrival."""
+        query = "SELECT id FROM block WHERE id > ? AND id <= ? ORDER BY id"
+        return [block_id for (block_id,) in self.db.execute(query, [after, until])]
+
     def all_blocks(self) -> Iterator[Block]:
         """Yield every block, in the order of arrival."""
-        for windows, readings in self.db.execute("SELECT windows, readings FROM block ORDER BY id"):
-            yield Block.unpack(windows, readings)
+        return self.read_blocks(self.block_ids())
 
     def newest_windows(self) -> Iterator[Windows]:
         """Yield the windows of each partition's latest block."""
-        query = "SELECT windows FROM block WHERE device = ? ORDER BY end DESC LIMIT 1"
+        query = "SELECT id FROM block WHERE device = ? ORDER BY end DESC LIMIT 1"
         for partition in {series.partition for series in self.series().values()}:
-            for (packed,) in self.db.execute(query, [partition]).fetchall():
-                yield Windows.unpack(packed)
+            yield from self.read_windows([block_id for (block_id,) in self.db.execute(query, [partition])])
 
     def add_events(self, events: Iterable[Event]) -> None:
-        self.db.executemany("INSERT INTO event VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", events)
+        self._insert("event", Event._fields, events)
 
     def add_gaps(self, gaps: Iterable[Gap]) -> None:
-        self.db.executemany("INSERT INTO gap VALUES (NULL, ?, ?, ?, ?)", gaps)
+        self._insert("gap", Gap._fields, gaps)
 
-    def quarantine(self, arrived: int, rejected: Sequence[Rejected]) -> None:
-        """Keep data that could not be used, for a person to look at. Only the newest entries are kept."""
-        rows = [
-            (arrived, origin, reason, detail, data[:_MAX_QUARANTINED_BYTES])
-            for origin, reason, detail, data in rejected[-MAX_QUARANTINED:]
-        ]
-        if rows:  # The quarantine's table is named `aside`.
-            self.db.executemany("INSERT INTO aside VALUES (NULL, ?, ?, ?, ?, ?)", rows)
-            self.db.execute(
-                "DELETE FROM aside WHERE id <= (SELECT max(id) FROM aside) - ?", [MAX_QUARANTINED]
-            )
+    def add_new_gaps(self, gaps: Iterable[Gap]) -> None:
+        """Add those gaps that the store does not have yet."""
+        query = "SELECT 1 FROM gap WHERE device = ? AND start = ? AND end = ? AND cause = ?"
+        self.add_gaps([gap for gap in gaps if not self.db.execute(query, gap).fetchone()])
+
+    def _insert(self, table: str, columns: tuple[str, ...], rows: Iterable[Sequence[Any]]) -> None:
+        """Add rows with their checksums, which are taken of the values as SQLite has stored them."""
+        marks = ", ".join("?" * len(columns))
+        on_conflict = "ON CONFLICT DO NOTHING" if table == "series" else ""
+        insert = f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({marks}) {on_conflict}"
+        for row in rows:
+            added = self.db.execute(insert, row)
+            if added.rowcount and self.version > 1:
+                update = f"UPDATE {table} SET checksum = {checksums.expression(table)} WHERE id = ?"
+                self.db.execute(update, [added.lastrowid])

@@ -40,7 +40,7 @@ def application(server: Server) -> FastAPI:
 
     @app.get("/health")
     async def health(user: LoginParam) -> JSONResponse:
-        """Return the server's health, with 503 if the broker or the store is failing, else 200."""
+        """Return the server's health, with 503 if data cannot be taken in, else 200."""
         report = server.health()
         if user is NOT_LOGGED_IN:
             report = {"status": report["status"]}

@@ -16,7 +16,8 @@ class DeviceStatus:
     """A device's connection, and the health report that it sent at the time `reported`.
 
     `crystal` is the error of its clock in ppm. `backlog` and `heap_free` are in bytes.
-    `given_up` counts the times that a full outbox has dropped data.
+    `given_up` counts the times that a full outbox has dropped data. `problem` says what is wrong with the
+    device or its clock, if anything is.
     """
 
     device: str
@@ -30,6 +31,7 @@ class DeviceStatus:
     heap_free: int | None
     kernel: str | None
     crystal: float | None
+    problem: str | None
 
 
 def device_statuses(live_state: LiveState) -> list[DeviceStatus]:
@@ -46,13 +48,14 @@ def _status_of(live_state: LiveState, name: str) -> DeviceStatus:
         online=False if offline_alarm and offline_alarm.active else state.online,
         channels=len(live_state.plant.devices[name].channels),
         reported=state.reported / 1e9 if state.reported else None,
-        refused=health.refused,
+        refused=health.refused or state.difference,
         backlog=health.backlog,
         given_up=health.given_up,
         overruns=health.overruns,
         heap_free=health.heap_free,
         kernel=health.kernel,
         crystal=None if state.crystal is None else -state.crystal * 1e6,
+        problem=state.problem or state.clock_problem,
     )
 
 

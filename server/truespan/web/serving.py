@@ -1,11 +1,6 @@
-"""Runs a server with its web page until it is stopped, and reloads the plant file on request.
-
-A reload stops every part and starts it again, so any key may change. It loses nothing, because devices keep
-every frame that has not been acknowledged.
-"""
+"""Runs a server with its web page until it is stopped, and reloads the plant file on request."""
 
 import asyncio
-import contextlib
 import gc
 import logging
 import threading
@@ -15,6 +10,7 @@ from pathlib import Path
 from truespan_edge.errors import BadInput, Failure
 
 from ..plant import Plant
+from ..service.parts import Parts
 from ..service.server import Server, running
 from .app import application
 from .listener import listening
@@ -27,55 +23,48 @@ async def serve_until_stopped(
 ) -> None:
     """Serve `plant` until `stop` is set. Each time that `reload` is set, serve what `load` returns instead.
 
-    If the new plant cannot be loaded or started, the previous one is served again, and `/health` says why.
+    If the new plant cannot be loaded or started, the previous one stays, and `/health` says why.
     """
-    wanted: Plant | None = plant
-    while wanted:
-        async with contextlib.AsyncExitStack() as stack:
-            is_reload = wanted is not plant
-            try:
-                server = await _start(stack, wanted, folder)
-            except (BadInput, Failure) as error:
-                if not is_reload:
-                    raise
-                await stack.aclose()
-                server = await _start(stack, plant, folder)
-                _report_failed_reload(server, error)
-            else:
-                if is_reload:
-                    plant = wanted
-                    log.info("reloaded the plant file")
-            wanted = await _wait_for_new_plant(server, load, stop, reload)
+    async with running(plant, folder) as server, Parts() as parts:
+        try:
+            await _serve_page(server, parts)
+            while not stop.is_set():
+                if reload.is_set():
+                    reload.clear()
+                    plant = await _reload(server, parts, plant, load)
+                await asyncio.sleep(0.1)  # A signal handler cannot wake the loop through a threading.Event.
+        finally:
+            server.closing = True
 
 
-async def _start(stack: contextlib.AsyncExitStack, plant: Plant, folder: Path) -> Server:
-    server = await stack.enter_async_context(running(plant, folder))
-    address = await stack.enter_async_context(listening(application(server), plant.web))
-    stack.callback(setattr, server, "closing", True)
+async def _reload(server: Server, parts: Parts, present: Plant, load: Callable[[], Plant]) -> Plant:
+    """Change to the plant that `load` returns, if that can be done. Return the plant that is then served."""
+    wanted = None
+    try:
+        wanted = await asyncio.to_thread(load)
+        await server.change_plant(wanted)
+        await _serve_page(server, parts)
+    except (BadInput, Failure) as error:
+        if wanted:
+            await server.change_plant(present)
+            await _serve_page(server, parts)
+        server.reload_error = str(error)
+        log.error("the plant file was not taken, and the one before stays: %s", error)
+        return present
+    server.reload_error = None
+    log.info("reloaded the plant file")
+    return wanted
+
+
+async def _serve_page(server: Server, parts: Parts) -> None:
+    web = server.plant.web
+    settings = web, web.certificate and web.certificate.fingerprint()
+    address = await parts.ensure("page", settings, lambda: listening(application(server), web))
     # Without this, each full garbage collection would walk the whole plant, and delay its alarms.
+    gc.unfreeze()
+    gc.collect()
     gc.freeze()
-    stack.callback(gc.unfreeze)
-    scheme = "https" if plant.web.certificate else "http"
-    channels = "1 channel" if len(plant.channels) == 1 else f"{len(plant.channels):,} channels"
-    log.info("serving %s at %s://%s, with data in %s", channels, scheme, address, folder)
-    return server
-
-
-async def _wait_for_new_plant(
-    server: Server, load: Callable[[], Plant], stop: threading.Event, reload: threading.Event
-) -> Plant | None:
-    """Wait for a reload that finds a valid plant file. Return None when it is time to stop."""
-    while not stop.is_set():
-        if reload.is_set():
-            reload.clear()
-            try:
-                return await asyncio.to_thread(load)
-            except BadInput as error:
-                _report_failed_reload(server, error)
-        await asyncio.sleep(0.1)  # A signal handler cannot wake the event loop through a threading.Event.
-    return None
-
-
-def _report_failed_reload(server: Server, error: Exception) -> None:
-    server.reload_error = str(error)
-    log.error("the plant file was not taken, and the one before stays: %s", error)
+    scheme = "https" if web.certificate else "http"
+    count = len(server.plant.channels)
+    channels = "1 channel" if count == 1 else f"{count:,} channels"
+    log.info("serving %s at %s://%s, with data in %s", channels, scheme, address, server.folder)

@@ -44,9 +44,9 @@ async def _events(server: Server) -> AsyncIterator[bytes]:
     gets fewer events, and no queue builds up.
     """
     yield b"retry: 1000\n\n"  # A browser reconnects after this many milliseconds.
-    live_state = server.live_state
+    plant = server.plant
     client = _ClientState(server)
-    while live_state is server.live_state and not server.closing:
+    while plant is server.plant and not server.closing:
         next_commit = server.receiver.next_commit
         for event in client.due_events(time.monotonic()):
             yield event

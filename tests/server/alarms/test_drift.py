@@ -196,4 +196,5 @@ def test_a_model_is_not_trusted_beyond_what_it_has_seen(bench):
     plant = bench(text(x=f'reference = {{ model = ["flow"], {healthy(300)} }}', flow=""))
     flow = 10 + np.sin(np.arange(9000) / 100) + np.clip(np.arange(9000) / 100 - 40, 0, 30)
     plant.feed(10 * np.sqrt(flow) + noise(0.01, 9000), flow)
+    assert "beyond those of the healthy period" in plant.pipeline.findings("x")[0]
     assert journal(plant, "drift") == []

@@ -24,7 +24,7 @@ def test_any_sequence_follows_the_standards_diagram(steps):
             active = not active
             step, alarm = ("raise", alarm.raised(0, 1, None, "")) if active else ("clear", alarm.cleared())
         else:
-            after = alarm.after(step, "operator", 5)
+            after = alarm.after(step, "operator", 0, 5)
             assert (after is not None) == (step in DIAGRAM[state])
             alarm = after or alarm
         state = DIAGRAM[state].get(step, state)

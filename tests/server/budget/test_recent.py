@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from truespan.budget.recent import Recent
+from truespan.budget.recent import Recent, Rows
 
 BUCKET_SIZES = np.array([1, 4, 10])
 windows = st.lists(
@@ -23,14 +23,14 @@ def expected_sums(rows):
 
 @given(windows, st.lists(st.integers(1, 59), unique=True))
 def test_sums_cover_three_buckets_however_windows_are_batched(rows, cuts):
-    recent, sums = Recent(BUCKET_SIZES, 1), []
+    recent, sums = Recent(BUCKET_SIZES, 1, Rows.private(3), ""), []
     for batch in filter(len, np.split(np.array(rows), sorted(cuts))):
         sums += recent.add(batch[:, 0], batch[:, 1], batch[:, 2:].astype(float))[:, 0].tolist()
     assert sums == list(expected_sums(rows))
 
 
 def test_a_channel_with_large_values_does_not_round_away_one_with_small_values():
-    sums = Recent(BUCKET_SIZES, 1).add(
+    sums = Recent(BUCKET_SIZES, 1, Rows.private(3), "").add(
         np.array([1, 2, 2]), np.ones(3, int), np.array([[1e30], [1e-30], [1e-30]])
     )
     assert sums[:, 0].tolist() == [1e30, 1e-30, 2e-30]

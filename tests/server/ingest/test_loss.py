@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import sqlite3
 import zlib
 from types import SimpleNamespace
 
@@ -78,21 +79,24 @@ def test_a_raising_was_no_repeat_if_the_boot_before_turns_out_to_have_cleared_th
     assert plant.events("x") == [("hi", "raised"), ("hi", "cleared"), ("hi", "raised")]
 
 
-def test_a_frame_that_breaks_the_pipeline_is_set_aside_alone(bench, monkeypatch):
+@pytest.mark.parametrize("kind", [OverflowError, ValueError, sqlite3.IntegrityError])
+def test_a_frame_that_meets_an_error_of_ours_stays_with_its_device_alone(bench, monkeypatch, kind):
     def fragile(windows, to_columns=budgeting.to_columns):
         if any(each.start == START + SECOND for each in windows):
-            raise OverflowError("unforeseen")
+            raise kind("unforeseen")
         return to_columns(windows)
 
     monkeypatch.setattr(budgeting, "to_columns", fragile)
     plant = bench(PLANT)
     made = [frame for _, frame in plant.devices["d"].sample([1.0] * 30)]
-    acks = plant.take(
-        [("d", b"".join(made)), ("d", made[0])], reports=[Report("d", "health", b'{"boot":1}', 0)]
-    )
-    assert (1, len(made)) in acknowledged(acks)
-    assert plant.pipeline.counts == {"samples": 20, "unusable": 1}
-    assert gaps_after_reports(plant, 30) == [(9, 20, "set_aside")]
+    acks = plant.take([("d", b"".join(made))], reports=[Report("d", "health", b'{"boot":1}', 0)])
+    numbers = {number for first, last in acknowledged(acks) for number in range(first, last + 1)}
+    assert numbers == set(range(1, len(made) + 1)) - {len(made) - 1}
+    assert plant.pipeline.counts == {"samples": 20}
+    assert "unforeseen" in plant.pipeline.problems.describe()["ingest"]
+    monkeypatch.undo()
+    plant.take([("d", b"".join(made))])
+    assert len(plant.readings("x")) == 30
 
 
 def test_a_device_cannot_announce_configurations_without_end(bench, monkeypatch):

@@ -81,7 +81,7 @@ def test_unusable_messages_are_counted_and_set_aside_while_good_ones_go_on(bench
     plant = bench(PLANT)
     good = plant.devices["d"].sample([1.0] * 10)
     frame = good[-1][1]
-    ahead = Sampler(plant.plant.devices["d"], boot=2, start=START + 2 * 86400 * SECOND).sample([1.0])[-1]
+    ahead = Sampler(plant.plant.devices["d"], boot=2, start=5 * START).sample([1.0])[-1]
     bad = [("d", frame[:-3]), ("d", frame[:60] + b"?" + frame[61:]), ("d", b"TS\x09"), ("else", frame), ahead]
     plant.take(bad + good)
     reasons = ["short", "corrupt", "version", "unknown_device", "time"]

@@ -1,11 +1,11 @@
 import pytest
 
 from tests.secured import plant_text
-from truespan.outputs.registry import check_outputs
-from truespan.plant.access import broker_for, check_server
+from truespan.outputs.registry import output_checks
+from truespan.plant.access import broker_for, server_checks
 from truespan.service.plant_file import parse_plant
 from truespan.service.server import with_private_broker
-from truespan_edge.errors import BadInput
+from truespan_edge.errors import BadInput, run_checks
 
 SERVER = 'mqtt.password = "p"\n'
 INFLUX = 'influxdb = { url = "http://127.0.0.1", bucket = "b", token = "${TRUESPAN_UNSET}" }'
@@ -52,8 +52,7 @@ def test_a_gateway_starts_without_secrets_that_only_the_server_needs(head, messa
     plant = parse_plant(plant_text(head, OWN))
     assert broker_for(plant, plant.devices["fan"]).password == "f"
     with pytest.raises(BadInput, match=message):
-        check_server(plant)
-        check_outputs(plant)
+        run_checks(*server_checks(plant), *output_checks(plant))
 
 
 def test_a_device_without_a_password_shares_the_servers_login():

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 
 from tests.bench import SECOND, START, Sampler
-from truespan.storage import history
+from truespan.storage import history, quarantine
 from truespan.storage.export import export
 from truespan.storage.lock import sole_use
-from truespan.storage.store import MAX_QUARANTINED, Store
+from truespan.storage.records import Rejected
+from truespan.storage.store import Store
 from truespan_edge.errors import BadInput, Failure
 
 PLANT = """
@@ -41,11 +42,13 @@ def test_a_folder_has_one_server(tmp_path):
         sole_use(tmp_path, "server").__enter__()
 
 
-def test_only_the_newest_rejects_are_kept(tmp_path):
+def test_only_the_newest_rejects_are_kept_but_they_push_out_no_frame_of_use(tmp_path):
     with Store(tmp_path, create=True) as store, store.transaction():
-        for number in range(MAX_QUARANTINED + 5):
-            store.quarantine(number, [("d", "corrupt", "", b"")])
-        assert store.db.execute("SELECT count(*), min(arrived) FROM aside").fetchone() == (MAX_QUARANTINED, 5)
+        quarantine.add(store, -1, [Rejected("d", "undated", "", bytes(100_000))])
+        for number in range(quarantine.MAX_OTHERS + 5):
+            quarantine.add(store, number, [Rejected("d", "corrupt", "", b"")])
+        kept = store.db.execute("SELECT arrived, length(data) FROM aside").fetchall()
+        assert kept == [(-1, 100_000), *((number + 5, 0) for number in range(quarantine.MAX_OTHERS))]
 
 
 def test_overlapping_blocks_come_back_in_the_order_of_time(bench, monkeypatch):

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from ...broker import Broker
 from ...settings.network import read_login, url_of
+from ...settings.secrets import read_certificate
 from ...settings.table import Table, expanded, short_text, shown, whole
 from ..protocol import Input, Reader, Source, UnitParsers
 from .payloads import JsonPath, Topic
@@ -30,20 +31,22 @@ class MqttSource(Source[Topic]):
         if password and not username:
             table.complain("username", "missing, and a password needs one; add it")
         ca_file = table.get("ca_file", expanded)
+        certificate = read_certificate(table)
         if url is None:
             return cls(Broker())
         tls = url.scheme == "mqtts"
-        if ca_file and not tls:
-            table.complain("ca_file", "it has no effect without TLS; give a `url` that starts with mqtts://")
+        for key in ("ca_file", "cert_file"):
+            if key in table and not tls:
+                table.complain(key, "it has no effect without TLS; give a `url` that starts with mqtts://")
         port = url.port or (8883 if tls else 1883)
-        return cls(Broker(url.hostname or "", port, tls, ca_file, username, password))
+        return cls(Broker(url.hostname or "", port, tls, ca_file, username, password, certificate))
 
     def read_address(self, table: Table, units: UnitParsers) -> Topic:
         name = table.need("topic", _parse_topic, '"hall/temperature"')
         return Topic(name or "", table.get("path", _parse_json_path, ()))
 
     def check(self, table_path: str) -> None:
-        self.broker.check_ca_file(table_path)
+        self.broker.check(table_path)
 
     def make_reader(self, inputs: Sequence[Input[Topic]], period: int) -> Reader:
         from .subscriber import Subscriber

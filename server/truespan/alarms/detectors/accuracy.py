@@ -16,7 +16,7 @@ from ...metrology.quantiles import chance_ratio
 from ...metrology.uncertainty.combination import half_widths
 from ...storage.blocks import Windows
 from ..revision import half_width_of
-from ..wording import duration
+from ..wording import duration, with_unit
 from .latch import SampleCounter
 from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observations
 
@@ -86,7 +86,7 @@ class AccuracyDetector:
             if active:
                 cause = self._cause(windows[[row]], bound[row], tolerance[row], int(samples_seen[row]))
                 detail = (
-                    f"the error's bound of {bound[row]:.3g} {subject.unit} is over the tolerance of "
+                    f"the error's bound of {with_unit(bound[row], subject.unit, 3)} is over the tolerance of "
                     f"{tolerance[row]:.3g}; {cause}"
                 )
                 seconds = min(samples_seen[row], memory[row]) * self._index.series[windows.series[row]].period

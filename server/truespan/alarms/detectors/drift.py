@@ -23,6 +23,7 @@ from ...plant import Plant
 from ...plant.references import find_comparisons
 from ...storage.blocks import Block, Quality
 from ..revision import lower_quality, readings_of, replace_terms
+from ..wording import with_unit
 from .alignment import Aligner, SlotMeans
 from .expectation import SLOTS_JUDGED, Expectations, Expected
 from .latch import Trailing
@@ -71,10 +72,10 @@ class DriftDetector:
         is_below, is_not_below = judge_excess(self._excess_below.add(channel, floor - value - allowance))
         before, after = self._latch.follow(channel, is_above | is_below, is_not_above & is_not_below)
 
-        # The truth may be at the far end of the reference's range. In a split group, it may be beyond that.
-        distance = np.maximum(np.abs(value - floor), np.abs(value - ceiling)) + 2 * allowance * (
-            floor > ceiling
-        )
+        # The truth may be at the far end of the reference's range, and the allowance beyond that. In a split
+        # group, it may be as far again.
+        is_split = floor > ceiling
+        distance = np.maximum(np.abs(value - floor), np.abs(value - ceiling)) + allowance * (1 + is_split)
         disagreement = np.fmax.reduce(self._distances.add(channel, distance), axis=1)
         self._disagreement[channel] = disagreement
         if after.any() or not np.isnan(was_drifting).all():
@@ -143,7 +144,7 @@ class DriftDetector:
         if expected.floor[row] > expected.ceiling[row]:
             in_ballot = (self._aligner.comparison[slots.member] == number) & (slots.end == slots.end[row])
             names = [self._channels[each].name for each in self._aligner.channel[slots.member[in_ballot]]]
-            spread = f"{np.ptp(expected.value[in_ballot]):.3g} {channel.unit}"
+            spread = f"{with_unit(np.ptp(expected.value[in_ballot]), channel.unit, 3)}"
             return f"{_listed(names)} differ by {spread}; with no majority, which is off cannot be told"
 
         if reference.group is not None:
@@ -159,8 +160,8 @@ class DriftDetector:
         )
         allowed = expected.allowance[row] + (expected.ceiling[row] - expected.floor[row]) / 2
         return (
-            f"{channel.name} reads {abs(residual):.3g} {channel.unit} {side} {reference_name}{usual}, "
-            f"where {allowed:.3g} is allowed"
+            f"{channel.name} reads {with_unit(abs(residual), channel.unit, 3)} {side} "
+            f"{reference_name}{usual}, where {allowed:.3g} is allowed"
         )
 
 

@@ -10,6 +10,7 @@ from ...plant.references import Comparison
 from ...storage.blocks import Block, Windows
 from ...storage.history import History, Span
 from ...storage.state import SavedState
+from ..wording import with_unit
 from .alignment import Aligner, SlotMeans
 from .baseline import MIN_SLOTS, Baseline, average_in_bins, learn
 from .protocol import DetectorContext
@@ -47,6 +48,9 @@ class Expectations:
         self._input_count = np.array([len(reference.model) for reference in references], np.int64)
         self._constant = np.array([reference.value for reference in references], float)
         self._uncertainty = np.zeros(len(comparisons))
+        self._beyond = np.zeros(
+            len(comparisons)
+        )  # what the latest inputs add to it, by being new to the model
         self._must_learn = np.array([bool(each.model or each.healthy) for each in references], bool)
         self._judged_from = np.where(self._must_learn, _NEVER, 0)
 
@@ -87,6 +91,14 @@ class Expectations:
                 )
             elif self._must_learn[number]:
                 yield "Drift is not checked yet, because the healthy period has not ended."
+            elif self._beyond[number] > self._uncertainty[number]:
+                allowed = with_unit(
+                    self._beyond[number] + self._uncertainty[number], self._index.channels[channel].unit, 2
+                )
+                yield (
+                    "The inputs of its model are beyond those of the healthy period. "
+                    f"So a drift of under {allowed} is not found just now."
+                )
 
     def of(self, slots: SlotMeans) -> Expected:
         member = slots.member
@@ -131,6 +143,7 @@ class Expectations:
         beyond = np.abs(value - np.clip(value, self._least[member], self._greatest[member]))
         prediction = self._constant[comparison] + np.bincount(ballot, weight * value)[ballot]
         from_going_further = np.bincount(ballot, np.abs(weight) * beyond)[ballot]
+        self._beyond[comparison] = from_going_further
         return prediction, self._uncertainty[comparison] + from_going_further
 
     def _healthy_span(self, number: int, earliest: int, bin_length: int) -> Span:

@@ -20,7 +20,7 @@ from ...plant import Plant
 from ...plant.amounts import Scale
 from ...storage.blocks import Columns, Quality
 from ..revision import lower_quality
-from ..wording import duration
+from ..wording import duration, with_unit
 from .latch import SampleCounter
 from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observations, is_sampled
 from .segments import LENGTH, Segments
@@ -157,12 +157,13 @@ class FrozenDetector:
         channel = self._index.channels[number]
         low = self._low[number, kind]
         high = self._high[number, kind]
-        where = f"at {low:.10g}" if low == high else f"between {low:.10g} and {high:.10g}"
+        highest = with_unit(high, channel.unit, 10)
+        where = f"at {highest}" if low == high else f"between {low:.10g} and {highest}"
         readings = int(self._length[number, kind]) * LENGTH
         seconds = readings * self._index.series[segments.block.windows.series[segments.window(row)]].period
         longest = (self._longest[number, kind] + _SPELL_MARGIN) * LENGTH
         detail = (
-            f"it has stayed {where} {channel.unit} for {readings:,} readings ({duration(seconds)}); "
+            f"it has stayed {where} for {readings:,} readings ({duration(seconds)}); "
             f"before, it was never so quiet for more than {longest:,}"
         )
         time = int(segments.end(row))

@@ -19,7 +19,7 @@ import numpy as np
 from ...metrology.arrays import Flags, Floats, Integers, rows_by_key
 from ...storage.blocks import Columns, Quality
 from ..revision import lower_quality
-from ..wording import duration
+from ..wording import duration, with_unit
 from .latch import Trailing
 from .protocol import AlarmCondition, DetectorContext, DetectorKind, Observations, is_sampled
 from .segments import LENGTH, Segments
@@ -224,8 +224,9 @@ class JumpDetector:
         if np.isnan(max_rate := self._max_rate[number]):
             reason = f"it has never made a step of more than {100 / _TIMES_LARGEST:.0f} % of that"
         else:
-            reason = f"its max_rate allows {max_rate * seconds:.3g} {channel.unit}"
-        detail = f"it jumped from {origin:.6g} to {value:.6g} {channel.unit} in {duration(seconds)}; {reason}"
+            reason = f"its max_rate allows {with_unit(max_rate * seconds, channel.unit, 3)}"
+        landing = with_unit(value, channel.unit, 6)
+        detail = f"it jumped from {origin:.6g} to {landing} in {duration(seconds)}; {reason}"
         since = time - round(_READINGS_TO_RAISE * seconds * 1e9)
         return AlarmCondition(time, KIND.name, channel.name, True, value, detail, since=since)
 

@@ -15,6 +15,7 @@ import numpy as np
 from ...budget.model import SD
 from ...metrology.arrays import Floats
 from ...storage.blocks import Quality, Windows
+from ..wording import with_unit
 from .latch import Trailing
 from .noise_level import Pieces, Texture, pieces_of_segments, pieces_of_summaries, smallest_steps, texture_of
 from .own_noise import AT_REST, RUNNING, Estimates, OwnNoise
@@ -56,7 +57,7 @@ class NoiseDetector:
             own, expected = excess
             unit = self._index.channels[channel].unit
             yield (
-                f"It has always been noisier than its datasheets: an sd of {own:.2g} {unit}, "
+                f"It has always been noisier than its datasheets: an sd of {with_unit(own, unit, 2)}, "
                 f"where {expected:.2g} is expected. The interval allows for that."
             )
 
@@ -122,8 +123,8 @@ class NoiseDetector:
             sd = float(np.median(noisy_sds[row][noisy_sds[row] > 0]))
             samples = _PIECES_JUDGED * int(pieces.samples[row])
             detail = (
-                f"the noise has an sd of {sd:.2g} {channel.unit} in most of the last {samples:,} samples, "
-                f"where {estimates.expected[row]:.2g} is expected from the datasheets, "
+                f"the noise has an sd of {with_unit(sd, channel.unit, 2)} in most of the last "
+                f"{samples:,} samples, where {estimates.expected[row]:.2g} is expected from the datasheets, "
                 f"and {own[row]:.2g} from its own past"
             )
             since = time - round(samples * self._index.series[int(pieces.series[row])].period * 1e9)

@@ -30,7 +30,7 @@ def _allowed_silence(device: Device) -> int:
 
 
 class OfflineDetector:
-    """Keeps a deadline for each device, by the server's clock."""
+    """Keeps a deadline for each device, by the server's steady clock."""
 
     def __init__(self, context: DetectorContext) -> None:
         self._is_active = context.is_active
@@ -39,7 +39,7 @@ class OfflineDetector:
         self._last_check = 0
 
     def detect(self, observations: Observations) -> Iterator[AlarmCondition]:
-        now = observations.now
+        now = observations.steady
         for device, online in observations.devices_online.items():
             if not online:
                 self._deadlines[device] = _Deadline(
@@ -49,22 +49,22 @@ class OfflineDetector:
             silence = self._allowed_silence[device]
             self._deadlines[device] = _Deadline(now + silence, "it has fallen silent", silence)
             if self._is_active(device):
-                yield AlarmCondition(now, KIND.name, device, active=False)
+                yield AlarmCondition(observations.now, KIND.name, device, active=False)
 
         if not observations.broker_connected:  # Then silence says nothing about a device.
             self._deadlines.clear()
         elif now - self._last_check >= SECOND:
             self._last_check = now
-            yield from self._overdue(now)
+            yield from self._overdue(now, observations.now)
 
-    def _overdue(self, now: int) -> Iterator[AlarmCondition]:
+    def _overdue(self, now: int, utc: int) -> Iterator[AlarmCondition]:
         for device, silence in self._allowed_silence.items():
             deadline = self._deadlines.setdefault(
                 device, _Deadline(now + silence, "it has not been heard", silence)
             )
             if deadline.time <= now and not self._is_active(device):
                 detail = f"{deadline.reason} for {duration(deadline.waited / SECOND)}"
-                yield AlarmCondition(now, KIND.name, device, active=True, detail=detail)
+                yield AlarmCondition(utc, KIND.name, device, active=True, detail=detail)
 
 
 KIND = DetectorKind(

@@ -50,6 +50,7 @@ class AlarmCondition(NamedTuple):
     detail: str = ""  # a sentence for the operator
     probability: float | None = None  # that the true value is past the limit
     frame: tuple[int, int] | None = None  # the boot and number of the frame, if a device reported it
+    device: str = ""  # the one that reported it
 
     # A device that has just started reports "normal" without knowing whether the alarm was active.
     only_if_active: bool = False
@@ -70,6 +71,7 @@ class Observations(NamedTuple):
     devices_online: Mapping[str, bool] = {}  # for each device that sent anything; false after its last will
     broker_connected: bool = True
     derived_follow: bool = False  # the readings that will be derived from the block are still to come
+    steady: int = 0  # `now` by a clock that is never set, for measuring durations
 
 
 @dataclass(frozen=True)

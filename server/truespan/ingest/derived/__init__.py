@@ -6,7 +6,7 @@ order.
 """
 
 import collections
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ...alarms.detectors.protocol import AlarmCondition
@@ -37,8 +37,11 @@ class DerivedChannels:
             if isinstance(channel, Derived)
         ]
 
-    def derive(self, stored_windows: Sequence[DeviceWindow]) -> DerivedBatch:
-        """Derive whatever has become possible now that these windows are in the store."""
+    def derive(self, stored_windows: Sequence[DeviceWindow], present: Mapping[str, Span]) -> DerivedBatch:
+        """Derive whatever has become possible now that these windows are in the store.
+
+        `present` has the time of each device that has just sent its newest window.
+        """
         result = DerivedBatch([], [], [])
         if not self._channels:
             return result
@@ -46,6 +49,8 @@ class DerivedChannels:
         for window in stored_windows:
             spans_by_device[window.layout.device].append(Span(window.start, window.end))
         for channel in self._channels:
+            for device in channel.devices & present.keys():
+                channel.signal_core.rewind(present[device].start)
             spans = [span for device in channel.devices for span in spans_by_device[device]]
             for block, conditions in channel.derive(spans):
                 result.partitions.append(f"/{channel.name}")

@@ -65,7 +65,7 @@ class DerivedChannel:
         self._inputs = [InputChannel(plant.channels[name], plant, store) for name in channel.inputs]
         self.devices = {source.channel.device for source in self._inputs}
         self._window_length = round(min(source.window_seconds for source in self._inputs) * 1e9)
-        self._signal_core = DerivedSignalCore(channel, is_active)
+        self.signal_core = DerivedSignalCore(channel, is_active)
         self._budgets: dict[tuple[int, ...], _Budget] = {}
 
     def derive(self, arrived: list[Span]) -> Iterator[tuple[Block, list[AlarmCondition]]]:
@@ -81,9 +81,9 @@ class DerivedChannel:
             if inputs is None:
                 continue
             leader = self._fastest(inputs)
-            block = self._derive_block(inputs, self._missing_times(leader, span), leader.period)
+            block = self._derive_block(inputs, *self._missing_times(leader, span), leader.period)
             if block is not None:
-                yield block, self._signal_core.process(block, leader.period)
+                yield block, self.signal_core.process(block, leader.period)
 
     def _load_inputs(self, span: Span) -> list[InputReadings] | None:
         """Return the readings of every input, or None if one of them has none."""
@@ -102,15 +102,25 @@ class DerivedChannel:
         ]
         return inputs[ranks.index(min(ranks))]
 
-    def _missing_times(self, leader: InputReadings, span: Span) -> Integers:
-        """Return the times of the leading input's readings for which nothing has been derived yet."""
-        times = np.unique(leader.readings.time[span.holds(leader.readings.time)])
-        for derived in History(self._store, self._store.series_of(self.name)).readings(span):
-            times = np.setdiff1d(times, derived.time, assume_unique=True)
-        return times
+    def _missing_times(self, leader: InputReadings, span: Span) -> tuple[Integers, Integers]:
+        """Return the times of the leading input's readings for which nothing has been derived yet.
 
-    def _derive_block(self, inputs: list[InputReadings], times: Integers, period: float) -> Block | None:
-        rows = np.array([readings.in_force(times) for readings in inputs])  # by input, then by time
+        After a clock has been set back, a time comes again. The second array counts how often it came before.
+        """
+        times = leader.readings.time[span.holds(leader.readings.time)]
+        repeats = np.arange(len(times)) - np.searchsorted(times, times)
+        derived_before = np.zeros(len(times), np.int64)
+        for derived in History(self._store, self._store.series_of(self.name)).readings(span):
+            derived_before += np.searchsorted(derived.time, times, "right") - np.searchsorted(
+                derived.time, times
+            )
+        is_missing = repeats >= derived_before
+        return times[is_missing], repeats[is_missing]
+
+    def _derive_block(
+        self, inputs: list[InputReadings], times: Integers, repeats: Integers, period: float
+    ) -> Block | None:
+        rows = np.array([readings.in_force(times, repeats) for readings in inputs])  # by input, then by time
         is_ready = (rows >= 0).all(axis=0)
         if not is_ready.any():
             return None

@@ -21,16 +21,20 @@ class InputReadings(NamedTuple):
     valid_for: Integers  # for each reading: how long it stands if no other follows, in ns
     period: float  # of the latest window, in seconds
 
-    def in_force(self, times: Integers) -> Integers:
+    def in_force(self, times: Integers, repeats: Integers) -> Integers:
         """Return the row of the reading that stands at each time, or -1.
 
         A reading stands until the next one. Before a gap, it stands for its own period only.
+        Of several readings with the same time, `repeats` says which to take, in the order of their arrival.
         """
         reading_times = self.readings.time
         until_next = np.diff(reading_times, append=reading_times[-1] + self.valid_for[-1])
         ends = reading_times + np.where(until_next <= 1.5 * self.valid_for, until_next, self.valid_for)
         rows = np.searchsorted(reading_times, times, "right") - 1
-        return np.where((rows >= 0) & (times < ends[rows]), rows, -1)
+        first_of_same_time = np.searchsorted(reading_times, reading_times[rows])
+        return np.where(
+            (rows >= 0) & (times < ends[rows]), np.minimum(first_of_same_time + repeats, rows), -1
+        )
 
     def series_at(self, rows: Integers) -> Integers:
         return self.windows.series[self.window_row[rows]]

@@ -31,6 +31,10 @@ class DerivedSignalCore:
         self._allan = kernel_array.Octaves(OCTAVES, 0)
         self._latest_time = 0
 
+    def rewind(self, time: int) -> None:
+        """Take the readings from this time on as new, even if a clock has been set back to it."""
+        self._latest_time = min(self._latest_time, time - 1)
+
     def process(self, block: Block, period: float) -> list[AlarmCondition]:
         """Fill in the block's Allan sums, and return its alarms. Windows that fill an old gap are skipped."""
         windows = block.windows

@@ -28,7 +28,7 @@ class InfluxOutput:
         self._stop.set()
 
     def health(self) -> dict[str, str | None]:
-        return {"influxdb": self.feed.error}
+        return {"influxdb": self.feed.problem}
 
 
 KIND = OutputKind[Influx](

@@ -6,16 +6,23 @@ From version 1.8 on, it writes through the library influxdb-client. For older ve
 import base64
 import json
 import re
+import threading
 from typing import Any
 from urllib.parse import urlencode
 
 import urllib3
 
-from .replies import Reply, Unavailable
+from .replies import CannotQuery, Reply, Unavailable
 from .settings import Influx
 
 _TIMEOUT = urllib3.Timeout(connect=5, read=30)
 _NETWORK_ERRORS = urllib3.exceptions.HTTPError, OSError, ValueError
+_CAUSES = {
+    urllib3.exceptions.NameResolutionError: "its name cannot be found",
+    urllib3.exceptions.NewConnectionError: "nothing listens there",
+    urllib3.exceptions.TimeoutError: "it takes too long",
+    urllib3.exceptions.SSLError: "TLS fails, or its certificate is not trusted",
+}
 
 
 class Client:
@@ -25,13 +32,25 @@ class Client:
         self._influx = influx
         self._http = urllib3.PoolManager(retries=False)
         self._version: tuple[int, ...] | None = None
-        self._api: Any = None
+        self._of_thread = threading.local()  # The library's client remembers its latest response.
+
+    def version(self) -> tuple[int, ...]:
+        """Return the server's version. Raises `Unavailable` if it cannot be asked."""
+        version = self._version
+        if version is None:
+            try:
+                header = self._request("GET", "/ping").headers.get("X-Influxdb-Version", "")
+            except _NETWORK_ERRORS as error:
+                raise _no_answer(error) from None
+            found = re.search(r"(\d+)\.(\d+)", header)
+            version = self._version = tuple(map(int, found.groups())) if found else (2, 0)
+        return version
 
     def write(self, body: bytes) -> None:
         """Write lines that end in nanoseconds. Raises `Refused` or `Unavailable`."""
         try:
             reply = self._post(body)
-            if reply.status == 404 and self._version and self._version < (2,):
+            if reply.status == 404 and self.version() < (2,):
                 self._create_database()
                 reply = self._post(body)
             reply.check()
@@ -50,6 +69,18 @@ class Client:
 
     def query(self, text: str, values: dict[str, str], seconds: float) -> list[dict[str, Any]]:
         """Return the rows of one InfluxQL statement, with their tags. `values` are bound to its $names."""
+        found = self.query_series(text, values, seconds)
+        try:
+            return [
+                series.get("tags", {}) | dict(zip(series["columns"], row, strict=True))
+                for series in found
+                for row in series.get("values", ())
+            ]
+        except (ValueError, KeyError, TypeError):
+            raise Unavailable("its answer to a query is not understood") from None
+
+    def query_series(self, text: str, values: dict[str, str], seconds: float) -> list[dict[str, Any]]:
+        """Return the answer as InfluxDB gives it: each series with `tags`, `columns` and `values`."""
         params = {"db": self._influx.bucket, "q": text, "params": json.dumps(values), "epoch": "ns"}
         try:
             response = self._request("GET", "/query", None, urllib3.Timeout(total=seconds), **params)
@@ -58,18 +89,15 @@ class Client:
         try:
             [result] = response.json()["results"]
             if "error" in result and "database not found" not in result["error"]:
-                raise Unavailable(f"it answers {self._mparams(str(result['error']))}")
+                raise CannotQuery(f"it answers {self._masked(str(result['error']))}")
             if any(series.get("partial") for series in result.get("series", ())):
                 raise Unavailable("it cuts its answer short; raise its max-row-limit")
-            return [
-                series.get("tags", {}) | dict(zip(series["columns"], row, strict=True))
-                for series in result.get("series", ())
-                for row in series.get("values", ())
-            ]
+            return list(result.get("series", ()))
         except (ValueError, KeyError, TypeError, AttributeError):
-            raise Unavailable(f"it answers {self._reply(response)}") from None
+            is_outage = response.status == 429 or response.status >= 502
+            raise (Unavailable if is_outage else CannotQuery)(f"it answers {self._reply(response)}") from None
 
-    def _mparams(self, text: str) -> str:
+    def _masked(self, text: str) -> str:
         """Return the text without the token. A proxy's error page may quote the request's headers."""
         if token := self._influx.token:
             encoded = base64.b64encode(token.encode()).decode()
@@ -79,7 +107,7 @@ class Client:
         return text
 
     def _reply(self, response: urllib3.BaseHTTPResponse) -> Reply:
-        text = self._mparams(response.data.decode(errors="replace"))
+        text = self._masked(response.data.decode(errors="replace"))
         return Reply(response.status, text, response.headers.get("Retry-After"))
 
     def _request(
@@ -109,11 +137,7 @@ class Client:
         return self._version is not None and self._version >= (1, 8)
 
     def _post(self, body: bytes) -> Reply:
-        if self._version is None:
-            header = self._request("GET", "/ping").headers.get("X-Influxdb-Version", "")
-            found = re.search(r"(\d+)\.(\d+)", header)
-            self._version = tuple(map(int, found.groups())) if found else (2, 0)
-        if not self._has_v2_api:
+        if self.version() < (1, 8):
             return self._reply(self._request("POST", "/write", body, db=self._influx.bucket, precision="ns"))
         return self._post_to_v2_api(body)
 
@@ -123,12 +147,12 @@ class Client:
         from influxdb_client.rest import ApiException
 
         influx = self._influx
-        if self._api is None:
-            self._api = WriteService(
-                InfluxDBClient(influx.url, influx.token, timeout=30_000, retries=False).api_client
-            )
+        if not hasattr(self._of_thread, "api"):
+            client = InfluxDBClient(influx.url, influx.token, timeout=30_000, retries=False)
+            self._of_thread.api = WriteService(client.api_client)
+        api = self._of_thread.api
         try:
-            self._api.post_write(
+            api.post_write(
                 influx.org or "-",
                 influx.bucket,
                 body,
@@ -138,10 +162,13 @@ class Client:
         except ApiException as error:
             text = error.body.decode(errors="replace") if isinstance(error.body, bytes) else error.body
             wait = (error.headers or {}).get("Retry-After")
-            return Reply(error.status, self._mparams(text or str(error.reason)), wait)
-        return self._reply(self._api.api_client.last_response.urllib3_response)
+            return Reply(error.status, self._masked(text or str(error.reason)), wait)
+        return self._reply(api.api_client.last_response.urllib3_response)
 
 
 def _no_answer(error: Exception) -> Unavailable:
     """Name a network error by its type alone, because the text of one about a header quotes the token."""
-    return Unavailable(f"it does not answer ({type(error).__name__})")
+    causes = (
+        cause for kind, cause in _CAUSES.items() if isinstance(getattr(error, "reason", None) or error, kind)
+    )
+    return Unavailable(f"it does not answer ({next(causes, type(error).__name__)})")

@@ -14,9 +14,10 @@ import polars as pl
 from truespan_edge.times import SECOND
 
 from ...storage import feeds
-from ...storage.store import Store, StoreUnavailable
-from . import lines, repeats
-from .replies import Unavailable
+from ...storage.store import Store, StoreError
+from . import lines, repeats, term_fields
+from .occupied import without_occupied
+from .replies import TooManyColumns, Unavailable
 from .settings import Influx
 from .writer import LINES_PER_REQUEST, Writer
 
@@ -35,16 +36,22 @@ class Feed:
     def __init__(self, influx: Influx, folder: Path, site: str) -> None:
         self.url = influx.url
         self.error: str | None = None  # why InfluxDB takes no data at present
+        self.left_alone = 0  # lines of a replay that were not written, since they would overwrite a point
         self._name = influx.feed_name
         self._folder = folder
         self._site = site
         self._writer = Writer(influx)
+        self._replayed = feeds.Cursors()
         self._last_summary = -_SECONDS_BETWEEN_SUMMARIES
 
     @property
     def refused(self) -> int:
         """The number of lines that InfluxDB has refused for good."""
         return self._writer.refused
+
+    @property
+    def problem(self) -> str | None:
+        return self.error or self._writer.recent_refusal
 
     def backlog(self, store: Store) -> int:
         """Return the number of readings that InfluxDB does not have yet."""
@@ -57,7 +64,7 @@ class Feed:
             while not stop.is_set():
                 try:
                     busy = self.step(store)
-                except (Unavailable, StoreUnavailable) as error:
+                except (Unavailable, StoreError) as error:
                     if self.error is None:
                         log.warning("InfluxDB at %s: %s; its data wait in the store", self.url, error)
                     self.error = str(error)
@@ -74,6 +81,7 @@ class Feed:
     def step(self, store: Store, *, finish: bool = False) -> bool:
         """Write the next batch, and return whether there was one. With `finish`, summaries do not wait."""
         cursors = feeds.load_cursors(store, self._name)
+        self._replayed = feeds.replayed_until(store)
         wrote = [
             self._write_events(store, cursors),
             self._write_gaps(store, cursors),
@@ -85,7 +93,7 @@ class Feed:
     def _write_events(self, store: Store, cursors: feeds.Cursors) -> bool:
         events = feeds.events_after(store, cursors.event, LINES_PER_REQUEST)
         if events:
-            self._writer.write(store, pl.Series(lines.events(events)))
+            self._write(store, pl.Series(lines.events(events)), cursors.event < self._replayed.event)
             cursors.event = events[-1].id
             self._save(store, cursors)
         return bool(events)
@@ -93,7 +101,7 @@ class Feed:
     def _write_gaps(self, store: Store, cursors: feeds.Cursors) -> bool:
         gaps = feeds.gaps_after(store, cursors.gap, LINES_PER_REQUEST)
         if gaps:
-            self._writer.write(store, pl.Series(lines.gaps(gaps, self._site)))
+            self._write(store, pl.Series(lines.gaps(gaps, self._site)), cursors.gap < self._replayed.gap)
             cursors.gap = gaps[-1].id
             self._save(store, cursors)
         return bool(gaps)
@@ -102,7 +110,8 @@ class Feed:
         until = feeds.end_of_batch(store, cursors.readings, _READINGS_PER_STEP)
         if until == cursors.readings:
             return False
-        self._writer.write(store, _reading_lines(store, cursors.readings, until))
+        is_replayed = cursors.readings < self._replayed.readings
+        self._write(store, _reading_lines(store, cursors.readings, until), is_replayed)
         cursors.readings = until
         self._save(store, cursors)
         return True
@@ -119,11 +128,35 @@ class Feed:
                 self._save(store, cursors)
         if cursors.summaries_until <= cursors.summaries:
             return False
-        self._writer.write(store, _summary_lines(store, cursors.summaries, cursors.summaries_until))
+        try:
+            written = self._summary_lines(store, cursors.summaries, cursors.summaries_until)
+            self._write(store, written, cursors.summaries < self._replayed.readings)
+        except TooManyColumns:
+            term_fields.give_up(store, self._name)
+            raise
         cursors.summaries = cursors.summaries_until
         self._save(store, cursors)
         self._last_summary = time.monotonic()
         return True
+
+    def _summary_lines(self, store: Store, after: int, until: int) -> pl.Series:
+        with store.transaction("DEFERRED"):
+            windows = feeds.windows_between(store, after, until)
+            if windows is None:
+                return pl.Series()
+            windows = windows.merged(_SUMMARY_LENGTH)
+            repeat_numbers = repeats.of_windows(store, windows, after)
+        series = store.series()
+        keys = {key for number in set(windows.series.tolist()) for key in lines.term_keys(series[number])}
+        fields = term_fields.allowed(store, self._name, keys, self._writer.client.version() >= (3,))
+        return pl.Series(lines.summaries(windows, series, repeat_numbers, fields), dtype=pl.String)
+
+    def _write(self, store: Store, written: pl.Series, is_replayed: bool) -> None:
+        kept = written
+        if is_replayed and len(written):
+            kept = without_occupied(self._writer.client, written, self._site)
+        self._writer.write(store, kept)
+        self.left_alone += len(written) - len(kept)
 
     def _save(self, store: Store, cursors: feeds.Cursors) -> None:
         feeds.CURSORS.save(store, self._name, cursors)
@@ -135,13 +168,3 @@ def _reading_lines(store: Store, after: int, until: int) -> pl.Series:
         if block is None:
             return pl.Series()
         return lines.readings(block, store.series(), repeats.of_readings(store, block, after))
-
-
-def _summary_lines(store: Store, after: int, until: int) -> pl.Series:
-    with store.transaction("DEFERRED"):
-        windows = feeds.windows_between(store, after, until)
-        if windows is None:
-            return pl.Series()
-        windows = windows.merged(_SUMMARY_LENGTH)
-        written = lines.summaries(windows, store.series(), repeats.of_windows(store, windows, after))
-        return pl.Series(written, dtype=pl.String)

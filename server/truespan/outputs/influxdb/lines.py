@@ -22,8 +22,13 @@ def _escape(text: str) -> str:
     return re.sub(r"([, =])", r"\\\1", text)
 
 
+def tag_pairs(tags: Mapping[str, str]) -> list[str]:
+    """Return each tag that has a value as "key=value", in the order of the keys."""
+    return [f"{key}={_escape(value)}" for key, value in sorted(tags.items()) if value]
+
+
 def _tags(**tags: str) -> str:
-    return "".join(f",{key}={_escape(value)}" for key, value in sorted(tags.items()) if value)
+    return "".join(f",{pair}" for pair in tag_pairs(tags))
 
 
 @functools.lru_cache(maxsize=1 << 16)
@@ -79,8 +84,13 @@ def readings(block: Block, series: Mapping[int, Series], repeats: Integers) -> p
     return table.select(pl.format("{} {} {}", "head", joined, "time")).to_series()
 
 
-def summaries(windows: Windows, series: Mapping[int, Series], repeats: Integers) -> list[str]:
-    """Return the `accuracy` line and the `allan` lines of each window."""
+def summaries(
+    windows: Windows, series: Mapping[int, Series], repeats: Integers, term_fields: set[str]
+) -> list[str]:
+    """Return the `accuracy` line and the `allan` lines of each window.
+
+    A term whose key is not among `term_fields` gets a `term` line of its own.
+    """
     lines = []
     budgets = windows.last, windows.lower, windows.upper, windows.widest, windows.terms
     columns = windows.series, windows.end, *budgets, repeats, windows.allan_sums, windows.allan_counts
@@ -98,7 +108,11 @@ def summaries(windows: Windows, series: Mapping[int, Series], repeats: Integers)
                 "sd": math.hypot(*terms[SD]),
                 "tolerance": each.tolerance and each.tolerance[0] + each.tolerance[1] * abs(reading),
             }
-            fields.update(zip(_term_keys(each), terms[SD], strict=False))
+            for term, key, sd in zip(each.terms, term_keys(each), terms[SD], strict=False):
+                if key in term_fields:
+                    fields[key] = sd
+                elif math.isfinite(sd):
+                    lines.append(f"term{tags}{_tags(term=str(term))} sd={sd!r} {time}")
             lines.append(f"accuracy{tags} {_fields(fields)} {time}")
         for octave, (total, count) in enumerate(zip(sums, counts, strict=True)):
             if count:
@@ -108,7 +122,7 @@ def summaries(windows: Windows, series: Mapping[int, Series], repeats: Integers)
 
 
 @functools.lru_cache(maxsize=1 << 16)
-def _term_keys(series: Series) -> list[str]:
+def term_keys(series: Series) -> list[str]:
     return [_escape(f"sd {term}") for term in series.terms]
 
 

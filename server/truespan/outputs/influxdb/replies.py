@@ -12,6 +12,13 @@ _ABOUT_LINES = re.compile(
     r"|(beyond|outside).* retention",
     re.IGNORECASE,
 )
+# These say that the database has reached one of its limits. The same lines will do once that is raised.
+_ABOUT_LIMITS = re.compile(
+    r"max[- ](series|values)[- ]per|limit exceeded|would exceed|exceeded .{0,40}limit|limit reached"
+    r"|maximum number of|too many (columns|tables|databases)|cardinality",
+    re.IGNORECASE,
+)
+_ABOUT_COLUMNS = re.compile(r"column|field (limit|family)", re.IGNORECASE)
 _CHECK_TOKEN = "check influxdb.token, and that it may write to the bucket"
 _ADVICE = {401: _CHECK_TOKEN, 403: _CHECK_TOKEN, 404: "check influxdb.url, and that the bucket and org exist"}
 
@@ -22,6 +29,14 @@ class Unavailable(Exception):
     def __init__(self, cause: str, wait: float = 0) -> None:
         super().__init__(cause)
         self.wait = wait
+
+
+class TooManyColumns(Unavailable):
+    """A table has as many columns as the database allows."""
+
+
+class CannotQuery(Unavailable):
+    """The server takes no queries, or none from this login."""
 
 
 class Refused(Exception):
@@ -55,8 +70,11 @@ class Reply(NamedTuple):
             return
         if self.status == 413:
             raise TooLarge(str(self))
-        # A 400 may as well be about the bucket's name, or come from a port that wants TLS.
-        if self.status == 422 or (self.status == 400 and _ABOUT_LINES.search(self.text)):
+        if self.status in (400, 422) and _ABOUT_LIMITS.search(self.text):
+            kind = TooManyColumns if _ABOUT_COLUMNS.search(self.text) else Unavailable
+            raise kind(f"it has reached one of its limits; raise that ({self})")
+        # It may as well be about the bucket's name, or come from a port that wants TLS.
+        if self.status in (400, 422) and _ABOUT_LINES.search(self.text):
             raise Refused(str(self), self._dropped())
         advice = "that is not how InfluxDB takes data; check influxdb.url" if self.status < 400 else None
         advice = _ADVICE.get(self.status, advice)

@@ -6,9 +6,11 @@ the lines at fault stand alone.
 
 import logging
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import polars as pl
 
+from ...storage import quarantine
 from ...storage.records import Rejected
 from ...storage.store import Store
 from .client import Client
@@ -20,6 +22,10 @@ LINES_PER_REQUEST = 20_000
 _MIN_LINES_PER_REQUEST = 100
 _MAX_REFUSALS = 32  # in one write. After so many, the search for single lines is given up where it can be.
 _PROBES = 8
+_REPORT_REFUSAL_FOR_SECONDS = 600
+
+# InfluxDB 3 answers a write only when it next flushes its log, once a second. So several are sent at once.
+_REQUESTS_AT_ONCE = 10
 
 log = logging.getLogger("truespan")
 
@@ -29,13 +35,24 @@ class Writer:
 
     def __init__(self, influx: Influx) -> None:
         self.refused = 0  # lines, since the start
-        self._client = Client(influx)
+        self.client = Client(influx)
         self._lines_per_request = LINES_PER_REQUEST
+        self._threads = ThreadPoolExecutor(_REQUESTS_AT_ONCE)
+        self._last_refusal = "", -float("inf")  # and when it came, by the monotonic clock
+
+    @property
+    def recent_refusal(self) -> str | None:
+        refusal, when = self._last_refusal
+        is_recent = time.monotonic() - when < _REPORT_REFUSAL_FOR_SECONDS
+        return f"it refuses some lines, which are set aside: {refusal}" if is_recent else None
 
     def write(self, store: Store, lines: pl.Series) -> None:
         """Write every line that InfluxDB will take. Raises `Unavailable` if it must be tried again."""
         size = self._lines_per_request
         requests = [lines[first : first + size] for first in range(0, len(lines), size)]
+        if len(requests) > 1 and self.client.version() >= (2,):
+            answers = list(self._threads.map(self._try, requests))
+            requests = [request for request, refusal in zip(requests, answers, strict=True) if refusal]
         refusals = 0
         while requests:
             request = requests.pop(0)
@@ -69,18 +86,20 @@ class Writer:
 
     def _try(self, request: pl.Series) -> Refused | None:
         try:
-            self._client.write(_body(request))
+            self.client.write(_body(request))
         except Refused as refusal:
             return refusal
         return None
 
     def _quarantine(self, store: Store, request: pl.Series, refusal: Refused) -> None:
+        self._last_refusal = str(refusal), time.monotonic()
         before = self.refused
         self.refused += min(refusal.dropped or len(request), len(request))
         has_doubled = self.refused.bit_length() > before.bit_length()  # so that the log is not flooded
         if has_doubled:
             log.warning("InfluxDB refuses lines, which are set aside (%d so far): %s", self.refused, refusal)
-        store.quarantine(time.time_ns(), [Rejected("InfluxDB", "refused", str(refusal), _body(request))])
+        rejected = Rejected("InfluxDB", quarantine.INFLUXDB_REASON, str(refusal), _body(request))
+        quarantine.add(store, time.time_ns(), [rejected])
 
 
 def _body(lines: pl.Series) -> bytes:

@@ -17,4 +17,9 @@ def _create(_settings: bool, context: OutputContext) -> Output:
     return ReadableOutput(context)
 
 
-KIND = OutputKind[bool](name="readable_mqtt", read_settings=_read_settings, create=_create)
+KIND = OutputKind[bool](
+    name="readable_mqtt",
+    read_settings=_read_settings,
+    create=_create,
+    depends_on=lambda plant: (plant.mqtt.broker, plant.mqtt.prefix, plant.share),
+)

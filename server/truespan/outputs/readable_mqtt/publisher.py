@@ -17,7 +17,7 @@ import msgspec
 from ...alarms.manager import SAVED_ALARMS
 from ...alarms.states import Alarm
 from ...live.views import AlarmView, Reading
-from ...mqtt.client import Client, cancel_until_done
+from ...mqtt.client import Client, cancel_until_done, cause_of
 from ...storage.store import Store
 from ..protocol import OutputContext
 
@@ -59,7 +59,6 @@ class ReadableOutput:
 
     def __init__(self, context: OutputContext) -> None:
         self._context = context
-        self._plant = context.plant
         self._live_state = context.live_state
         self._prefix = context.plant.mqtt.prefix
         share, shares = context.plant.share
@@ -86,12 +85,12 @@ class ReadableOutput:
         while True:
             await self._context.ingest.connected.wait()
             try:
-                async with Client(self._plant.mqtt.broker, will=last_will) as client:
+                async with Client(self._context.plant.mqtt.broker, will=last_will) as client:
                     retry_delay = _FIRST_RETRY_SECONDS
                     await self._publish(client)
             except* aiomqtt.MqttError as errors:
                 if retry_delay == _FIRST_RETRY_SECONDS:
-                    log.warning("the readable topics wait for the broker: %s", errors.exceptions[0])
+                    log.warning("the readable topics wait for the broker: %s", cause_of(errors.exceptions[0]))
             task = asyncio.current_task()
             if task and task.cancelling():  # An error can hide a cancellation.
                 return
@@ -128,7 +127,8 @@ class ReadableOutput:
             await asyncio.sleep(round_began + 1 - time.monotonic())
 
     def _channel_message(self, reading: Reading) -> tuple[str, bytes]:
-        unit = self._plant.channels[reading.channel].unit
+        channel = self._live_state.plant.channels.get(reading.channel)  # A reload may just have removed it.
+        unit = channel.unit if channel else ""
         return f"{self._prefix}/channel/{topic_level(reading.channel)}", _to_json(reading, unit=unit)
 
     async def _publish_alarms(self, client: Client) -> None:
@@ -149,7 +149,8 @@ class ReadableOutput:
                 current = {(view.alarm, view.subject): view for view in self._live_state.alarms(now)}
                 changed = [view for key, view in current.items() if view != published.get(key)]
                 ended = [
-                    AlarmView.of(self._plant, Alarm(*key), now) for key in published.keys() - current.keys()
+                    AlarmView.of(self._live_state.plant, Alarm(*key), now)
+                    for key in published.keys() - current.keys()
                 ]
                 for view in changed + ended:
                     topic = f"{self._prefix}/alarm/{topic_level(view.subject)}/{view.alarm}"

@@ -99,11 +99,15 @@ export function confirmHiding(action, alarm) {
 }
 
 /** Asks why, before what was learnt about a channel is reset. */
-export function confirmRelearning(channel) {
+export function confirmRelearning(channel, hasFault) {
   const question = {
     title: channel,
     label: "Learn again",
-    warning: "Its next readings will count as its normal behaviour. Do this only while the sensor is sound.",
+    warning: [
+      hasFault && "This channel has an active alarm. If the sensor is at fault, that fault will look normal. ",
+      "Its next readings will count as its normal noise and movement, and its score starts again. ",
+      "A comparison with a stated reference is not affected.",
+    ],
   };
   askForReason(question, (note) =>
     request(question.label, (who) => post("relearn", { channels: [channel], who, note })),

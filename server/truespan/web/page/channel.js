@@ -60,7 +60,7 @@ function summary(channel, { tolerance, calibration_due: due }) {
           : "Tolerance used",
         used == null ? NO_VALUE : meter(used, used > 1),
       ),
-      fact("Calibration due", calibrationDue(due)),
+      fact("Calibration due", reading.quality === "drifting" ? "Now, since it drifts" : calibrationDue(due)),
       fact(
         "Read at",
         dateAndTime(reading.time),

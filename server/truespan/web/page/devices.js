@@ -22,12 +22,10 @@ const ifKnown = (value, format) => (value == null ? NO_VALUE : format(value));
 const kilobytes = (bytes) => withUnit(Math.ceil(bytes / 1000).toLocaleString("en"), "kB");
 const lossCount = (noun) => (number) => (number ? status("out_of_specification", count(number, noun)) : "none");
 
-function linkStatus({ online, refused }) {
+function linkStatus({ online, problem }) {
   if (live.lost || online == null) return status("stale", live.lost ? "Unknown" : "Not heard yet");
   if (!online) return status("failure", "Offline");
-  return refused
-    ? status("maintenance_required", `Configuration refused: ${refused}`)
-    : status("good", "Online");
+  return problem ? status("maintenance_required", `Online, but ${problem}`) : status("good", "Online");
 }
 
 function row(device) {
@@ -49,7 +47,7 @@ function row(device) {
 /** Builds the view, with offline devices first. See main.js for what a view returns. */
 export function devicesView() {
   const body = el("div");
-  const severity = (device) => (device.online ? Number(!!device.refused) : 2);
+  const severity = (device) => (device.online ? Number(!!device.problem) : 2);
   const update = () =>
     patch(body, table(HEADINGS, live.devices.toSorted((a, b) => severity(b) - severity(a)).map(row)));
   return { title: "Devices", nodes: [panel("Devices", null, body)], update };

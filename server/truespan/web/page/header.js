@@ -1,12 +1,12 @@
 // The header above every view: the time, connection faults, and the annunciator with the most urgent alarm.
 
 import { el, patch } from "./dom.js";
-import { timeOfDay, count, day, dateAndTime } from "./format.js";
+import { timeOfDay, count, day, dateAndTime, sentenceCase } from "./format.js";
 import { link } from "./links.js";
 import { live, now } from "./live.js";
 import { describeAlarm, badge, byUrgency, isHidden, needsAcknowledgement } from "./symbols.js";
 
-const SERVICE_LABELS = { broker: "MQTT broker", store: "Store", influxdb: "InfluxDB" };
+const PART_LABELS = { broker: "MQTT broker", influxdb: "InfluxDB" };
 const byId = (id) => document.getElementById(id);
 
 const shortTime = (time) => (day(time) === day(now()) ? timeOfDay(time) : dateAndTime(time));
@@ -17,8 +17,10 @@ function systemFaults() {
       live.site && live.lastHeartbeat ? `Nothing here is newer than ${dateAndTime(live.lastHeartbeat)}. ` : "";
     return el("span", el("b", "No connection to the server. "), since, "Trying again…");
   }
-  const failing = Object.keys(SERVICE_LABELS).filter((name) => (live.health[name] ?? "ok") !== "ok");
-  return failing.map((name) => el("span", el("b", `${SERVICE_LABELS[name]}: `), live.health[name]));
+  const { status, counts, ...parts } = live.health;
+  return Object.entries(parts)
+    .filter(([, problem]) => problem !== "ok")
+    .map(([name, problem]) => el("span", el("b", `${PART_LABELS[name] ?? sentenceCase(name)}: `), problem, " "));
 }
 
 function annunciator() {

@@ -4,9 +4,10 @@ import { confirmRelearning } from "./actions.js";
 import { el } from "./dom.js";
 import { fixed } from "./format.js";
 import { live, mayAct } from "./live.js";
+import { alarmName } from "./symbols.js";
 
 function describeScore({ score }, samples) {
-  if (score == null) return "There is no score yet. It needs 50 single samples.";
+  if (score == null) return "There is no score yet. It needs 50 samples, which summaries do not bring.";
   return [
     el("b", `${fixed(100 * score, 1)}\u00a0%`),
     ` of ${samples.toLocaleString("en")} samples fell within the interval of the sample before. `,
@@ -16,11 +17,17 @@ function describeScore({ score }, samples) {
 
 /** The contents of the panel. `detail` is the reply of the channel route. */
 export function healthReport(channel, { reading, scored_samples: samples, findings, learns }) {
-  const onclick = () => confirmRelearning(channel.name);
+  const faults = live.alarms.filter((alarm) => alarm.subject === channel.name && alarm.active && alarm.detail);
+  const onclick = () => confirmRelearning(channel.name, faults.length > 0);
   return [
+    faults.map((alarm) => el("p.finding", el("b", `${alarmName(alarm.alarm)}: `), alarm.detail)),
     channel.device && el("p.score", describeScore(reading, samples)),
     channel.device &&
-      el("p.note", "The score tests the noise and the hold between samples. It cannot test the datasheets."),
+      el(
+        "p.note",
+        "The score tests the noise and the hold between samples. It cannot test the datasheets. ",
+        "A frozen or drifting sensor can score well.",
+      ),
     findings.map((finding) => el("p.finding", finding)),
     learns && el("div.tools", el("button", { onclick, disabled: !mayAct() }, "Learn again")),
   ];

@@ -1,0 +1,53 @@
+"""Fits the plant file to a device that still samples by an older one.
+
+A running device cannot change what it samples, and refuses a configuration that would. So it is sent its own
+channels with today's limits, and the rest of the difference is reported.
+"""
+
+import json
+
+from truespan_device.config import Config
+
+from .device_config import channels_of, compile_channel, config_from_table
+from .schema import Device
+
+_MAX_NAMES = 5
+
+
+def sampling_difference(wanted: Config, running: Config) -> str | None:
+    """Say how a device's sampling differs from what the plant file wants, or return None if it does not."""
+    planned = {channel.name: channel.sampling() for channel in wanted.channels}
+    sampled = {channel.name: channel.sampling() for channel in running.channels}
+    names_by_difference = {
+        "it does not sample": [name for name in planned if name not in sampled],
+        "it still samples": [name for name in sampled if name not in planned],
+        "it has another converter or scan for": [
+            name for name in planned if sampled.get(name, planned[name]) != planned[name]
+        ],
+    }
+    differences = [f"{what} {_listed(names)}" for what, names in names_by_difference.items() if names]
+    if wanted.period != running.period:
+        differences.append(f"it samples at {1e9 / running.period:g} Hz, not {1e9 / wanted.period:g}")
+    if not differences and list(planned) != list(sampled):
+        differences.append("it has its channels in another order")
+    return "; ".join(differences) or None
+
+
+def fitted_config(device: Device, running: Config) -> Config:
+    """Return the running configuration with the plant file's limits, for each channel that still has any."""
+    table = json.loads(running.text)
+    planned = {channel.name: channel for channel in device.channels}
+    for position, as_sampled in enumerate(channels_of(running, device.name, planned)):
+        if not as_sampled.described:
+            continue  # It keeps its old limits, since they may drive a board's pins.
+        channel = planned[as_sampled.name]
+        if channel.adc != as_sampled.adc:
+            channel = as_sampled
+        old_scale = table["channels"][position]["scale"]
+        table["channels"][position] = compile_channel(channel, running.period, old_scale.get("offset", 0))
+    return config_from_table(table)
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MAX_NAMES:,} more" if len(names) > _MAX_NAMES else ""
+    return ", ".join(names[:_MAX_NAMES]) + more
