@@ -13,7 +13,7 @@ settings.load_profile("quick")
 
 def pytest_collection_modifyitems(items):
     """The longest tests go first, so that no worker is left alone with one at the end."""
-    items.sort(key=lambda item: item.path.parent.name != "system")
+    items.sort(key=lambda item: "system" not in item.path.parts[-3:-1])
 
 
 @pytest.fixture(scope="session")

@@ -96,9 +96,9 @@ class Mosquitto(Process):
 
 
 class InfluxDB(Process):
-    def __init__(self, folder, http=""):
+    def __init__(self, folder, http="", data=""):
         super().__init__(folder)
-        self.http = http  # more settings
+        self.http, self.data = http, data  # more settings for these two sections
         self.url = f"http://127.0.0.1:{self.port}"
 
     def command(self):
@@ -112,6 +112,7 @@ class InfluxDB(Process):
             dir = "{self.folder}/data"
             wal-dir = "{self.folder}/wal"
             query-log-enabled = false
+            {self.data}
             [monitor]
             store-enabled = false
             [http]

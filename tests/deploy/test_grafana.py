@@ -6,6 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from grafana_foundation_sdk.cog.encoder import JSONEncoder
+from grafana_foundation_sdk.cog.plugins import register_default_plugins
+from grafana_foundation_sdk.models.dashboard import Dashboard
 
 from tests.bench import SECOND, START, Bench
 from truespan.outputs.influxdb.feed import Feed
@@ -58,10 +61,8 @@ def filled(query, board, everything):
 
 def queries(board):
     targets = [target for panel in board["panels"] for target in panel["targets"]]
-    return [
-        each["query"]
-        for each in (*board["templating"]["list"], *board.get("annotations", {}).get("list", ()), *targets)
-    ]
+    targets += [annotation["target"] for annotation in board.get("annotations", {}).get("list", ())]
+    return [each["query"] for each in (*board["templating"]["list"], *targets)]
 
 
 @pytest.mark.parametrize("everything", [False, True])
@@ -87,6 +88,24 @@ def test_the_allan_panel_gives_the_stores_curve(influxdb, plant):
 
 def test_all_channels_include_the_alarms_of_whole_devices(influxdb, plant):
     assert "offline" in {row["alarm"] for row in panel(influxdb, "alarms", "Journal")}
+
+
+def settings_in(node, path=()):
+    """Yield the path and the value of every setting. Those of a query belong to its data source."""
+    if path[-2:-1] == ("targets",) or path[-1:] == ("target",):
+        yield path, "a query"
+    elif isinstance(node, dict | list):
+        for key, child in node.items() if isinstance(node, dict) else enumerate(node):
+            yield from settings_in(child, (*path, key))
+    else:
+        yield path, node
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_grafanas_own_types_know_every_setting(name):
+    register_default_plugins()
+    understood = json.loads(JSONEncoder().encode(Dashboard.from_json(BOARDS[name])))
+    assert set(settings_in(BOARDS[name])) - set(settings_in(understood)) == set()
 
 
 def test_the_dashboards_name_the_provisioned_data_source():

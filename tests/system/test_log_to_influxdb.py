@@ -78,16 +78,16 @@ class Case:
         value, low, high = stored = np.array([[float(row[key]) for row in rows] for key in columns])
         assert [seconds(row["time"]) for row in rows] == self.times
         assert value.tolist() == self.values[name]
-        assert {row["quality"] for row in rows} == {"good"}
-        # One uniform term, and a normal one that is measured over the last 200 to 300 samples.
+        doubtful = [row["quality"] for row in rows if row["quality"] != "good"]
+        assert doubtful in ([], ["suspect"])  # One of SKAB's accelerometers has a lone spike.
+        # One uniform term, and a normal one that follows the size of the latest steps.
         limit, bound = 0.005 * np.ptp(self.channels[name][1]) + 0.001 * abs(value), high - value
         assert value - low == pytest.approx(bound) and (bound > 0.948 * limit).all()
         steps = np.diff(value[-250:])[np.diff(self.times[-250:]) == 1]
         random = np.random.default_rng(0)
-        errors = random.uniform(-limit[-1], limit[-1], 10**5) + random.normal(
-            0, np.mean(steps**2 / 2) ** 0.5, 10**5
-        )
-        assert bound[-1] == pytest.approx(np.quantile(abs(errors), 0.95), rel=0.1)
+        errors = random.uniform(-limit[-1], limit[-1], 10**5)
+        errors += random.normal(0, np.mean(steps**2 / 2) ** 0.5, 10**5)
+        assert np.median(bound[-250:]) == pytest.approx(np.quantile(abs(errors), 0.95), rel=0.1)
 
         points = ask("SELECT * FROM reading {}")
         assert [point["time"] / 1e9 for point in points] == self.times

@@ -91,7 +91,7 @@ def make_sender(target: Target) -> Send:
     except ValueError as error:
         raise BadInput(f"{target.place}: {error}") from None
     # Otherwise apprise sends from a pool of threads, and Python waits for those when it exits.
-    asset = apprise.AppriseAsset(async_mode=False)
+    asset = apprise.AppriseAsset(async_mode=False, service_timeout=0)
     service = apprise.Apprise.instantiate(url, asset)
     client = apprise.Apprise(asset=asset)
     if service is None or not client.add(service):

@@ -32,6 +32,7 @@ def read_device(name: str, table: Table) -> Device:
         name=name,
         period=_read_period(table),
         window=table.get("window", positive(parse_delay), 1.0),
+        window_is_stated="window" in table,
         octaves=table.get("octaves", whole(3, MAX_OCTAVES), 16),
         summaries=table.get("summaries", flag, False),
         password=read_secret(table, "password"),

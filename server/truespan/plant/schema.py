@@ -505,6 +505,7 @@ class Device:
         name: Its name in [devices].
         period: The time between scans. If it is None, a log has its own period, and live sources 1 s.
         window: The time that one frame covers.
+        window_is_stated: Whether the plant file gives the window. Otherwise it is the default.
         octaves: The number of averaging times at which the Allan variance is measured. Each is twice
             the one before.
         summaries: Whether it sends the statistics of each window instead of every sample.
@@ -522,6 +523,7 @@ class Device:
     period: float | None
     window: float
     octaves: int
+    window_is_stated: bool = True
     summaries: bool = False
     password: Secret | None = None
     certificate: Certificate | None = None

@@ -1,10 +1,12 @@
 """Sending the rows of a log file to the broker, as if a device had just measured them."""
 
+import dataclasses
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from truespan_device.config import Config
 from truespan_edge.errors import BadInput
 from truespan_edge.gateway import Gateway, boot_of_log
 from truespan_edge.logs import Log
@@ -14,6 +16,9 @@ from truespan_edge.times import SECOND
 from ..plant import Device, Plant
 from ..plant.device_config import compile_config
 from .gateway import broker_connection
+
+_MAX_CHANNELS_IF_NARROW = 128
+_ROWS_IN_A_WIDE_WINDOW = 32
 
 
 class LogSender:
@@ -29,7 +34,7 @@ class LogSender:
         self._log = log
         self._columns = [channel.column for channel in device.channels]
         self.survey = log.survey(self._columns)
-        self._config = compile_config(device, self.survey.period or SECOND)
+        self._config = _config_for_log(device, self.survey.period or SECOND)
         self.boot = boot_of_log(self.survey.digest, self._config)
 
     @classmethod
@@ -57,6 +62,18 @@ class LogSender:
             for channel in plant.channels.values()
             if channel.device and channel.period != self.device.period
         )
+
+
+def _config_for_log(device: Device, period: int) -> Config:
+    """Each window of each channel has a fixed cost. So a wide log with slow rows gets longer windows."""
+    if (
+        len(device.channels) > _MAX_CHANNELS_IF_NARROW
+        and not device.window_is_stated
+        and not device.summaries
+    ):
+        least_window = _ROWS_IN_A_WIDE_WINDOW * (device.period or period / SECOND)
+        device = dataclasses.replace(device, window=max(device.window, least_window))
+    return compile_config(device, period)
 
 
 def _ensure_rate(log: Log, device: Device) -> None:

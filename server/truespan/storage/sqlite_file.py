@@ -47,18 +47,14 @@ class RawFile:
         pages_in_file = -(-os.fstat(self._file.fileno()).st_size // page_size)
         self.page_count = max([pages_in_file, *self._offsets_in_wal])
         self._free_pages = self._read_free_list()
+        header = self._page(1)
+        self.is_cut_short = header.startswith(_MAGIC) and int.from_bytes(header[28:32]) > self.page_count
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
         self._files.close()
-
-    @property
-    def is_cut_short(self) -> bool:
-        """Whether the header says that the file had more pages."""
-        header = self._page(1)
-        return header.startswith(_MAGIC) and int.from_bytes(header[28:32]) > self.page_count
 
     def rows_of_page(self, number: int) -> Iterator[Row]:
         """Yield the rows that can be read in one page. Pages count from 1."""

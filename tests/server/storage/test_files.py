@@ -118,7 +118,10 @@ def test_another_programs_database_is_left_alone(tmp_path):
 @pytest.mark.parametrize("text", ["=1", "+1", "-1", "@a", " =1", "\ta", "\ra"])
 def test_no_column_of_text_can_become_a_formula(frozen, text):
     with Store(frozen, create=True) as store:
-        store.add_events([Event(0, "s", "d", "x", text, text, -1.5)])
+        store.add_events([Event(0, "s", "d", "x", text, text, -1.5, text, text)])
         store.add_gaps([Gap("d", 0, 1, text)])
         alarm, gap = rows(store, "alarms")[0], rows(store, "gaps")[0]
-    assert alarm["alarm"] == alarm["event"] == gap["cause"] == "'" + text and alarm["value"] == "-1.5"
+    assert (
+        alarm["alarm"] == alarm["event"] == alarm["who"] == alarm["detail"] == gap["cause"] == "'" + text
+        and alarm["value"] == "-1.5"
+    )

@@ -84,7 +84,10 @@ def test_an_acknowledgement_is_pushed_journalled_and_exported(url, folder):
         "acknowledged",
         "raised",
     ]
-    assert [row["event"] for row in exported("alarms", folder)] == ["raised", "acknowledged"]
+    assert [(row["event"], row["who"]) for row in exported("alarms", folder)] == [
+        ("raised", ""),
+        ("acknowledged", "day shift"),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,8 @@ The Allan deviation and the other statistics need evenly spaced samples. So a mi
 its place in the grid.
 """
 
+import array
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -16,6 +18,8 @@ from ...metrology.arrays import Flags, Floats, Integers
 
 MAX_SAMPLES = 50_000_000
 _MIN_SAMPLES_TO_INFER_RATE = 8
+_SHARE_OF_A_FULL_COLUMN = 0.95  # A column with values in more of the rows is not a slower one.
+_RUNS_PER_PIECE = 32
 _EXTRA_MISSING_ROWS = 100_000  # a grid may have as many missing rows as real ones, and this many more
 
 
@@ -66,19 +70,22 @@ def lay_out(chunks: Iterable[tuple[Integers, Floats]], rate: float) -> tuple[Gri
     Between gaps the rows are spaced evenly, whatever their timestamps say.
     """
     period = max(1, round(1e9 / rate))
-    runs = _read_runs(chunks, period)
-    times = np.concatenate([run.times for run in runs])
-    first_rows = np.cumsum([0, *(len(run.times) for run in runs[:-1])])
-    rows_after_gap = first_rows[np.array([run.gap is not None for run in runs])]
+    pieces, rows_after_gap = _read_pieces(chunks, period)
+    times = np.concatenate([piece.times for piece in pieces])
     gap_durations = times[rows_after_gap] - times[rows_after_gap - 1]
     missing_rows = np.maximum(np.round(gap_durations / period) - 1, 1)
     is_seam = (gap_durations < 0) | _gaps_to_shorten(missing_rows, len(times) + _EXTRA_MISSING_ROWS)
 
-    skipped = np.zeros(len(times), np.int64)
-    skipped[rows_after_gap] = np.where(is_seam, 1, missing_rows)
-    positions = np.arange(len(times)) + np.cumsum(skipped)
-    values = np.full((len(runs[0].values), positions[-1] + 1), np.nan)
-    values[:, positions] = np.concatenate([run.values for run in runs], axis=1)
+    positions = np.ones(len(times), np.int64)
+    positions[0] = 0
+    positions[rows_after_gap] += np.where(is_seam, 1, missing_rows).astype(np.int64)
+    np.cumsum(positions, out=positions)
+    values = np.full((len(pieces[0].values), positions[-1] + 1), np.nan)
+    end = len(times)
+    while pieces:  # Each is let go as soon as it is copied.
+        piece = pieces.pop()
+        values[:, positions[end - len(piece.times) : end]] = piece.values
+        end -= len(piece.times)
     seams = tuple(positions[rows_after_gap[is_seam]].tolist())
     return Grid(rate, times, positions, seams), values
 
@@ -90,10 +97,11 @@ def at_its_own_rate(record: Record) -> Record:
     of the samples that seem to be missing.
     """
     has_value = np.isfinite(record.values[record.grid.positions])
+    count = int(has_value.sum())
+    if count > _SHARE_OF_A_FULL_COLUMN * len(has_value) or count < _MIN_SAMPLES_TO_INFER_RATE:
+        return record
     times = record.grid.times[has_value]
     positions = record.grid.positions[has_value]
-    if has_value.all() or len(times) < _MIN_SAMPLES_TO_INFER_RATE:
-        return record
     period = infer_period(times)
     if not period:
         return record
@@ -103,17 +111,23 @@ def at_its_own_rate(record: Record) -> Record:
     return replace(record, values=values, grid=grid) if 2 * missing_after < missing_before else record
 
 
-def _read_runs(chunks: Iterable[tuple[Integers, Floats]], period: int) -> list[Run]:
-    runs = []
-    sample_count = 0
-    for run in split_at_gaps(chunks, period):
-        runs.append(run)
-        sample_count += run.values.size
-        if sample_count > MAX_SAMPLES:
+def _read_pieces(chunks: Iterable[tuple[Integers, Floats]], period: int) -> tuple[list[Run], Integers]:
+    """Return the rows in a few long pieces, and the numbers of the rows that follow a gap."""
+    pieces = []
+    rows_after_gap = array.array("q")
+    row_count = 0
+    runs = split_at_gaps(chunks, period)
+    while some := list(itertools.islice(runs, _RUNS_PER_PIECE)):
+        for run in some:
+            if run.gap is not None:
+                rows_after_gap.append(row_count)
+            row_count += len(run.times)
+        if row_count * len(some[0].values) > MAX_SAMPLES:
             raise BadInput(f"there are over {MAX_SAMPLES:,} samples; take fewer columns or a shorter span")
-    if not runs:
+        pieces.append(Run(np.hstack([run.times for run in some]), np.hstack([run.values for run in some])))
+    if not pieces:
         raise BadInput("there are no readings to analyse")
-    return runs
+    return pieces, np.array(rows_after_gap, np.int64)
 
 
 def _gaps_to_shorten(missing_rows: Floats, max_missing_rows: int) -> Flags:

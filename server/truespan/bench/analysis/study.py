@@ -76,8 +76,7 @@ def study(record: Record, method: Method) -> Study:
     outliers = _find_outliers(without(record.values, features, rate=rate), method.outliers)
     removed_features = [feature for feature in features if feature.kind in method.remove]
     values = without(record.values, removed_features, rate=rate)
-    screened = np.where(outliers, np.nan, values)
-    kept = screened[np.isfinite(screened)]
+    screened = np.where(outliers, np.nan, values) if outliers.any() else values
 
     # Differences of phase reach across a gap, so they need its true length, which a seam does not have.
     usable = _longest_part_without_seam(record) if method.phase else slice(None)
@@ -88,6 +87,7 @@ def study(record: Record, method: Method) -> Study:
         taus = [tau for tau in taus if 0.5 < tau * rate <= len(series)]
     curves = {name: getattr(metrology, name)(series, taus=taus, **options) for name in ESTIMATORS}
     octaves = metrology.oadev(screened[usable], **options)
+    kept = screened[np.isfinite(screened)]
     return Study(
         record=record,
         method=method,

@@ -30,7 +30,7 @@ def find_features(values: Floats, *, rate: float = 1.0) -> list[Feature]:
         return []
     readings = _without_spikes(values[good_indices] - values[good_indices].mean())
 
-    block_of_reading = good_indices // block_size
+    block_of_reading = np.floor_divide(good_indices, block_size, out=good_indices)
     counts = np.bincount(block_of_reading)
     blocks = np.flatnonzero(counts)
     means = np.bincount(block_of_reading, readings)[blocks] / counts[blocks]
@@ -47,9 +47,14 @@ def without(values: Floats, features: list[Feature], *, rate: float = 1.0) -> Fl
     """The record with these features subtracted. Its mean stays as it was."""
     if not features:
         return values
-    times = np.arange(len(values)) / rate
-    total = np.sum([feature.size * unit_shapes(feature, times)[0] for feature in features], axis=0)
-    return np.asarray(values - (total - total[np.isfinite(values)].mean()))
+    total = np.zeros(len(values))
+    for start in range(0, len(values), _MAX_SEARCH_LENGTH):  # in pieces, to save memory
+        piece = total[start : start + _MAX_SEARCH_LENGTH]
+        times = np.arange(start, start + len(piece)) / rate
+        for feature in features:
+            piece += feature.size * unit_shapes(feature, times)[0]
+    total -= total.mean(where=np.isfinite(values))
+    return np.subtract(values, total, out=total)
 
 
 def _without_spikes(values: Floats) -> Floats:

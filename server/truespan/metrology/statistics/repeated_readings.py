@@ -19,6 +19,7 @@ from ..uncertainty.combination import UNIFORM_LIMIT, Term, combine
 from .screening import abbe
 
 _SYSTEMATIC_FACTORS = {0.90: 0.95, 0.95: 1.1, 0.99: 1.4}  # the standard's k for each confidence
+_MAX_LENGTH_OF_ANY_KIND = 1 << 20
 _SIGNIFICANCE = 0.01
 
 
@@ -98,14 +99,17 @@ def measurement_result(
         raise ValueError(f"a result needs two readings, not {count}")
     if not 0 < confidence < 1:
         raise ValueError(f"the confidence {confidence} must lie between 0 and 1")
-    power = fft.dct(values - values[0], norm="ortho")[1:] ** 2
+    # A transform of an awkward length takes many times the memory. So a long record leaves its end out of it.
+    length = count if count <= _MAX_LENGTH_OF_ANY_KIND else fft.prev_fast_len(count, real=True)
+    power = fft.dct(values[:length] - values[0], norm="ortho", overwrite_x=True)[1:] ** 2
+    mean_power = float(np.var(values - values[0], ddof=1))
     flat_length = _flat_spectrum_length(power)
     abbe_test = abbe(values, _SIGNIFICANCE)
     fails_abbe_test = abbe_test is not None and not abbe_test.steady
     correlated = flat_length < len(power) or fails_abbe_test
     # Towards its end the flat part has begun to fall, though not yet by enough to show.
-    freedom = max(2, flat_length // 6) if correlated else len(power)
-    variance = float(max(power[:freedom].mean(), power.mean()))
+    freedom = max(2, flat_length // 6) if correlated else count - 1
+    variance = max(float(power[:freedom].mean()), mean_power) if correlated else mean_power
     sd = math.sqrt(variance / count)
     random = student_factor(freedom, confidence) * sd
     bound = systematic_bound(systematic, confidence)
@@ -116,7 +120,7 @@ def measurement_result(
         systematic=bound,
         confidence=confidence,
         readings=count,
-        effective_readings=max(1.0, count * float(power.mean()) / variance) if variance else count,
+        effective_readings=max(1.0, count * mean_power / variance) if variance else count,
         correlated=correlated,
     )
 

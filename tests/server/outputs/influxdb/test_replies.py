@@ -1,8 +1,10 @@
 """Real InfluxDB 1.x where it can give the reply. The mock words those of 2 and 3 as their manuals do."""
 
+import contextlib
 import json
+import re
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
@@ -39,7 +41,7 @@ def mock():
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            self.reply(204, "", {"X-Influxdb-Version": "v2.7.1"})
+            self.reply(204, "", {"X-Influxdb-Version": server.version})
 
         def do_POST(self):
             server.writes += 1
@@ -55,8 +57,9 @@ def mock():
         def log_message(self, *_):
             pass
 
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.url, server.writes = f"http://127.0.0.1:{server.server_port}", 0
+        server.version = "v2.7.1"
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
         server.shutdown()
@@ -71,6 +74,14 @@ def mock():
         (401, f"bad header Authorization: Token {TOKEN}", 0),
         (403, '{"code":"forbidden","message":"insufficient permissions for write"}', 0),
         (404, '{"code":"not found","message":"bucket not found"}', 0),
+        (400, '{"error":"partial write: max-values-per-tag limit exceeded (9/9): dropped=2"}', 0),
+        (422, '{"error":"Adding a new database would exceed limit of 5 databases"}', 0),
+        (
+            422,
+            '{"error":"partial write of line protocol occurred","data":["would exceed number of tables"]}',
+            0,
+        ),
+        (422, '{"error":"something new"}', 0),
         (429, '{"code":"too many requests"}', 30),
         (503, "", 7),
     ],
@@ -106,8 +117,63 @@ def test_one_impossible_line_is_set_aside(bench, mock, status, body, partial):
         return (204, "", {}) if good == lines else (status, json.dumps(body), {})
 
     mock.answer = answer
-    assert drained(plant, mock.url).refused == 1 and len(kept) == 99
+    feed = drained(plant, mock.url)
+    assert feed.refused == 1 and len(kept) == 99 and "refuses some lines" in feed.problem
     assert b"value=37.0" in plant.store.db.execute("SELECT data FROM aside").fetchone()[0]
+
+
+def many_instruments(count):
+    channel = 'channels.c{0} = {{ device = "d", unit = "V", range = [0, 9], chain = ["i{0}"] }}'
+    return "\n".join(f"instruments.i{n}.accuracy = 1\n{channel.format(n)}" for n in range(count))
+
+
+@pytest.mark.parametrize(("version", "columns"), [("3.2.0", 500), ("cloud2", 100)])
+def test_every_term_arrives_though_a_table_has_few_columns(bench, mock, version, columns):
+    plant, fields, terms = bench(many_instruments(600)), set(), set()
+    plant.feed(*[[1.0]] * 600)
+
+    def answer(lines):
+        new = {key for line in lines for key in re.findall(rb",sd\\ (.*?)=", line)}
+        if len(fields | new) > columns:
+            return 422, '{"error":"Update to schema would exceed number of columns per table limit"}', {}
+        fields.update(new)
+        terms.update(new, re.findall(rb"^term,.*,term=(.*) sd=", b"\n".join(lines), re.MULTILINE))
+        return 204, "", {}
+
+    mock.version, mock.answer = version, answer
+    with contextlib.suppress(Unavailable):
+        drained(plant, mock.url)
+    assert drained(plant, mock.url).refused == 0
+    assert {rb"accuracy\ (i%d)" % n for n in range(600)} <= terms
+
+
+def test_several_requests_wait_for_one_flush_of_influxdb_3(bench, mock):
+    plant, flush = bench(PLANT), threading.Barrier(4, timeout=20)
+    plant.feed(np.arange(80_000) % 50)
+
+    def answer(lines):
+        if lines[0].startswith(b"reading"):
+            flush.wait()
+        return 204, "", {}
+
+    mock.version, mock.answer = "3.2.0", answer
+    assert drained(plant, mock.url).backlog(plant.store) == 0
+
+
+def test_a_replay_that_may_not_ask_what_is_there_marks_its_points_instead(bench, mock):
+    plant, written = bench(PLANT), []
+    feeds.begin_replay(plant.store, may_overwrite=False)
+    plant.feed([1, 2])
+    feeds.end_replay(plant.store)
+    mock.answer = lambda lines: written.extend(lines) or (204, "", {})
+    drained(plant, mock.url)
+    plant.feed([3])
+    drained(plant, mock.url)
+    assert [b",replayed=true" in line for line in written if line.startswith(b"reading")] == [
+        True,
+        True,
+        False,
+    ]
 
 
 def test_a_batch_refused_whole_costs_few_requests(bench, mock):
@@ -185,7 +251,7 @@ def test_the_v2_write_path_against_victoria_metrics(bench, tmp_path_factory):
     plant.feed([1.5, 2.5, np.nan, 4])
     with VictoriaMetrics(tmp_path_factory.mktemp("victoria")) as server:
         feed = drained(plant, server.url, token=TOKEN)
-        assert feed.refused == 0 and feed._writer._client._has_v2_api
+        assert feed.refused == 0 and feed._writer.client.version() >= (1, 8)
         [found] = eventually(lambda: server.series("reading_value"), "the readings")
     assert found["metric"].items() >= {"site": "s", "device": "d", "channel": "x"}.items()
     assert found["values"] == [1.5, 2.5, 4]
