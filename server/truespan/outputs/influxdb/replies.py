@@ -72,7 +72,7 @@ class Reply(NamedTuple):
             raise TooLarge(str(self))
         if self.status in (400, 422) and _ABOUT_LIMITS.search(self.text):
             kind = TooManyColumns if _ABOUT_COLUMNS.search(self.text) else Unavailable
-            raise kind(f"it has reached one of its limits; raise that ({self})")
+            raise kind(f"it answers {self} (it has reached one of its limits; raise that)")
         # It may as well be about the bucket's name, or come from a port that wants TLS.
         if self.status in (400, 422) and _ABOUT_LINES.search(self.text):
             raise Refused(str(self), self._dropped())
