@@ -36,18 +36,39 @@ log = logging.getLogger("truespan")
 
 
 class _LimitedReader(StreamReaderAdapter):  # type: ignore[misc]
-    """Hangs up on a client that announces too large a packet. amqtt reads a packet's body in one call."""
+    """Hangs up on a client as soon as it announces a packet that is too large."""
 
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         super().__init__(reader)
         self.limit = _MAX_BYTES_BEFORE_LOGIN
         self._connection = writer.transport
+        self._header = b""  # what amqtt has yet to read of the present packet's header
+        self._body_left = 0
 
     async def read(self, n: int = -1) -> bytes:
-        if not 0 <= n <= self.limit:
-            self._connection.abort()
-            raise asyncio.IncompleteReadError(b"", n)
-        return bytes(await super().read(n))
+        if n and not self._header and not self._body_left:
+            await self._read_header()
+        data = self._header[:n]
+        self._header = self._header[n:]
+        of_body = n - len(data)
+        if not 0 <= of_body <= self._body_left:
+            self._hang_up()
+        self._body_left -= of_body
+        return data + bytes(await super().read(of_body))
+
+    async def _read_header(self) -> None:
+        """A header is one byte, and then the length in up to four, with seven bits in each."""
+        header = await super().read(2)
+        while header[-1] & 0x80 and len(header) < 5:
+            header += await super().read(1)
+        self._header = header
+        self._body_left = sum((byte & 0x7F) << 7 * position for position, byte in enumerate(header[1:]))
+        if self._body_left > self.limit:
+            self._hang_up()
+
+    def _hang_up(self) -> None:
+        self._connection.abort()
+        raise asyncio.IncompleteReadError(b"", None)
 
 
 class RestrictedBroker(Broker):  # type: ignore[misc]

@@ -17,7 +17,6 @@ from .store import FILE, PAGE_SIZE, LaterVersion, Store, StoreError
 # Takes a description and a total, and gives a function that is called with each further amount.
 Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
 
-_MAX_PLAUSIBLE_VERSION = 100
 _SUFFIXES = "", "-wal", "-shm"  # of the files that make up a store
 
 
@@ -76,8 +75,6 @@ def _is_sound(folder: Path, progress: Progress) -> bool:
         with Store(folder) as store, progress("checking", verification.count_blocks(store)) as advance:
             return verification.find_damage(store, advance) is None and not store.listed_damage()
     except LaterVersion as later:
-        if later.version > _MAX_PLAUSIBLE_VERSION:
-            return False
         raise LaterVersion(folder.parents[1], later.version) from None
     except (BadInput, Failure, StoreError, UnicodeError):
         return False

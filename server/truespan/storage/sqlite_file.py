@@ -67,7 +67,7 @@ class RawFile:
         cell_count = min(int.from_bytes(page[start + 3 : start + 5]), (len(page) - pointers) // 2)
         for (offset,) in struct.iter_unpack(">H", page[pointers : pointers + 2 * cell_count]):
             if offset < pointers:
-                return  # The count of cells is wrong, and these are no pointers.
+                continue  # This is no pointer to a cell.
             try:
                 yield self._read_cell(page, kind, offset)
             except (ValueError, IndexError, struct.error):
@@ -177,7 +177,7 @@ def _decode_record(record: bytes) -> list[Field]:
         elif serial_type == _REAL:
             fields.append(struct.unpack(">d", data)[0])
         else:
-            fields.append(data.decode() if serial_type % 2 else data)
+            fields.append(data.decode(errors="replace") if serial_type % 2 else data)
     if offset != len(record):
         raise ValueError("the fields do not fill the record")
     return fields

@@ -1,6 +1,7 @@
 """Opens the SQLite file of a data folder, checks its version, and writes to it."""
 
 import contextlib
+import re
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -21,6 +22,7 @@ VERSION = 2
 PAGE_SIZE = 16384
 DAMAGED = "damaged"  # the cause of the gap that stands for data that fail their checksum
 
+_MAX_PLAUSIBLE_VERSION = 100
 _APPLICATION_ID = int.from_bytes(b"TrSp")
 _DAMAGE_TABLE = "damage (kind TEXT, key TEXT, PRIMARY KEY (kind, key)) WITHOUT ROWID"
 
@@ -43,7 +45,9 @@ class LaterVersion(BadInput):
 def is_damage(error: BaseException | None) -> bool:
     """Tell whether an error means that the store's file is damaged."""
     code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB) or isinstance(error, Damaged)
+    has_lost_its_schema = code == sqlite3.SQLITE_ERROR and re.search("no such |no column named", str(error))
+    is_corrupt = code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+    return is_corrupt or bool(has_lost_its_schema) or isinstance(error, Damaged)
 
 
 class Store:
@@ -82,12 +86,14 @@ class Store:
         version, application, table_count = self.db.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_user_version, pragma_application_id"
         ).fetchone()
+        if 0 < (application ^ _APPLICATION_ID).bit_count() <= 2:
+            raise Damaged("its mark as a store is not quite right")
         if application != _APPLICATION_ID and (version or application or table_count):
             raise BadInput(
                 f"{self.folder / FILE}: this is another program's database; move it, or give another --data"
             )
-        if version < 0 or (not version and table_count):
-            raise Damaged("it has no version")
+        if not 0 <= version <= _MAX_PLAUSIBLE_VERSION or (not version and table_count):
+            raise Damaged(f"it claims the version {version}")
         if not version and not create:
             raise BadInput(f"{self.folder / FILE}: the store is empty; use a backup as --data")
         if version > VERSION:

@@ -6,7 +6,7 @@ import pytest
 
 from tests.edge.sources.equipment import repeating, scanned, stalled
 from tests.secured import Client, certify
-from tests.servers import Mosquitto, program
+from tests.servers import Mosquitto, free_port, program
 
 
 def publishing(client, start):
@@ -58,3 +58,17 @@ def test_a_broker_with_a_login_and_tls(tmp_path, monkeypatch, caplog, password, 
             scans.until("x", good=not complaint, count=10 if complaint else 3)
     assert complaint in caplog.text and not scans.good("x") if complaint else scans.good("x")
     assert password not in caplog.text
+
+
+def test_a_broker_that_asks_for_a_client_certificate(tmp_path):
+    cert, key = certify(tmp_path, "both")
+    port = free_port()
+    secured = (
+        f"listener {port} 127.0.0.1\ncafile {cert}\ncertfile {cert}\nkeyfile {key}\nrequire_certificate true"
+    )
+    with Mosquitto(tmp_path, f"allow_anonymous true\n{secured}") as broker, Client(broker.port) as client:
+        keys = f'kind = "mqtt", url = "mqtts://127.0.0.1:{port}", ca_file = "{cert}"'
+        keys += f', cert_file = "{cert}", key_file = "{key}"'
+        with publishing(client, 0), scanned(keys, x='topic = "hall", path = "probes[0].t"') as scans:
+            scans.until("x", good=True, count=3)
+    assert scans.good("x")

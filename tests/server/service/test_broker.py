@@ -7,6 +7,7 @@ import io
 import socket
 import subprocess
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -15,6 +16,7 @@ from tests.secured import SECRETS, Client, certify, plant_text
 from tests.servers import Mosquitto, eventually, free_port, program
 from truespan.cli.acl import acl
 from truespan.plant.access import broker_for
+from truespan.service import amqtt_adapter
 from truespan.service.broker import embedded
 from truespan.service.plant_file import parse_plant
 from truespan_edge.broker import Broker
@@ -167,6 +169,44 @@ def test_dozens_of_gateways_each_get_only_their_own_configuration(password):
         for name, client in clients.items():
             server.publish(topic := f"the site/device/{name}/config", "end")
             assert client.until(b"end") == [topic]
+
+
+def is_hung_up_on(connection):
+    connection.settimeout(5)
+    try:
+        return connection.recv(1) == b""
+    except ConnectionResetError:
+        return True
+
+
+@pytest.mark.parametrize("logs_in", [False, True])
+def test_the_embedded_broker_hangs_up_on_a_huge_packet_before_reading_it(logs_in):
+    plant = parse_plant(plant_text(f'mqtt.listen = "127.0.0.1:{free_port()}"').replace("password", "#"))
+    connect = b"\x10\x0d\x00\x04MQTT\x04\x02\x00\x3c\x00\x01c"
+    with broker_in_a_thread(plant) as broker:
+        with socket.create_connection(("127.0.0.1", broker.port)) as connection:
+            if logs_in:
+                connection.sendall(connect)
+                assert connection.recv(4, socket.MSG_WAITALL) == b"\x20\x02\x00\x00"
+                connection.sendall(b"\x30\xff\xff\xff\x7f\x00\x01t")
+            else:
+                connection.sendall(b"\x10\xff\xff\x7f" + connect[2:])
+            assert is_hung_up_on(connection)
+        with Client(broker.port) as client:
+            client.subscribe("t")
+            client.publish("t", bytes(1 << 20))
+            assert len(client.next()[1]) == 1 << 20
+
+
+def test_the_embedded_broker_takes_only_so_many_connections(monkeypatch):
+    monkeypatch.setattr(amqtt_adapter, "MAX_CONNECTIONS", 2)
+    plant = parse_plant(plant_text(f'mqtt.listen = "127.0.0.1:{free_port()}"').replace("password", "#"))
+    with broker_in_a_thread(plant) as broker, Client(broker.port):
+        with Client(broker.port), socket.create_connection(("127.0.0.1", broker.port)) as third:
+            assert is_hung_up_on(third)
+        time.sleep(0.5)
+        with Client(broker.port) as later:
+            assert later.admitted
 
 
 def test_a_gateway_ignores_another_devices_topic(mosquitto):

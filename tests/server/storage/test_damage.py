@@ -74,7 +74,8 @@ def test_flipped_bits_never_give_a_wrong_row_and_a_repair_keeps_all_that_could_b
             readable = contents(folder)
         repair(folder, no_progress)
         repaired = contents(folder)
-        assert all(readable[what] <= repaired[what] <= expected[what] for what in expected), trial
+        for what in expected:
+            assert readable[what] - repaired[what] == repaired[what] - expected[what] == set(), (trial, what)
         with Store(folder) as store:
             assert verification.find_damage(store, lambda _: None) is None
 
