@@ -51,6 +51,7 @@ nav:
       - Run a server:
           - deployment.md
           - operations.md
+          - troubleshooting.md
           - security.md
           - storage.md
   - Reference:

@@ -22,7 +22,7 @@ def command(
     target: Annotated[Path, Argument(metavar="DIR", help="A new folder for the copy.")],
     data: DataOption = DEFAULT_DATA_FOLDER,
 ) -> None:
-    """Copy the stored data and check the copy, also while the server runs."""
+    """Make a checked copy of the data, even while the server runs."""
     backup(data, target)
 
 

@@ -52,6 +52,9 @@ def as_csv(what: str, channel: str, columns: dict[str, Any]) -> str:
     """Return the CSV lines of one channel's columns, without a header."""
     table = pl.DataFrame(columns, nan_to_null=True, strict=False).with_columns(channel=pl.lit(channel))
     table = table.with_columns(pl.col(pl.String).str.replace(_FORMULA, "'$0"))
+    table = table.with_columns(
+        pl.col(name for name in ("who", "detail") if name in columns).replace("", None)
+    )
     stamps = pl.col(name for name in ("time", "start", "end") if name in columns)
     text = table.with_columns(stamps.cast(pl.Datetime("ns")).dt.to_string("%Y-%m-%dT%H:%M:%S%.fZ"))
     return text.select(HEADERS[what].split(",")).write_csv(include_header=False)

@@ -66,6 +66,7 @@ class RawFile:
         pointers = start + (12 if kind == _INDEX_INTERIOR else 8)
         cell_count = min(int.from_bytes(page[start + 3 : start + 5]), (len(page) - pointers) // 2)
         for (offset,) in struct.iter_unpack(">H", page[pointers : pointers + 2 * cell_count]):
+            offset %= self._page_size  # SQLite, too, ignores the bits that no offset needs.
             if offset < pointers:
                 continue  # This is no pointer to a cell.
             try:
