@@ -140,7 +140,7 @@ class DeviceTracker:
         )
 
     def _is_duplicated(self, device: str, boot: int, steady: int) -> bool:
-        """A boot that has been followed by another never reports again, unless they are two devices."""
+        """Tell whether two devices share this name. The sign is a report from a boot that was replaced."""
         boots = self._recent_boots.get(device, [])
         if boot in boots[:-1]:
             self._duplicate_seen[device] = steady

@@ -13,6 +13,7 @@ import msgspec
 
 from truespan_edge.times import SECOND
 
+from ..storage import quarantine
 from ..storage.records import Gap
 from ..storage.state import SavedState
 from ..storage.store import Store
@@ -126,7 +127,7 @@ class GapTracker:
         if before.boot != after.boot:
             return "restart"
         if self._coverage[device].has_rejected_frames:
-            return "set_aside"
+            return quarantine.GAP_CAUSE
         if self._ledger.is_complete_between(device, before.boot, before.number, after.number):
             return None
         return "lost"

@@ -1,8 +1,8 @@
 """Keeps a channel's readings apart from those of a device that no longer has it.
 
 After a channel has moved to another device, its old device may go on sampling it. From the move on, those
-readings are stored under the name "CHANNEL on DEVICE". So nothing is lost, and the channel has each moment
-once. For the time before the move, which a backlog may bring, the first device to deliver a moment has it.
+readings are stored under the name "CHANNEL on DEVICE". So nothing is lost, and nothing is doubled. A
+backlog may bring both devices' readings from before the move. Then the first to arrive keep the name.
 """
 
 import msgspec

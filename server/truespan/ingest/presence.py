@@ -1,7 +1,7 @@
-"""Finds the windows that are each device's present, whatever their times say.
+"""Finds each device's newest window, whatever the times of its windows say.
 
 After a clock has been set back, the newest data have older times than those before them. But a live device
-numbers its frames in order. So its present is the highest number of the boot that it says it is running.
+numbers its frames in order. So its newest has the highest number of the boot that it says it is running.
 """
 
 from collections.abc import Sequence
@@ -19,9 +19,9 @@ class Presence:
         self._newest: dict[str, tuple[int, int]] = {}  # the boot and the number
 
     def find(self, windows: Sequence[DeviceWindow]) -> dict[str, Span]:
-        """Return, for each device that has sent its newest window, the span that counts as its present.
+        """Return, for each device that has sent its newest window, the span of time that is current.
 
-        That is the window's own time, and as much again twice over, since a reading stands until the next.
+        It runs from the window's start to two window lengths after its end, since a reading stands a while.
         """
         present = {}
         for window in windows:

@@ -204,12 +204,10 @@ class Receiver:
         """Do a little of the store's maintenance, and tell whether there is more."""
         # A clock that is years ahead would make all data too old. The gateways' clocks are the only witness.
         has_heard_gateways = time.monotonic() - self._started > _SECONDS_TO_COMPARE_CLOCKS
-        trust_clock = not self._pipeline.live or (
-            has_heard_gateways and not self._pipeline.live_state.clock_is_ahead()
-        )
-        return await self.run_exclusively(
-            lambda: self._maintenance.step(time.time_ns(), trust_clock=trust_clock)
-        )
+        now = time.time_ns()
+        is_plausible = has_heard_gateways and not self._pipeline.live_state.clock_is_ahead(now)
+        trust_clock = is_plausible or not self._pipeline.live
+        return await self.run_exclusively(lambda: self._maintenance.step(now, trust_clock=trust_clock))
 
     async def run_exclusively(self, write: Callable[[], Result]) -> Result:
         """Run a function that writes to the store, in a thread, with no other writer at the same time.

@@ -145,6 +145,9 @@ class Reconciler:
             return
         on_device = set(_alarms_in(states.active, layout.config.channels))
         undecided = set(_alarms_in(states.undecided, layout.config.channels))
+        # A channel that has just been moved to this device is not among those that it samples.
+        sampled = {channel.name for channel in layout.config.channels}
+        on_server = {(alarm, channel) for alarm, channel in on_server if channel in sampled}
         for alarm, channel in sorted((on_device ^ on_server) - undecided):
             is_active = (alarm, channel) in on_device
             detail = f"the device reports it as {'active' if is_active else 'inactive'}"

@@ -83,7 +83,7 @@ class Stages:
         self._gaps = GapTracker(store, self._ledger)
 
     def run(self, batch: MessageBatch) -> Outcome:
-        """The way of a message."""
+        """Run one batch through all stages, and return what was stored and what to acknowledge."""
         receipt = self.devices.read_reports(batch)
         decoded = self._decoder.decode(batch, receipt)
         timed = self._timing.place_in_time(decoded, batch)

@@ -178,11 +178,11 @@ class LiveState:
             readings.append(reading)
         return version, readings
 
-    def clock_is_ahead(self) -> bool:
-        """Tell whether the server's clock is over a day ahead of all the gateways that tell the time."""
+    def clock_is_ahead(self, now: int) -> bool:
+        """Tell whether `now` is over a day after the latest time that any gateway has told."""
         states = (state for name, state in self.devices.items() if name in self.plant.devices)
-        ahead = [state.clock_ahead for state in states if state.health and state.health.time]
-        return bool(ahead) and max(ahead) < -_DAY
+        told = [state.health.time for state in states if state.health and state.health.time]
+        return bool(told) and now - max(told) > _DAY
 
     def device_problems(self) -> dict[str, str | None]:
         """Return what is wrong with the devices that are online, and with their clocks, for `/health`."""

@@ -42,6 +42,8 @@ def readmit(plant: Plant, store: Store, advance: Callable[[int], None]) -> Readm
         else:
             still_unusable.append(entry._replace(data=b""))
         advance(1)
+    with store.transaction():
+        quarantine.shorten_gaps(store)
     pipeline.save_memory()
     return Readmitted(messages, pipeline.counts["samples"], influxdb_refusals, still_unusable)
 

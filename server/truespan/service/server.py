@@ -118,10 +118,11 @@ class Server:
         """Run ingest and the outputs, which are the clients of the broker and of the store."""
         plant = self.plant
         receiver = self.receiver
+        broker = plant.mqtt.broker
         subscribed = list(plant.devices) if plant.share[1] > 1 else None
         await self._parts.ensure(
             "connection",
-            (plant.mqtt.broker, plant.mqtt.prefix, subscribed),
+            (broker, broker.certificate and broker.certificate.fingerprint(), plant.mqtt.prefix, subscribed),
             lambda: as_task(self._tasks, receiver.listen(plant), cancel_until_done),
         )
         await self._parts.ensure(

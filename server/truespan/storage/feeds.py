@@ -4,8 +4,9 @@ Such a feed keeps cursors: the ids up to which it has copied. Maintenance reads 
 joins blocks across a cursor nor prunes what a feed still needs.
 """
 
+import bisect
 from collections.abc import Iterator, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, Literal, NamedTuple, TypeVar
 
 import msgspec
 
@@ -29,8 +30,8 @@ class Cursors(msgspec.Struct):
 
 
 CURSORS = SavedState[Cursors]("influx", Cursors)
-_REPLAYED_UNTIL = SavedValue[Cursors]("replayed", "", Cursors)
-_WITHOUT_END = Cursors(readings=ALWAYS.end, event=ALWAYS.end, gap=ALWAYS.end)
+# The last ids before a replay began, then those before live data followed, and so on in turn.
+_REPLAY_TURNS = SavedValue[list[Cursors]]("replayed", "turns", list[Cursors])
 
 
 def load_cursors(store: Store, feed_name: str) -> Cursors:
@@ -52,23 +53,38 @@ def rewind(store: Store, feed_names: Sequence[str]) -> None:
         )
 
 
-def replayed_until(store: Store) -> Cursors:
-    """Return the ids up to which rows may come from a replay, and so must not overwrite what a feed finds."""
-    return _REPLAYED_UNTIL.load(store) or Cursors()
+class Stretch(NamedTuple):
+    """Consecutive rows that are all live, or all from a replay that must not overwrite what a feed finds."""
+
+    is_replayed: bool
+    last_id: int
+
+
+def stretch_of(store: Store, kind: Literal["readings", "event", "gap"], row_id: int) -> Stretch:
+    """Return the stretch that has a block of readings, an event or a gap."""
+    last_ids = [getattr(turn, kind) for turn in _REPLAY_TURNS.load(store) or []]
+    turns_passed = bisect.bisect_left(last_ids, row_id)
+    return Stretch(turns_passed % 2 == 1, [*last_ids, ALWAYS.end][turns_passed])
 
 
 def begin_replay(store: Store, *, may_overwrite: bool) -> None:
-    _REPLAYED_UNTIL.save(store, Cursors() if may_overwrite else _WITHOUT_END)
+    if may_overwrite:
+        _REPLAY_TURNS.save(store, [])
+    else:
+        _note_turn(store, is_replayed=True)
 
 
 def end_replay(store: Store) -> None:
     """Note that the next rows are live. The feeds may still have to copy those of an earlier replay."""
-    if replayed_until(store) == _WITHOUT_END:
-        query = "SELECT coalesce(max(id), 0) FROM {}"
-        [block], [event], [gap] = (
-            store.db.execute(query.format(each)).fetchone() for each in ("block", "event", "gap")
-        )
-        _REPLAYED_UNTIL.save(store, Cursors(readings=block, event=event, gap=gap))
+    _note_turn(store, is_replayed=False)
+
+
+def _note_turn(store: Store, *, is_replayed: bool) -> None:
+    turns = _REPLAY_TURNS.load(store) or []
+    if is_replayed != (len(turns) % 2 == 1):
+        last_ids = dict(store.db.execute("SELECT name, seq FROM sqlite_sequence"))
+        block, event, gap = (last_ids.get(table, 0) for table in ("block", "event", "gap"))
+        _REPLAY_TURNS.save(store, [*turns, Cursors(readings=block, event=event, gap=gap)])
 
 
 class Numbered(NamedTuple, Generic[Record]):
@@ -102,10 +118,17 @@ def count_readings_after(store: Store, cursor: int) -> int:
 
 
 def end_of_batch(store: Store, cursor: int, readings: int) -> int:
-    """Return the id of the block that completes so many readings after the cursor, or of the last block."""
+    """Return the id of the block that completes so many readings after the cursor, or of the last block.
+
+    A batch lies within one stretch.
+    """
     total = 0
     query = "SELECT id, count FROM block WHERE id > ? ORDER BY id LIMIT 5000"
-    for block_id, count in store.db.execute(query, [cursor]).fetchall():
+    rows = store.db.execute(query, [cursor]).fetchall()
+    last_id = stretch_of(store, "readings", rows[0][0]).last_id if rows else 0
+    for block_id, count in rows:
+        if block_id > last_id:
+            break
         cursor = block_id
         total += count
         if total >= readings:

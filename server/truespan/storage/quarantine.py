@@ -2,10 +2,14 @@
 
 from collections.abc import Sequence
 
-from .records import Rejected
+from truespan_edge.times import SECOND
+
+from .history import Span, blocks_in_span
+from .records import Gap, Rejected
 from .store import Store
 
 INFLUXDB_REASON = "refused"
+GAP_CAUSE = "set_aside"
 
 # A frame with one of these reasons was acknowledged, so its device no longer has it. But it may be of use
 # later, so it is kept whole. The first two are given by store version 1 only.
@@ -54,3 +58,32 @@ def entry(store: Store, entry_id: int) -> Rejected:
 
 def remove(store: Store, entry_id: int) -> None:
     store.db.execute("DELETE FROM aside WHERE id = ?", [entry_id])
+
+
+def shorten_gaps(store: Store) -> None:
+    """Cut the time of the frames that have been taken in again out of the gaps that they had left."""
+    query = "SELECT id, device, start, end, cause FROM sound_gap WHERE cause = ?"
+    for gap_id, *fields in store.db.execute(query, [GAP_CAUSE]).fetchall():
+        gap = Gap(*fields)
+        if (remaining := _remaining_parts(store, gap)) != [gap]:
+            store.db.execute("DELETE FROM gap WHERE id = ?", [gap_id])
+            store.add_gaps(remaining)
+
+
+def _remaining_parts(store: Store, gap: Gap) -> list[Gap]:
+    block_ids = [block_id for _, block_id in blocks_in_span(store, gap.device, Span(gap.start, gap.end))]
+    stored: list[tuple[int, int]] = []
+    shortest_gap = 0.0
+    for windows in store.read_windows(block_ids):
+        inside = windows[(windows.start > gap.start) & (windows.end < gap.end)]
+        stored += zip(inside.start.tolist(), inside.end.tolist(), strict=True)
+        shortest_gap = 1.5 * store.series()[int(windows.series[0])].period * SECOND
+    if not stored:
+        return [gap]
+    parts = []
+    covered_until = gap.start
+    for start, end in sorted([*stored, (gap.end, gap.end)]):
+        if start - covered_until > shortest_gap:
+            parts.append(gap._replace(start=covered_until, end=start))
+        covered_until = max(covered_until, end)
+    return parts

@@ -7,10 +7,16 @@ from . import checksums, rollups
 from .blocks import Damaged, Windows
 from .history import PRUNED_SPAN, ROLLED_UP_TO, Span, blocks_in_span
 from .records import Gap
-from .store import DAMAGED, Store
+from .store import DAMAGED, Store, StoreError, is_damage
 
 _ROWS_PER_STEP = 256
-_NAMES = {"block": "block of readings", "rollup": "roll-up", "series": "series", "state": "saved state"}
+_NAMES = {
+    "block": "block of readings",
+    "rollup": "roll-up",
+    "series": "series",
+    "state": "saved state",
+    "structure": "page of the file",
+}
 
 
 def check_in_steps(store: Store) -> Iterator[None]:
@@ -20,16 +26,28 @@ def check_in_steps(store: Store) -> Iterator[None]:
     """
     listed_before = store.listed_damage()
     store.damage_found.clear()
-    yield from check_blocks(store)
+    for check in check_blocks, _check_pages, _check_small_rows:
+        try:
+            yield from check(store)
+        except StoreError as error:
+            if not is_damage(error):
+                raise
+            store.note_damage("structure", check.__name__)
+    store.unlist_damage(listed_before - store.damage_found)
+
+
+def _check_pages(store: Store) -> Iterator[None]:
     for rowid in _ids(store, "rollup"):
         _check_page(store, rowid)
         yield
+
+
+def _check_small_rows(store: Store) -> Iterator[None]:
     for table in "series", "event", "gap":
         for first in range(0, _last_id(store, table) + 1, _ROWS_PER_STEP):
             _check_rows(store, table, "id", f"id >= {first} AND id < {first + _ROWS_PER_STEP}")
             yield
     _check_rows(store, "state", "hex(kind || key)", "1")
-    store.unlist_damage(listed_before - store.damage_found)
 
 
 def check_blocks(store: Store) -> Iterator[None]:

@@ -52,6 +52,20 @@ def test_a_device_that_has_just_started_does_not_clear_what_it_cannot_know_yet(b
     assert plant.events("x") == [("hi", "raised")]
 
 
+def test_a_device_does_not_clear_the_alarm_of_a_channel_that_it_does_not_sample_yet(bench):
+    other = (
+        '\n[devices.e]\nrate = "10 Hz"\n[channels.y]\ndevice = "e"\nunit = "V"\nrange = [0, 9]\nchain = []\n'
+    )
+    plant = bench(PLANT + other)
+    plant.feed([170] * 10)
+    old = plant.devices["e"]
+    plant.take(old.sample([1] * 10))
+    plant = bench(PLANT.replace('device = "d"', 'device = "e"') + other)
+    report = health(old, alarms=old.core.alarm_states())._replace(device="e")
+    plant.take([], old.time, [report])
+    assert plant.events("x") == [("hi", "raised")]
+
+
 def test_a_report_that_an_event_has_overtaken_changes_nothing(bench):
     plant = bench(PLANT)
     device = plant.devices["d"]

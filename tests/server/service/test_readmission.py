@@ -24,10 +24,13 @@ def test_frames_that_were_set_aside_are_stored_once_when_they_can_be_used(bench)
     assert "Took in 0 messages" in readmit(plant, PLANT)
 
     plant.take([announcement])
+    plant.store.add_gaps([("d", START - SECOND // 10, START + 5 * SECOND, "set_aside")])
     said = readmit(plant, PLANT)
     assert "with 20 samples" in said and "Still set aside, 1 × 'd: it does not begin" in said
     assert "Took in 0 messages" in readmit(plant, PLANT)
     assert plant.readings("x").value.tolist() == [55] * 20
+    [gap] = plant.history("x").gaps()
+    assert (gap.start, gap.end) == (plant.readings("x").time[-1], START + 5 * SECOND)
 
 
 def test_the_frames_of_a_device_that_was_unknown_are_stored_once_though_they_came_twice(bench):

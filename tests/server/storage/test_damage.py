@@ -12,6 +12,7 @@ import pytest
 from tests.bench import SECOND, START, Bench
 from tests.commands import truespan
 from tests.server.storage.test_files import FROZEN, rows
+from truespan.ingest.batch import Report
 from truespan.storage import rollups, verification
 from truespan.storage.history import ALWAYS, histories
 from truespan.storage.repair import repair
@@ -191,3 +192,25 @@ def test_data_that_came_while_the_clock_was_behind_do_not_look_old_once_it_is_se
     assert len(plant.readings("x")) == 100
     plant.maintenance.step(START + 400 * 86400 * SECOND, trust_clock=False)
     assert len(plant.readings("x")) == 100
+
+
+def test_a_broken_page_stays_reported_and_the_rest_is_still_checked(sound, tmp_path):
+    (tmp_path / FILE).write_bytes(sound[0])
+    with Store(tmp_path, create=True) as store:
+        store.db.execute("UPDATE event SET value = 1")
+        [page] = store.db.execute("SELECT rootpage FROM sqlite_master WHERE name = 'rollup'").fetchone()
+    with (tmp_path / FILE).open("r+b") as file:
+        file.seek((page - 1) * PAGE_SIZE)
+        file.write(bytes(8))
+    with Store(tmp_path, create=True) as store:
+        for _ in range(2):
+            list(verification.check_in_steps(store))
+            assert {kind for kind, _ in store.listed_damage()} == {"structure", "event"}
+
+
+def test_a_clock_that_jumps_ahead_is_not_trusted_until_a_gateway_confirms_it(bench):
+    plant = bench(PLANT)
+    later = START + 400 * 86400 * SECOND
+    for told in START, later:
+        plant.take([], told, [Report("d", "health", b'{"boot": 1, "time": %d}' % told, told)])
+        assert plant.pipeline.live_state.clock_is_ahead(later) == (told == START)

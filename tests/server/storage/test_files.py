@@ -25,10 +25,11 @@ FROZEN = Path(__file__).parent / "version_1"
 PLANT = (FROZEN / "plant.toml").read_text()
 
 
-@pytest.fixture
-def frozen(tmp_path):
+@pytest.fixture(params=["version_1", "version_2"])
+def frozen(request, tmp_path):
     """It holds 0, 1, ... 11 V from START, as the first frames of boot 1."""
-    (tmp_path / FILE).write_bytes(gzip.decompress((FROZEN / f"{FILE}.gz").read_bytes()))
+    packed = FROZEN.with_name(request.param) / f"{FILE}.gz"
+    (tmp_path / FILE).write_bytes(gzip.decompress(packed.read_bytes()))
     return tmp_path
 
 
@@ -36,7 +37,7 @@ def rows(store, what):
     return list(csv.DictReader(io.StringIO("".join(export(store, what, histories(store))))))
 
 
-def test_a_store_of_version_1_opens_whole(frozen):
+def test_a_store_of_each_version_opens_whole(frozen):
     with Store(frozen) as store:
         assert store.db.execute("PRAGMA integrity_check").fetchone() == ("ok",)
         readings = rows(store, "readings")
@@ -54,7 +55,7 @@ def test_a_store_of_version_1_opens_whole(frozen):
             assert histories(store)["x"].rolled_up(ALWAYS, level).mean.tolist() == [5.5]
 
 
-def test_the_terms_of_version_1_get_their_origin(frozen):
+def test_the_terms_of_each_version_get_their_origin(frozen):
     with Store(frozen) as store:
         terms = {term for series in store.series().values() for term in series.terms}
     measured = {term.name for term in terms if term.origin is Origin.MEASURED}
@@ -62,7 +63,7 @@ def test_the_terms_of_version_1_get_their_origin(frozen):
     assert {term.origin for term in terms if term.name == "accuracy"} == {Origin.DECLARED}
 
 
-def test_a_store_of_version_1_is_served_on(frozen, bench):
+def test_a_store_of_each_version_is_served_on(frozen, bench):
     plant = bench(PLANT)
     plant.feed(range(12))  # these frames it has
     plant.take(Sampler(plant.plant.devices["d"], 2, START + 6 * SECOND).sample([12, 13, 14]))

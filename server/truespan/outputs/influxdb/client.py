@@ -15,6 +15,7 @@ import urllib3
 from .replies import CannotQuery, Reply, Unavailable
 from .settings import Influx
 
+_FIRST_WITH_V2_API = 1, 8
 _TIMEOUT = urllib3.Timeout(connect=5, read=30)
 _NETWORK_ERRORS = urllib3.exceptions.HTTPError, OSError, ValueError
 _CAUSES = {
@@ -89,12 +90,15 @@ class Client:
         try:
             [result] = response.json()["results"]
             if "error" in result and "database not found" not in result["error"]:
-                raise CannotQuery(f"it answers {self._masked(str(result['error']))}")
+                is_forbidden = re.search("authoriz|permission|not implemented", result["error"], re.I)
+                raise (CannotQuery if is_forbidden else Unavailable)(
+                    f"it answers {self._masked(str(result['error']))}"
+                )
             if any(series.get("partial") for series in result.get("series", ())):
                 raise Unavailable("it cuts its answer short; raise its max-row-limit")
             return list(result.get("series", ()))
         except (ValueError, KeyError, TypeError, AttributeError):
-            is_outage = response.status == 429 or response.status >= 502
+            is_outage = response.status == 429 or response.status >= 500
             raise (Unavailable if is_outage else CannotQuery)(f"it answers {self._reply(response)}") from None
 
     def _masked(self, text: str) -> str:
@@ -134,10 +138,10 @@ class Client:
 
     @property
     def _has_v2_api(self) -> bool:
-        return self._version is not None and self._version >= (1, 8)
+        return self._version is not None and self._version >= _FIRST_WITH_V2_API
 
     def _post(self, body: bytes) -> Reply:
-        if self.version() < (1, 8):
+        if self.version() < _FIRST_WITH_V2_API:
             return self._reply(self._request("POST", "/write", body, db=self._influx.bucket, precision="ns"))
         return self._post_to_v2_api(body)
 

@@ -41,7 +41,6 @@ class Feed:
         self._folder = folder
         self._site = site
         self._writer = Writer(influx)
-        self._replayed = feeds.Cursors()
         self._last_summary = -_SECONDS_BETWEEN_SUMMARIES
 
     @property
@@ -81,7 +80,6 @@ class Feed:
     def step(self, store: Store, *, finish: bool = False) -> bool:
         """Write the next batch, and return whether there was one. With `finish`, summaries do not wait."""
         cursors = feeds.load_cursors(store, self._name)
-        self._replayed = feeds.replayed_until(store)
         wrote = [
             self._write_events(store, cursors),
             self._write_gaps(store, cursors),
@@ -93,7 +91,9 @@ class Feed:
     def _write_events(self, store: Store, cursors: feeds.Cursors) -> bool:
         events = feeds.events_after(store, cursors.event, LINES_PER_REQUEST)
         if events:
-            self._write(store, pl.Series(lines.events(events)), cursors.event < self._replayed.event)
+            stretch = feeds.stretch_of(store, "event", events[0].id)
+            events = [each for each in events if each.id <= stretch.last_id]
+            self._write(store, pl.Series(lines.events(events)), stretch.is_replayed)
             cursors.event = events[-1].id
             self._save(store, cursors)
         return bool(events)
@@ -101,7 +101,9 @@ class Feed:
     def _write_gaps(self, store: Store, cursors: feeds.Cursors) -> bool:
         gaps = feeds.gaps_after(store, cursors.gap, LINES_PER_REQUEST)
         if gaps:
-            self._write(store, pl.Series(lines.gaps(gaps, self._site)), cursors.gap < self._replayed.gap)
+            stretch = feeds.stretch_of(store, "gap", gaps[0].id)
+            gaps = [each for each in gaps if each.id <= stretch.last_id]
+            self._write(store, pl.Series(lines.gaps(gaps, self._site)), stretch.is_replayed)
             cursors.gap = gaps[-1].id
             self._save(store, cursors)
         return bool(gaps)
@@ -110,7 +112,7 @@ class Feed:
         until = feeds.end_of_batch(store, cursors.readings, _READINGS_PER_STEP)
         if until == cursors.readings:
             return False
-        is_replayed = cursors.readings < self._replayed.readings
+        is_replayed = feeds.stretch_of(store, "readings", until).is_replayed
         self._write(store, _reading_lines(store, cursors.readings, until), is_replayed)
         cursors.readings = until
         self._save(store, cursors)
@@ -130,7 +132,8 @@ class Feed:
             return False
         try:
             written = self._summary_lines(store, cursors.summaries, cursors.summaries_until)
-            self._write(store, written, cursors.summaries < self._replayed.readings)
+            stretch = feeds.stretch_of(store, "readings", cursors.summaries_until)
+            self._write(store, written, stretch.is_replayed)
         except TooManyColumns:
             term_fields.give_up(store, self._name)
             raise

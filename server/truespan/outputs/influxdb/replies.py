@@ -73,7 +73,7 @@ class Reply(NamedTuple):
         if self.status in (400, 422) and _ABOUT_LIMITS.search(self.text):
             kind = TooManyColumns if _ABOUT_COLUMNS.search(self.text) else Unavailable
             raise kind(f"it answers {self} (it has reached one of its limits; raise that)")
-        # It may as well be about the bucket's name, or come from a port that wants TLS.
+        # A 400 or 422 refuses lines only if its text says so. It can also mean a wrong bucket or missing TLS.
         if self.status in (400, 422) and _ABOUT_LINES.search(self.text):
             raise Refused(str(self), self._dropped())
         advice = "that is not how InfluxDB takes data; check influxdb.url" if self.status < 400 else None

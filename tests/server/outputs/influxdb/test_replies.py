@@ -41,7 +41,8 @@ def mock():
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            self.reply(204, "", {"X-Influxdb-Version": server.version})
+            status = getattr(server, "query_status", 204) if self.path.startswith("/query") else 204
+            self.reply(status, "", {"X-Influxdb-Version": server.version})
 
         def do_POST(self):
             server.writes += 1
@@ -162,18 +163,19 @@ def test_several_requests_wait_for_one_flush_of_influxdb_3(bench, mock):
 
 def test_a_replay_that_may_not_ask_what_is_there_marks_its_points_instead(bench, mock):
     plant, written = bench(PLANT), []
+    plant.feed([0])
     feeds.begin_replay(plant.store, may_overwrite=False)
     plant.feed([1, 2])
     feeds.end_replay(plant.store)
-    mock.answer = lambda lines: written.extend(lines) or (204, "", {})
-    drained(plant, mock.url)
     plant.feed([3])
+    mock.answer = lambda lines: written.extend(lines) or (204, "", {})
+    mock.query_status = 500
+    with pytest.raises(Unavailable):
+        drained(plant, mock.url)
+    mock.query_status = 403
     drained(plant, mock.url)
-    assert [b",replayed=true" in line for line in written if line.startswith(b"reading")] == [
-        True,
-        True,
-        False,
-    ]
+    are_marked = [b",replayed=true" in line for line in written if line.startswith(b"reading")]
+    assert are_marked == [False, True, True, False]
 
 
 def test_a_batch_refused_whole_costs_few_requests(bench, mock):
