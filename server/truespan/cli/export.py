@@ -39,6 +39,8 @@ def command(
             with progress("checking", verification.count_blocks(store)) as advance:
                 for _ in verification.check_blocks(store):
                     advance(1)
+        if what in ("alarms", "gaps"):
+            list(verification.check_small_rows(store))
         for text in export(store, what, history_by_name):
             sys.stdout.buffer.write(text.encode())
         sys.stdout.buffer.flush()

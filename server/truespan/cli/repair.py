@@ -32,6 +32,8 @@ def command(data: DataOption = DEFAULT_DATA_FOLDER) -> None:
     print(f"Salvaged {counted(salvaged.readings, 'reading')} and {counted(salvaged.events, 'alarm event')}.")
     if salvaged.lost_blocks:
         print(f"Lost {counted(salvaged.lost_blocks, 'block')}. `truespan export gaps` gives the times.")
+    if salvaged.lost_events:
+        print(f"Lost {counted(salvaged.lost_events, 'alarm event')}.")
     if salvaged.unnamed_series:
         print(f"Lost the names of {salvaged.unnamed_series:,} series. They are now called unknown_N.")
     if repaired.is_cut_short or repaired.unreadable_rows:

@@ -128,13 +128,16 @@ class DeviceTracker:
             clock_ahead = 0 if health.log else self._frames_ahead.get(report.device, 0)
         else:
             clock_ahead = health.time - report.arrived
+        is_duplicated = not health.log and self._is_duplicated(report.device, health.boot, steady)
+        if is_duplicated and not state.is_duplicated:
+            log.warning("two devices send under the name %s", report.device)
         return DeviceState(
             online=True,
             health=msgspec.structs.replace(health, alarms=msgspec.UNSET),
             reported=report.arrived,
             crystal=crystal,
             reports_alarms=health.alarms is not msgspec.UNSET,
-            is_duplicated=not health.log and self._is_duplicated(report.device, health.boot, steady),
+            is_duplicated=is_duplicated,
             clock_ahead=clock_ahead,
             difference=state.difference,
         )

@@ -6,6 +6,8 @@ device has had stays in the store.
 
 from typing import NamedTuple
 
+import msgspec
+
 from truespan_device.config import Config
 from truespan_device.frames import FrameError
 
@@ -72,9 +74,10 @@ class Layouts:
         """Store a configuration that a device has announced. Raises FrameError if it is not valid."""
         try:
             config = Config(text)
+            msgspec.json.decode(text)  # Unlike the device's parser, this refuses half of a surrogate pair.
             channels_of(config, device, self._plant.channels)
-        except (ValueError, RecursionError) as error:
-            raise FrameError("corrupt", str(error)) from None
+        except (ValueError, RecursionError, msgspec.MsgspecError) as error:
+            raise FrameError("corrupt", str(error).encode(errors="replace").decode()) from None
         announced = (_SAVED_ANNOUNCED_BYTES.load(self._store, device) or 0) + _size(config)
         if announced > MAX_ANNOUNCED_BYTES:
             raise FrameError("corrupt", "it has announced too many configurations that are not the server's")

@@ -113,8 +113,10 @@ class Reconciler:
         reports = contents.receipt.health_reports
         active = self._active_by_device(batch.now) if reports else {}
         for device, health in reports.items():
-            if health.log or self._devices.states[device].is_duplicated:
+            if health.log:
                 continue
+            # Of two devices under one name, either may be the right one. So neither may clear an alarm.
+            may_clear = not self._devices.states[device].is_duplicated
             if health.alarms:
                 corrections = self._from_report(device, health, active.get(device, set()), batch.now)
             else:
@@ -122,7 +124,8 @@ class Reconciler:
             for correction in corrections:
                 channel = self._plant.channels.get(correction.subject)
                 is_own = channel is not None and channel.device == device
-                if is_own and alarm_exists(self._plant, correction.alarm, correction.subject):
+                is_allowed = is_own and (may_clear or correction.active)
+                if is_allowed and alarm_exists(self._plant, correction.alarm, correction.subject):
                     self._alarms.correct(correction)
 
     def _active_by_device(self, now: int) -> dict[str, set[tuple[str, str]]]:

@@ -5,6 +5,7 @@ channels with today's limits, and the rest of the difference is reported.
 """
 
 import json
+from typing import Any
 
 from truespan_device.config import Config
 
@@ -16,13 +17,17 @@ _MAX_NAMES = 5
 
 def sampling_difference(wanted: Config, running: Config) -> str | None:
     """Say how a device's sampling differs from what the plant file wants, or return None if it does not."""
-    planned = {channel.name: channel.sampling() for channel in wanted.channels}
-    sampled = {channel.name: channel.sampling() for channel in running.channels}
+    planned = {channel.name: channel for channel in wanted.channels}
+    sampled = {channel.name: channel for channel in running.channels}
+    in_both = [name for name in planned if name in sampled]
     names_by_difference = {
         "it does not sample": [name for name in planned if name not in sampled],
         "it still samples": [name for name in sampled if name not in planned],
         "it has another converter or scan for": [
-            name for name in planned if sampled.get(name, planned[name]) != planned[name]
+            name for name in in_both if sampled[name].sampling() != planned[name].sampling()
+        ],
+        "its source has another unit for": [
+            name for name in in_both if _signal_unit(sampled[name].scale) != _signal_unit(planned[name].scale)
         ],
     }
     differences = [f"{what} {_listed(names)}" for what, names in names_by_difference.items() if names]
@@ -41,11 +46,17 @@ def fitted_config(device: Device, running: Config) -> Config:
         if not as_sampled.described:
             continue  # It keeps its old limits, since they may drive a board's pins.
         channel = planned[as_sampled.name]
-        if channel.adc != as_sampled.adc:
-            channel = as_sampled
         old_scale = table["channels"][position]["scale"]
+        signal_unit = channel.curve.unit if channel.curve else channel.unit
+        if channel.adc != as_sampled.adc or signal_unit != _signal_unit(old_scale):
+            channel = as_sampled
         table["channels"][position] = compile_channel(channel, running.period, old_scale.get("offset", 0))
     return config_from_table(table)
+
+
+def _signal_unit(scale: dict[str, Any]) -> str:
+    """Return the unit in which a channel's source gives its numbers."""
+    return str((scale.get("curve") or scale)["unit"])
 
 
 def _listed(names: list[str]) -> str:

@@ -42,6 +42,7 @@ class Salvaged(NamedTuple):
     events: int
     lost_blocks: int  # of those that are known to have been there
     unnamed_series: int
+    lost_events: int
 
 
 class Salvage:
@@ -61,6 +62,7 @@ class Salvage:
             for row in file.rows_of_page(number):
                 self._take(row)
             advance(1)
+        [events_found] = self._db.execute("SELECT count(*) FROM event").fetchone()
         self._drop_unsound_rows()
         unnamed_series = self._complete_series()
         self._drop_joined_parts()
@@ -69,7 +71,7 @@ class Salvage:
         self._rebuild_rollups()
         query = "SELECT total(count), (SELECT count(*) FROM event) FROM block"
         readings, events = self._db.execute(query).fetchone()
-        return Salvaged(int(readings), events, lost_blocks, unnamed_series)
+        return Salvaged(int(readings), events, lost_blocks, unnamed_series, events_found - events)
 
     def _take(self, row: Row) -> None:
         shape = "".join(_LETTERS[type(field)] for field in row.fields)

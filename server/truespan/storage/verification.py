@@ -26,7 +26,7 @@ def check_in_steps(store: Store) -> Iterator[None]:
     """
     listed_before = store.listed_damage()
     store.damage_found.clear()
-    for check in check_blocks, _check_pages, _check_small_rows:
+    for check in check_blocks, _check_pages, check_small_rows:
         try:
             yield from check(store)
         except StoreError as error:
@@ -42,7 +42,8 @@ def _check_pages(store: Store) -> Iterator[None]:
         yield
 
 
-def _check_small_rows(store: Store) -> Iterator[None]:
+def check_small_rows(store: Store) -> Iterator[None]:
+    """Check the series, events, gaps and saved states, yielding after each few."""
     for table in "series", "event", "gap":
         for first in range(0, _last_id(store, table) + 1, _ROWS_PER_STEP):
             _check_rows(store, table, "id", f"id >= {first} AND id < {first + _ROWS_PER_STEP}")

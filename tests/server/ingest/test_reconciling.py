@@ -1,6 +1,8 @@
 """The server's alarms follow the states that a device reports, or that its samples show."""
 
 import json
+import re
+import zlib
 
 import pytest
 
@@ -64,6 +66,34 @@ def test_a_device_does_not_clear_the_alarm_of_a_channel_that_it_does_not_sample_
     report = health(old, alarms=old.core.alarm_states())._replace(device="e")
     plant.take([], old.time, [report])
     assert plant.events("x") == [("hi", "raised")]
+
+
+def test_a_second_device_under_the_same_name_does_not_keep_an_alarm_cleared(bench):
+    plant = bench(PLANT)
+    twin = Sampler(plant.plant.devices["d"], 2, START)
+    for _ in range(4):
+        for device, value in (plant.devices["d"], 170), (twin, 100):
+            messages = device.sample([value] * 10)
+            plant.take(messages, device.time, [health(device, alarms=device.core.alarm_states())])
+    assert plant.events("x") == [("hi", "raised"), ("hi", "cleared"), ("hi", "raised")]
+
+
+def test_a_device_whose_source_has_the_old_unit_is_not_given_the_new_one(bench):
+    plant = bench(PLANT)
+    old = plant.devices["d"]
+    plant.feed([170] * 10)
+    plant = bench(re.sub(r'unit = "\w+"', 'unit = "kV"', PLANT))
+    plant.take([], old.time, [health(old, alarms=old.core.alarm_states())])
+    assert plant.pipeline.device_configs["d"].text == old.config.text
+    assert "another unit for x" in plant.pipeline.live_state.device_problems()["devices"]
+
+
+@pytest.mark.parametrize("key", [b'"name":"', b'"unit":"', b'"alarm":"'])
+def test_an_announcement_that_is_not_unicode_is_set_aside(bench, key):
+    plant = bench(PLANT)
+    text = plant.devices["d"].config.text.replace(key, key + rb"\ud800")
+    plant.take([("d", frames.Writer(5).write(frames.CONFIG, zlib.crc32(text), 0, 0, 0, [text]))])
+    assert plant.pipeline.counts["corrupt"] == 1
 
 
 def test_a_report_that_an_event_has_overtaken_changes_nothing(bench):

@@ -177,6 +177,14 @@ def test_a_small_row_that_has_changed_is_left_out_and_reported(sound, tmp_path, 
         assert table in verification.find_damage(store, lambda _: None)
 
 
+def test_damaged_events_are_named_by_an_export_and_counted_by_a_repair(sound, tmp_path):
+    (tmp_path / FILE).write_bytes(sound[0])
+    with Store(tmp_path, create=True) as store:
+        store.db.execute("UPDATE event SET value = 1 WHERE id <= 3")
+    assert "event × 3" in truespan("export", "alarms", "--data", tmp_path).stderr
+    assert "Lost 3 alarm events" in truespan("repair", "--data", tmp_path).stdout
+
+
 def test_a_damaged_series_is_read_from_its_index(sound, tmp_path):
     original, expected = sound
     (tmp_path / FILE).write_bytes(original.replace(b'"channel":"x"', b'"channel":"y"', 1))
