@@ -8,20 +8,21 @@ import struct
 from array import array
 
 from . import frames
-from .config import ALARMS, SENSOR
+from .config import ALARMS, MAX_WINDOW_SAMPLES, SENSOR
 from .limits import Limit
 from .losses import LossCounter
 from .stuck import StuckDetector
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
     from typing import Any
 
     from .config import Channel, Config
 
 _MIN_SUMMARY_SAMPLES = 32  # a shorter window is hardly larger than its summary would be
 _EVENTS_PER_FRAME = 128
+_NO_SUMMARY = (0, 0.0, 0.0, 0.0, 0.0)  # as frames.SUMMARY
 _BASE_32 = "0123456789abcdefghijklmnopqrstuv"
 
 
@@ -39,11 +40,12 @@ class Even:
 class _ChannelState:
     """What the core keeps for one channel: its open window, its Allan sums and its alarms."""
 
-    def __init__(self, channel: "Channel", config: "Config", kernel: "Any") -> None:
+    def __init__(self, channel: "Channel", config: "Config", kernel: "Any", scans: int) -> None:
         self.kernel = kernel
         self.channel = channel
-        size = struct.calcsize(config.typecode) * config.window
-        self.window: Any = memoryview(array(config.typecode, bytearray(size)))
+        size = struct.calcsize(config.typecode) * scans
+        self.buffer: Any = memoryview(array(config.typecode, bytearray(size)))
+        self.summary = _NO_SUMMARY  # of the open window's samples that have left the buffer
         self.allan = kernel.Octaves(config.octaves, channel.bits)
         self.limits = [Limit(alarm, kernel) for alarm in channel.alarms]
         self.stuck = StuckDetector(channel, kernel)
@@ -66,23 +68,26 @@ class _ChannelState:
             start = find(samples, end, stop, low, high, True) if end < stop else stop
         return runs
 
-    def check(self, samples: "Any", times: "Any", start: int, stop: int) -> "list[tuple[int, int, int]]":
+    def check(self, samples: "Any", times: "Any", start: int, stop: int) -> "Sequence[tuple[int, int, int]]":
         """Return the block's alarm changes, as (index of the sample, alarm number, change)."""
         if not self.limits:
-            return []
+            return ()
         # Nearly every block lies inside the safe band, and one pass shows that.
         all_safe = self.kernel.find(samples, start, stop, self.safe_low, self.safe_high, False) == stop
+        stuck_runs = self.stuck.runs(samples, start, stop)
+        if all_safe and self.losses.count:
+            self.losses.end_run()
+        is_calm = all_safe and not stuck_runs
+        if is_calm and self._is_idle():
+            return ()
+
         good_runs = [(start, stop)] if all_safe else self.good_runs(samples, start, stop)
         changes = []
         for limit in self.limits:
-            is_sensor = limit.alarm.number == SENSOR
-            may_be_stuck = is_sensor and self.channel.stuck
-            if all_safe and is_sensor and self.losses.count:
-                self.losses.end_run()
-            if all_safe and limit.is_idle() and not may_be_stuck:
+            if is_calm and limit.is_idle():
                 continue
-            if is_sensor:
-                limit_changes = self._check_sensor(limit, samples, times, start, stop)
+            if limit.alarm.number == SENSOR:
+                limit_changes = self._check_sensor(limit, samples, times, start, stop, stuck_runs)
             else:
                 limit_changes = []
                 for first, end in good_runs:
@@ -91,12 +96,24 @@ class _ChannelState:
                 changes.append((index, limit.alarm.number, change))
         return changes
 
+    def _is_idle(self) -> bool:
+        for limit in self.limits:  # noqa: SIM110 (a generator would allocate)
+            if not limit.is_idle():
+                return False
+        return True
+
     def _check_sensor(
-        self, limit: Limit, samples: "Any", times: "Any", start: int, stop: int
+        self,
+        limit: Limit,
+        samples: "Any",
+        times: "Any",
+        start: int,
+        stop: int,
+        stuck_runs: "Sequence[tuple[int, int]]",
     ) -> "list[tuple[int, int]]":
         """Check the sensor alarm. Unlike a process limit, it sees bad samples, and stuck ones raise it."""
         changes = []
-        for first, end in self.stuck.runs(samples, start, stop):
+        for first, end in stuck_runs:
             self.status |= frames.STUCK
             changes += self._check_moving(limit, samples, times, start, first)
             self.losses.end_run()
@@ -115,30 +132,33 @@ class _ChannelState:
             changes += limit.check(samples, times, first, end)
         return changes
 
-    def close_window(self, count: int, summarise: bool) -> bytes:
-        """Add the window's `count` samples to the Allan sums. Return its packed summary, if wanted."""
-        runs = self.good_runs(self.window, 0, count)
+    def empty_buffer(self, count: int, summarise: bool) -> None:
+        """Add the buffer's `count` samples to the Allan sums, and if wanted to the summary."""
+        runs = self.good_runs(self.buffer, 0, count)
         # No term of the sums may span a bad sample, so they restart after each one.
         for start, stop in runs:
             if start:
                 self.allan.restart()
-            self.allan.feed(self.window, start, stop)
-        ends_bad = not runs or runs[-1][1] < count
+            self.allan.feed(self.buffer, start, stop)
+            if summarise:
+                self._add_to_summary(start, stop)
+        ends_bad = count and (not runs or runs[-1][1] < count)
         if ends_bad:
             self.allan.restart()
-        return self._summary(runs) if summarise else b""
 
-    def _summary(self, runs: "list[tuple[int, int]]") -> bytes:
-        good = 0
-        minimum = maximum = mean = last = 0.0
-        for start, stop in runs:
-            run_minimum, run_maximum, run_mean = self.kernel.min_max_mean(self.window, start, stop)
-            minimum = min(minimum, run_minimum) if good else run_minimum
-            maximum = max(maximum, run_maximum) if good else run_maximum
-            good += stop - start
-            mean += (run_mean - mean) * ((stop - start) / good)
-            last = self.window[stop - 1]
-        return struct.pack(frames.SUMMARY, good, minimum, maximum, mean, last)
+    def take_summary(self) -> bytes:
+        packed = struct.pack(frames.SUMMARY, *self.summary)
+        self.summary = _NO_SUMMARY
+        return packed
+
+    def _add_to_summary(self, start: int, stop: int) -> None:
+        good, minimum, maximum, mean, _ = self.summary
+        run_minimum, run_maximum, run_mean = self.kernel.min_max_mean(self.buffer, start, stop)
+        minimum = min(minimum, run_minimum) if good else run_minimum
+        maximum = max(maximum, run_maximum) if good else run_maximum
+        good += stop - start
+        mean += (run_mean - mean) * ((stop - start) / good)
+        self.summary = good, minimum, maximum, mean, self.buffer[stop - 1]
 
 
 class Core:
@@ -146,15 +166,27 @@ class Core:
 
     `kernel` is one of the `kernel_*` modules. The first frame is `announcement`, which holds the
     configuration. A link sends it again whenever the server may not have it.
+
+    A device that sends only summaries holds at most `max_buffered` scans, however long its window is.
     """
 
     def __init__(
-        self, config: "Config", kernel: "Any", writer: frames.Writer, emit: "Callable[[bytes], None]"
+        self,
+        config: "Config",
+        kernel: "Any",
+        writer: frames.Writer,
+        emit: "Callable[[bytes], None]",
+        max_buffered: int = MAX_WINDOW_SAMPLES,
     ) -> None:
         self.config = config
         self.writer = writer
         self.emit = emit
-        self.states = [_ChannelState(channel, config, kernel) for channel in config.channels]
+        self.buffer_scans = min(config.window, max_buffered) if config.summaries else config.window
+        self.states = [
+            _ChannelState(channel, config, kernel, self.buffer_scans) for channel in config.channels
+        ]
+        self.buffered = 0  # scans
+        self.has_raised = False  # whether any alarm has been raised
         # The open window: its number of scans, and the times of its first and last.
         self.count = 0
         self.start = 0
@@ -208,19 +240,26 @@ class Core:
         if evenly_spaced != (self.times is None):
             self.flush()  # a window has a time for every sample or for none
         while start < stop:
-            end = min(stop, start + self.config.window - self.count)
+            end = min(
+                stop, start + self.config.window - self.count, start + self.buffer_scans - self.buffered
+            )
             self._check_alarms(columns, times, start, end)
             if not self.count:
                 self.start = times[start]
                 self.times = None if evenly_spaced else []
             if self.times is not None:
                 self.times.extend(times[start:end])
-            for state, column in zip(self.states, columns):
-                state.window[self.count : self.count + end - start] = column[start:end]
+            for number in range(len(self.states)):
+                self.states[number].buffer[self.buffered : self.buffered + end - start] = columns[number][
+                    start:end
+                ]
+            self.buffered += end - start
             self.count += end - start
             self.end = times[end - 1]
             if self.count == self.config.window:
                 self.flush()
+            elif self.buffered == self.buffer_scans:
+                self._empty_buffers(summarise=True)
             start = end
 
     def gap(self, start: int, end: int, cause: int) -> None:
@@ -241,32 +280,47 @@ class Core:
         self.count = 0
         config = self.config
         summarise = config.summaries or count >= _MIN_SUMMARY_SAMPLES
-        summaries = [state.close_window(count, summarise) for state in self.states]
-        allan = [state.allan.take() for state in self.states]
-        status = bytes(state.status for state in self.states)
+        self._empty_buffers(summarise)
+        summaries = []
+        allan = []
+        status = bytearray()
         for state in self.states:
+            if summarise:
+                summaries.append(state.take_summary())
+            allan.append(state.allan.take())
+            status.append(state.status)
             state.status = 0
-        parts = frames.window_head(count, config.typecode, status, allan) + summaries
+        parts = frames.window_head(count, config.typecode, bytes(status), allan) + summaries
         flags = frames.HAS_SUMMARY if summarise else 0
         if not config.summaries:
             flags |= frames.HAS_SAMPLES
             if self.times and count > 1:
                 flags |= frames.HAS_TIMES
                 parts.append(bytes(array("q", self.times)))
-            parts += [bytes(state.window[:count]) for state in self.states]
+            parts += [bytes(state.buffer[:count]) for state in self.states]
         self._write(frames.WINDOW, flags, self.start, self.end, parts)
+
+    def _empty_buffers(self, summarise: bool) -> None:
+        for state in self.states:
+            state.empty_buffer(self.buffered, summarise)
+        self.buffered = 0
 
     def _check_alarms(self, columns: "list[Any]", times: "Any", start: int, stop: int) -> None:
         """Emit the block's alarm changes, in the order of their samples."""
-        changes = sorted(
-            (index, channel, alarm, change)
-            for channel, state in enumerate(self.states)
-            for index, alarm, change in state.check(columns[channel], times, start, stop)
+        changes: list[tuple[int, int, int, int]] | None = (
+            None  # An empty list would be garbage in each block.
         )
-        events = [
-            (times[index], channel, alarm, change, columns[channel][index])
-            for index, channel, alarm, change in changes
-        ]
+        for channel in range(len(self.states)):
+            for index, alarm, change in self.states[channel].check(columns[channel], times, start, stop):
+                changes = changes or []
+                changes.append((index, channel, alarm, change))
+        if not changes:
+            return
+        changes.sort()
+        events = []
+        for index, channel, alarm, change in changes:
+            events.append((times[index], channel, alarm, change, columns[channel][index]))
+            self.has_raised |= change == frames.RAISED
         for first in range(0, len(events), _EVENTS_PER_FRAME):
             body = frames.pack_events(events[first : first + _EVENTS_PER_FRAME])
             self._write(frames.EVENTS, 0, times[start], times[stop - 1], body)

@@ -5,6 +5,7 @@ or more frames end to end. docs/protocol.md gives the layout byte by byte.
 """
 
 import struct
+from array import array
 from binascii import crc32
 
 TYPE_CHECKING = False
@@ -71,6 +72,8 @@ class Frame:
     start, end: the span of time that the frame covers.
     """
 
+    body = memoryview(b"")
+
     def __init__(
         self, kind: int, boot: int, number: int, config: int, flags: int, start: int, end: int
     ) -> None:
@@ -81,18 +84,18 @@ class Frame:
         self.flags = flags
         self.start = start
         self.end = end
-        self.body = memoryview(b"")
 
     def encode(self, parts: "list[Any]") -> bytes:
         """Return a frame with this header, and a body made of `parts`: bytes objects, or views of bytes."""
-        length = _HEADER_SIZE + sum(len(part) for part in parts) + _CRC_SIZE
+        length = _HEADER_SIZE + sum(map(len, parts)) + _CRC_SIZE
         fields = (self.boot, self.number, self.config, self.flags, self.start, self.end)
-        header = struct.pack(_HEADER, MAGIC, VERSION, self.kind, length, *fields)
-        parts = [header] + [bytes(part) for part in parts]
+        pieces = [struct.pack(_HEADER, MAGIC, VERSION, self.kind, length, *fields)]
+        pieces.extend(map(bytes, parts))
         checksum = 0
-        for part in parts:
-            checksum = crc32(part, checksum)
-        return b"".join(parts + [struct.pack("<I", checksum)])
+        for piece in pieces:
+            checksum = crc32(piece, checksum)
+        pieces.append(struct.pack("<I", checksum))
+        return b"".join(pieces)
 
 
 def decode(message: bytes) -> "Iterator[Frame]":
@@ -173,13 +176,17 @@ def window_head(
                 octaves = octave
                 break
     # A kernel squares differences of sums of m = 2^octave samples. The frame has those of means: / m^2.
-    squares = [sums[octave] / (1 << (2 * octave)) for sums, _ in allan for octave in range(octaves)]
-    terms = [term_count for _, counts in allan for term_count in counts[:octaves]]
+    squares = array("d")
+    terms = array("I")
+    for sums, counts in allan:
+        for octave in range(octaves):
+            squares.append(sums[octave] / (1 << (2 * octave)))
+            terms.append(counts[octave])
     return [
         struct.pack(_SHAPE, count, len(allan), octaves, ord(typecode)),
         status,
-        struct.pack(f"<{len(squares)}d", *squares),
-        struct.pack(f"<{len(terms)}I", *terms),
+        bytes(squares),
+        bytes(terms),
     ]
 
 

@@ -29,18 +29,20 @@ NAME = "viper"
 _ABOVE_CODES = 1 << 29  # larger than any code, and still small enough for a word
 _SUM_BITS = 30  # the most that a sum of samples may have: its square is then two limbs by two
 _results = array("i", [0] * 3)
-_cached_samples: "Any" = None  # the last array that `_code_size` measured
-_cached_size = 0
+_SAMPLES_PER_CALL = 16  # A soft timer cannot interrupt machine code, so that must return often.
+_MAX_MEASURED = 128
+_measured: "dict[int, tuple[Any, int]]" = {}  # arrays with the sizes of their items, by their ids
 
 
 def _code_size(samples: "Any") -> int:
     """Return the bytes of a code, or 0 if the samples are floats."""
-    global _cached_samples, _cached_size
-    # Few ports have `itemsize`. Measuring makes garbage, and the same samples come many times in a row.
-    if samples is not _cached_samples:
-        _cached_size = len(bytes(samples[:1]))
-        _cached_samples = samples
-    return _cached_size if _cached_size <= 4 else 0
+    # Few ports have `itemsize`. Measuring makes garbage, and the same arrays come again and again.
+    if id(samples) not in _measured:
+        if len(_measured) >= _MAX_MEASURED:
+            _measured.clear()
+        _measured[id(samples)] = samples, len(bytes(samples[:1]))
+    size = _measured[id(samples)][1]
+    return size if size <= 4 else 0
 
 
 @micropython.viper
@@ -188,6 +190,7 @@ class Octaves(kernel_plain.Octaves):
     """
 
     def __init__(self, octaves: int, bits: int) -> None:
+        _measured.clear()  # The arrays of an earlier configuration must be freed.
         self.viper_levels = min(octaves - 2, _SUM_BITS - 1 - bits) if bits else 0
         self.rings = array("i", [0] * (9 * self.viper_levels + 1))
         self.totals = array("i", [0] * (5 * (self.viper_levels + 2)))
@@ -195,6 +198,7 @@ class Octaves(kernel_plain.Octaves):
 
     def restart(self) -> None:
         super().restart()
+        self.recent[: self.viper_levels] = [None] * self.viper_levels  # Those levels are in `rings`.
         for level in range(self.viper_levels):
             self.rings[9 * level + 8] = 0
 
@@ -203,10 +207,12 @@ class Octaves(kernel_plain.Octaves):
         if not size or not self.viper_levels:
             super().feed(samples, start, stop)
             return
-        while True:
-            start = _cascade(samples, size, start, stop, self.viper_levels, self.rings, self.totals) + 1
-            if start > stop:
-                return
+        while start < stop:
+            end = min(stop, start + _SAMPLES_PER_CALL)
+            start = _cascade(samples, size, start, end, self.viper_levels, self.rings, self.totals)
+            if start == end:
+                continue
+            start += 1
             if self.last is not None:
                 self.push(self.viper_levels, self.rings[-1] - self.last)
             self.last = self.rings[-1]
@@ -216,8 +222,10 @@ class Octaves(kernel_plain.Octaves):
         for octave in range(self.viper_levels + 2):
             base = 5 * octave
             if words[base + 4]:
-                upper = (words[base + 3] << 30) + words[base + 2]
-                self.sums[octave] += (upper << 30) + (words[base + 1] << 15) + words[base]
+                total = (words[base + 1] << 15) + words[base]
+                if words[base + 2] or words[base + 3]:  # Only then is it a long integer, which allocates.
+                    total += ((words[base + 3] << 30) + words[base + 2]) << 30
+                self.sums[octave] += total
                 self.counts[octave] += words[base + 4]
                 words[base] = words[base + 1] = words[base + 2] = words[base + 3] = words[base + 4] = 0
         return super().take()

@@ -216,6 +216,10 @@ class Outbox:
                 self._spill(batch)
         self._make_room(self.memory)
 
+    def may_have_message(self, now: int) -> bool:
+        """Return False if `next_message` would give nothing. It is much cheaper, for a board that polls."""
+        return any(self.queues) or any(self.unpacked) or self.is_overdue(now)
+
     def next_message(self, now: int) -> "bytes | None":
         """Return the message to publish now, or None.
 
@@ -285,8 +289,13 @@ class Outbox:
     def _pack(self, queue: int) -> None:
         """Make a batch of the queue's unpacked frames, if there are any."""
         unpacked = self.unpacked[queue]
-        if unpacked:
-            self._add_batch(queue, unpacked[0] if len(unpacked) == 1 else b"".join(unpacked))
+        try:
+            batches = [b"".join(unpacked)] if len(unpacked) > 1 else unpacked
+        except MemoryError:  # A board's heap may have no stretch so long.
+            batches = unpacked
+        for data in batches:
+            self._add_batch(queue, data)
+        if batches:
             self.unpacked[queue] = []
             self.unpacked_size[queue] = 0
 

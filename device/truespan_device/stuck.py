@@ -4,6 +4,7 @@ from .config import MAX_STUCK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
     from typing import Any
 
     from .config import Channel
@@ -23,15 +24,18 @@ class StuckDetector:
         self.value: Any = None
         self.count = 0
 
-    def runs(self, samples: "Any", start: int, stop: int) -> "list[tuple[int, int]]":
+    def runs(self, samples: "Any", start: int, stop: int) -> "Sequence[tuple[int, int]]":
         """Return (start, stop) of each run of stuck samples in a block that continues the one before."""
-        runs = []
+        runs: list[tuple[int, int]] | None = (
+            None  # There is nearly never one, and an empty list would be garbage.
+        )
         while self.threshold and start < stop:
             value = samples[start]
             earlier = self.count if value == self.value else 0
             end = self.find(samples, start + 1, stop, value, value, False)
             first_stuck = start + max(0, self.threshold - 1 - earlier)
             if first_stuck < end and self.valid[0] <= value <= self.valid[1]:
+                runs = runs or []
                 runs.append((first_stuck, end))
             self.value = value
             self.count = min(earlier + end - start, MAX_STUCK)
@@ -43,4 +47,4 @@ class StuckDetector:
             start = min(end + self.threshold, stop) - 1
             while start > end and samples[start - 1] == samples[start]:
                 start -= 1
-        return runs
+        return runs or ()

@@ -23,10 +23,14 @@ from truespan.boards.ports import PORTS
 
 HERE = Path(__file__).parent
 HEAP_BYTES = 174_000  # what a Pico W has free
+_HEAP_END = 0x20040000
+_HEAP_START = _HEAP_END - 188_416  # with room for the heap's tables and the stand-ins
 _FLASH_BYTES = 2 << 20
 _SECTOR_BYTES = 4096
 _STEP_SECONDS = 0.01  # between two exchanges with the broker
-_ANSWER_SECONDS = 0.02  # of real time, for which the emulator waits for the broker after it has sent something
+_ANSWER_SECONDS = (
+    0.02  # of real time, for which the emulator waits for the broker after it has sent something
+)
 
 
 @functools.cache
@@ -41,7 +45,20 @@ def micropython(timers):
 
 def _file_system(flash, **options):
     sectors = 212 if b"Raspberry Pi Pico W" in flash else 352
-    return LittleFS(block_size=_SECTOR_BYTES, block_count=sectors, prog_size=256, disk_version=0x20000, **options)
+    return LittleFS(
+        block_size=_SECTOR_BYTES, block_count=sectors, prog_size=256, disk_version=0x20000, **options
+    )
+
+
+def _shrink_heap(flash):
+    """Move the heap's start to about where a Pico W has it, if the two addresses of `gc_init` can be found.
+
+    The stand-ins fill what remains too much. If they had to fill it all, each collection would take longer.
+    """
+    words = memoryview(flash).cast("I")
+    for index in range(len(words) // 4):
+        if words[index] == _HEAP_END and 0x20002000 < words[index - 1] < _HEAP_START:
+            words[index - 1] = _HEAP_START
 
 
 def write_flash(path, uf2, built, *, is_metered=False):
@@ -49,6 +66,7 @@ def write_flash(path, uf2, built, *, is_metered=False):
     flash = bytearray(b"\xff" * _FLASH_BYTES)
     for address, size, data in struct.iter_unpack("<12xII12x476s4x", uf2.read_bytes()):
         flash[address - 0x10000000 : address - 0x10000000 + size] = data[:size]
+    _shrink_heap(flash)
     files = {each.relative_to(built): each.read_bytes() for each in built.rglob("*") if each.is_file()}
     source = (HERE / "on_board/stand_ins.py").read_text()
     files[Path("stand_ins.mpy")] = compile_module("stand_ins.py", source, PORTS["rp2"])

@@ -1,10 +1,14 @@
-"""Output pins that follow alarms. They work with no broker and no server."""
+"""Output pins that follow alarms. They work with no broker and no server.
+
+The timer's callback drives a pin from the samples, through a `Trip` for each alarm. The main loop adds what
+only the core knows, such as that a sensor is stuck.
+"""
 
 import os
 
-from .. import frames
-from ..config import ALARMS
+from ..config import ALARMS, SENSOR
 from ..files import make_folder
+from .trips import MAX_DELAY_SCANS, Trip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,6 +16,7 @@ if TYPE_CHECKING:
 
     from ..config import Config
     from ..core import Core
+    from .sampler import Sampler
 
 
 class _FilePin:
@@ -36,7 +41,9 @@ class _Output:
         self.alarms: list[tuple[int, str]] = []  # (channel number, alarm name)
         self.idle_level = int(active_low)
         self.level = self.idle_level
-        self.was_raised = False  # whether one of the alarms was raised since the last update
+        self.trips: list[Trip] = []
+        self.alarms_of_core: list[tuple[int, str]] = []  # those that the trips do not wholly follow
+        self.is_held = False  # whether one of those is active
         if port == "unix":
             self.pin: Any = _FilePin(folder + "/state", number, self.idle_level)
         else:
@@ -44,6 +51,20 @@ class _Output:
 
             # The level is set together with the mode, or a relay would click.
             self.pin = Pin(number, Pin.OUT, value=self.idle_level)
+
+    def drive(self) -> None:
+        """Set the pin. The callback may interrupt this and change a trip, so it repeats until all agree."""
+        while True:
+            is_active = self.is_held
+            for trip in self.trips:
+                is_active |= trip.active
+            level = self.idle_level ^ is_active
+            if level == self.level:
+                return
+            self.level = level
+            self.pin.value(level)
+            if self.level != level:  # The callback has set the pin meanwhile, and this has undone that.
+                self.level = -1
 
 
 class AlarmPins:
@@ -64,22 +85,35 @@ class AlarmPins:
             outputs[pin].alarms += [(names.index(channel), alarm) for alarm in entry["alarms"]]
         self.outputs = list(outputs.values())
 
-    def on_frame(self, encoded: bytes) -> None:
-        """Note the alarms that a frame raises. One that clears before `update` then still gives a pulse."""
-        if not self.outputs or encoded[frames.KIND_OFFSET] != frames.EVENTS:
-            return
-        for frame in frames.decode(encoded):
-            for _, channel, alarm, change, _ in frames.unpack_events(frame):
-                for output in self.outputs:
-                    if change == frames.RAISED and (channel, ALARMS[alarm]) in output.alarms:
-                        output.was_raised = True
+    def follow(self, core: "Core", sampler: "Sampler") -> None:
+        """Give the sampler a trip for each alarm, with this core's limits and beginning in its state."""
+        all_trips = []
+        for output in self.outputs:
+            trips = []
+            alarms_of_core = []
+            for number, name in output.alarms:
+                channel = core.config.channels[number]
+                for alarm in [each for each in channel.alarms if ALARMS[each.number] == name]:
+                    trip = Trip(alarm, channel, sampler.ring.columns[number], sampler.period, output.drive)
+                    trip.active = core.active(number, name)
+                    can_follow = (
+                        not sampler.inputs[number].needs_finish and max(trip.delays) < MAX_DELAY_SCANS
+                    )
+                    if can_follow:
+                        trips.append(trip)
+                    if alarm.number == SENSOR or not can_follow:
+                        alarms_of_core.append((number, name))
+            output.alarms_of_core = alarms_of_core
+            output.trips = trips
+            all_trips += trips
+        sampler.scanner.trips = all_trips
+        self.update(core)
 
     def update(self, core: "Core") -> None:
-        """Set the pins from the core's alarms. Call this after each drain."""
+        """Add the core's alarms to the pins. Call this after each drain."""
         for output in self.outputs:
-            active = output.was_raised or any(core.active(channel, alarm) for channel, alarm in output.alarms)
-            output.was_raised = False
-            level = output.idle_level ^ active
-            if level != output.level:
-                output.pin.value(level)
-                output.level = level
+            is_held = False
+            for channel, alarm in output.alarms_of_core:
+                is_held |= core.active(channel, alarm)
+            output.is_held = is_held
+            output.drive()

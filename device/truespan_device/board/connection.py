@@ -1,4 +1,11 @@
-"""One TCP or TLS connection to an MQTT broker, on asyncio's streams. The caller sets the timeouts."""
+"""One TCP or TLS connection to an MQTT broker, which never blocks. The caller sets the timeouts.
+
+On an RP2, a send blocks for up to 10 s when lwIP has no memory left, even on a socket that must not block.
+That happens when several small sends lie unacknowledged. So each message is followed by a PINGREQ, whose
+answer proves that all before it has left lwIP. The caller publishes only while `unconfirmed_bytes` is 0.
+"""
+
+# mypy: disable-error-code="attr-defined"
 
 import asyncio
 import errno
@@ -11,7 +18,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_CHUNK_BYTES = 1024  # a stream copies what it cannot write at once, so it is given little at a time
+POLL_MS = 20
+_SEND_BYTES = 1400  # with MQTT's and TLS's headers, two of lwIP's segments
+_RECEIVE_BYTES = 96  # enough for an acknowledgement
 
 
 def tls_context(authority: bytes) -> "Any":
@@ -33,7 +42,8 @@ class Connection:
     def __init__(self, max_packet_bytes: int) -> None:
         self.parser = mqtt.Parser(max_packet_bytes)
         self.socket: Any = None
-        self.stream: Any = None
+        self.poller: Any = None
+        self.unconfirmed_bytes = 0
 
     async def open(self, address: "Any", tls: "Any", host: str) -> None:
         """Connect to `address`, a row of `getaddrinfo`. With `tls`, the certificate must name `host`."""
@@ -47,32 +57,46 @@ class Connection:
         poller = select.poll()
         poller.register(self.socket, select.POLLOUT)
         while not poller.poll(0):
-            await asyncio.sleep(0.02)
+            await asyncio.sleep_ms(POLL_MS)
         if tls:
             self.socket = tls.wrap_socket(self.socket, server_hostname=host, do_handshake_on_connect=False)
             self.socket.setblocking(False)
-        self.stream = asyncio.StreamReader(self.socket)  # in MicroPython it writes too
+        self.poller = select.poll()
+        self.poller.register(self.socket, select.POLLIN)
 
     async def send(self, data: bytes) -> None:
-        for offset in range(0, len(data), _CHUNK_BYTES):
-            self.stream.write(data[offset : offset + _CHUNK_BYTES])
-            await self.stream.drain()
+        while data:
+            count = self.socket.write(data) or 0
+            data = data[count:]
+            await asyncio.sleep_ms(POLL_MS if data else 0)
 
     async def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        header = mqtt.publish_header(topic, len(payload), retain)
-        if len(payload) < _CHUNK_BYTES:
-            # Sent in two parts, a short message would wait for TCP's delayed acknowledgement.
-            await self.send(header + payload)
-        else:
-            await self.send(header)
-            await self.send(payload)
+        """Send a message and a PINGREQ. Short parts are joined, or they would wait for TCP's delayed ACK."""
+        self.unconfirmed_bytes = len(payload)
+        head = mqtt.publish_header(topic, len(payload), retain)
+        offset = 0
+        while len(payload) - offset > _SEND_BYTES:
+            await self.send(head + payload[offset : offset + _SEND_BYTES])
+            head = b""
+            offset += _SEND_BYTES
+        rest = payload[offset:] if offset else payload  # A slice is a copy, even of the whole.
+        await self.send(b"".join((head, rest, mqtt.PING)))
 
-    async def receive(self) -> "list[tuple[int, bytes, bytes | None]]":
-        """Wait for bytes, and return the packets that they complete, which may be none."""
-        data = await self.stream.read(_CHUNK_BYTES // 2)
-        if not data:
+    def is_readable(self) -> bool:
+        for _ in self.poller.ipoll(0):
+            return True
+        return False
+
+    def receive(self) -> "list[tuple[int, bytes, bytes | None]]":
+        """Read some bytes, and return the packets that they complete. Call it only if `is_readable`."""
+        data = self.socket.read(_RECEIVE_BYTES)
+        if data == b"":
             raise OSError("the broker closed the connection")
-        return self.parser.feed(data)
+        packets = self.parser.feed(data or b"")  # TLS may have only a part of a record.
+        for kind, _, _ in packets:
+            if kind == mqtt.PINGRESP:
+                self.unconfirmed_bytes = 0
+        return packets
 
     def close(self) -> None:
         """Close the socket without sending DISCONNECT, so that the broker publishes the will."""

@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 _WATCHDOG_TIMEOUT_MS = 8000  # an RP2 allows little more
 _WATCHDOG_DELAY_MS = 60_000
-_GC_THRESHOLD_BYTES = 8192  # allocated between two garbage collections
+_GC_THRESHOLD_BYTES = (
+    8192  # allocated between two garbage collections, until the board's collector takes over
+)
 
 
 class Watchdog:
@@ -62,10 +64,10 @@ def _check_stop_file(folder: str) -> None:
 
 async def _main_loop(folder: str, board: Board, link: BoardLink, watchdog: "Watchdog | None") -> None:
     interval_ms = board.sampler.drain_interval_ms
-    board.sampler.start()
     link_task = asyncio.create_task(link.run())
+    board.start()
     while not link_task.done():
-        await asyncio.sleep(interval_ms / 1000)
+        await asyncio.sleep_ms(interval_ms)  # type: ignore[attr-defined]
         had_samples = board.drain()
         if watchdog:
             watchdog.on_drain(had_samples, interval_ms)

@@ -14,6 +14,7 @@ import struct
 CONNACK = 2
 PUBLISH = 3
 SUBACK = 9
+PINGRESP = 13
 
 PING = b"\xc0\x00"
 _MAX_TOPIC_BYTES = 512

@@ -3,21 +3,14 @@
 A scan is one sample of every channel.
 """
 
-import struct
 from array import array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
     from typing import Any
 
 # Scan numbers wrap at 29 bits, so that even the sum of two is an integer that a board need not allocate.
 SCAN_NUMBER_MASK = (1 << 29) - 1
-
-
-def row_bytes(typecode: str, channels: int) -> int:
-    """Return the bytes that one scan takes: its samples and its number."""
-    return struct.calcsize(typecode) * channels + struct.calcsize("i")
 
 
 class RingBuffer:
@@ -42,17 +35,18 @@ class RingBuffer:
             self.numbers[self.head] = scan_number
             self.head = next_head
 
-    def runs(self) -> "Iterator[tuple[int, int]]":
-        """Yield the rows (start, stop) of each run of consecutive scans. The next step frees those rows."""
-        head = self.head
+    def end_of_run(self, head: int) -> int:
+        """Return the row after the consecutive scans that begin at `tail`. The rows before `head` are read."""
         numbers = self.numbers
-        while self.tail != head:
-            start = self.tail
-            stop = head if head > start else self.rows
-            has_gap = ((numbers[stop - 1] - numbers[start]) & SCAN_NUMBER_MASK) != stop - 1 - start
-            if has_gap:
-                stop = start + 1
-                while ((numbers[stop] - numbers[stop - 1]) & SCAN_NUMBER_MASK) == 1:
-                    stop += 1
-            yield start, stop
-            self.tail = stop % self.rows
+        start = self.tail
+        stop = head if head > start else self.rows
+        has_gap = ((numbers[stop - 1] - numbers[start]) & SCAN_NUMBER_MASK) != stop - 1 - start
+        if has_gap:
+            stop = start + 1
+            while ((numbers[stop] - numbers[stop - 1]) & SCAN_NUMBER_MASK) == 1:
+                stop += 1
+        return stop
+
+    def free_until(self, stop: int) -> None:
+        """Give the rows before `stop` back to the writer."""
+        self.tail = stop % self.rows

@@ -1,8 +1,6 @@
 """Connects the parts of a board that need no network: sampler, core, alarm pins and outbox."""
 
-import gc
 import os
-import struct
 
 from ..config import Config
 from ..core import Core
@@ -10,7 +8,9 @@ from ..files import Spool, make_folder, read_file, write_atomically
 from ..frames import Writer
 from ..kernels import kernel
 from ..outbox import SECTOR_BYTES, Outbox
+from . import sizes
 from .alarm_pins import AlarmPins
+from .collector import Collector
 from .sampler import Sampler
 
 TYPE_CHECKING = False
@@ -19,33 +19,17 @@ if TYPE_CHECKING:
 
 _IN_FLIGHT_BYTES = 32768
 _SAVE_EVENTS_INTERVAL_NS = 2_500_000_000
-_MAX_FRAME_BYTES = 2 * SECTOR_BYTES
+_FIRST_CONTACT_NS = 30_000_000_000  # for joining the Wi-Fi and reaching the server
+_RESERVE_BYTES = 44_000  # of the free heap, which the outbox leaves for the work on frames
+_GARBAGE_OF_DRAIN = 150  # bytes for each channel
+_GARBAGE_OF_FRAME = 1500
 _FRAME_COPIES = 4  # at the worst moment: its parts, the frame itself, one in the outbox and one being sent
 
 
 def _parse_config(text: bytes) -> Config:
-    """Return the configuration, with its window cut into equal parts if a frame would be too long.
-
-    The heap is never compacted, so it soon has no long stretch free, however much is free in all.
-    """
     config = Config(text)
-    if not config.summaries:
-        scan_bytes = len(config.channels) * struct.calcsize(config.typecode)
-        sample_bytes = max(_MAX_FRAME_BYTES - _overhead_bytes(config), SECTOR_BYTES)
-        max_scans = max(1, sample_bytes // scan_bytes)
-        parts = (config.window + max_scans - 1) // max_scans
-        config.window = (config.window + parts - 1) // parts
+    config.window = sizes.scans_per_frame(config)
     return config
-
-
-def _overhead_bytes(config: Config) -> int:
-    """Return an upper bound on the bytes of a window's frame that are not samples."""
-    return 64 + len(config.channels) * (12 * config.octaves + 37)
-
-
-def _free_heap() -> int:
-    gc.collect()
-    return gc.mem_free()  # type: ignore[attr-defined,no-any-return]
 
 
 class Board:
@@ -63,30 +47,45 @@ class Board:
         )
         # The running time goes on from the newest frame that an earlier run left in the spool.
         self.started = self.outbox.newest_time()
-        self.events_saved_at = self.started
+        self.save_events_at = self.started + _SAVE_EVENTS_INTERVAL_NS
         installed = _parse_config(read_file(folder + "/config.json"))
         self.max_config_bytes = max(16384, 2 * len(installed.text))
         # A received configuration is saved behind this line, so that the next installation overrules it.
         self.installation_id = f"{settings['built']} {installed.id}\n".encode()
         self.sampler = Sampler(installed, settings, self.started)
         self.now = self.sampler.now
+        self.recent_time = self.sampler.recent_time
+        self.collector = Collector(self.sampler.timer.wait_for_pause)
         self.pins = AlarmPins(settings, installed, folder)
         boot = int.from_bytes(os.urandom(8), "big") >> 1
         writer = Writer(boot, True, self._free_memory)
         try:
-            self.core = Core(self._saved_config(installed), kernel, writer, self._emit)
+            self.core = self._new_core(self._saved_config(installed), writer)
         except (OSError, ValueError, MemoryError):
-            self.core = Core(installed, kernel, writer, self._emit)
+            self.core = self._new_core(installed, writer)
+        self.pins.follow(self.core, self.sampler)
+
+    def start(self) -> None:
         self._size_outbox()
+        print(f"sampling with a {self.sampler.timer.kind} timer")
+        self.sampler.start()
 
     def drain(self) -> bool:
         """Process the samples that have been taken, and return whether there were any."""
         previous_end = self.core.end
+        previous_overruns = self.sampler.overruns
+        previous_frame = self.core.writer.number
         self.sampler.drain(self.core)
         self.pins.update(self.core)
-        if self.now() - self.events_saved_at >= _SAVE_EVENTS_INTERVAL_NS:
-            self.events_saved_at = self.now()
-            self.outbox.save_urgent()
+        if self.recent_time() >= self.save_events_at:
+            self.save_events_at = self.recent_time() + _SAVE_EVENTS_INTERVAL_NS
+            self._save_events()
+        # A gap makes frames too. If they counted, a collection that costs a scan would cause the next one.
+        frames_made = (
+            self.core.writer.number - previous_frame if self.sampler.overruns == previous_overruns else 0
+        )
+        garbage_per_channel = _GARBAGE_OF_DRAIN + frames_made * _GARBAGE_OF_FRAME
+        self.collector.add_garbage(len(self.core.states) * garbage_per_channel + frames_made * SECTOR_BYTES)
         return self.core.end != previous_end
 
     def stop(self) -> None:
@@ -105,6 +104,7 @@ class Board:
                 raise MemoryError
             if text != self.core.config.text:
                 self._apply_config(_parse_config(text))
+                self._size_outbox()
                 print(f"configuration: took {self.core.config.id:08x}")
         except MemoryError:
             self.refusal = "it is too large for this board's memory"
@@ -119,7 +119,7 @@ class Board:
         """Return the health report that docs/protocol.md describes."""
         # While events are on their way, the server cannot be expected to agree.
         alarms = None if self.outbox.has_events() else self.core.alarm_states()
-        heap_free = _free_heap()  # this takes a while, so it comes before the clock is read
+        self.collector.must_measure = True  # for the next report
         return {
             "boot": self.core.writer.boot,
             "started": self.started,
@@ -128,15 +128,21 @@ class Board:
             "backlog": self.outbox.backlog(),
             "given_up": self.outbox.given_up,
             "overruns": self.sampler.overruns,
-            "heap_free": heap_free,
+            "heap_free": self.collector.heap_free,
             "kernel": kernel.NAME,
+            "timer": self.sampler.timer.kind,
             "alarms": alarms,
             "running": self.now(),
         }
 
-    def _emit(self, frame: bytes) -> None:
-        self.pins.on_frame(frame)
-        self.outbox.add(frame)
+    def _save_events(self) -> None:
+        """Write overdue events to flash. What only announces a start is not worth the scans that this costs."""
+        is_starting = self.recent_time() - self.started < _FIRST_CONTACT_NS
+        if not is_starting or self.core.has_raised:
+            self.outbox.save_urgent()
+
+    def _new_core(self, config: Config, writer: Writer) -> Core:
+        return Core(config, kernel, writer, self.outbox.add, sizes.max_buffered_scans(config))
 
     def _saved_config(self, installed: Config) -> Config:
         """Return the configuration that was received since this installation, or else the installed one."""
@@ -151,17 +157,18 @@ class Board:
         """Replace the core. If this raises, the old core goes on running."""
         old = self.core
         config.must_sample_like(old.config)
-        old.flush()
-        self.outbox.save()  # for a moment the heap must hold both cores
-        core = Core(config, kernel, old.writer, self._emit)
-        if config.window > old.config.window or config.octaves > old.config.octaves:
-            # A trial allocation. It is better to run out of memory now than at the end of the first
-            # window, and again after each restart.
-            [bytearray(_MAX_FRAME_BYTES) for _ in range(_FRAME_COPIES)]
-        core.inherit(old)
+        self.collector.collect()  # For a moment the heap must hold both cores.
+        # A trial allocation. It is better to run out of memory now than at the end of the first window,
+        # and again after each restart.
+        room_for_frames = [bytearray(sizes.frame_bytes(config)) for _ in range(_FRAME_COPIES)]
+        core = self._new_core(config, old.writer)
+        room_for_frames.clear()
         write_atomically(self.config_path, self.installation_id + config.text)
+        self.sampler.drain(old)  # so that the trips begin in the state of the latest scan
+        old.flush()
+        core.inherit(old)
         self.core = core
-        self._size_outbox()
+        self.pins.follow(core, self.sampler)
 
     def _free_memory(self) -> None:
         """Move the outbox to flash, and keep fewer frames in memory from now on.
@@ -173,8 +180,9 @@ class Board:
 
     def _size_outbox(self) -> None:
         # Frames wait in memory for their acknowledgement, so that a working link causes no flash wear.
-        self._limit_outbox(_free_heap() // 4)
+        heap_free = self.collector.measure()
+        self._limit_outbox(min(heap_free // 4, heap_free - _RESERVE_BYTES))
 
     def _limit_outbox(self, memory: int) -> None:
         """Set the bytes that the outbox may keep in memory, but to no less than one frame."""
-        self.outbox.memory = max(memory, _overhead_bytes(self.core.config) + _MAX_FRAME_BYTES)
+        self.outbox.memory = max(memory, SECTOR_BYTES, sizes.frame_bytes(self.core.config))

@@ -7,8 +7,9 @@ from .. import scan
 from ..core import Even
 from ..frames import OVERRUN
 from . import scanner as scanner_module
+from . import sizes
 from .inputs import create_inputs
-from .ring_buffer import SCAN_NUMBER_MASK, RingBuffer, row_bytes
+from .ring_buffer import SCAN_NUMBER_MASK, RingBuffer
 from .timers import HardwareTimer, ThreadTimer
 
 TYPE_CHECKING = False
@@ -20,9 +21,7 @@ if TYPE_CHECKING:
 
 _SECOND = 1_000_000_000
 _MAX_PERIOD_NS = 86_400 * _SECOND
-_MAX_RING_NS = 8 * _SECOND  # if the main loop is away for longer, the watchdog restarts the board
-_MAX_RING_BYTES = {"rp2": 16_384, "esp32": 16_384, "unix": 32_768}
-_MIN_RING_SCANS = 4
+_MAX_DRAIN_INTERVAL_MS = 125
 
 
 class Sampler:
@@ -40,8 +39,7 @@ class Sampler:
             )
         port = settings["board"]
         self.inputs = create_inputs(config, settings)
-        scans_that_fit = _MAX_RING_BYTES[port] // row_bytes(config.typecode, len(self.inputs)) - 1
-        scans = max(_MIN_RING_SCANS, min(scans_that_fit, _MAX_RING_NS // config.period))
+        scans = sizes.ring_scans(config, port)
         self.ring = RingBuffer(config.typecode, len(self.inputs), scans)
         self.scanner = scanner_module.Scanner(
             self.ring, self.inputs, config.period, scan.sequential_channels(settings), scan.slot_us(settings)
@@ -51,17 +49,20 @@ class Sampler:
         if port == "unix":
             self.timer = ThreadTimer(self.scanner, catch_up=kinds == {"simulated"})
         else:
-            self.timer = HardwareTimer(self.scanner, port, only_adc=kinds == {"adc"})
+            # Reading a float from the ring buffer allocates too, and a trip does that.
+            callback_allocates = config.typecode == "d" or any(source.allocates for source in self.inputs)
+            self.timer = HardwareTimer(self.scanner, port, callback_allocates)
         # This is the period as the timer rounds it, so that the samples' times stay true.
         self.period = self.scanner.period * self.scanner.tick_ns
         quarter_ring_ms = scans * self.period // 4_000_000
-        self.drain_interval_ms = max(1, min(50, quarter_ring_ms))
+        self.drain_interval_ms = max(1, min(_MAX_DRAIN_INTERVAL_MS, quarter_ring_ms))
         self.overruns = 0
         self._last_tick = self.scanner.ticks()
         self._time: int = started  # at `_last_tick`
         self._first_time = started  # of scan 0
         self._next_scan = 0  # the scan that the core expects; this number does not wrap
         self._scans_fed = 0
+        self._row_times = Even(started, self.period)  # of the ring's rows, until it wraps or a scan is lost
 
     def start(self) -> None:
         first_tick = self.timer.start()
@@ -81,20 +82,34 @@ class Sampler:
         self._last_tick = tick
         return self._time
 
+    def recent_time(self) -> int:
+        """Return the running time as of the last drain, or later. Unlike `now`, this allocates nothing."""
+        return self._time
+
     def drain(self, core: "Core") -> None:
         """Feed the core what is in the ring buffer, with a gap wherever scans were lost."""
+        if self.scanner.was_interrupted:
+            raise KeyboardInterrupt
         self.now()  # it must be called often enough to see every wrap of the ticks
         ring = self.ring
         period = self.period
         scanner_position = self.scanner.next_number
-        for start, stop in ring.runs():
+        head = ring.head
+        while ring.tail != head:
+            start = ring.tail
+            stop = ring.end_of_run(head)
             lost = (ring.numbers[start] - self._next_scan) & SCAN_NUMBER_MASK
-            time = self._first_time + (self._next_scan + lost) * period
+            if lost or start == 0:
+                self._row_times.start = self._first_time + (self._next_scan + lost - start) * period
             if lost:
-                core.gap(self._first_time + max(0, self._next_scan - 1) * period, time, OVERRUN)
-            for source, column in zip(self.inputs, ring.columns):
-                source.finish(column, start, stop)
-            core.feed(ring.columns, Even(time - start * period, period), start, stop)
+                core.gap(
+                    self._first_time + max(0, self._next_scan - 1) * period, self._row_times[start], OVERRUN
+                )
+            for number in range(len(self.inputs)):
+                if self.inputs[number].needs_finish:
+                    self.inputs[number].finish(ring.columns[number], start, stop)
+            core.feed(ring.columns, self._row_times, start, stop)
+            ring.free_until(stop)
             self._next_scan += lost + stop - start
             self._scans_fed += stop - start
         # A gap is marked when it ends, but counted as it grows. The newest scan may still be under way.

@@ -4,6 +4,9 @@ This code may run in an interrupt. It allocates nothing, and all its integers fi
 
 A callback proves nothing about the time: behind a flash write or a garbage collection it comes late, in a
 burst, or never. So the clock says which scan is due, and a scan that cannot be read on time is left out.
+
+MicroPython raises Ctrl-C in whatever code is running, and drops an exception that leaves a callback. So each
+callback catches it for the main loop. It is raised at jumps, so a callback returns from inside its `try`.
 """
 
 import time
@@ -15,11 +18,13 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .ring_buffer import RingBuffer
+    from .trips import Trip
 
 clock: "Any" = time  # MicroPython's `time`, which has the ticks functions; tests replace it
 
 _SLOW_PERIOD_NS = 60_000_000_000  # differences of ticks_us end at 9 minutes, so long periods count in ms
 _MAX_LATENESS_NS = 250_000_000
+_LONG_PAUSE_NS = 50_000_000  # longer than any garbage collection
 
 
 class Scanner:
@@ -41,7 +46,11 @@ class Scanner:
         self.immediate = [pair for number, pair in enumerate(pairs) if number not in sequential]
         self.sequential = [pairs[number] for number in sequential]
         self.slot_us = slot_us
+        # If the last input holds its sample, a scan's timing is settled as soon as that turn has begun.
+        self.patient_turn = len(sequential) - 1 if sequential and self.sequential[-1][0].holds_sample else -2
+        self.trips: list[Trip] = []
         self.running = False
+        self.was_interrupted = False  # by Ctrl-C
         # The next scan, and the tick at which it is due.
         self.next_number = 0
         self.next_due = 0
@@ -51,7 +60,7 @@ class Scanner:
         self.turn = -1  # an index into `sequential`, or -1 between scans
         self.prepared_us = 0  # when this turn began
         self.turn_timer: Any = None
-        self.on_turn = self._take_turn  # bound here, because binding a method allocates
+        self.start_turns: Any = None  # starts `turn_timer`, which calls `on_turn`
 
     def lateness(self) -> int:
         """Return the ticks since the next scan fell due, which are negative before then."""
@@ -60,54 +69,78 @@ class Scanner:
 
     def tick(self, _timer: object = None) -> None:
         """Skip the scans whose time has passed, and take the one that is due now, if there is one."""
-        if not self.running:
+        try:
+            late = clock.ticks_diff(self.ticks(), self.next_due)
+            tolerance = self.tolerance
+            if late > tolerance and self.running:
+                missed = (late - tolerance - 1) // self.period + 1
+                self.next_due = clock.ticks_add(self.next_due, missed * self.period)
+                self.next_number = (self.next_number + missed) & SCAN_NUMBER_MASK
+                late -= missed * self.period
+            if late >= -tolerance and self.turn < 0 and self.running:
+                self.scan()
             return
-        late = self.lateness()
-        if late > self.tolerance:
-            missed = (late - self.tolerance - 1) // self.period + 1
-            self._advance(missed)
-            late -= missed * self.period
-        if late >= -self.tolerance and self.turn < 0:
-            self.scan()
+        except KeyboardInterrupt:
+            self.was_interrupted = True
 
     def scan(self) -> None:
         """Take the next scan, whatever the time."""
-        self.scan_number = self.next_number
-        self.scan_due = self.next_due
-        self._advance(1)
+        number = self.next_number
+        due = self.next_due
+        self.next_number = (number + 1) & SCAN_NUMBER_MASK
+        self.next_due = clock.ticks_add(due, self.period)
         row = self.ring.head
         for source, column in self.immediate:
-            column[row] = source.read(self.scan_number)
+            column[row] = source.read(number)
         if self.sequential:
+            self.scan_number = number
+            self.scan_due = due
             self._begin_turn(0)
-            self.turn_timer.init(period=self.slot_us, tick_hz=1_000_000, callback=self.on_turn)
+            self.start_turns()
         else:
-            self.ring.commit(self.scan_number)
+            self._finish_scan(row, number)
 
-    def _advance(self, scans: int) -> None:
-        self.next_due = clock.ticks_add(self.next_due, scans * self.period)
-        self.next_number = (self.next_number + scans) & SCAN_NUMBER_MASK
+    def on_turn(self, _timer: object) -> None:
+        try:
+            if self.turn >= 0 and self.running:
+                self._take_turn()
+            return
+        except KeyboardInterrupt:
+            self.was_interrupted = True
+
+    def wait_for_pause(self) -> None:
+        """Return as soon as a scan is settled, or at once if the next is far off. The main loop calls this."""
+        number = self.next_number
+        long_pause = _LONG_PAUSE_NS // self.tick_ns
+        while self.running and not self.was_interrupted:
+            has_begun = self.next_number != number
+            is_settled = self.turn < 0 or self.turn == self.patient_turn
+            if is_settled and (has_begun or -self.lateness() > long_pause):
+                return
+
+    def _finish_scan(self, row: int, number: int) -> None:
+        for trip in self.trips:
+            trip.check(row, number)
+        self.ring.commit(number)
 
     def _begin_turn(self, turn: int) -> None:
         self.sequential[turn][0].prepare()
         self.prepared_us = clock.ticks_us()
         self.turn = turn
 
-    def _take_turn(self, _timer: object) -> None:
+    def _take_turn(self) -> None:
         """Read the input whose turn it is, and prepare the next. A scan that has fallen behind is dropped."""
-        if self.turn < 0 or not self.running:
-            return
         source, column = self.sequential[self.turn]
         if clock.ticks_diff(clock.ticks_us(), self.prepared_us) < source.wait_us:
             return  # the turn before was late, and this one must not be cut short
         next_turn = self.turn + 1
         planned_ticks = next_turn * self.slot_us // (self.tick_ns // 1000)
         late = clock.ticks_diff(self.ticks(), self.scan_due) - planned_ticks
-        if late <= self.tolerance:
+        if late <= self.tolerance or self.turn == self.patient_turn:
             column[self.ring.head] = source.read(self.scan_number)
             if next_turn < len(self.sequential):
                 self._begin_turn(next_turn)
                 return
-            self.ring.commit(self.scan_number)
+            self._finish_scan(self.ring.head, self.scan_number)
         self.turn_timer.deinit()
         self.turn = -1

@@ -4,7 +4,6 @@ These checks run at build time, because on the board there is nobody to read an 
 """
 
 import ipaddress
-import struct
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -15,17 +14,13 @@ from truespan_edge.sources.settings import Remote
 from ..plant import Device, Plant
 from ..plant.schema import Pin
 from ..plant.wiring import wiring
+from . import capacity
 from .ports import ADC_BITS, Port
 
 # Each problem is the path of a key in the plant file, and a message with the cause and the fix.
 Problems = Iterator[tuple[str, str]]
 
 _MAX_PERIOD_NS = 86_400 * 10**9
-# At the worst moment a board holds the window, a frame's parts, the frame, one frame in the outbox, and one
-# that is being sent.
-_WINDOW_COPIES = 5
-_MAX_FRAME_BYTES = 8192  # a board sends a longer window of samples in parts
-_BYTES_PER_CHANNEL = 4096  # for its alarms and Allan sums
 
 
 class _PinUse(NamedTuple):
@@ -43,7 +38,8 @@ def find_problems(plant: Plant, device: Device, config: Config, port: Port) -> P
     yield from _check_pins(device, port)
     yield from _check_rate(device, config)
     if port.hardware:
-        yield from _check_memory(device, config, port)
+        yield from _check_memory(plant, device, config, port)
+        yield from _check_processor(device, config, port)
         yield from _check_broker(plant)
         yield from _check_adc(device, port)
         yield from _check_i2c(device, port)
@@ -93,18 +89,27 @@ def _check_rate(device: Device, config: Config) -> Problems:
         yield key, "a board cannot time so long a period; sample at least once a day"
 
 
-def _check_memory(device: Device, config: Config, port: Port) -> Problems:
-    key = f"devices.{device.name}"
-    channels = len(config.channels)
-    copies = 1 if config.summaries else _WINDOW_COPIES
-    window_bytes = (port.heap - channels * _BYTES_PER_CHANNEL) // copies
-    max_scans = window_bytes // (channels * struct.calcsize(config.typecode))
-    board_can_split = not config.summaries and window_bytes >= _MAX_FRAME_BYTES
-    if max_scans < 1:
-        yield key, f"the heap of an {port.name} has no room for {channels} channels; split the device"
-    elif config.window > max_scans and not board_can_split:
-        cause = f"the heap of an {port.name} has room for {max_scans} scans, not {config.window}"
-        yield f"{key}.window", f'{cause}; shorten it to "{max_scans * config.period // 10**6} ms" or less'
+def _check_memory(plant: Plant, device: Device, config: Config, port: Port) -> Problems:
+    needed = capacity.heap_bytes(config, port, has_tls=plant.mqtt.broker.tls)
+    usable = port.heap * capacity.USABLE_SHARE_OF_HEAP
+    if needed > usable:
+        cause = f"its {len(config.channels)} channels need {needed / 1000:.0f} kB of heap"
+        room = f"an {port.name} has {usable // 1000:.0f} kB to give"
+        yield f"devices.{device.name}", f"{cause}, and {room}; split the device, or give it fewer `octaves`"
+
+
+def _check_processor(device: Device, config: Config, port: Port) -> Problems:
+    if port.name != "rp2" or config.period < scan.shortest_period(wiring(device)):
+        return  # No other processor has been measured, and a scan that is too long has its own message.
+    inputs = wiring(device)["inputs"]
+    kinds = ["multiplexed" if each.get("select") is not None else each["kind"] for each in inputs]
+    share = capacity.processor_share(config, kinds)
+    if share > capacity.USABLE_SHARE_OF_PROCESSOR:
+        cause = f"this takes {share:.0%} of an RP2040's time, and the limit is {capacity.USABLE_SHARE_OF_PROCESSOR:.0%}"
+        yield (
+            f"devices.{device.name}.rate",
+            f"{cause}; sample more slowly, lengthen `window`, or split the device",
+        )
 
 
 def _check_adc(device: Device, port: Port) -> Problems:

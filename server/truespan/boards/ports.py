@@ -13,7 +13,8 @@ class Port:
     arch: str | None  # the processor, as mpy-cross names it; None where it cannot make machine code
     spool: int  # the default size of the outbox in flash, in bytes
     hardware: bool = True  # False for the unix port, which simulates inputs and pins
-    heap: int = 0  # an estimate of the bytes left for channels once the firmware and the network are up
+    heap: int = 0  # the bytes that are free before the firmware starts
+    has_tls_in_heap: bool = False  # whether TLS takes its buffers from those
     pins: Collection[int] = ()  # the GPIO pins that can be driven
     adc: Collection[int] = ()  # the GPIO pins of the built-in converter
     adc_without_wifi: Collection[int] = ()  # further such pins, which work only while Wi-Fi is off
@@ -29,7 +30,8 @@ PORTS = {
             "rp2",
             arch="armv6m",
             spool=256 * _KIB,
-            heap=96 * _KIB,
+            heap=174_000,
+            has_tls_in_heap=True,
             pins=(*range(23), 26, 27, 28),
             adc=(26, 27, 28),
         ),
@@ -38,7 +40,7 @@ PORTS = {
             "esp32",
             arch="xtensawin",
             spool=512 * _KIB,
-            heap=64 * _KIB,
+            heap=160_000,  # not measured
             pins=(0, 2, 4, 5, *range(12, 20), 21, 22, 23, 25, 26, 27, 32, 33),
             adc=range(32, 40),
             adc_without_wifi=(0, 2, 4, 12, 13, 14, 15, 25, 26, 27),

@@ -12,7 +12,7 @@ from ..metrology.instruments.dynamics import (
     worst_delay,
 )
 from ..metrology.uncertainty.combination import NORMAL_LIMIT, UNIFORM_LIMIT
-from ..plant.schema import HIGHEST_POWER, Amount, Channel, Condition, Instrument, response_of
+from ..plant.schema import HIGHEST_POWER, Amount, Channel, Condition, Function, Instrument, response_of
 from .origin import Origin
 from .parts import Drift, InfluenceLimit, LinearResponse, Measured, Part, PolynomialResponse, Stated
 
@@ -20,6 +20,7 @@ Shape = Literal["uniform", "normal"]
 MEASURED = ("noise", "extrapolation", "dynamic")  # the measured terms, in the order of `Points.measured`
 RESPONSE_PREFIX = "response to "  # followed by the name of a condition
 _ZERO = Amount()
+_SINGLE_PRECISION_BITS = 24
 
 # The sd of an error over its limit:
 _EVENLY_SPREAD = 1 / UNIFORM_LIMIT
@@ -241,6 +242,13 @@ def _rounds_to_code_edges(channel: Channel, code_step: float) -> bool:
     return False
 
 
+def _single_precision_limit(channel: Channel) -> Amount:
+    """Return half the step between a board's floats, at the largest signal of the channel's range."""
+    ends = channel.curve.signal(list(channel.range)).tolist() if channel.curve else channel.range
+    _, exponent = math.frexp(max(map(abs, ends)))
+    return Amount(signal=math.ldexp(0.5, exponent - _SINGLE_PRECISION_BITS))
+
+
 def _sampling_terms(channel: Channel, live: bool) -> Iterator[Recipe]:
     """Yield the errors from the converter's steps, the chain's lag, and holding a value between samples."""
     if adc := channel.adc:
@@ -248,6 +256,10 @@ def _sampling_terms(channel: Channel, live: bool) -> Iterator[Recipe]:
         sd_per_limit = _ALWAYS_AT_THE_LIMIT if is_on_edges else _EVENLY_SPREAD
         yield _uniform_term(
             "quantisation", f"{adc.bits}-bit converter", Amount(signal=adc.step / 2), sd_per_limit
+        )
+    elif channel.is_on_wifi_board or isinstance(channel.source, Function):
+        yield _uniform_term(
+            "quantisation", "single-precision floats", _single_precision_limit(channel), _EVENLY_SPREAD
         )
     signal = channel.signal
     response = response_of(channel.chain)

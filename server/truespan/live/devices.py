@@ -36,6 +36,7 @@ class Health(msgspec.Struct, omit_defaults=True):
     overruns: Count | None = None
     heap_free: Count | None = None
     kernel: str | None = None
+    timer: str | None = None  # the kind that times a board's scans
     time: Count | None = None  # by a gateway's clock, in ns since 1970
     fault: str | None = None  # what is wrong with the device itself
     log: bool = False  # it sends a log, and not the present

@@ -83,6 +83,7 @@ class ChannelReader:
             correction_sd=conversion.correction_sd,
             chain=tuple(self._datasheets.on_scale(instrument, scale, table.path) for instrument in chain),
             period=self._devices[device].period if device else None,
+            is_on_wifi_board=bool(device and self._devices[device].wifi),
             calibrated=table.get("calibrated", self._parse_datetime),
             tolerance=table.get("tolerance", scale.plain),
             signal=_read_signal(table.table("signal"), scale) if "signal" in table else None,

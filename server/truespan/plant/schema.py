@@ -424,6 +424,7 @@ class Channel:
         priorities: The priority of each alarm that does not have its default one, by the alarm's name.
         detector_settings: The settings of each detector, by the detector's name.
         offset: How long after the start of a scan it is read.
+        is_on_wifi_board: Whether its device has `wifi`, and so is a microcontroller.
     """
 
     name: str
@@ -450,6 +451,7 @@ class Channel:
     priorities: dict[str, str] = field(default_factory=dict)
     detector_settings: dict[str, object] = field(default_factory=dict)
     offset: float = 0.0
+    is_on_wifi_board: bool = False
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ class DeviceStatus:
     overruns: int | None
     heap_free: int | None
     kernel: str | None
+    timer: str | None
     crystal: float | None
     problem: str | None
 
@@ -54,6 +55,7 @@ def _status_of(live_state: LiveState, name: str) -> DeviceStatus:
         overruns=health.overruns,
         heap_free=health.heap_free,
         kernel=health.kernel,
+        timer=health.timer,
         crystal=None if state.crystal is None else -state.crystal * 1e6,
         problem=state.problem or state.clock_problem,
     )

@@ -14,6 +14,7 @@ _ADDRESS, _CONNECT, _CLOSE, _SEND, _RECEIVE, _POLL, _NOTE, _RESULT = range(0x300
 _WOULD_BLOCK, _NO_MEMORY = 0x10000, 0x20000
 _POLL_REQUEST = 3
 _JOINING_MS = 3000
+_RECEIVED = bytes(512)  # The emulator writes into this.
 
 
 class Socket(io.IOBase):
@@ -42,15 +43,10 @@ class Socket(io.IOBase):
             time.sleep_ms(50)
         raise OSError(errno.ENOMEM)
 
-    def readinto(self, buffer):
-        mem32[_ADDRESS] = addressof(buffer)
-        mem32[_RECEIVE] = len(buffer)
-        return None if mem32[_RESULT] == _WOULD_BLOCK else mem32[_RESULT]
-
     def read(self, size):
-        buffer = bytearray(size)
-        count = self.readinto(buffer)
-        return None if count is None else bytes(memoryview(buffer)[:count])
+        mem32[_ADDRESS] = addressof(_RECEIVED)
+        mem32[_RECEIVE] = min(size, len(_RECEIVED))
+        return None if mem32[_RESULT] == _WOULD_BLOCK else _RECEIVED[: mem32[_RESULT]]
 
 
 class SocketModule:
@@ -115,4 +111,4 @@ def install(heap_bytes, is_metered):
     if is_metered:
         sys.modules["gc"] = MeteredGc()
     gc.collect()
-    ballast = bytearray(max(0, gc.mem_free() - heap_bytes))
+    ballast = bytearray(gc.mem_free() - heap_bytes)

@@ -1,12 +1,15 @@
 """The files of a board's build, and the plant files that the build refuses."""
 
+import contextlib
 import json
 import ssl
 import subprocess
 
+import numpy as np
 import pytest
 
-from tests.commands import EXAMPLES
+from tests.commands import EXAMPLES, truespan
+from tests.emulated.plants import plant
 from tests.servers import program
 from truespan.boards.bytecode import compile_module
 from truespan.boards.contents import contents
@@ -48,6 +51,30 @@ def test_machine_code_is_for_the_boards_processor(build, board, pin, arch):
     assert files["truespan_device/kernel_viper.mpy"][2] >> 2 == arch
     assert "truespan_device/board/drivers/ads1115.mpy" in files
     assert "truespan_device/board/drivers/simulated.mpy" not in files
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        (plant("multiplexed", 8, 100), None),
+        (plant("adc", 1, 2000), None),
+        (plant("adc", 1, 1000, 'summaries = true\nwindow = "30 s"'), None),
+        (plant("multiplexed", 23, 1), "23 channels need .* of heap"),
+        (plant("adc", 1, 10_000), "of an RP2040's time"),
+    ],
+    ids=["eight at 100 Hz", "2 kHz", "long summaries", "23 channels", "10 kHz"],
+)
+def test_only_what_fits_a_pico_is_built(tmp_path, text, problem):
+    parsed = parse_plant(text)
+    with pytest.raises(BadInput, match=problem) if problem else contextlib.nullcontext():
+        assert "main.py" in contents(parsed, tmp_path / "plant.toml", parsed.devices["skid"], PORTS["rp2"])
+
+
+def test_the_budget_of_a_board_has_the_rounding_of_its_floats(tmp_path):
+    (tmp_path / "plant.toml").write_text(plant("floats", 1, 1).replace("[0, 4000]", "[0, 110000]"))
+    said = truespan("budget", tmp_path / "plant.toml", "bearing_temperature_0").stdout
+    [line] = [line for line in said.splitlines() if "single-precision" in line]
+    assert f"{np.spacing(np.float32(101325)) / 2:.4f}" in line
 
 
 def test_docstrings_and_comments_do_not_reach_the_board():
@@ -115,7 +142,7 @@ def test_the_one_authority_is_converted_for_the_board(build, tmp_path):
         ("esp32", "pin = 26", "pin = 25", "source.pin: .*ADC2"),
         ("rp2", "bits = 12", "bits = 16", "bearing_temp.adc: .*12 bits"),
         ("rp2", "100 Hz", "500 Hz", "skid.rate: a scan takes"),
-        ("rp2", "rate =", 'window = "5 min"\nsummaries = true\nrate =', "skid.window: .*shorten it"),
+        ("rp2", "rate =", 'window = "10 ms"\nrate =', "skid.rate: .* of an RP2040's time"),
         ("rp2", "sda = 4", "sda = 6", "i2c.sda: bus 0 has no SDA"),
         ("rp2", "pin = 15", "pin = 5", r"outputs\[0\].pin: GPIO 5 is already SCL"),
         ("rp2", "pin = 15", "pin = 25", r"outputs\[0\].pin: .*cannot be driven"),

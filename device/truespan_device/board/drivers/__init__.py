@@ -12,6 +12,9 @@ class Input:
     """
 
     wait_us = 0  # the least time from `prepare` to `read`
+    needs_finish = False  # whether what `read` returns is a sample only after `finish`
+    holds_sample = False  # whether `prepare` takes the sample, so that `read` may come late
+    allocates = False  # whether `read` may, which a hard interrupt must not
 
     def prepare(self) -> None:
         """Start a reading that takes time, such as a conversion. Called only for inputs that take turns."""

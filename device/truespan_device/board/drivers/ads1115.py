@@ -38,6 +38,7 @@ class Ads1115Input(Input):
     """One input of an ADS1115. Its codes have 15 bits if it is single-ended, else 16 in offset binary."""
 
     wait_us = 1320  # 1/860 s on an oscillator that is 10 % slow, and 25 us to wake
+    holds_sample = True
 
     def __init__(self, channel: "Channel", source: "Any", bus: "Any") -> None:
         millivolts = round(source["full_scale"] * 1000)
@@ -51,6 +52,8 @@ class Ads1115Input(Input):
         gain_field = FULL_SCALES_MV.index(millivolts) << 9
         word = _START | mux_field | gain_field | _SINGLE_SHOT | _860_PER_SECOND | _NO_COMPARATOR
         self.command = word.to_bytes(2, "big")
+        # An RP2's `writeto_mem` allocates a buffer for these, and fails with MemoryError if the heap is locked.
+        self.register_and_command = bytes((_CONFIG_REGISTER,)) + self.command
         self.bus = bus
         self.address = source["address"]
         self.bad_sample = channel.bad_sample
@@ -59,7 +62,7 @@ class Ads1115Input(Input):
 
     def prepare(self) -> None:
         try:
-            self.bus.writeto_mem(self.address, _CONFIG_REGISTER, self.command)
+            self.bus.writeto(self.address, self.register_and_command)
             self.started = True
         except OSError:
             self.started = False

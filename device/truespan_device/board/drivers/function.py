@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 class FunctionInput(Input):
     """A user's function. If it raises, or returns something that is not a sample, the sample is bad."""
 
+    allocates = True
+
     def __init__(self, channel: "Channel", module: str, name: str) -> None:
         try:
             self.function = getattr(__import__(module, None, None, [name]), name)

@@ -41,6 +41,7 @@ class SimulatedInput(Input):
         amplitude = source["amplitude"]
         noise = source["noise"]
         self.gives_codes = bool(channel.bits)
+        self.needs_finish = not self.gives_codes
         # A 24-bit code stands for the sample `low + code * step`.
         if self.gives_codes:
             self.shift = _BITS - channel.bits
@@ -84,6 +85,5 @@ class SimulatedInput(Input):
         return max(0, min(_MAX_CODE, code)) >> self.shift
 
     def finish(self, column: "Any", start: int, stop: int) -> None:
-        if not self.gives_codes:
-            for row in range(start, stop):
-                column[row] = self.low + column[row] * self.step
+        for row in range(start, stop):
+            column[row] = self.low + column[row] * self.step

@@ -17,6 +17,7 @@ const HEADINGS = [
   "Free memory#",
   "Clock error#",
   "Kernel",
+  "Timer",
 ];
 const ifKnown = (value, format) => (value == null ? NO_VALUE : format(value));
 const kilobytes = (bytes) => withUnit(Math.ceil(bytes / 1000).toLocaleString("en"), "kB");
@@ -40,6 +41,7 @@ function row(device) {
     ifKnown(device.heap_free, kilobytes),
     ifKnown(device.crystal, (ppm) => withUnit(fixed(ppm, 0), "ppm")),
     device.kernel ?? NO_VALUE,
+    device.timer ?? NO_VALUE,
   );
   return el(`tr.${device.online && !live.lost ? "" : "faded"}`, { "data-key": device.device }, contents);
 }
