@@ -40,13 +40,12 @@ class Even:
 class _ChannelState:
     """What the core keeps for one channel: its open window, its Allan sums and its alarms."""
 
-    def __init__(self, channel: "Channel", config: "Config", kernel: "Any", scans: int) -> None:
+    def __init__(self, channel: "Channel", kernel: "Any", buffer: "Any", allan: "Any") -> None:
         self.kernel = kernel
         self.channel = channel
-        size = struct.calcsize(config.typecode) * scans
-        self.buffer: Any = memoryview(array(config.typecode, bytearray(size)))
+        self.buffer = buffer
         self.summary = _NO_SUMMARY  # of the open window's samples that have left the buffer
-        self.allan = kernel.Octaves(config.octaves, channel.bits)
+        self.allan = allan
         self.limits = [Limit(alarm, kernel) for alarm in channel.alarms]
         self.stuck = StuckDetector(channel, kernel)
         self.losses = LossCounter(channel, kernel)
@@ -168,6 +167,8 @@ class Core:
     configuration. A link sends it again whenever the server may not have it.
 
     A device that sends only summaries holds at most `max_buffered` scans, however long its window is.
+    To save memory, it shares the buffers of a `previous` core of the same channels where they fit. Flush that
+    one before you feed this one.
     """
 
     def __init__(
@@ -177,14 +178,23 @@ class Core:
         writer: frames.Writer,
         emit: "Callable[[bytes], None]",
         max_buffered: int = MAX_WINDOW_SAMPLES,
+        previous: "Core | None" = None,
     ) -> None:
         self.config = config
         self.writer = writer
         self.emit = emit
-        self.buffer_scans = min(config.window, max_buffered) if config.summaries else config.window
-        self.states = [
-            _ChannelState(channel, config, kernel, self.buffer_scans) for channel in config.channels
-        ]
+        self.buffer_scans: int = min(config.window, max_buffered) if config.summaries else config.window
+        self.states: list[_ChannelState] = []
+        shape = self.buffer_scans, config.octaves
+        for number, channel in enumerate(config.channels):
+            if previous and shape == (previous.buffer_scans, previous.config.octaves):
+                buffer = previous.states[number].buffer
+                allan = previous.states[number].allan
+            else:
+                size = struct.calcsize(config.typecode) * self.buffer_scans
+                buffer = memoryview(array(config.typecode, bytearray(size)))
+                allan = kernel.Octaves(config.octaves, channel.bits)
+            self.states.append(_ChannelState(channel, kernel, buffer, allan))
         self.buffered = 0  # scans
         self.has_raised = False  # whether any alarm has been raised
         # The open window: its number of scans, and the times of its first and last.

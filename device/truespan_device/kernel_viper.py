@@ -205,6 +205,8 @@ class Octaves(kernel_plain.Octaves):
     def feed(self, samples: "Any", start: int, stop: int) -> None:
         size = _code_size(samples)
         if not size or not self.viper_levels:
+            if self.recent[0] is None:  # These codes share an array of floats, so all levels are plain.
+                super().restart()
             super().feed(samples, start, stop)
             return
         while start < stop:

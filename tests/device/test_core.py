@@ -1,6 +1,7 @@
 """The signal core against reference computations, and the bounds on its memory."""
 
 import math
+import struct
 import tracemalloc
 from array import array
 
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 
 from tests.device.reference import direct_allan, limit_events
 from tests.device.rig import BAD, EPOCH, SECOND, Rig, channel, configure, good_runs, limit
-from truespan_device import frames
+from truespan_device import frames, kernel_plain
 from truespan_device.config import MAX_CHANNELS, MAX_OCTAVES, MAX_WINDOW_SAMPLES
 from truespan_device.core import Core, Even
 
@@ -102,3 +103,21 @@ def test_the_largest_window_fits_in_a_frame(kernel, channels):
     config = configure(*[channel(str(n)) for n in range(channels)], window=count, octaves=MAX_OCTAVES)
     [window] = Rig(kernel, config).play([[1.0] * count] * channels, list(range(count))).windows()
     assert len(window.samples) == 8 * MAX_WINDOW_SAMPLES
+
+
+@pytest.mark.parametrize("max_buffered", [1, 7, 50])
+def test_a_summary_is_the_same_however_little_of_its_window_is_buffered(max_buffered):
+    config = configure(channel(bits=12), window=100, summaries=True)
+    codes = np.random.default_rng(1).integers(0, 4096, 250).astype("H")
+    codes[[0, 49, 50, 120]] = config.channels[0].bad_sample
+    windows = []
+    for limit_in_scans in max_buffered, 100:
+        sent = []
+        core = Core(config, kernel_plain, frames.Writer(1), sent.append, limit_in_scans)
+        core.feed([codes.data], Even(0, config.period), 0, len(codes))
+        core.flush()
+        windows.append([frames.Window(frame) for frame in frames.decode(b"".join(sent[1:]))])
+    for in_parts, whole in zip(*windows, strict=True):
+        assert (in_parts.count, in_parts.sums, in_parts.counts) == (whole.count, whole.sums, whole.counts)
+        summaries = [struct.unpack(frames.SUMMARY, each.summary) for each in (in_parts, whole)]
+        assert summaries[0] == pytest.approx(summaries[1])

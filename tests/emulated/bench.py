@@ -18,7 +18,7 @@ TOPIC = "truespan/pump-house/device/skid"
 class Bench:
     """Builds the device `skid` of a plant. Within a `with`, it keeps what the board publishes."""
 
-    def __init__(self, folder, plant, broker, timers="hard", *, is_metered=False):
+    def __init__(self, folder, plant, broker, timers="hard", *, gc_mode=None):
         self.built = folder / "skid"
         self.flash = folder / "flash"
         self.frames = {}  # by boot and number
@@ -29,7 +29,7 @@ class Bench:
         (folder / "plant.toml").write_text(plant)
         options = "--device", "skid", "--board", "rp2", "--out", self.built
         truespan("device", "build", folder / "plant.toml", *options, env=os.environ | SECRETS)
-        pico.write_flash(self.flash, pico.micropython(timers), self.built, is_metered=is_metered)
+        pico.write_flash(self.flash, pico.micropython(timers), self.built, gc_mode)
         self.config = json.loads((self.built / "config.json").read_bytes())
         self.period = self.config["period"] / 1e9
 

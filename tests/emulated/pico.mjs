@@ -17,6 +17,7 @@ const [romPath, flashPath, seed] = process.argv.slice(2);
 const chip = new RP2040();
 const { clock, core } = chip;
 chip.logger = { debug() {}, info() {}, warn() {}, error() {} };
+console.warn = () => {}; // A soft reset asks for the second core, which the emulator lacks.
 chip.loadBootrom(new Uint32Array(new Uint8Array(readFileSync(romPath)).buffer));
 const image = readFileSync(flashPath);
 chip.flash.set(image);

@@ -1,4 +1,4 @@
-"""Runs a built folder on MicroPython's real rp2 port, in an emulated Pico whose network leads to a real broker.
+"""Runs a built folder on MicroPython's real rp2 port, in an emulated Pico that reaches a real broker.
 
 All times are emulated ones, in seconds since the power came on.
 """
@@ -45,9 +45,7 @@ def micropython(timers):
 
 def _file_system(flash, **options):
     sectors = 212 if b"Raspberry Pi Pico W" in flash else 352
-    return LittleFS(
-        block_size=_SECTOR_BYTES, block_count=sectors, prog_size=256, disk_version=0x20000, **options
-    )
+    return LittleFS(block_size=_SECTOR_BYTES, block_count=sectors, prog_size=256, **options)
 
 
 def _shrink_heap(flash):
@@ -61,8 +59,11 @@ def _shrink_heap(flash):
             words[index - 1] = _HEAP_START
 
 
-def write_flash(path, uf2, built, *, is_metered=False):
-    """Write the image of a flash with MicroPython, the built folder and the stand-ins."""
+def write_flash(path, uf2, built, gc_mode=None):
+    """Write the image of a flash with MicroPython, the built folder and the stand-ins.
+
+    With a `gc_mode`, the firmware's collections are noted. With "chosen only", there are no others.
+    """
     flash = bytearray(b"\xff" * _FLASH_BYTES)
     for address, size, data in struct.iter_unpack("<12xII12x476s4x", uf2.read_bytes()):
         flash[address - 0x10000000 : address - 0x10000000 + size] = data[:size]
@@ -70,8 +71,8 @@ def write_flash(path, uf2, built, *, is_metered=False):
     files = {each.relative_to(built): each.read_bytes() for each in built.rglob("*") if each.is_file()}
     source = (HERE / "on_board/stand_ins.py").read_text()
     files[Path("stand_ins.mpy")] = compile_module("stand_ins.py", source, PORTS["rp2"])
-    files[Path("boot.py")] = f"import stand_ins\nstand_ins.install({HEAP_BYTES}, {is_metered})\n".encode()
-    file_system = _file_system(flash)
+    files[Path("boot.py")] = f"import stand_ins\nstand_ins.install({HEAP_BYTES}, {gc_mode!r})\n".encode()
+    file_system = _file_system(flash, disk_version=0x20000)
     for name, content in files.items():
         file_system.makedirs(f"/{name.parent}".removesuffix("."), exist_ok=True)
         with file_system.open(f"/{name}", "wb") as file:

@@ -7,7 +7,8 @@ SECRETS = dict.fromkeys(("WIFI_PASSWORD", "SKID_PASSWORD", "MQTT_PASSWORD"), "a 
 
 SOURCES = {
     "adc": 'source = {{ kind = "adc", pin = 26 }}\nadc = {{ bits = 12, range = [0, 4096] }}',
-    "multiplexed": 'source = {{ kind = "adc", pin = 26, select = {0} }}\nadc = {{ bits = 12, range = [0, 4096] }}',
+    "multiplexed": 'source = {{ kind = "adc", pin = 26, select = {0} }}\n'
+    "adc = {{ bits = 12, range = [0, 4096] }}",
     "ads1115": 'source = {{ kind = "ads1115", input = 0, full_scale = "4.096 V" }}\n'
     "adc = {{ bits = 15, range = [0, 32768] }}",
     "floats": 'source = {{ kind = "simulated", mean = 1000, amplitude = 10, noise = 1, period = "5 s" }}',

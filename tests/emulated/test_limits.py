@@ -14,6 +14,7 @@ from truespan.boards.ports import PORTS
 from truespan.plant.device_config import compile_config
 from truespan.service.plant_file import parse_plant
 from truespan_device import frames
+from truespan_edge.errors import BadInput
 
 KINDS = {
     "plain": lambda count: plant("adc", count, 200),
@@ -28,7 +29,10 @@ KINDS = {
 
 
 def is_accepted(text):
-    parsed = parse_plant(text)
+    try:
+        parsed = parse_plant(text)
+    except BadInput:
+        return False
     device = parsed.devices["skid"]
     return not list(find_problems(parsed, device, compile_config(device), PORTS["rp2"]))
 
@@ -40,7 +44,7 @@ def largest(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_largest_plant_that_is_built_runs_with_a_fifth_of_the_heap_free(tmp_path, mosquitto, kind):
     count = largest(kind)
-    with Bench(tmp_path, KINDS[kind](count), mosquitto, is_metered=True) as bench, bench.connected() as board:
+    with Bench(tmp_path, KINDS[kind](count), mosquitto, gc_mode="noted") as bench, bench.connected() as board:
         board.run(27 if kind == "summaries" else 4)
         board.set_silent(True)
         board.run(6)
@@ -65,7 +69,7 @@ def test_the_largest_plant_takes_new_limits_and_refuses_what_does_not_fit(tmp_pa
             table = bench.config
             table["channels"][0]["alarms"][0] |= {"normal": [0, 500], "clear": [0, 400]}
             good = offer(table)
-            assert bench.health[-1]["config"] == good and board.events["pin"][-1][1] == 1
+            assert bench.health[-1]["config"] == good and board.events["pin"][-1][1] == 1, board.console
             table["channels"][0]["scale"]["notes"] = [[]] * 3000
             offer(table | {"octaves": 24})
             assert bench.health[-1]["config"] == good and "too large" in bench.health[-1]["refused"]
@@ -95,16 +99,19 @@ def test_a_reset_during_a_flash_write_loses_nothing_that_was_spooled(tmp_path, m
 
     kept = set()
     with Bench(tmp_path, plant("adc", 9, 200), mosquitto) as bench:
-        for operation in 1, 2, 9, 17, 18, 19, 20, 21:  # from a file's first erase to its renaming
+        for operation in 1, 2, 9, 17, 18, 19, 20, 21:  # a file takes about 20 operations
             with bench.powered() as board:
                 board.set_silent(True)
-                board.run(4)
-                board.command("saveFlash")
-                kept |= spooled()
+                board.run_until(lambda: board.events["reading"], 10)
+                boots = len({boot for boot, _ in kept})
+                while len({boot for boot, _ in kept}) == boots:
+                    assert board.now < 20
+                    board.run(0.5)
+                    board.command("saveFlash")
+                    kept |= spooled()
                 board.command("cutPowerInFlashOperation", operation)
                 board.run(5)
                 assert board.events["power cut"]
             assert spooled() >= kept
         with bench.connected() as board:
             board.run_until(lambda: bench.frames.keys() >= kept, 30)
-    assert len({boot for boot, _ in kept}) == 8

@@ -49,7 +49,7 @@ def test_the_example_delivers_every_scan_for_a_minute(tmp_path, mosquitto, timer
 
 
 def test_the_steady_state_allocates_under_100_bytes_a_scan(tmp_path, mosquitto):
-    with Bench(tmp_path, EXAMPLE, mosquitto, is_metered=True) as bench, bench.connected() as board:
+    with Bench(tmp_path, EXAMPLE, mosquitto, gc_mode="chosen only") as bench, bench.connected() as board:
         board.run(2)
         steady_from = board.now
         board.run(30)

@@ -4,5 +4,6 @@ A sample goes through these modules in this order:
 
     drivers -> scanner -> ring_buffer -> sampler -> (the core and the outbox) -> link -> connection
 
-`runtime` connects the parts that need no network, and `main` has the main loop.
+The scanner also drives the `alarm_pins`. `runtime` connects the parts that need no network,
+and `main` has the main loop.
 """

@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 class Collector:
     """`heap_free` is the free heap after a recent collection."""
 
-    def __init__(self, wait_for_pause: "Callable[[], None]") -> None:
+    def __init__(self, wait_for_pause: "Callable[[], None]", has_floats: bool) -> None:
+        self.has_floats = has_floats
         self.wait_for_pause = wait_for_pause
         self.heap_free = 0
         self.must_measure = False  # whether `heap_free` is to be renewed at the next collection
@@ -39,7 +40,9 @@ class Collector:
         self.collect()
         self.must_measure = False
         self.wait_for_pause()
-        self.heap_free = gc.mem_free()  # type: ignore[attr-defined]
-        # Should the estimates be too low, a full heap would leave what survives scattered all over it.
-        gc.threshold(self.heap_free // 2)  # type: ignore[attr-defined]
-        return self.heap_free
+        heap_free: int = gc.mem_free()  # type: ignore[attr-defined]
+        self.heap_free = heap_free
+        # Each float is an object, and those that are kept would end up scattered all over a full heap.
+        # MicroPython's threshold also counts what has been freed again, so it trips often.
+        gc.threshold(heap_free // 2 if self.has_floats else -1)  # type: ignore[attr-defined]
+        return heap_free

@@ -95,7 +95,7 @@ class BoardLink:
                 await asyncio.sleep_ms(POLL_MS)
 
     async def _attempt(self) -> int:
-        """Run one session until it fails or its deadline passes. Return the bytes that it left unconfirmed."""
+        """Run one session until it fails or its deadline passes. Return the bytes left unconfirmed."""
         connection = Connection(self.board.max_config_bytes)
         self.error = None
         self._begin_step("joining the Wi-Fi", _JOIN_TIMEOUT_S)

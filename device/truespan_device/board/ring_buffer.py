@@ -36,7 +36,7 @@ class RingBuffer:
             self.head = next_head
 
     def end_of_run(self, head: int) -> int:
-        """Return the row after the consecutive scans that begin at `tail`. The rows before `head` are read."""
+        """Return the row after the consecutive scans that begin at `tail` and lie before `head`."""
         numbers = self.numbers
         start = self.tail
         stop = head if head > start else self.rows

@@ -55,7 +55,7 @@ class Board:
         self.sampler = Sampler(installed, settings, self.started)
         self.now = self.sampler.now
         self.recent_time = self.sampler.recent_time
-        self.collector = Collector(self.sampler.timer.wait_for_pause)
+        self.collector = Collector(self.sampler.timer.wait_for_pause, installed.typecode == "d")
         self.pins = AlarmPins(settings, installed, folder)
         boot = int.from_bytes(os.urandom(8), "big") >> 1
         writer = Writer(boot, True, self._free_memory)
@@ -136,13 +136,13 @@ class Board:
         }
 
     def _save_events(self) -> None:
-        """Write overdue events to flash. What only announces a start is not worth the scans that this costs."""
+        """Write overdue events to flash. What only announces a start is not worth losing scans for."""
         is_starting = self.recent_time() - self.started < _FIRST_CONTACT_NS
         if not is_starting or self.core.has_raised:
             self.outbox.save_urgent()
 
-    def _new_core(self, config: Config, writer: Writer) -> Core:
-        return Core(config, kernel, writer, self.outbox.add, sizes.max_buffered_scans(config))
+    def _new_core(self, config: Config, writer: Writer, previous: "Core | None" = None) -> Core:
+        return Core(config, kernel, writer, self.outbox.add, sizes.max_buffered_scans(config), previous)
 
     def _saved_config(self, installed: Config) -> Config:
         """Return the configuration that was received since this installation, or else the installed one."""
@@ -160,8 +160,9 @@ class Board:
         self.collector.collect()  # For a moment the heap must hold both cores.
         # A trial allocation. It is better to run out of memory now than at the end of the first window,
         # and again after each restart.
-        room_for_frames = [bytearray(sizes.frame_bytes(config)) for _ in range(_FRAME_COPIES)]
-        core = self._new_core(config, old.writer)
+        is_larger = sizes.frame_bytes(config) > sizes.frame_bytes(old.config)
+        room_for_frames = [bytearray(sizes.frame_bytes(config)) for _ in range(_FRAME_COPIES * is_larger)]
+        core = self._new_core(config, old.writer, old)
         room_for_frames.clear()
         write_atomically(self.config_path, self.installation_id + config.text)
         self.sampler.drain(old)  # so that the trips begin in the state of the latest scan

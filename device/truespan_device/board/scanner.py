@@ -109,7 +109,7 @@ class Scanner:
             self.was_interrupted = True
 
     def wait_for_pause(self) -> None:
-        """Return as soon as a scan is settled, or at once if the next is far off. The main loop calls this."""
+        """Hold the main loop until a scan has just been settled, unless the next one is far off."""
         number = self.next_number
         long_pause = _LONG_PAUSE_NS // self.tick_ns
         while self.running and not self.was_interrupted:

@@ -1,6 +1,6 @@
 """Follows one alarm in the timer's callback, so that its pin waits for nothing that the main loop does.
 
-The rules are those of `limits.Limit`, for one sample at a time. For a converter's codes this allocates nothing.
+The rules are those of `limits.Limit`, for one sample at a time. On whole codes this allocates nothing.
 """
 
 from math import ceil, floor

@@ -105,7 +105,8 @@ def _check_processor(device: Device, config: Config, port: Port) -> Problems:
     kinds = ["multiplexed" if each.get("select") is not None else each["kind"] for each in inputs]
     share = capacity.processor_share(config, kinds)
     if share > capacity.USABLE_SHARE_OF_PROCESSOR:
-        cause = f"this takes {share:.0%} of an RP2040's time, and the limit is {capacity.USABLE_SHARE_OF_PROCESSOR:.0%}"
+        limit = capacity.USABLE_SHARE_OF_PROCESSOR
+        cause = f"this takes {share:.0%} of an RP2040's time, and the limit is {limit:.0%}"
         yield (
             f"devices.{device.name}.rate",
             f"{cause}; sample more slowly, lengthen `window`, or split the device",

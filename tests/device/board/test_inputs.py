@@ -45,7 +45,7 @@ def test_multiplexed_channels_are_read_at_their_offsets(port):
 
 def test_a_scan_that_stalls_half_way_is_a_gap():
     sampling, _ = multiplexer_rig("rp2")
-    sampling.run(20_600).board.run(5000, busy=True)
+    sampling.run(20_600).board.run(5000, interrupts=False)
     assert sampling.run(10_000).rows == [[5, 0, 6]] * 2
     assert sampling.gaps == [(STARTED + 10**7, STARTED + 3 * 10**7)]
 
@@ -125,8 +125,8 @@ def test_a_function_that_raises_or_returns_no_number_gives_a_bad_sample(monkeypa
 @pytest.mark.parametrize(("bits", "size"), [(12, 1), (24, 4000), (0, 1e-6)])
 def test_a_simulated_signal_is_a_sine_with_white_noise_of_its_own(bits, size):
     sampling = SamplerRig([(bits, simulated(2000 * size, 1000 * size, 20 * size))] * 2).start()
-    for _ in range(20):
-        sampling.run(500_000)
+    for _ in range(40):
+        sampling.run(250_000)
     sine = 2000 + 1000 * np.sin(2 * np.pi * np.arange(10_000) / 100)
     one, other = np.array(sampling.rows).T / size - sine
     assert abs(one.mean()) < 0.6
@@ -140,7 +140,7 @@ def test_a_simulated_signal_keeps_its_phase_through_a_gap():
         SamplerRig([(12, simulated())]).start().run(60_000),
         SamplerRig([(12, simulated())]).start(),
     )
-    broken.board.run(30_500, busy=True)
+    broken.board.run(30_500, interrupts=False)
     assert broken.run(29_500).rows == whole.rows[30:]
 
 

@@ -16,6 +16,9 @@ class Board:
         announcement = b"announcement"
     def now():
         return time.time_ns() * 20
+    recent_time = now
+    class collector:
+        add_garbage = int
     def health():
         return {}
 
@@ -59,7 +62,7 @@ async def script():
     await asyncio.sleep(2)
     os.system("kill -STOP {mosquitto.process.pid}")
     print("frozen")
-    await until(lambda: link.failures)
+    await until(lambda: link.last_logged != "connected")
     os.system("kill -CONT {mosquitto.process.pid}")
     await until(lambda: link.last_logged == "connected")
 """
@@ -67,24 +70,35 @@ async def script():
     assert log == "link: connected frozen link: connected: no answer in time link: connected"
 
 
+def test_nothing_more_is_sent_into_a_silent_network(mosquitto):
+    """An RP2's lwIP would run out of memory, and a send would then block for 10 s."""
+    script = f"""
+async def script():
+    from truespan_device import frames
+    from truespan_device.board.connection import Connection
+    await until(lambda: link.step == "connected" and not link.must_announce)
+    os.system("kill -STOP {mosquitto.process.pid}")
+    sizes, send, writer = [], Connection.send, frames.Writer(1)
+    Connection.send = lambda self, data: sizes.append(len(data)) or send(self, data)
+    Board.outbox.max_in_flight = Board.outbox.memory = 1 << 20
+    while link.last_logged == "connected":
+        Board.outbox.add(writer.write(frames.GAP, 0, 0, 0, 0, [bytes(600)]))
+        await asyncio.sleep(0.03)
+    os.system("kill -CONT {mosquitto.process.pid}")
+    print(len(sizes) <= 2, writer.number > 5)
+"""
+    assert run_link(mosquitto.port, script).endswith("True True")
+
+
 def test_only_the_boards_own_exact_topics_are_acted_on():
     script = """
 async def script():
-    class Broker:
-        topics = ["p/device/other/config", "q/device/d/config", "p/device/d/x/config", "p/device/d/config"]
-        async def receive():
-            if not Broker.topics:
-                raise EOFError
-            topic = Broker.topics.pop(0).encode()
-            return [(3, topic, topic), (3, topic.replace(b"config", b"ack"), topic)]
     class outbox:
         acknowledge = lambda payload, now: print("ack", payload.decode())
         rewind = lambda: None
     Board.outbox, Board.configure = outbox, lambda text: print("config", text.decode())
-    try:
-        await link._receive_loop(Broker)
-    except EOFError:
-        pass
+    for topic in b"p/device/other/config", b"q/device/d/config", b"p/device/d/x/config", b"p/device/d/config":
+        link._take([(3, topic, topic), (3, topic.replace(b"config", b"ack"), topic)])
 """
     with socket.create_server(("127.0.0.1", 0)) as silent:
         assert run_link(silent.getsockname()[1], script) == "config p/device/d/config ack p/device/d/config"

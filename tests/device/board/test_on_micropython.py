@@ -69,6 +69,32 @@ def test_the_lock_does_catch_an_allocation():
     )
 
 
+def test_draining_the_example_allocates_little():
+    """A board's objects are half as large. `make test-board` measures the whole firmware, with its link."""
+    said = micropython("""
+import gc
+from tests.device.rig import limit
+from truespan_device import frames
+from truespan_device.core import Core
+from truespan_device.kernels import kernel
+sampling = SamplerRig([(15, ads1115("0")), (12, ADC)], 10_000)
+sampling.board.chips[72] = FakeAds1115(sampling.board, [1_000_000, 0, 0, 0])
+alarms = [limit("hi", 20_000), limit("hi_hi", 30_000)]
+channels = channel("a", 15, alarms=alarms), channel("b", 12, alarms=alarms)
+core = Core(configure(*channels, period=10_000_000, window=100, octaves=16), kernel, frames.Writer(1), len)
+sampling.start()
+allocated = 0
+for drain in range(160):
+    sampling.board.run(125_000)
+    gc.collect()
+    before = gc.mem_alloc()
+    sampling.sampler.drain(core)
+    allocated += (gc.mem_alloc() - before) * (drain >= 80)
+print(allocated // 1000)
+""")
+    assert 0 < int(said) < 100, "bytes a scan"
+
+
 def sample_on_unix(source):
     """Samples on the real clock, which jumps by 300 ms as if the process had been kept waiting."""
     return micropython(f"""

@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.device.board.sampler_rig import ADC, STARTED, SamplerRig, ads1115, simulated
+from tests.device.fakes.ads1115 import FakeAds1115
 from tests.device.rig import Rig
 from truespan_device import frames, kernel_plain
 from truespan_device.board.ring_buffer import SCAN_NUMBER_MASK, RingBuffer
@@ -54,7 +55,7 @@ def test_a_slow_device_takes_its_first_sample_at_once():
 )
 def test_every_scan_is_either_on_time_or_counted_in_a_gap(board, before_wrap, steps):
     sampling = SamplerRig(
-        [(12, ADC)] + [(24, simulated())] * 199, 1000, board[0], WRAP - before_wrap, board[1]
+        [(12, ADC)] + [(24, simulated())] * 99, 1000, board[0], WRAP - before_wrap, board[1]
     )
     sampling.sampler.scanner.immediate[1:] = []  # those channels are only there to make the ring short
     assert sampling.sampler.ring.rows == 20
@@ -88,7 +89,11 @@ def test_the_ring_keeps_the_oldest_scans_in_runs_while_their_numbers_wrap(before
             written.append(number)
             ring.columns[0][ring.head] = number
             ring.commit(number & SCAN_NUMBER_MASK)
-        runs = [list(ring.columns[0][start:stop]) for start, stop in ring.runs()]
+        runs = []
+        while ring.tail != ring.head:
+            stop = ring.end_of_run(ring.head)
+            runs.append(list(ring.columns[0][ring.tail : stop]))
+            ring.free_until(stop)
         assert [scan for run in runs for scan in run] == written[:6]
         assert all(run == list(range(run[0], run[-1] + 1)) for run in runs)
 
@@ -130,6 +135,26 @@ def test_times_go_on_past_the_wrap_of_the_scan_numbers():
     sampling.sampler.scanner.next_number = SCAN_NUMBER_MASK - 2
     sampling.run(600)
     assert sampling.times == [STARTED + 100_000 * (SCAN_NUMBER_MASK - 1 + scan) for scan in range(6)]
+
+
+@pytest.mark.parametrize("source", [ADC, ADC | {"select": 1}])
+def test_ctrl_c_in_a_callback_reaches_the_main_loop(source):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    sampling = SamplerRig([(12, source)], 10_000).start()
+    sampling.board.analogue[26] = interrupt
+    sampling.board.run(15_000)
+    with pytest.raises(KeyboardInterrupt):
+        sampling.run(0)
+
+
+def test_a_collection_may_outlast_the_turn_of_an_ads1115_that_comes_last():
+    sampling = SamplerRig([(15, ads1115("0"))], 10_000, hard_timers=False)
+    sampling.board.chips[72] = FakeAds1115(sampling.board, [1_000_000, 0, 0, 0])
+    sampling.start().run(10_200)
+    sampling.board.run(11_000, busy=True)
+    assert sampling.run(15_000).rows == [[8000]] * 3 and sampling.gaps == []
 
 
 def test_nothing_is_sampled_after_a_stop():

@@ -22,10 +22,10 @@ class FakeAds1115:
         if self.ready is not None and self.board.us >= self.ready:
             self.conversion, self.ready = self.next_result, None
 
-    def write(self, register, data):
-        assert register == 1 and len(data) == 2, "only the Config register is modelled"
+    def write(self, data):
+        assert data[0] == 1 and len(data) == 3, "only the Config register is modelled"
         self._convert()
-        word = data[0] << 8 | data[1]
+        word = data[1] << 8 | data[2]
         assert word & 0x0100, "only single shots are modelled"
         self.config = word & 0x7FFF
         if word & 0x8000 and self.ready is None:  # a start has no effect during a conversion

@@ -184,8 +184,8 @@ class I2C:
         board.us += count * 9_000_000 // self.freq
         return board.chips[address]
 
-    def writeto_mem(self, address, register, buffer):
-        self._reach(address, 2 + len(buffer)).write(register, buffer)
+    def writeto(self, address, buffer):
+        self._reach(address, 1 + len(buffer)).write(buffer)
 
     def readfrom_mem_into(self, address, register, buffer):
         self._reach(address, 3 + len(buffer)).read(register, buffer)

@@ -94,8 +94,12 @@ class NetworkModule:
 class MeteredGc:
     """The module `gc`, which tells the emulator the free heap before and after each collection."""
 
-    @staticmethod
-    def collect():
+    def __init__(self, is_automatic):
+        self.is_automatic = is_automatic
+
+    def collect(self):
+        if not self.is_automatic:
+            gc.disable()
         mem32[_ADDRESS] = gc.mem_free()
         gc.collect()
         mem32[_NOTE] = gc.mem_free()
@@ -104,11 +108,11 @@ class MeteredGc:
         return getattr(gc, name)
 
 
-def install(heap_bytes, is_metered):
+def install(heap_bytes, gc_mode):
     global ballast
     sys.modules["socket"] = SocketModule
     sys.modules["network"] = NetworkModule
-    if is_metered:
-        sys.modules["gc"] = MeteredGc()
+    if gc_mode:
+        sys.modules["gc"] = MeteredGc(is_automatic=gc_mode != "chosen only")
     gc.collect()
     ballast = bytearray(gc.mem_free() - heap_bytes)

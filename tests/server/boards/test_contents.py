@@ -74,7 +74,7 @@ def test_the_budget_of_a_board_has_the_rounding_of_its_floats(tmp_path):
     (tmp_path / "plant.toml").write_text(plant("floats", 1, 1).replace("[0, 4000]", "[0, 110000]"))
     said = truespan("budget", tmp_path / "plant.toml", "bearing_temperature_0").stdout
     [line] = [line for line in said.splitlines() if "single-precision" in line]
-    assert f"{np.spacing(np.float32(101325)) / 2:.4f}" in line
+    assert line.split()[-2] == f"{np.spacing(np.float32(101325)) / 2:.3f}"
 
 
 def test_docstrings_and_comments_do_not_reach_the_board():

@@ -52,7 +52,7 @@ class Ads1115Input(Input):
         gain_field = FULL_SCALES_MV.index(millivolts) << 9
         word = _START | mux_field | gain_field | _SINGLE_SHOT | _860_PER_SECOND | _NO_COMPARATOR
         self.command = word.to_bytes(2, "big")
-        # An RP2's `writeto_mem` allocates a buffer for these, and fails with MemoryError if the heap is locked.
+        # An RP2's `writeto_mem` allocates a buffer for these, which fails while the heap is locked.
         self.register_and_command = bytes((_CONFIG_REGISTER,)) + self.command
         self.bus = bus
         self.address = source["address"]

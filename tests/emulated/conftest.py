@@ -1,0 +1,1 @@
+collect_ignore = ["on_board"]  # Only MicroPython can import that.
