@@ -1,7 +1,10 @@
 """Real servers, each started on a free loopback port."""
 
+import contextlib
+import itertools
 import json
 import os
+import random
 import shutil
 import socket
 import subprocess
@@ -29,9 +32,22 @@ def missing(reason):
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
+def _candidate_ports():
+    """Each worker has its own, and all lie below the ports that the system gives to outgoing connections."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % 10
+    ports = list(range(12_000 + 2000 * worker, 14_000 + 2000 * worker))
+    random.shuffle(ports)
+    return itertools.cycle(ports)
+
+
+_PORTS = _candidate_ports()
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    for port in itertools.islice(_PORTS, 2000):
+        with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
+            return port
+    pytest.fail("no port is free")
 
 
 def eventually(condition, what, seconds=60):

@@ -16,6 +16,7 @@ _OVERHEAD_US = 500
 _ADS1115_SLOT_US = 2500
 _ADS1115_MIDPOINT_US = 1000  # from the start of the slot to the middle of the conversion, which is an average
 _MIN_PERIOD_US = 100
+MAX_PERIOD_NS = 86_400_000_000_000
 
 
 def sequential_channels(settings: "Any") -> "list[int]":

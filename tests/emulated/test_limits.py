@@ -4,11 +4,13 @@ import json
 import random
 import zlib
 
+import numpy as np
 import pytest
 
 from tests.emulated import pico
 from tests.emulated.bench import Bench
 from tests.emulated.plants import EXAMPLE, plant
+from truespan.boards import capacity
 from truespan.boards.checks import find_problems
 from truespan.boards.ports import PORTS
 from truespan.plant.device_config import compile_config
@@ -45,13 +47,22 @@ def largest(kind):
 def test_the_largest_plant_that_is_built_runs_with_a_fifth_of_the_heap_free(tmp_path, mosquitto, kind):
     count = largest(kind)
     with Bench(tmp_path, KINDS[kind](count), mosquitto, gc_mode="noted") as bench, bench.connected() as board:
-        board.run(27 if kind == "summaries" else 4)
+        board.run(3)  # What has piled up while it joined the network goes, and may have been in flash.
+        steady_from, busy_before = board.now, board.busy
+        board.run(24 if kind == "summaries" else 3)
+        busy = (board.busy - busy_before) / (board.now - steady_from)
+        readings = [time for (time,) in board.events["reading"] if time > steady_from]
+        assert all(time < steady_from for time, *_ in board.events["flash"])
         board.set_silent(True)
         board.run(6)
         board.set_silent(False)
         board.run(3)
     least_free = min(after for _, _, after in board.events["note"])
-    print(f"{kind} × {count}: {least_free:,} bytes free, {board.busy / board.now:.0%} busy")
+    print(f"{kind} × {count}: {least_free:,} bytes free, {busy:.0%} busy")
+    assert busy <= capacity.USABLE_SHARE_OF_PROCESSOR
+    if readings:  # Only the built-in converter's are recorded.
+        per_scan = 1 if kind.startswith("multiplexed") else len(bench.config["channels"])
+        assert np.diff(readings[::per_scan]).max() < 1.5 * bench.period
     assert least_free >= pico.HEAP_BYTES / 5
     assert bench.of_kind(frames.WINDOW) and bench.health[-1]["given_up"] == 0
     assert {gap.body[0] for gap in bench.of_kind(frames.GAP)} <= {frames.OVERRUN}

@@ -16,7 +16,7 @@ MULTIPLEXED = plant("multiplexed", 8, 100)
 
 
 def assert_every_scan_arrived(bench, seconds):
-    """The inputs count their readings, so a scan that was skipped or doubled shows in the samples too."""
+    """The times show a skipped scan. The inputs count their readings, which shows one dropped or doubled."""
     times = bench.times()
     assert times[-1] - times[0] > seconds and np.diff(times) == pytest.approx(bench.period, abs=1e-6)
     assert np.all(np.diff(bench.samples()) % 32 == 1)

@@ -140,7 +140,7 @@ def test_new_limits_are_applied_and_kept_and_a_bad_configuration_is_reported(tmp
                 eventually(lambda: skid.pin() == "1", "the pin", 5)
             for config, words in [
                 (b"{not json", "JSON"),
-                (json.dumps(table | {"window": 30000, "summaries": True}), "too large"),
+                (json.dumps(table | {"notes": [[]] * 3000}), "too large"),
                 (json.dumps(table | {"period": 5}), "rate"),
                 (bytes(1 << 20), "too large"),
             ]:

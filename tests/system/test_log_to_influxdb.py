@@ -83,7 +83,8 @@ class Case:
         # One uniform term, and a normal one that follows the size of the latest steps.
         limit, bound = 0.005 * np.ptp(self.channels[name][1]) + 0.001 * abs(value), high - value
         assert value - low == pytest.approx(bound) and (bound > 0.948 * limit).all()
-        steps = np.diff(value[-250:])[np.diff(self.times[-250:]) == 1]
+        is_good = np.array([row["quality"] == "good" for row in rows[-250:]])  # The spike is no usual step.
+        steps = np.diff(value[-250:])[(np.diff(self.times[-250:]) == 1) & is_good[1:] & is_good[:-1]]
         random = np.random.default_rng(0)
         errors = random.uniform(-limit[-1], limit[-1], 10**5)
         errors += random.normal(0, np.mean(steps**2 / 2) ** 0.5, 10**5)

@@ -4,6 +4,7 @@ The timer's callback drives a pin from the samples, through a `Trip` for each al
 only the core knows, such as that a sensor is stuck.
 """
 
+import _thread
 import os
 
 from ..config import ALARMS, SENSOR
@@ -18,6 +19,9 @@ if TYPE_CHECKING:
     from ..core import Core
     from .sampler import Sampler
 
+    # For each pin: its trips with their channels' numbers and their alarms, and the alarms left to the core.
+    Plan = list[tuple["_Output", list[tuple[Trip, int, str]], list[tuple[int, str]]]]
+
 
 class _FilePin:
     """A pin on the unix port: a file that holds 0 or 1."""
@@ -29,9 +33,10 @@ class _FilePin:
 
     def value(self, level: int) -> None:
         """Set the level, as `machine.Pin.value` does."""
-        with open(self.path + ".new", "w") as file:
+        temporary = f"{self.path}.{_thread.get_ident()}"  # The sampling thread sets it too.
+        with open(temporary, "w") as file:
             file.write(str(level))
-        os.rename(self.path + ".new", self.path)  # so that a reader never finds it empty
+        os.rename(temporary, self.path)  # so that a reader never finds it empty
 
 
 class _Output:
@@ -85,28 +90,43 @@ class AlarmPins:
             outputs[pin].alarms += [(names.index(channel), alarm) for alarm in entry["alarms"]]
         self.outputs = list(outputs.values())
 
-    def follow(self, core: "Core", sampler: "Sampler") -> None:
-        """Give the sampler a trip for each alarm, with this core's limits and beginning in its state."""
-        all_trips = []
+    def plan(self, config: "Config", sampler: "Sampler") -> "Plan":
+        """Make a trip for each alarm, with the limits of a configuration. Nothing changes until `follow`."""
+        plan = []
         for output in self.outputs:
             trips = []
             alarms_of_core = []
             for number, name in output.alarms:
-                channel = core.config.channels[number]
+                channel = config.channels[number]
                 for alarm in [each for each in channel.alarms if ALARMS[each.number] == name]:
                     trip = Trip(alarm, channel, sampler.ring.columns[number], sampler.period, output.drive)
-                    trip.active = core.active(number, name)
                     can_follow = (
                         not sampler.inputs[number].needs_finish and max(trip.delays) < MAX_DELAY_SCANS
                     )
                     if can_follow:
-                        trips.append(trip)
+                        trips.append((trip, number, name))
                     if alarm.number == SENSOR or not can_follow:
                         alarms_of_core.append((number, name))
-            output.alarms_of_core = alarms_of_core
-            output.trips = trips
-            all_trips += trips
+            plan.append((output, trips, alarms_of_core))
+        return plan
+
+    def follow(self, plan: "Plan", core: "Core", sampler: "Sampler") -> None:
+        """Put a plan's trips to work. They begin in the core's state, and catch up with the ring buffer."""
+        all_trips = []
+        for _, trips, _ in plan:
+            for trip, number, name in trips:
+                trip.active = core.active(number, name)
+                all_trips.append(trip)
+        ring = sampler.ring
+        row = ring.tail
+        while row != ring.head:
+            for trip in all_trips:
+                trip.check(row, ring.numbers[row])
+            row = (row + 1) % ring.rows
         sampler.scanner.trips = all_trips
+        for output, trips, alarms_of_core in plan:
+            output.trips = [trip for trip, _, _ in trips]
+            output.alarms_of_core = alarms_of_core
         self.update(core)
 
     def update(self, core: "Core") -> None:

@@ -42,7 +42,7 @@ class Collector:
         self.wait_for_pause()
         heap_free: int = gc.mem_free()  # type: ignore[attr-defined]
         self.heap_free = heap_free
-        # Each float is an object, and those that are kept would end up scattered all over a full heap.
-        # MicroPython's threshold also counts what has been freed again, so it trips often.
+        # With floats, MicroPython also collects by itself, so that those that survive do not scatter over
+        # the heap. Otherwise its threshold is off: it also counts freed memory, and would trip often.
         gc.threshold(heap_free // 2 if self.has_floats else -1)  # type: ignore[attr-defined]
         return heap_free

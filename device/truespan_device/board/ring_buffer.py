@@ -28,12 +28,14 @@ class RingBuffer:
         self.head = 0
         self.tail = 0
 
-    def commit(self, scan_number: int) -> None:
-        """Hand the row at `head` to the reader. If the buffer is full, that scan is lost."""
+    def commit(self, scan_number: int) -> bool:
+        """Hand the row at `head` to the reader. If the buffer is full, that scan is lost: return False."""
         next_head = (self.head + 1) % self.rows
-        if next_head != self.tail:
-            self.numbers[self.head] = scan_number
-            self.head = next_head
+        if next_head == self.tail:
+            return False
+        self.numbers[self.head] = scan_number
+        self.head = next_head
+        return True
 
     def end_of_run(self, head: int) -> int:
         """Return the row after the consecutive scans that begin at `tail` and lie before `head`."""

@@ -41,6 +41,7 @@ class Board:
     def __init__(self, folder: str, settings: "Any") -> None:
         make_folder(folder + "/state")
         self.config_path = folder + "/state/config"  # the last configuration that the server sent
+        self.is_draining = False
         self.refusal: str | None = None  # why the last configuration was refused
         self.outbox = Outbox(
             Spool(folder + "/state/spool"), settings["spool"], 0, SECTOR_BYTES, _IN_FLIGHT_BYTES
@@ -63,7 +64,7 @@ class Board:
             self.core = self._new_core(self._saved_config(installed), writer)
         except (OSError, ValueError, MemoryError):
             self.core = self._new_core(installed, writer)
-        self.pins.follow(self.core, self.sampler)
+        self.pins.follow(self.pins.plan(self.core.config, self.sampler), self.core, self.sampler)
 
     def start(self) -> None:
         self._size_outbox()
@@ -72,10 +73,13 @@ class Board:
 
     def drain(self) -> bool:
         """Process the samples that have been taken, and return whether there were any."""
+        self.sampler.raise_interruption()
         previous_end = self.core.end
         previous_overruns = self.sampler.overruns
         previous_frame = self.core.writer.number
+        self.is_draining = True
         self.sampler.drain(self.core)
+        self.is_draining = False
         self.pins.update(self.core)
         if self.recent_time() >= self.save_events_at:
             self.save_events_at = self.recent_time() + _SAVE_EVENTS_INTERVAL_NS
@@ -92,6 +96,8 @@ class Board:
         """Stop sampling, and save all undelivered frames to flash."""
         self.sampler.stop()
         try:
+            if not self.is_draining:  # After an exception in a drain, the core has some of its scans already.
+                self.sampler.drain(self.core)
             self.core.flush()
         finally:
             self.outbox.save()
@@ -136,7 +142,7 @@ class Board:
         }
 
     def _save_events(self) -> None:
-        """Write overdue events to flash. What only announces a start is not worth losing scans for."""
+        """Write overdue events to flash. That loses scans, so at first it waits for a raised alarm."""
         is_starting = self.recent_time() - self.started < _FIRST_CONTACT_NS
         if not is_starting or self.core.has_raised:
             self.outbox.save_urgent()
@@ -163,13 +169,13 @@ class Board:
         is_larger = sizes.frame_bytes(config) > sizes.frame_bytes(old.config)
         room_for_frames = [bytearray(sizes.frame_bytes(config)) for _ in range(_FRAME_COPIES * is_larger)]
         core = self._new_core(config, old.writer, old)
+        plan = self.pins.plan(config, self.sampler)
         room_for_frames.clear()
         write_atomically(self.config_path, self.installation_id + config.text)
-        self.sampler.drain(old)  # so that the trips begin in the state of the latest scan
         old.flush()
         core.inherit(old)
         self.core = core
-        self.pins.follow(core, self.sampler)
+        self.pins.follow(plan, core, self.sampler)
 
     def _free_memory(self) -> None:
         """Move the outbox to flash, and keep fewer frames in memory from now on.

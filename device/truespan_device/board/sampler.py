@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from ..config import Config
     from ..core import Core
 
-_SECOND = 1_000_000_000
-_MAX_PERIOD_NS = 86_400 * _SECOND
 _MAX_DRAIN_INTERVAL_MS = 125
 
 
@@ -32,7 +30,7 @@ class Sampler:
 
     def __init__(self, config: "Config", settings: "Any", started: int) -> None:
         shortest = scan.shortest_period(settings)
-        if not shortest <= config.period <= _MAX_PERIOD_NS:
+        if not shortest <= config.period <= scan.MAX_PERIOD_NS:
             raise ValueError(
                 f"the period is {config.period} ns, and these inputs take {shortest} ns to a day; "
                 "change the device's rate"
@@ -86,10 +84,13 @@ class Sampler:
         """Return the running time as of the last drain, or later. Unlike `now`, this allocates nothing."""
         return self._time
 
-    def drain(self, core: "Core") -> None:
-        """Feed the core what is in the ring buffer, with a gap wherever scans were lost."""
+    def raise_interruption(self) -> None:
+        """Raise KeyboardInterrupt if Ctrl-C has come during one of the timer's callbacks."""
         if self.scanner.was_interrupted:
             raise KeyboardInterrupt
+
+    def drain(self, core: "Core") -> None:
+        """Feed the core what is in the ring buffer, with a gap wherever scans were lost."""
         self.now()  # it must be called often enough to see every wrap of the ticks
         ring = self.ring
         period = self.period

@@ -46,8 +46,9 @@ class Scanner:
         self.immediate = [pair for number, pair in enumerate(pairs) if number not in sequential]
         self.sequential = [pairs[number] for number in sequential]
         self.slot_us = slot_us
-        # If the last input holds its sample, a scan's timing is settled as soon as that turn has begun.
-        self.patient_turn = len(sequential) - 1 if sequential and self.sequential[-1][0].holds_sample else -2
+        # The last turn may be read late if its converter keeps the result. Otherwise this is None.
+        can_be_late = bool(sequential) and self.sequential[-1][0].holds_sample
+        self.late_read_turn = len(sequential) - 1 if can_be_late else None
         self.trips: list[Trip] = []
         self.running = False
         self.was_interrupted = False  # by Ctrl-C
@@ -109,19 +110,21 @@ class Scanner:
             self.was_interrupted = True
 
     def wait_for_pause(self) -> None:
-        """Hold the main loop until a scan has just been settled, unless the next one is far off."""
+        """Hold the main loop until a scan's last sample has just been taken, unless the next is far off."""
         number = self.next_number
+        give_up_at = clock.ticks_add(clock.ticks_us(), 2 * _LONG_PAUSE_NS // 1000)
         long_pause = _LONG_PAUSE_NS // self.tick_ns
-        while self.running and not self.was_interrupted:
+        while self.running and clock.ticks_diff(give_up_at, clock.ticks_us()) > 0:
             has_begun = self.next_number != number
-            is_settled = self.turn < 0 or self.turn == self.patient_turn
-            if is_settled and (has_begun or -self.lateness() > long_pause):
+            is_sampled = self.turn < 0 or self.turn == self.late_read_turn
+            if is_sampled and (has_begun or -self.lateness() > long_pause):
                 return
 
     def _finish_scan(self, row: int, number: int) -> None:
-        for trip in self.trips:
-            trip.check(row, number)
-        self.ring.commit(number)
+        # A scan that the core will never see must not move a pin, or the two could disagree for good.
+        if self.ring.commit(number):
+            for trip in self.trips:
+                trip.check(row, number)
 
     def _begin_turn(self, turn: int) -> None:
         self.sequential[turn][0].prepare()
@@ -136,7 +139,7 @@ class Scanner:
         next_turn = self.turn + 1
         planned_ticks = next_turn * self.slot_us // (self.tick_ns // 1000)
         late = clock.ticks_diff(self.ticks(), self.scan_due) - planned_ticks
-        if late <= self.tolerance or self.turn == self.patient_turn:
+        if late <= self.tolerance or self.turn == self.late_read_turn:
             column[self.ring.head] = source.read(self.scan_number)
             if next_turn < len(self.sequential):
                 self._begin_turn(next_turn)

@@ -1,8 +1,8 @@
 """Estimates how much of a board's heap and processor a device needs.
 
 The figures were measured on MicroPython 1.26's rp2 port, in an emulated RP2040 at 125 MHz, and rounded up.
-`make test-board` runs the largest devices that they admit. Only the figure for TLS was not measured: it is
-mbedTLS's two buffers, and an allowance for the session.
+`make test-board` runs the largest devices that they admit. Two figures are allowances, and were not
+measured: that for a user's function, and that for TLS, which is mbedTLS's two buffers and a session.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ USABLE_SHARE_OF_HEAP = 0.8  # The rest is for garbage, and for the holes between
 USABLE_SHARE_OF_PROCESSOR = 0.85
 
 _FIRMWARE_BYTES = 82_500  # the code, and a connection
-_TLS_BYTES = 26_000
+TLS_BYTES = 26_000
 _BYTES_PER_CHANNEL = 1300
 _BYTES_PER_ALARM = 180
 _BYTES_PER_OCTAVE = 50
@@ -46,7 +46,7 @@ def heap_bytes(config: Config, port: Port, *, has_tls: bool) -> int:
     ring = sizes.ring_scans(config, port.name) * sizes.ring_row_bytes(config)
     buffers = min(sizes.scans_per_frame(config), sizes.max_buffered_scans(config)) * sizes.scan_bytes(config)
     frames = 3 * max(SECTOR_BYTES, sizes.frame_bytes(config))  # being packed, waiting, and being sent
-    tls = _TLS_BYTES if has_tls and port.has_tls_in_heap else 0
+    tls = TLS_BYTES if has_tls else 0
     return _FIRMWARE_BYTES + channels + alarms + texts + ring + buffers + frames + tls
 
 

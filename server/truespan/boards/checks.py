@@ -3,7 +3,9 @@
 These checks run at build time, because on the board there is nobody to read an error.
 """
 
+import dataclasses
 import ipaddress
+import itertools
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ from truespan_device.config import Config
 from truespan_edge.sources.settings import Remote
 
 from ..plant import Device, Plant
+from ..plant.device_config import compile_config
 from ..plant.schema import Pin
 from ..plant.wiring import wiring
 from . import capacity
@@ -20,7 +23,8 @@ from .ports import ADC_BITS, Port
 # Each problem is the path of a key in the plant file, and a message with the cause and the fix.
 Problems = Iterator[tuple[str, str]]
 
-_MAX_PERIOD_NS = 86_400 * 10**9
+
+_SHORT_WINDOW_SCANS = 10  # With fewer, the frames cost more time than the scans.
 
 
 class _PinUse(NamedTuple):
@@ -38,7 +42,7 @@ def find_problems(plant: Plant, device: Device, config: Config, port: Port) -> P
     yield from _check_pins(device, port)
     yield from _check_rate(device, config)
     if port.hardware:
-        yield from _check_memory(plant, device, config, port)
+        yield from _check_memory(plant, device, port)
         yield from _check_processor(device, config, port)
         yield from _check_broker(plant)
         yield from _check_adc(device, port)
@@ -85,32 +89,41 @@ def _check_rate(device: Device, config: Config) -> Problems:
         cause = f"a scan takes {shortest / 1e6:g} ms, and the period is {config.period / 1e6:g} ms"
         max_hertz = 10**12 // shortest / 1000  # rounded down, so that the advice works
         yield key, f"{cause}; sample at {max_hertz:g} Hz or less, or split the device"
-    if config.period > _MAX_PERIOD_NS:
+    if config.period > scan.MAX_PERIOD_NS:
         yield key, "a board cannot time so long a period; sample at least once a day"
 
 
-def _check_memory(plant: Plant, device: Device, config: Config, port: Port) -> Problems:
-    needed = capacity.heap_bytes(config, port, has_tls=plant.mqtt.broker.tls)
+def _check_memory(plant: Plant, device: Device, port: Port) -> Problems:
+    has_tls = plant.mqtt.broker.tls and port.has_tls_in_heap
     usable = port.heap * capacity.USABLE_SHARE_OF_HEAP
-    if needed > usable:
-        cause = f"its {len(config.channels)} channels need {needed / 1000:.0f} kB of heap"
-        room = f"an {port.name} has {usable // 1000:.0f} kB to give"
-        yield f"devices.{device.name}", f"{cause}, and {room}; split the device, or give it fewer `octaves`"
+
+    def needed_for(count: int) -> int:
+        smaller = dataclasses.replace(device, channels=device.channels[:count])
+        return capacity.heap_bytes(compile_config(smaller), port, has_tls=has_tls)
+
+    count = len(device.channels)
+    if needed_for(count) > usable:
+        fitting = sum(
+            1 for _ in itertools.takewhile(lambda each: needed_for(each) <= usable, range(1, count))
+        )
+        of_tls = f", of which TLS takes {capacity.TLS_BYTES / 1000:.0f} kB" if has_tls else ""
+        cause = f"its {count} channels need {needed_for(count) / 1000:.0f} kB of heap{of_tls}"
+        room = f"an {port.name} has {usable // 1000:.0f} kB if a fifth stays free"
+        yield f"devices.{device.name}", f"{cause}; {room}, which holds {fitting} of them; split the device"
 
 
 def _check_processor(device: Device, config: Config, port: Port) -> Problems:
-    if port.name != "rp2" or config.period < scan.shortest_period(wiring(device)):
+    settings = wiring(device)
+    if port.name != "rp2" or config.period < scan.shortest_period(settings):
         return  # No other processor has been measured, and a scan that is too long has its own message.
-    inputs = wiring(device)["inputs"]
-    kinds = ["multiplexed" if each.get("select") is not None else each["kind"] for each in inputs]
+    kinds = ["multiplexed" if each.get("select") is not None else each["kind"] for each in settings["inputs"]]
     share = capacity.processor_share(config, kinds)
-    if share > capacity.USABLE_SHARE_OF_PROCESSOR:
-        limit = capacity.USABLE_SHARE_OF_PROCESSOR
+    limit = capacity.USABLE_SHARE_OF_PROCESSOR
+    if share > limit:
         cause = f"this takes {share:.0%} of an RP2040's time, and the limit is {limit:.0%}"
-        yield (
-            f"devices.{device.name}.rate",
-            f"{cause}; sample more slowly, lengthen `window`, or split the device",
-        )
+        hertz = float(f"{0.9 * limit / share * 1e9 / config.period:.2g}")
+        fix = "lengthen `window`" if config.window < _SHORT_WINDOW_SCANS else f"sample at about {hertz:g} Hz"
+        yield f"devices.{device.name}.rate", f"{cause}; {fix}"
 
 
 def _check_adc(device: Device, port: Port) -> Problems:

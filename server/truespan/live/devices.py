@@ -66,7 +66,8 @@ class DeviceState(msgspec.Struct):
         if health.fault or health.log:
             return health.fault
         if self.difference:
-            return f"{self.difference}; give it the new plant file"
+            is_board = health.running is not None
+            return f"{self.difference}; give it {'a new build' if is_board else 'the new plant file'}"
         return health.refused and f"it refuses its configuration: {health.refused}"
 
     @property

@@ -125,4 +125,7 @@ def _check_frame_size(device: Device, table: Table) -> None:
     if count > MAX_CHANNELS:
         table.complain(None, f"it has {count} channels; split it into devices of {MAX_CHANNELS}")
     elif "window" in table and samples > MAX_WINDOW_SAMPLES:
-        table.complain("window", f"a frame holds at most {MAX_WINDOW_SAMPLES} samples; shorten it")
+        longest = f"{device.window * MAX_WINDOW_SAMPLES // samples:g} s"
+        table.complain(
+            "window", f"a window covers at most {MAX_WINDOW_SAMPLES} samples; shorten it to {longest}"
+        )

@@ -28,8 +28,12 @@ class PinRig:
         self.sampling = SamplerRig([(each.bits, sources.pop(0)) for each in self.config.channels], PERIOD_US)
         self.core = Rig(kernel_plain, self.config).core
         self.pins = AlarmPins({"board": "unix" if folder else "rp2", "outputs": outputs}, self.config, folder)
-        self.pins.follow(self.core, self.sampling.sampler)
+        self.follow()
         self.sampling.start()
+
+    def follow(self):
+        sampler = self.sampling.sampler
+        self.pins.follow(self.pins.plan(self.config, sampler), self.core, sampler)
 
     def scan(self, first, second=3):
         """Take one scan, with no drain, and return the pin's level."""
@@ -85,8 +89,25 @@ def test_an_active_alarm_stays_active_under_a_new_core():
     rig = PinRig([output()])
     rig.scan(9)
     rig.drain()
-    rig.pins.follow(rig.core, rig.sampling.sampler)
+    rig.follow()
     assert [rig.drain(), rig.scan(3)] == [1, 0]
+
+
+WITH_DEADBAND = [channel("c0", 12, alarms=[limit("hi", 5) | {"clear": [-1, 2]}])]
+
+
+def test_new_trips_catch_up_with_the_scans_that_the_core_has_not_had():
+    rig = PinRig([output()], WITH_DEADBAND)
+    rig.scan(9)
+    rig.follow()
+    assert rig.scan(4) == rig.drain() == rig.core.active(0, "hi") == 1
+
+
+def test_a_scan_that_the_full_ring_loses_does_not_move_the_pin():
+    rig = PinRig([output()], WITH_DEADBAND)
+    for code in [9] * rig.sampling.sampler.ring.rows + [1]:
+        rig.scan(code)
+    assert rig.drain() == rig.scan(4) == rig.core.active(0, "hi") == 1
 
 
 def test_on_unix_a_pin_is_a_file(tmp_path):

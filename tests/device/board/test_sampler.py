@@ -146,7 +146,7 @@ def test_ctrl_c_in_a_callback_reaches_the_main_loop(source):
     sampling.board.analogue[26] = interrupt
     sampling.board.run(15_000)
     with pytest.raises(KeyboardInterrupt):
-        sampling.run(0)
+        sampling.sampler.raise_interruption()
 
 
 def test_a_collection_may_outlast_the_turn_of_an_ads1115_that_comes_last():
