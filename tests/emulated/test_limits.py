@@ -47,7 +47,9 @@ def largest(kind):
 def test_the_largest_plant_that_is_built_runs_with_a_fifth_of_the_heap_free(tmp_path, mosquitto, kind):
     count = largest(kind)
     with Bench(tmp_path, KINDS[kind](count), mosquitto, gc_mode="noted") as bench, bench.connected() as board:
-        board.run(3)  # What has piled up while it joined the network goes, and may have been in flash.
+        # What has piled up while it joined the network may be in flash, and must go first.
+        board.run(3)
+        board.run_until(lambda: board.now > board.events["flash"][-1][0] + 1.5, 10)
         steady_from, busy_before = board.now, board.busy
         board.run(24 if kind == "summaries" else 3)
         busy = (board.busy - busy_before) / (board.now - steady_from)
