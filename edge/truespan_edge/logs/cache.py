@@ -27,12 +27,14 @@ class ColumnCache:
     def has(self, columns: Sequence[int]) -> bool:
         return all(column in self._array_of_column for column in columns)
 
-    def read(self, columns: Sequence[int]) -> Iterator[Chunk]:
+    def read(self, columns: Sequence[int], *, backwards: bool = False) -> Iterator[Chunk]:
+        step = -1 if backwards else 1
         wanted = [0, 1, *(self._array_of_column[column] for column in columns)]
         with self._path.open("rb") as file:
-            for offset, row_count in self._saved_chunks:
+            for offset, row_count in self._saved_chunks[::step]:
                 arrays = np.empty((len(wanted), row_count), np.int64)
                 for array, position in zip(arrays, wanted, strict=True):
                     file.seek(offset + position * array.nbytes)
                     file.readinto(array.data)
+                arrays = np.ascontiguousarray(arrays[:, ::step])
                 yield Chunk(lines=arrays[0], times=arrays[1], values=arrays[2:].view(np.float64))

@@ -17,12 +17,14 @@ SECONDS_PER_UNIT = {
 }
 # The heading of a time column has one of the first words. Its other words are qualifiers or units of time.
 _TIME_WORDS = {"t", "time", "timestamp", "ts", "date", "datetime", "epoch", "unix", "unixtime", "elapsed"}
-_TIME_WORDS |= {"uptime", "zeit", "temps", "tiempo", "время", "seconds", "secs", "millis", "micros"}
+_TIME_WORDS |= {"uptime", "zeit", "temps", "tiempo", "время", "second", "seconds", "secs", "millis", "micros"}
 _QUALIFIERS = {"stamp", "utc", "rel", "relative", "since", "start", "in", "test", "run", "sample", "log"}
 _COMMON_UNIT = re.compile(
-    r"[\[(].*[\])]|[mkµu]?(?:V|A|s|Pa|bar|Hz|m|g|N|W)|hPa|°.|deg ?[CF]|[KC%]|psi|rpm|\S+/[smh]"
+    r"[\[(].*[\])]|[mkµu]?(?:V|A|s|Pa|bar|Hz|m|g|N|W)|hPa|°.|deg ?[CF]|[KC%]"
+    r"|psi|rpm|\S+/[smh]|yr|mo|dy|hr|mn|Volts?"
 )
 _NAME_WITH_UNIT = re.compile(r"(.+?) ?(?:\((.+)\)|\[(.+)\]|(?:,| /) (\S+))")
+_FULL_WIDTH_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _HOBO_SERIAL_NUMBERS = re.compile(r" \(LGR S/N.*")  # HOBO loggers add these to each heading
 
 
@@ -31,11 +33,16 @@ def looks_like_a_unit(cell: str) -> bool:
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
-    """Split a heading such as "Flow (l/min)", "Flow [l/min]" or "Flow, l/min". The unit may be ""."""
+    """Split a heading such as "Flow (l/min)", "Flow [l/min]", "Flow, l/min" or "p/bar"."""
     heading = _HOBO_SERIAL_NUMBERS.sub("", heading)
-    match = _NAME_WITH_UNIT.fullmatch(heading[:200])
+    match = _NAME_WITH_UNIT.fullmatch(heading[:200].translate(_FULL_WIDTH_BRACKETS))
     if not match:
-        return heading, ""
+        name, _, unit = heading.partition("/")
+        # In "Line1/A", the letter is more likely a part of the tag than amperes.
+        is_unit = (
+            looks_like_a_unit(unit) and (len(unit) > 1 or len(name) <= 2) and not looks_like_a_unit(heading)
+        )
+        return (name, unit) if name and is_unit else (heading, "")
     unit = match[2] or match[3] or match[4]
     return match[1], unit.strip()
 
@@ -62,17 +69,17 @@ def is_time_heading(heading: str) -> bool:
     name, unit = name_and_unit(heading)
     if name == "T" and unit not in SECONDS_PER_UNIT:
         return False
-    words = set(_words(name))
+    words = set(heading_words(name))
     return bool(words & _TIME_WORDS) and words <= _TIME_WORDS | _QUALIFIERS | SECONDS_PER_UNIT.keys()
 
 
 def time_unit(heading: str, unit: str) -> str:
     """Return a time column's unit: `unit` if it is one, or else the last unit in a name such as "time_ms"."""
     if unit.lower() in ("", "-", "utc", "unix", "epoch"):
-        return next((word for word in reversed(_words(heading)) if word in SECONDS_PER_UNIT), "")
+        return next((word for word in reversed(heading_words(heading)) if word in SECONDS_PER_UNIT), "")
     return unit.lower()
 
 
-def _words(heading: str) -> list[str]:
+def heading_words(heading: str) -> list[str]:
     """Split at punctuation, at underscores and inside camelCase, and return the words in lower case."""
     return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())

@@ -2,10 +2,11 @@
 
 import difflib
 import hashlib
+import itertools
 import os
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..runs import Times, Values, infer_period
 from .cache import ColumnCache
+from .codes import CodeFinder
 from .errors import Unreadable, errors_named
 from .headings import name_and_unit
 from .jumps import JumpTracker
@@ -21,7 +23,9 @@ from .registry import open_reader
 from .unpack import unpack
 
 _ROWS_FOR_PERIOD = 1 << 18  # the period is judged from the first rows, to keep memory bounded
+_ROWS_FOR_ORDER = 200  # these first rows show whether the newest is first
 _MAX_TABLE_ROWS = 100_000
+_MAX_LISTED = 12
 
 
 @dataclass(frozen=True)
@@ -72,8 +76,16 @@ class Log:
         measurements = [column for column in self._reader.columns if column.is_measurement]
         self.columns = [column.name for column in measurements]
         self.units = {column.name: column.unit for column in measurements if column.unit}
+        self._indices_by_name: dict[str, list[int]] = {}
+        for index, column in enumerate(self._reader.columns):
+            self._indices_by_name.setdefault(column.name, []).append(index)
         self.timed = bool(self._reader.rows_have_times or self._reader.declared_period)
         self._cache: ColumnCache | None = None
+        self._invalid: dict[int, set[float]] = {}  # the codes for "no value", by column
+        self._found_codes: dict[
+            int, dict[float, int]
+        ] = {}  # those that a survey has found, with their counts
+        self._is_newest_first = False
 
     def has(self, name: str) -> bool:
         """Return True if a column has this name, whatever its case, spacing and unit."""
@@ -86,19 +98,68 @@ class Log:
 
     def read(self, names: Sequence[str]) -> Iterator[tuple[Times, Values]]:
         """Yield the rows in chunks: their times, and one array row of values for each name."""
-        return JumpTracker().correct(self._chunks(names))
+        with errors_named(self.name):
+            codes = [list(self._invalid.get(index, ())) for index in self._indices(names)]
+        for times, values in JumpTracker().correct(self._chunks(names)):
+            for row, own_codes in zip(values, codes, strict=True):
+                if own_codes:
+                    row[np.isin(row, own_codes)] = np.nan
+            yield times, values
+
+    def groups(self, names: Sequence[str]) -> list[list[str]]:
+        """Divide columns into groups with the same times. Only those of one group can be read together."""
+        groups: dict[Hashable, list[str]] = {}
+        with errors_named(self.name):
+            for name in names:
+                groups.setdefault(self._reader.clock_of(self._index(name), self._time_options()), []).append(
+                    name
+                )
+        return list(groups.values())
+
+    def invalid_codes(self, name: str) -> list[float]:
+        """Return the numbers that mean "no value" in a column: those stated, and those a survey has found."""
+        with errors_named(self.name):
+            return sorted(self._invalid.get(self._index(name), ()))
+
+    def state_invalid_codes(self, name: str, codes: Iterable[float]) -> None:
+        with errors_named(self.name):
+            self._invalid.setdefault(self._index(name), set()).update(codes)
+
+    def describe(self) -> list[str]:
+        """Say what the log was taken for, and what was passed over. Call it after a survey."""
+        columns = self._reader.columns
+        quoted = [f'"{name}"' for name in self.columns]
+        lines = [f"The channels are {_listed(quoted)}."]
+        lines += self._reader.describe(self.timezone)
+        if self._is_newest_first:
+            lines.append("The newest row is first, so the rows are read from the last.")
+        if others := [f'"{each.name}" ({each.passed_over})' for each in columns if each.passed_over]:
+            lines.append(f"Passed over: {_listed(others)}.")
+        codes = [
+            f'{code:.10g} in "{columns[index].name}" × {count:,}'
+            for index, counts in self._found_codes.items()
+            for code, count in counts.items()
+        ]
+        if codes:
+            lines.append(f'Taken as codes for "no value", and so as bad samples: {_listed(codes)}.')
+        return lines
 
     def survey(self, names: Sequence[str]) -> Survey:
-        """Read the whole log once, so that a mistake in its last line is found before its first is sent."""
+        """Read the whole log once, so that a mistake in its last line is found before its first is sent.
+
+        It also finds the codes for "no value", which `read` then gives as bad samples.
+        """
         times_hash = hashlib.sha256()
         values_hash = hashlib.sha256()
         jumps = JumpTracker()
+        codes = CodeFinder(len(names))
         rows = 0
         earliest = 1 << 63
         latest = 0
         first_times = np.empty(0, np.int64)
         for times, values in jumps.correct(self._chunks(names)):
             rows += len(times)
+            codes.add(values)
             earliest = min(earliest, int(times.min()))
             latest = max(latest, int(times.max()))
             first_times = np.concatenate((first_times, times[: _ROWS_FOR_PERIOD - len(first_times)]))
@@ -110,6 +171,9 @@ class Log:
                 raise Unreadable("there is no row with a number")
             if np.sum(steps < 0) > np.sum(steps > 0):
                 raise Unreadable("the times run backwards; sort the rows with the oldest first")
+            for position, index in enumerate(self._indices(names)):
+                self._found_codes[index] = codes.found(position)
+                self._invalid.setdefault(index, set()).update(self._found_codes[index])
         if self._reader.rows_have_times and not self.rate:
             period = infer_period(first_times)
         else:
@@ -136,6 +200,8 @@ class Log:
         """Parse these columns now, so that later reads of any of them need not parse the file again."""
         with errors_named(self.name):
             indices = self._indices(names)
+            if self._reader.clock_of(indices[0], self._time_options()) is not None:
+                return  # Such a reader has had to sort the file by its columns already.
             self._cache = ColumnCache(self._scratch.new(), indices, self._parse(indices))
 
     def _chunks(self, names: Sequence[str]) -> Iterator[Chunk]:
@@ -147,7 +213,25 @@ class Log:
                 yield from self._parse(indices)
 
     def _parse(self, indices: Sequence[int]) -> Iterator[Chunk]:
-        return self._reader.read(indices, TimeOptions(self.timezone, self._date_order, self._given_period()))
+        chunks = self._reader.read(indices, self._time_options())
+        first_chunks: list[Chunk] = []
+        for chunk in chunks:
+            first_chunks.append(chunk)
+            if sum(len(each.times) for each in first_chunks) >= _ROWS_FOR_ORDER:
+                break
+        steps = np.diff(
+            np.concatenate([np.empty(0, np.int64), *(chunk.times for chunk in first_chunks)])[
+                :_ROWS_FOR_ORDER
+            ]
+        )
+        chunks = itertools.chain(first_chunks, chunks)
+        if np.count_nonzero(steps < 0) > 1 + 10 * np.count_nonzero(steps > 0):
+            self._is_newest_first = True
+            chunks = ColumnCache(self._scratch.new(), indices, chunks).read(indices, backwards=True)
+        yield from chunks
+
+    def _time_options(self) -> TimeOptions:
+        return TimeOptions(self.timezone, self._date_order, self._given_period())
 
     def _given_period(self) -> float:
         """Return the period in seconds by `rate`, or else by the file's header, or else 1 s."""
@@ -158,7 +242,7 @@ class Log:
     def _find_columns(self, name: str) -> list[int]:
         """Match the name exactly; or else whatever its case and spacing; or else without the unit."""
         columns = self._reader.columns
-        if exact := [index for index, column in enumerate(columns) if column.name == name]:
+        if exact := self._indices_by_name.get(name):
             return exact
         wanted = _normalise(name)
         names = [column.name for column in columns]
@@ -196,6 +280,11 @@ class _ScratchFiles:
         os.close(handle)
         weakref.finalize(self, Path(name).unlink, missing_ok=True)
         return Path(name)
+
+
+def _listed(items: list[str]) -> str:
+    more = f" and {len(items) - _MAX_LISTED:,} more" if len(items) > _MAX_LISTED else ""
+    return ", ".join(items[:_MAX_LISTED]) + more
 
 
 def _normalise(name: str) -> str:

@@ -5,7 +5,7 @@ corrects stray times, and works out the period.
 """
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple, Protocol
@@ -32,6 +32,7 @@ class Column:
     heading: str = ""  # as the file has it, if that differs from the name; a user may give either
     is_measurement: bool = True  # False for times, record counters and text
     refusal: str = ""  # why the column must not be read, if so; it follows 'column "NAME" ' in a message
+    passed_over: str = ""  # why it is no measurement, unless it holds the times
 
 
 class Chunk(NamedTuple):
@@ -70,6 +71,14 @@ class LogReader(Protocol):
 
     def read(self, indices: Sequence[int], options: TimeOptions) -> Iterator[Chunk]:
         """Yield all rows from the first on, in chunks small enough for memory. It is called several times."""
+
+    def describe(self, timezone: str) -> list[str]:
+        """Return sentences on how the file was read, such as where its times are. `read` comes first."""
+        return []
+
+    def clock_of(self, index: int, options: TimeOptions) -> Hashable:
+        """Return a key that is equal for columns with the same times. Only those are read together."""
+        return None
 
     def read_table(self, text_indices: Sequence[int], number_indices: Sequence[int]) -> Iterator[TableChunk]:
         """Yield all rows without reading their times. Only calibration tables are read in this way."""

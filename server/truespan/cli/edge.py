@@ -53,7 +53,7 @@ def command(
     from ..service.gateway import follow_sources
     from ..service.log_sender import LogSender
     from ..service.plant_file import load_plant
-    from .arguments.logs import open_log, warn_of_time_jumps
+    from .arguments.logs import describe_log, open_log, warn_of_time_jumps
 
     plant = load_plant(plant_file)
     device = look_up(device_name, plant.devices, "device")
@@ -65,6 +65,7 @@ def command(
         return
     with open_log(log_file, LogOptions(rate, dates, timezone), plant.site.timezone) as log:
         sender = LogSender(device, log)
+        describe_log(log, [sender.survey])
         warn_of_time_jumps(log, sender.survey)
         with progress(f"sending {log_file.name}", sender.survey.rows) as advance:
             finished = sender.send(plant, speed, stop_on_signals(), advance)

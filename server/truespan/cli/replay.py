@@ -54,7 +54,7 @@ def command(
     from ..service.replay import log_senders, replay
     from ..storage.history import Span
     from ..storage.store import Store
-    from .arguments.logs import open_log, warn_of_time_jumps
+    from .arguments.logs import describe_log, open_log, warn_of_time_jumps
 
     plant = load_plant(plant_file)
     run_checks(*output_checks(plant, live=False))  # It is better to miss a secret now than after the log.
@@ -63,6 +63,7 @@ def command(
         survey = senders[0].survey
         devices = {sender.device.name for sender in senders}
         _warn_of_absent_devices(plant, devices)
+        describe_log(log, [sender.survey for sender in senders])
         warn_of_time_jumps(log, survey)
         start_logging("WARNING")
         stop = stop_on_signals()

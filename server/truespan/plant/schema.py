@@ -407,6 +407,7 @@ class Channel:
         description: Free text for people.
         source: Where its live samples come from.
         column: The heading of its column in a log.
+        invalid: The numbers in that column that mean "no value".
         adc: Its converter. Without one, samples are signal values instead of codes.
         curve: Converts the signal to the reading, and includes the correction. Without a curve, the
             signal is the reading.
@@ -436,6 +437,7 @@ class Channel:
     description: str = ""
     source: Source | None = None
     column: str = ""
+    invalid: tuple[float, ...] = ()
     adc: Adc | None = None
     curve: Curve | None = None
     correction_sd: Amount | None = None

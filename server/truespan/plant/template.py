@@ -53,6 +53,9 @@ _LOGGER_UNITS = {
     "°F": "degF",
     "Deg F": "degF",
     "Deg": "deg",
+    "℃": "degC",
+    "℉": "degF",
+    "Volt": "V",
     "Volts": "V",
     "Amps": "A",
 }
@@ -66,12 +69,21 @@ class Column(NamedTuple):
         unit: Its unit as the log writes it, if the log gives one.
         least: Its lowest good sample, or NaN if it has none.
         greatest: Its highest good sample, or NaN if it has none.
+        invalid: The numbers in it that mean "no value".
     """
 
     heading: str
     unit: str | None
     least: float
     greatest: float
+    invalid: Sequence[float] = ()
+
+
+class Group(NamedTuple):
+    """The columns of a log that have the same times, and their period in ns."""
+
+    columns: Sequence[Column]
+    period: int | None
 
 
 def _quoted(text: str) -> str:
@@ -94,18 +106,24 @@ chain = ["guess"]  # DATASHEET: its instruments, from the sensor to the converte
 {_OPTIONS.format(low=20, high=180)}"""
 
 
-def of_log(columns: Sequence[Column], period: int | None, timezone: str | None) -> str:
-    """Return a plant file with one channel for each column of a log. `period` is in ns."""
-    parts = [_SITE.format(site=_site_lines(columns, timezone))]
+def of_log(groups: Sequence[Group], timezone: str | None) -> str:
+    """Return a plant file with a channel for each column of a log, and a device for each group."""
+    parts = [
+        _SITE.format(site=_site_lines([column for group in groups for column in group.columns], timezone))
+    ]
+    devices = [
+        Group(group.columns[first : first + MAX_CHANNELS], group.period)
+        for group in groups
+        for first in range(0, len(group.columns), MAX_CHANNELS)
+    ]
     used_names: set[str] = set()
-    for index, column in enumerate(columns):
-        device_index, index_in_device = divmod(index, MAX_CHANNELS)
-        device = f"logger_{device_index + 1}" if len(columns) > MAX_CHANNELS else "logger"
-        if index_in_device == 0:
-            parts.append(_device_table(device, period))
-        name = _channel_name(column.heading, used_names)
-        used_names.add(name)
-        parts.append(_channel_table(name, device, column, show_options=index == 0))
+    for number, (columns, period) in enumerate(devices, 1):
+        device = f"logger_{number}" if len(devices) > 1 else "logger"
+        parts.append(_device_table(device, period))
+        for column in columns:
+            name = _channel_name(column.heading, used_names)
+            parts.append(_channel_table(name, device, column, show_options=not used_names))
+            used_names.add(name)
     return "\n".join(parts)
 
 
@@ -130,6 +148,8 @@ def _channel_table(name: str, device: str, column: Column, show_options: bool) -
     low, high = round_range(column.least, column.greatest)
     seen = "no good sample" if math.isnan(column.least) else f"{column.least:.10g} to {column.greatest:.10g}"
     options = _OPTIONS.format(low=low, high=high) if show_options else ""
+    codes = ", ".join(f"{code:.10g}" for code in column.invalid)
+    invalid = f'invalid = [{codes}]  # the logger\'s codes for "no value"\n' if codes else ""
     return (
         f"[channels.{key}]\n"
         f'device = "{device}"\n'
@@ -137,7 +157,7 @@ def _channel_table(name: str, device: str, column: Column, show_options: bool) -
         f"unit = {_quoted(_unit_of(column))}{unit_comment}\n"
         f"range = [{low:.12g}, {high:.12g}]  # DATASHEET: the log has {seen}\n"
         'chain = ["guess"]  # DATASHEET\n'
-        f"{options}"
+        f"{invalid}{options}"
     )
 
 

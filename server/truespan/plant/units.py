@@ -38,15 +38,24 @@ _COMMON_UNITS = (
 )
 # Each of these is a scale of its own, and converts to no other unit.
 _INCONVERTIBLE_UNITS = (
-    "pH", "NTU", "FNU", "RH", "dB", "dBm", "dBA", "ppb", "Nm3", "Sm3", "var", "kvar", "Bx",
+    "pH", "NTU", "FNU", "RH", "dB", "dBm", "dBA", "ppb", "Nm3", "Sm3", "var", "kvar", "Bx", "%LEL", "scfm",
 )  # fmt: skip
-_GAUGE_PRESSURES = {"barg", "psig"}
-_ABSOLUTE_PRESSURES = {"bara", "psia"}
+_GAUGE_PRESSURES = {"barg", "psig", "kPag", "mbarg", "MPag"}
+_ABSOLUTE_PRESSURES = {"bara", "psia", "kPaa", "mbara", "MPaa"}
 _SPELLINGS = {
     "°C": "degC", "℃": "degC", "deg C": "degC",
     "°F": "degF", "℉": "degF", "deg F": "degF",
     "%RH": "%", "% RH": "%", "%rh": "%",
     "barg": "bar", "bara": "bar", "psig": "psi", "psia": "psi",
+    "kPag": "kPa", "kPaa": "kPa", "MPag": "MPa", "MPaa": "MPa", "mbarg": "mbar", "mbara": "mbar",
+    # pint misreads several of these: cfm as a length, mil as an angle, and bbl as 31.5 gallons.
+    "cfm": "ft^3/min", "CFM": "ft^3/min", "SCFM": "scfm", "LPM": "l/min", "lpm": "l/min", "GPM": "gallon/min",
+    "slpm": "standard_litre/min", "SLPM": "standard_litre/min", "sccm": "millistandard_litre/min",
+    "bbl/d": "oil_barrel/day", "bbl/h": "oil_barrel/h", "bbl": "oil_barrel",
+    "MMBtu/h": "megaBtu/h", "MMBtu": "megaBtu",
+    "Torr": "torr", "mTorr": "millitorr", "kg/cm2": "kgf/cm^2", "kg/cm²": "kgf/cm^2",
+    "mmWC": "mmH2O", "inWC": "inch*conventional_water*g_0", "inH2O": "inch*conventional_water*g_0",
+    "mil": "thou", "mils": "thou", "RPM": "rpm", "KW": "kW",
     "Ohm": "ohm", "Nm": "N*m", "gpm": "gallon/min", "": "1",
 }
 # fmt: on
@@ -57,7 +66,9 @@ def pint_registry() -> Any:
     """Return pint's registry of units, and import pint on the first call."""
     import pint
 
-    return pint.UnitRegistry()
+    registry: Any = pint.UnitRegistry()
+    registry.define("standard_litre = [standard_volume]")  # of a gas, so that it converts to no plain volume
+    return registry
 
 
 def spelling(name: str) -> str:
@@ -67,7 +78,7 @@ def spelling(name: str) -> str:
 
 def is_inconvertible(name: str) -> bool:
     """Return whether a unit is a scale of its own, such as "pH", or a rate of one, such as "Nm3/h"."""
-    return name.partition("/")[0] in _INCONVERTIBLE_UNITS
+    return spelling(name).partition("/")[0] in _INCONVERTIBLE_UNITS
 
 
 @functools.lru_cache(maxsize=1024)

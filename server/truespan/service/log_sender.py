@@ -33,6 +33,8 @@ class LogSender:
         self.device = device
         self._log = log
         self._columns = [channel.column for channel in device.channels]
+        for channel in device.channels:
+            log.state_invalid_codes(channel.column, channel.invalid)
         self.survey = log.survey(self._columns)
         self._config = _config_for_log(device, self.survey.period or SECOND)
         self.boot = boot_of_log(self.survey.digest, self._config)

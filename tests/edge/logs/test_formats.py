@@ -161,8 +161,9 @@ def test_a_labview_file_has_its_start_and_period(log_from, x_columns, first, sec
     text = f"LabVIEW Measurement\t\nX_Columns\t{x_columns}\n***End_of_Header***\n\n{segment}"
     log = log_from(text)
     assert (log.units, read_all(log)) == ({"U": "Volts"}, ([NOON, NOON + SECOND // 4], [[1.5, 2.5]]))
-    with pytest.raises(LogError, match="a second segment"):
-        read_all(log_from(text + segment))
+    times, values = read_all(log_from(text + segment.replace("12:00:00", "12:00:10")))
+    assert (np.array(times) - NOON).tolist() == [0, SECOND // 4, 10 * SECOND, 10.25 * SECOND]
+    assert values == [[1.5, 2.5] * 2]
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ columns = st.builds(
 
 @given(st.lists(columns, min_size=1, max_size=5), st.none() | st.integers(1000, 10**15))
 def test_any_columns_give_a_valid_plant_whose_ranges_hold_their_samples(columns, period):
-    plant = parse_plant(template.of_log(columns, period, "Europe/Berlin"))
+    plant = parse_plant(template.of_log([template.Group(columns, period)], "Europe/Berlin"))
     for column, channel in zip(columns, plant.channels.values(), strict=True):
         assert channel.column == column.heading
         assert (
@@ -38,8 +38,7 @@ def test_the_example_is_valid_also_with_every_option_uncommented():
 
 
 def test_a_range_is_round_and_names_are_usable():
-    text = template.of_log(
-        [template.Column("Temp, °C", "°C", 21.3, 24.9), template.Column("2", None, 0, 7.2)], None, None
-    )
+    columns = [template.Column("Temp, °C", "°C", 21.3, 24.9), template.Column("2", None, 0, 7.2)]
+    text = template.of_log([template.Group(columns, None)], None)
     found = [(name, each.unit, each.range) for name, each in parse_plant(text).channels.items()]
     assert found == [("temp_c", "degC", (20, 26)), ("column_2", "1", (0, 8))]

@@ -5,24 +5,42 @@ headings that begins with "X_Value" follows, and then the rows. The keys state t
 be guessed.
 """
 
-import math
+import dataclasses
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
 
+import polars as pl
+
+from ...text import open_text
 from ..errors import Unreadable
 from ..headings import column_names
 from ..protocol import LogFile, LogReader
-from ..text.layout import ForbiddenText, Layout
+from ..text.layout import Layout
+from ..text.numbers import parse_period
 from ..text.reader import TextReader
+from ..text.stamps import StampParser
 
 _SIGNATURE = "LabVIEW Measurement"
-_SECOND_SEGMENT = ForbiddenText(
-    "***End_of_Header***", 'a second segment begins; have LabVIEW write "one header only"'
-)
+_END_OF_HEADER = "***End_of_Header***"
 
 
 def open_labview(file: LogFile) -> LogReader | None:
     if not file.first_lines[0].startswith(_SIGNATURE):
         return None
-    return TextReader(file.path, _read_layout(file.first_lines))
+    layout = _read_layout(file.first_lines)
+    with open_text(file.path) as text:
+        rows = itertools.islice(text, layout.lines_before_data, None)
+        has_segments = any(line.startswith(_END_OF_HEADER) for line in rows)
+    if not has_segments:
+        return TextReader(file.path, layout)
+    joined = file.new_scratch_file()
+    with joined.open("w", encoding="utf-8") as output:
+        output.writelines(_joined_segments(file.path, layout))
+    first_sample = ["0", *layout.first_sample[1:]]
+    return TextReader(
+        joined, dataclasses.replace(layout, time_columns=[0], period=None, first_sample=first_sample)
+    )
 
 
 class _Header:
@@ -72,9 +90,44 @@ def _read_layout(lines: list[str]) -> Layout:
         number_columns=[i for i, name in enumerate(headings) if name not in ("X_Value", "Comment", "")],
         remark_columns=[i for i, name in enumerate(headings) if name == "Comment"],
         start=start,
-        period=None if has_times else _parse_period(header.value("Delta_X")),
-        forbidden=_SECOND_SEGMENT if start else None,
+        period=None if has_times else parse_period(header.value("Delta_X"), "Delta_X"),
     )
+
+
+def _joined_segments(path: Path, layout: Layout) -> Iterator[str]:
+    """Yield the file's lines with the later headers blank, and with the seconds since the start in each row.
+
+    A segment begins at the time in its header. If that is the first segment's, its rows' own times go on.
+    """
+    separator = layout.separator
+    keys: dict[str, str] = {}
+    first_start = None
+    first_x = 0.0
+    offset = None  # what is added to the times of this segment's rows; None until its first row
+    row_count = 0
+    with open_text(path) as file:
+        for number, line in enumerate(file, 1):
+            key, *cells = _split(line, separator)
+            if key[:1].isalpha() or key == _END_OF_HEADER or not any([key, *cells]):
+                if key == "X_Value" and [key, *cells] != layout.headings:
+                    raise Unreadable("this segment has other channels; save it in a file of its own", number)
+                keys[key] = next((cell for cell in cells if cell), "")
+                offset = None if key == _END_OF_HEADER else offset
+                yield "\n"
+                continue
+            try:
+                x = row_count * layout.period if layout.period else float(key.replace(",", "."))
+            except ValueError:
+                raise Unreadable(f'"{key[:60]}" is not a time in seconds', number) from None
+            if offset is None:
+                stamp = pl.Series([f"{keys.get('Date')} {keys.get('Time')}"])
+                start = int(StampParser("", "UTC").parse(stamp)[0])
+                if first_start is None:
+                    first_start, first_x = start, x
+                offset = -first_x if start == first_start else (start - first_start) / 1e9 - x
+            row_count += 1
+            seconds = f"{x + offset:.9f}".replace(".", layout.decimal_mark or ".")
+            yield separator.join([seconds, *cells]) + "\n"
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -84,13 +137,3 @@ def _split(line: str, separator: str) -> list[str]:
 def _fit(cells: list[str], width: int) -> list[str]:
     """Return exactly `width` cells, with empty ones added or the last ones removed."""
     return (cells + [""] * width)[:width]
-
-
-def _parse_period(written: str) -> float:
-    try:
-        period = float(written.replace(",", "."))
-    except ValueError:
-        period = math.nan
-    if not 1e-9 <= period <= 1e9:
-        raise Unreadable(f'its Delta_X, "{written}", is not a period in seconds')
-    return period

@@ -11,7 +11,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .numbers import FAILED_READING, NUMBER, SPREADSHEET_ERROR
+from ..headings import looks_like_a_unit
+from .numbers import FAILED_READING, NUMBER, SPREADSHEET_ERROR, SWITCH_STATES
 from .stamps import DATE, STAMP, TIME_OF_DAY
 
 
@@ -35,6 +36,24 @@ MAX_COLUMNS = 4096
 _MAX_VALUE_CHARACTERS = 79  # a longer cell is text
 # A cell between blanks: quoted text, or a word that may have its unit in brackets after it
 _BLANK_SEPARATED_CELL = re.compile(r'"[^"]*"|[^\s\[(]\S*(?: [\[(][^\])]{1,20}[\])])?|\S+')
+_NUMBER_WITH_UNIT = re.compile(rf"(?:{NUMBER}) ?([^\s\d.,\[(]\S{{0,9}})")
+_MORE_UNITS = {
+    "℃",
+    "℉",
+    "%RH",
+    "ppm",
+    "ppb",
+    "MPa",
+    "l/min",
+    "L/min",
+    "lx",
+    "dB",
+    "dBm",
+    "kWh",
+    "Wh",
+    "Nm",
+    "cm",
+}
 _PATTERNS = {
     Kind.EMPTY: "",
     Kind.NUMBER: NUMBER,
@@ -61,7 +80,16 @@ class Row:
     @functools.cached_property
     def kinds(self) -> str:
         """One letter of `Kind` for each cell, without the empty cells at the end."""
-        return "".join(map(_kind_of, self.cells[:MAX_COLUMNS])).rstrip(Kind.EMPTY)
+        kinds = "".join(map(_kind_of, self.cells[:MAX_COLUMNS])).rstrip(Kind.EMPTY)
+        if Kind.TEXT not in kinds or kinds[0] not in (*TIME_KINDS, Kind.NUMBER):
+            return kinds
+        # "1s" or "ON" may be a setting above the table. In a row that begins as a sample does, it is a value.
+        return "".join(
+            Kind.NUMBER
+            if kind == Kind.TEXT and (cell.lower() in SWITCH_STATES or unit_in_cell(cell))
+            else kind
+            for cell, kind in zip(self.cells, kinds, strict=False)
+        )
 
     @property
     def has_number(self) -> bool:
@@ -72,6 +100,12 @@ class Row:
 
     def kind(self, index: int) -> str:
         return self.kinds[index : index + 1] or Kind.EMPTY
+
+
+def unit_in_cell(cell: str) -> str:
+    """Return the unit of a cell such as "3.41 bar", or "" for any other cell."""
+    match = _NUMBER_WITH_UNIT.fullmatch(cell)
+    return match[1] if match and (looks_like_a_unit(match[1]) or match[1] in _MORE_UNITS) else ""
 
 
 def _kind_of(cell: str) -> str:

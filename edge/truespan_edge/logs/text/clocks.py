@@ -5,6 +5,7 @@ clock for each case. A clock has state, so it must be given the chunks of one pa
 """
 
 import re
+import zoneinfo
 from collections.abc import Callable
 
 import numpy as np
@@ -18,11 +19,12 @@ from ..headings import SECONDS_PER_UNIT, time_unit
 from .layout import Layout
 from .numbers import NUMBER, parse_numbers
 from .rows import Rows
-from .stamps import COMPACT_STAMP, DATE, TIME_OF_DAY, StampParser
+from .stamps import COMPACT_STAMP, DATE, TIME_OF_DAY, StampParser, full_year
 
 Clock = Callable[[Rows], Times]
 
 _LATEST_NS = 7.258e18  # the end of the year 2199
+_FIXED_ZONE = r"(?i)(?=.)(?:UTC|GMT|Z)? ?([+-]\d\d?(?::?\d\d)?)?"
 _DAY_NS = 86400 * SECOND
 # A time since 1970 shows its unit by its size: (the least size, the unit in seconds).
 _UNITS_BY_SIZE = ((1e17, 1e-9), (1e14, 1e-6), (1e11, 1e-3), (0, 1.0))
@@ -39,15 +41,64 @@ def make_clock(layout: Layout, timezone: str, date_order: str, period: float) ->
         start = max(0, int(StampParser("", timezone).parse(pl.Series([layout.start]))[0]))
     if not layout.time_columns:
         return _RowCountClock(start, period)
-    heading = " ".join(f"{layout.headings[index]} {layout.units[index]}" for index in layout.time_columns)
-    parser = StampParser(heading, timezone, date_order)
+    parser = stamp_parser(layout, timezone, date_order)
+    if len(layout.time_columns) > 2:
+        return _DatePartsClock(layout.time_columns, parser)
     first = layout.first_sample[layout.time_columns[0]]
-    is_compact_stamp = not layout.start and re.fullmatch(COMPACT_STAMP, first)
+    column = layout.time_columns[0]
+    has_unit = len(first) == 12 and time_unit(layout.names[column], layout.units[column]) in SECONDS_PER_UNIT
+    is_compact_stamp = not layout.start and not has_unit and re.fullmatch(COMPACT_STAMP, first)
     if re.fullmatch(NUMBER, first) and not is_compact_stamp:
         return _NumberClock(layout, parser, start)
-    if re.fullmatch(TIME_OF_DAY, first):
-        return _TimeOfDayClock(layout.time_columns[0])
-    return _StampClock(layout.time_columns, parser)
+    is_time_of_day = re.fullmatch(TIME_OF_DAY, first)
+    clock = _TimeOfDayClock(column) if is_time_of_day else _StampClock(layout.time_columns, parser)
+    return (
+        clock if layout.millisecond_column is None else _with_milliseconds(clock, layout.millisecond_column)
+    )
+
+
+def stamp_parser(layout: Layout, timezone: str, date_order: str = "") -> StampParser:
+    """Return the parser of the stamps. The zone of a heading, or of a line above, replaces `timezone`."""
+    heading = " ".join(f"{layout.headings[index]} {layout.units[index]}" for index in layout.time_columns)
+    if offset := re.fullmatch(_FIXED_ZONE, layout.zone):
+        heading += f" UTC{offset[1] or ''}"
+    elif is_zone_name(layout.zone):
+        timezone = layout.zone
+    return StampParser(heading, timezone, date_order)
+
+
+def is_zone_understood(zone: str) -> bool:
+    return bool(re.fullmatch(_FIXED_ZONE, zone)) or is_zone_name(zone)
+
+
+def is_zone_name(zone: str) -> bool:
+    return "/" in zone and zone in zoneinfo.available_timezones()
+
+
+def _with_milliseconds(clock: Clock, column: int) -> Clock:
+    def times_of(rows: Rows) -> Times:
+        milliseconds = rows[column].str.strip_chars().cast(pl.Int64, strict=False).fill_null(-1).to_numpy()
+        rows.refuse_if((milliseconds < 0) | (milliseconds > 999), column, "is not from 0 to 999 milliseconds")
+        return np.asarray(clock(rows) + milliseconds * 10**6)
+
+    return times_of
+
+
+class _DatePartsClock:
+    """For a year, a month and a day in columns of their own, and perhaps an hour, a minute and a second."""
+
+    def __init__(self, columns: list[int], parser: StampParser) -> None:
+        self._columns = columns
+        self._parser = parser
+
+    def __call__(self, rows: Rows) -> Times:
+        parts = [pl.col(str(column)).str.zfill(2) for column in self._columns] + [pl.lit("00")] * 3
+        stamps = rows.table.select(
+            pl.format("{}-{}-{}T{}:{}:{}", full_year(parts[0]), *parts[1:6])
+        ).to_series()
+        times = self._parser.parse(stamps)
+        rows.refuse_if(times < 0, self._columns[0], f"is not a time in {self._parser.timezone}", stamps)
+        return times
 
 
 class _RowCountClock:

@@ -15,10 +15,22 @@ import polars as pl
 
 from ..errors import Unreadable
 from ..headings import column_names, is_time_heading, name_and_unit
-from .cells import BLANKS, COMMENT_START, MAX_COLUMNS, TIME_KINDS, Kind, Row, split_rows, stamp_columns
-from .header import find_header, read_headings
+from .cells import (
+    BLANKS,
+    COMMENT_START,
+    MAX_COLUMNS,
+    TIME_KINDS,
+    Kind,
+    Row,
+    split_rows,
+    stamp_columns,
+    unit_in_cell,
+)
+from .header import find_header, read_headings, units_in_comment
 from .layout import Layout
-from .numbers import detect_decimal_mark
+from .long_form import as_long_form
+from .numbers import SWITCH_STATES, detect_decimal_mark
+from .roles import with_roles
 from .stamps import COMPACT_STAMP
 
 # Takes the rows above the data, the kinds of a sample's cells, and the separator
@@ -27,6 +39,15 @@ HeaderFinder = Callable[[list[Row], str, str], Row | None]
 _SEPARATORS = ";\t|," + BLANKS
 _CELLS_TO_EXAMINE = 50_000  # to decide what the columns hold
 _TAIL_ROWS = 40  # examined to decide the separator, and what a sample looks like
+_ZONE_SETTING = re.compile(r"(?i)\W*(?:time ?zone|tz|zeitzone|utc offset)\s*[:=]?\s*(\S.{0,60})")
+_DATE_PART_HEADINGS = (
+    ("year", "yr", "yy", "yyyy"),
+    ("month", "mon", "mo", "mm"),
+    ("day", "dy", "dd"),
+    ("hour", "hr", "hh"),
+    ("minute", "min", "mn", "mm", "mi"),
+    ("second", "sec", "ss"),
+)
 _NUMBER_WITH_DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+(?:,\d+(?:[eE][+-]?\d+)?)?\s*")
 
 
@@ -88,17 +109,27 @@ def _layout_with(separator: str, lines: list[str], header_finder: HeaderFinder) 
     else:
         under_header = []
         first_row = next((row for row in above if _is_failed_sample(row, sample_kinds)), first_sample)
-    units = _detect_units(headings, [row for row in under_header if row.line < first_row.line])
+    unit_rows = units_in_comment(header, above, separator) if header else []
+    units = _detect_units(headings, unit_rows + [row for row in under_header if row.line < first_row.line])
 
     data = [row for row in rows if row.line >= first_row.line and not row.is_comment]
     data = data[: _CELLS_TO_EXAMINE // len(sample_kinds)]
     numeric = _numeric_columns(headings, data)
-    numeric_cells = pl.Series([row.cell(index) for row in data for index in numeric], dtype=pl.String)
-    time_columns = stamps or _numeric_time_column(headings, units, numeric, data)
+    suffixes, switches, mixed = _spelled_columns(numeric, headings, data)
+    numeric = [index for index in numeric if index not in mixed]
+    units = [suffixes.get(index, unit) for index, unit in enumerate(units)]
+    numeric_cells = pl.Series(
+        [row.cell(index).removesuffix(suffixes.get(index, "")).strip() for row in data for index in numeric],
+        dtype=pl.String,
+    )
+    if "_time" in headings and len(stamps) == 1:  # InfluxDB puts the ends of the query's range before it.
+        stamps = [headings.index("_time")]
+    time_columns = stamps or _date_part_columns(headings, numeric)
+    time_columns = time_columns or _numeric_time_column(headings, units, numeric, data)
     # HOBO heads its record counter "#", and TOA5 gives its own the unit "RN".
     counters = [index for index in numeric if headings[index] == "#" or units[index] == "RN"]
     others = [index for index in range(len(headings)) if index not in (*time_columns, *numeric)]
-    return Layout(
+    layout = Layout(
         separator=separator,
         decimal_mark=detect_decimal_mark(numeric_cells, separator),
         lines_before_data=first_row.line - 1,
@@ -110,7 +141,54 @@ def _layout_with(separator: str, lines: list[str], header_finder: HeaderFinder) 
         number_columns=[index for index in numeric if index not in (*time_columns, *counters)],
         remark_columns=[index for index in others if sample_kinds[index : index + 1] in ("", Kind.EMPTY)],
         second_time_column=_second_time_column(sample_kinds, time_columns),
+        zone=_zone_above(above),
+        suffixes=suffixes,
+        switch_columns=switches,
+        passed_over=dict.fromkeys(counters, "it counts the rows"),
     )
+    layout = with_roles(layout, data)
+    return as_long_form(layout, data) or layout
+
+
+def _spelled_columns(
+    numeric: list[int], headings: list[str], data: list[Row]
+) -> tuple[dict[int, str], list[int], list[int]]:
+    """Return the columns with a unit in each cell, those with switch states, and those that mix several."""
+    suffixes = {}
+    switches = []
+    mixed = []
+    for index in numeric:
+        cells = {row.cell(index) for row in data if row.kind(index) in (Kind.NUMBER, Kind.TEXT)} - {
+            headings[index]
+        }
+        spelled = [cell for cell in cells if not cell[-1].isdigit()]
+        units = set(map(unit_in_cell, spelled)) - {""}
+        states = {cell.lower() for cell in spelled} & SWITCH_STATES.keys()
+        if len(units) == 1 and not states and len(spelled) > len(cells) / 2:
+            suffixes[index] = units.pop()
+        elif states and all(cell.lower() in states for cell in spelled):
+            switches.append(index)
+        elif (units or states) and len(spelled) == len(cells):
+            mixed.append(index)
+    return suffixes, switches, mixed
+
+
+def _zone_above(rows: list[Row]) -> str:
+    """Return the zone of a line such as "Time zone: UTC-05:00"."""
+    for row in rows:
+        if match := _ZONE_SETTING.fullmatch(" ".join(filter(None, row.cells))):
+            return match[1].strip()
+    return ""
+
+
+def _date_part_columns(headings: list[str], numeric: list[int]) -> list[int]:
+    """Return the columns of the year, the month and so on, if the date is written in parts."""
+    for first in numeric:
+        parts = zip(range(first, len(headings)), _DATE_PART_HEADINGS, strict=False)
+        found = list(itertools.takewhile(lambda part: headings[part[0]].lower() in part[1], parts))
+        if len(found) >= 3:
+            return [index for index, _ in found]
+    return []
 
 
 def _typical_kinds(rows: list[Row]) -> str:
@@ -204,7 +282,7 @@ def _numeric_time_column(
         is_celsius_temperature = heading.startswith("t (") and not is_time_heading("T" + heading[1:])
         if is_celsius_temperature:
             continue
-        if is_time_heading(heading):
+        if is_time_heading(heading) or (index == 0 and units[0].lower() == "second"):
             return [index]
         if headings[index] and all(_is_compact_stamp(row.cell(index)) for row in data):
             return [index]
@@ -213,7 +291,7 @@ def _numeric_time_column(
 
 def _is_compact_stamp(cell: str) -> bool:
     """Return True for a time stamp that looks like a number, such as 20260131120000."""
-    return len(cell) == 14 and bool(re.fullmatch(COMPACT_STAMP, cell))
+    return len(cell) in (12, 14) and bool(re.fullmatch(COMPACT_STAMP, cell))
 
 
 def _second_time_column(sample_kinds: str, time_columns: list[int]) -> int | None:

@@ -3,11 +3,14 @@
 `sample_kinds` is the string of cell kinds that a typical sample has (see `cells`).
 """
 
+import itertools
 import re
 from typing import NamedTuple
 
 from ..headings import is_time_heading, looks_like_a_unit
 from .cells import BLANKS, TIME_KINDS, Kind, Row, stamp_columns
+
+_INFLUXDB_ANNOTATIONS = "#group", "#datatype", "#default"
 
 
 class _HeaderScore(NamedTuple):
@@ -24,6 +27,8 @@ class _HeaderScore(NamedTuple):
 def find_header(rows: list[Row], sample_kinds: str, separator: str) -> Row | None:
     """Return the header among the rows above the data: mainly, the last row that names the most columns."""
     candidates = [row for row in rows if _could_be_header(row, rows, sample_kinds, separator)]
+    if all(row.is_comment for row in candidates) and (header := _header_from_settings(rows, sample_kinds)):
+        return header
     return max(candidates, key=lambda row: _score(row, sample_kinds, separator), default=None)
 
 
@@ -46,7 +51,7 @@ def _could_be_header(row: Row, rows: list[Row], sample_kinds: str, separator: st
     cells = _without_comment_mark(row, separator)
     text = "".join(cells)
     has_letter = re.search(r"[^\W\d_]", text)
-    if Kind.TEXT not in row.kinds or not has_letter:
+    if Kind.TEXT not in row.kinds or not has_letter or row.cells[0] in _INFLUXDB_ANNOTATIONS:
         return False
     width = len(sample_kinds)
     # With one column, or with blanks between columns, any sentence has the shape of a header. Then the row
@@ -65,18 +70,46 @@ def _score(row: Row, sample_kinds: str, separator: str) -> _HeaderScore:
     cells = _without_comment_mark(row, separator)
     stamps = stamp_columns(sample_kinds)
     over_columns = enumerate(cells[: len(sample_kinds)])
+    over_numbers = [cell for cell, kind in zip(cells, sample_kinds, strict=False) if kind == Kind.NUMBER]
     return _HeaderScore(
         named_columns=sum(bool(cell) for index, cell in over_columns if index not in stamps),
         names_a_time=any(map(_mentions_time, cells)) and TIME_KINDS.isdisjoint(row.kinds),
         is_not_comment=not row.is_comment or cells[0] == "#",
         minus_number_count=-row.kinds.count(Kind.NUMBER),
-        is_not_units=sum(map(looks_like_a_unit, cells)) < len(cells) / 2,
+        is_not_units=not _is_mostly_units(cells) and not _is_mostly_units(over_numbers),
         line=row.line,
     )
 
 
+def units_in_comment(header: Row, rows: list[Row], separator: str) -> list[Row]:
+    """Return the row of units, if it is a comment just under a header that is a comment too."""
+    under = [row for row in rows if row.line == header.line + 1 and row.is_comment and header.is_comment]
+    uncommented = [Row(row.line, _without_comment_mark(row, separator)) for row in under]
+    return [row for row in uncommented if _is_mostly_units(row.cells)]
+
+
+def _is_mostly_units(cells: list[str]) -> bool:
+    return bool(cells) and sum(map(looks_like_a_unit, cells)) >= len(cells) / 2
+
+
+def _header_from_settings(rows: list[Row], sample_kinds: str) -> Row | None:
+    """Make a header from lines such as "Channel 1:<tab>Temperature(°C)", if there is one for each value."""
+    names = [
+        name
+        for row in rows
+        for label, name in itertools.pairwise(row.cells[:3])
+        if re.fullmatch(r"(?i)#? ?channel ?\d+:", label)
+    ]
+    first_value = max(stamp_columns(sample_kinds), default=-1) + 1
+    if not names or len(names) != len(sample_kinds) - first_value:
+        return None
+    return Row(rows[-1].line, [""] * first_value + names)
+
+
 def _without_comment_mark(row: Row, separator: str) -> list[str]:
     """Return the cells of a row that may be a header written as a comment, such as "# x y"."""
+    if not row.cells[0]:
+        return row.cells
     first = row.cells[0].lstrip("#%/ ")
     if not first:  # between separators, "#" alone is the heading of a HOBO logger's counter
         return row.cells[1:] if separator == BLANKS else row.cells

@@ -1,14 +1,23 @@
 """`Layout`: where the table is in a text log, and what each of its columns holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 
-class ForbiddenText(NamedTuple):
-    """Text that must not occur among the rows, and the message if it does."""
+class Quality(NamedTuple):
+    """The column that says whether a measurement's sample is good, and the pattern of a cell that says so."""
 
-    text: str
-    message: str
+    column: int
+    good: str
+
+
+class LongForm(NamedTuple):
+    """The columns of a log that has a row for each tag and time."""
+
+    tag_columns: list[int]  # together they name the tag
+    main_tag_column: int  # the one that names it, if one is enough
+    unit_column: int | None
+    values_are_unnamed: bool  # they are in one column, with a heading such as "Value"
 
 
 @dataclass(frozen=True)
@@ -22,10 +31,21 @@ class Layout:
     names: list[str]
     units: list[str]
     first_sample: list[str]  # the cells of the first row that is a sample
-    time_columns: list[int]  # one column of times; or the date's and the time of day's; or none
+    time_columns: list[
+        int
+    ]  # one column of times; or the date's and the time of day's; or year to minute; or none
     number_columns: list[int]  # the measurements
     remark_columns: list[int]  # columns of text that samples leave empty
     second_time_column: int | None = None  # other times, which belong to the numbers after them
     start: str = ""  # the time stamp at which the log began, if the header gives it
     period: float | None = None  # in seconds, if the header gives it
-    forbidden: ForbiddenText | None = None
+    millisecond_column: int | None = None
+    zone: str = ""  # as a line above the table gives it
+    qualities: dict[int, Quality] = field(default_factory=dict)  # by the column of their measurement
+    suffixes: dict[int, str] = field(
+        default_factory=dict
+    )  # the units that follow the numbers in some columns
+    switch_columns: list[int] = field(default_factory=list)  # they have words such as ON and OFF
+    passed_over: dict[int, str] = field(default_factory=dict)  # why some columns are no measurements
+    long_form: LongForm | None = None
+    added_lines: int = 0  # which the user's own file does not have

@@ -8,10 +8,10 @@ import polars as pl
 
 from ...runs import Values
 from ..protocol import Chunk, Column, LogReader, TableChunk, TimeOptions
-from .clocks import make_clock
+from .clocks import is_zone_understood, make_clock, stamp_parser
 from .layout import Layout
-from .numbers import FAILED_READING, NUMBER, OVERLOAD, detect_decimal_mark, parse_numbers
-from .rows import Rows, read_rows
+from .numbers import FAILED_READING, NUMBER, OVERLOAD, SWITCH_STATES, detect_decimal_mark, parse_numbers
+from .rows import Rows, Skipped, read_rows
 from .stamps import detect_date_order, has_year_last
 
 
@@ -22,21 +22,52 @@ class TextReader(LogReader):
         self._path = path
         self._layout = layout
         self._detected_date_order = ""
+        self._skipped = Skipped()
         self.columns = _describe_columns(layout)
         self.rows_have_times = bool(layout.time_columns)
         self.declared_period = layout.period
 
+    def describe(self, timezone: str) -> list[str]:
+        layout = self._layout
+        lines = []
+        if layout.time_columns:
+            names = ", ".join(f'"{layout.names[index]}"' for index in layout.time_columns)
+            zone = stamp_parser(layout, timezone).zone_name
+            lines.append(f"The times are in {names}. A date that names no zone is in {zone}.")
+        if layout.zone and not is_zone_understood(layout.zone):
+            lines.append(f'It names the zone "{layout.zone}", which is not understood; see --timezone.')
+        if self._skipped.count:
+            lines.append(
+                f"Lines that are no samples: {self._skipped.count:,}, from line {self._skipped.first_line}."
+            )
+        return lines
+
     def read(self, indices: Sequence[int], options: TimeOptions) -> Iterator[Chunk]:
+        return (chunk for _, chunk in self.read_with_cells(indices, options))
+
+    def read_with_cells(self, indices: Sequence[int], options: TimeOptions) -> Iterator[tuple[Rows, Chunk]]:
         layout = self._layout
         date_order = options.date_order or self._date_order()
         clock = make_clock(layout, options.timezone, date_order, options.period)
-        parser = _ValueParser(layout)
-        as_numbers = [index for index in indices if index not in layout.time_columns]
-        for rows in read_rows(self._path, layout, as_numbers):
-            yield Chunk(rows.lines, clock(rows), parser.parse(rows, indices))
+        parser = self.value_parser()
+        needed_as_text = {
+            *layout.time_columns,
+            layout.millisecond_column,
+            *(each.column for each in layout.qualities.values()),
+        }
+        as_numbers = [index for index in indices if index not in needed_as_text]
+        skipped = Skipped()
+        for rows in read_rows(self._path, layout, as_numbers, skipped):
+            values = parser.parse(rows, indices)
+            _mark_bad_samples(values, rows, indices, layout)
+            yield rows, Chunk(rows.lines, clock(rows), values)
+        self._skipped = skipped
+
+    def value_parser(self) -> "ValueParser":
+        return ValueParser(self._layout)
 
     def read_table(self, text_indices: Sequence[int], number_indices: Sequence[int]) -> Iterator[TableChunk]:
-        parser = _ValueParser(self._layout)
+        parser = self.value_parser()
         for rows in read_rows(self._path, self._layout):
             texts = [rows[index].to_list() for index in text_indices]
             yield TableChunk(rows.lines, texts, parser.parse(rows, number_indices))
@@ -52,6 +83,14 @@ class TextReader(LogReader):
         return self._detected_date_order
 
 
+def _mark_bad_samples(values: Values, rows: Rows, indices: Sequence[int], layout: Layout) -> None:
+    """Put NaN in place of each sample whose quality is given and is not good."""
+    for position, index in enumerate(indices):
+        if quality := layout.qualities.get(index):
+            cells = rows[quality.column]
+            values[position, ((cells != "") & ~cells.str.contains(quality.good)).to_numpy()] = np.nan
+
+
 def _describe_columns(layout: Layout) -> list[Column]:
     measurements = set(layout.number_columns)
     second_time = layout.second_time_column
@@ -61,17 +100,21 @@ def _describe_columns(layout: Layout) -> list[Column]:
         if second_time is not None and index > second_time:
             fix = "keep one column of times in a file"
             refusal = f'follows a second column of times, "{layout.names[second_time]}"; {fix}'
+        is_used = index in measurements or index in layout.time_columns
+        is_empty = not layout.headings[index] and not layout.first_sample[index]
+        passed_over = "" if is_used or is_empty else layout.passed_over.get(index, "not numbers")
+        heading = layout.headings[index]
         columns.append(
-            Column(name, layout.units[index], layout.headings[index], index in measurements, refusal)
+            Column(name, layout.units[index], heading, index in measurements, refusal, passed_over)
         )
     return columns
 
 
-class _ValueParser:
+class ValueParser:
     """Turns cells into floats, for one pass over a file. It keeps the decimal mark once a cell shows it."""
 
     def __init__(self, layout: Layout) -> None:
-        self._separator = layout.separator
+        self._layout = layout
         self._decimal_mark = layout.decimal_mark
 
     def parse(self, rows: Rows, indices: Sequence[int]) -> Values:
@@ -86,12 +129,20 @@ class _ValueParser:
         return values
 
     def _parse_text(self, rows: Rows, index: int) -> pl.Series:
+        layout = self._layout
         cells = rows[index]
-        self._decimal_mark = self._decimal_mark or detect_decimal_mark(cells, self._separator)
+        if suffix := layout.suffixes.get(index):
+            cells = cells.str.strip_suffix(suffix).str.strip_chars()
+        may_have_words = index in layout.switch_columns or layout.long_form is not None
+        if may_have_words:
+            cells = cells.str.to_lowercase().replace(SWITCH_STATES)
+        self._decimal_mark = self._decimal_mark or detect_decimal_mark(cells, layout.separator)
         numbers = parse_numbers(cells, self._decimal_mark)
         if not numbers.has_nulls():
             return numbers
-        is_wrong = numbers.is_null() & ~cells.str.contains(f"^(?:{FAILED_READING})?$")
+        # Among the values of many tags, or the states of a switch, any other word is a bad sample.
+        pattern = f"^(?:{NUMBER})$" if may_have_words else f"^(?:{FAILED_READING})?$"
+        is_wrong = numbers.is_null() & (cells.str.contains(pattern) == may_have_words)
         if cells.filter(is_wrong).head(1).str.contains(f"^(?:{NUMBER})$").any():
             reason = "is not a number with a certain decimal mark; use one mark, and none between thousands"
         else:

@@ -57,14 +57,23 @@ class Rows:
         raise Unreadable(f'"{printable}" {reason}', self.table["line"][row], column)
 
 
-def read_rows(path: Path, layout: Layout, as_numbers: Sequence[int] = ()) -> Iterator[Rows]:
+@dataclass
+class Skipped:
+    """The lines among the rows that are neither blank nor samples."""
+
+    count: int = 0
+    first_line: int = 0
+
+
+def read_rows(
+    path: Path, layout: Layout, as_numbers: Sequence[int] = (), skipped: Skipped | None = None
+) -> Iterator[Rows]:
     """Yield the file's samples in chunks. In a plain chunk, the columns `as_numbers` are already parsed."""
-    line = layout.lines_before_data + 1
+    line = layout.lines_before_data + 1 - layout.added_lines
     with open_text(path) as file:
         for _ in itertools.islice(file, layout.lines_before_data):
             pass
         while text := _read_whole_lines(file, line):
-            _refuse_forbidden_text(text, layout, line)
             table = _parse_plain_chunk(text, layout, as_numbers) if as_numbers else None
             if table is not None:
                 table = table.with_row_index("line", line)
@@ -73,7 +82,7 @@ def read_rows(path: Path, layout: Layout, as_numbers: Sequence[int] = ()) -> Ite
                 table, line = _split_into_cells(text, file, line, layout.separator)
                 if not text.endswith("\n"):
                     table = _drop_cut_off_cell(table, layout)
-                table = _keep_samples(table, layout)
+                table = _keep_samples(table, layout, skipped or Skipped())
             if len(table):
                 yield Rows(table, layout.names)
 
@@ -89,23 +98,20 @@ def _read_whole_lines(file: TextIO, first_line: int) -> str:
     return text
 
 
-def _refuse_forbidden_text(text: str, layout: Layout, first_line: int) -> None:
-    if layout.forbidden and layout.forbidden.text in text:
-        lines_before = text.count("\n", 0, text.index(layout.forbidden.text))
-        raise Unreadable(layout.forbidden.message, first_line + lines_before)
-
-
 def _parse_plain_chunk(text: str, layout: Layout, as_numbers: Sequence[int]) -> pl.DataFrame | None:
     """Parse the fast way. Return None unless every line is a sample, with a number wherever one is wanted."""
     if layout.separator == BLANKS or not text.endswith("\n"):
         return None
-    has_quote_or_comment = any(mark in text for mark in ('"', "#", "%", "\0", "//"))
+    has_quote_or_comment = any(mark in text for mark in ('"', "$RT_", "#", "%", "\0", "//"))
     if has_quote_or_comment or (layout.decimal_mark == "," and "." in text):
         return None
     width = len(layout.names)
     required = [*as_numbers, *layout.time_columns]
+    last_used = max(
+        [*required, *layout.passed_over, *(layout.long_form.tag_columns if layout.long_form else ())]
+    )
     field_count = text.count(layout.separator, 0, text.index("\n")) + 1
-    if not max(required) < field_count <= width + 1:  # a separator at the end of a line adds one field
+    if not last_used < field_count <= width + 1:  # a separator at the end of a line adds one field
         return None
     schema = {str(index): pl.Float64 if index in as_numbers else pl.String for index in range(field_count)}
     try:
@@ -123,7 +129,7 @@ def _parse_plain_chunk(text: str, layout: Layout, as_numbers: Sequence[int]) -> 
     has_extra_cell = field_count > width and table[str(width)].count() > 0
     if has_empty_cell or has_extra_cell or len(table) != text.count("\n"):
         return None
-    return table.with_columns(pl.col(str(index)).str.strip_chars() for index in layout.time_columns)
+    return table.with_columns(pl.col(pl.String).fill_null("").str.strip_chars())
 
 
 def _split_into_cells(text: str, file: TextIO, first_line: int, separator: str) -> tuple[pl.DataFrame, int]:
@@ -166,7 +172,7 @@ def _drop_cut_off_cell(table: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     return table.with_columns(pl.when(is_last & is_short).then(cells.list.head(count - 1)).otherwise(cells))
 
 
-def _keep_samples(table: pl.DataFrame, layout: Layout) -> pl.DataFrame:
+def _keep_samples(table: pl.DataFrame, layout: Layout, skipped: Skipped) -> pl.DataFrame:
     """Give each cell a column, and drop blank rows, comments, repeats of the header, and events."""
     cells = pl.col("cells")
     width = len(layout.names)
@@ -188,10 +194,26 @@ def _keep_samples(table: pl.DataFrame, layout: Layout) -> pl.DataFrame:
     has_headings = pl.all_horizontal(
         column == heading for column, heading in zip(columns, layout.headings, strict=True)
     )
-    table = table.filter(~(is_comment | is_blank | (has_headings & (excess == "")) | _is_event(layout)))
+    is_other = is_comment | (has_headings & (excess == "")) | _is_event(layout) | _is_no_sample(layout)
+    other_lines = table.filter(is_other & ~is_blank)["line"]
+    skipped.count += len(other_lines)
+    if len(other_lines) and not skipped.first_line:
+        skipped.first_line = other_lines[0]
+    table = table.filter(~(is_other | is_blank))
     reason = "is past the header's last column; is it a decimal comma?"
     Rows(table, layout.names).refuse_if(table[str(width)] != "", width, reason)
     return table
+
+
+def _is_no_sample(layout: Layout) -> pl.Expr:
+    """Match a line of words, such as "End of record", and a row of WinCC about its own running."""
+    if not layout.time_columns:
+        return pl.lit(False)
+    has_digit = pl.any_horizontal(
+        pl.col(str(index)).str.contains(r"\d") for index in range(len(layout.names) + 1)
+    )
+    is_words = pl.col("0").str.contains(r"\pL{3}") & ~has_digit
+    return is_words | pl.col("0").str.starts_with("$RT_") if layout.long_form else is_words
 
 
 def _is_event(layout: Layout) -> pl.Expr:

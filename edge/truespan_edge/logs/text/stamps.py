@@ -46,9 +46,11 @@ _ISO_FORMATS = ("%FT%T%.f", "%FT%T%.f%#z", "%FT%R", "%FT%R%#z", "%F")
 # The groups are the hour, the minute, the second, its fraction, the A or P of AM or PM, and the zone.
 TIME_OF_DAY = rf"(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?\s?([AaPp])?(?:\.?[Mm]\.?)? ?({_ZONE})?"
 DATE = rf"{_OPTIONAL_WEEKDAY}(?:{'|'.join(_UNAMBIGUOUS_DATES)}|{_AMBIGUOUS_DATE})"
-COMPACT_STAMP = r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T _-]?([0-2]\d)([0-5]\d)([0-5]\d))?"  # 20260131T120000
+COMPACT_STAMP = r"((?:19|20)\d\d)([01]\d)([0-3]\d)(?:[T _-]?([0-2]\d)([0-5]\d)([0-5]\d)?)?"  # 20260131T1200
+_BETWEEN = "(?:[T_:-]|, *| +)"  # a date and its time of day
 STAMP = (
-    rf"{DATE}(?:[T_:-]|,? +){TIME_OF_DAY}"
+    rf"{DATE}{_BETWEEN}{TIME_OF_DAY}"
+    rf"|{TIME_OF_DAY}(?:, *| +){DATE}"
     rf"|{_OPTIONAL_WEEKDAY}{_CTIME}"
     rf"|\d{{8}}[T _-]\d{{6}}(?:[.,]\d+)?(?:{_ZONE})?"
 )
@@ -60,13 +62,20 @@ _ZONE_IN_HEADING = re.compile(r"(?<![A-Z])(?:UTC|GMT)(?![A-Z]) ?(?:([+-])(\d\d?)
 
 def has_year_last(stamp: str) -> bool:
     """Return True if the stamp begins with a date such as 01/02/26, whose order must be found out."""
-    return bool(re.match(rf"{_OPTIONAL_WEEKDAY}(?:{_AMBIGUOUS_DATE})", stamp))
+    return bool(re.match(rf"{_OPTIONAL_WEEKDAY}(?:{_AMBIGUOUS_DATE})", _date_first(pl.Series([stamp]))[0]))
+
+
+def _date_first(stamps: pl.Series) -> pl.Series:
+    """Rewrite "08:00:00 14/Mar/2026" to "14/Mar/2026 08:00:00"."""
+    if not stamps.str.contains(r"^\d\d?:").any():
+        return stamps
+    return stamps.str.replace(rf"^(?P<time>{TIME_OF_DAY})(?:, *| +)(?P<date>{DATE})$", "${date} ${time}")
 
 
 def detect_date_order(chunks: Iterable[pl.Series]) -> str:
     """Return "day-first" or "month-first". A number over 12 decides, and the order is never guessed."""
     ambiguous_stamp = None
-    for stamps in chunks:
+    for stamps in map(_date_first, chunks):
         groups = stamps.str.extract_groups(rf"^{_OPTIONAL_WEEKDAY}(\d\d?)[/.-] ?(\d\d?)[/.-]")
         first, second = (groups.struct[index].cast(pl.Int8) for index in range(2))
         is_decisive = (first > 12) | (second > 12)
@@ -100,8 +109,10 @@ def _refuse_if_year_may_be_first(stamps: pl.Series) -> None:
 
 def _to_iso(stamps: pl.Series, date_order: str) -> pl.Series:
     """Rewrite the stamps to ISO 8601, with null for text that is not a stamp."""
-    text = stamps.str.replace(f"^{_OPTIONAL_WEEKDAY}", "").str.replace(f"^{_CTIME}$", "$1 $2 $4 $3")
-    text = text.str.replace(f"^{COMPACT_STAMP}", "${1}-${2}-${3} ${4}:${5}:${6}").str.strip_suffix(" ::")
+    text = (
+        _date_first(stamps).str.replace(f"^{_OPTIONAL_WEEKDAY}", "").str.replace(f"^{_CTIME}$", "$1 $2 $4 $3")
+    )
+    text = text.str.replace(f"^{COMPACT_STAMP}", "${1}-${2}-${3} ${4}:${5}:${6}").str.replace(" ::$|:$", "")
     replacements = dict(_UNAMBIGUOUS_DATES)
     if date_order:
         replacements[_AMBIGUOUS_DATE] = _DATE_ORDERS[date_order]
@@ -109,7 +120,7 @@ def _to_iso(stamps: pl.Series, date_order: str) -> pl.Series:
     for pattern, replacement in replacements.items():
         text = text.str.replace(f"^(?:{pattern})", replacement + "|")
         text = text.str.replace(r"^([^|]+)\|", "|${1}|")
-    parts = text.str.extract_groups(rf"^\|(\d+)-([^-]+)-(\d+)\|(?:(?:[T_:-]|,? +){TIME_OF_DAY})?$")
+    parts = text.str.extract_groups(rf"^\|(\d+)-([^-]+)-(\d+)\|(?:{_BETWEEN}{TIME_OF_DAY})?$")
     year, month, day, hour, minute, second, fraction, am_or_pm, zone = (pl.nth(index) for index in range(9))
     month = month.str.to_lowercase().str.head(3).replace(_MONTHS, [str(number) for number in range(1, 13)])
     time_of_day = pl.format(
@@ -120,11 +131,11 @@ def _to_iso(stamps: pl.Series, date_order: str) -> pl.Series:
         fraction.fill_null("0").str.head(9),
         _iso_zone(zone),
     )
-    iso = pl.format("{}-{}-{}{}", _full_year(year), month, day, time_of_day.fill_null(""))
+    iso = pl.format("{}-{}-{}{}", full_year(year), month, day, time_of_day.fill_null(""))
     return parts.struct.unnest().select(iso).to_series()
 
 
-def _full_year(year: pl.Expr) -> pl.Expr:
+def full_year(year: pl.Expr) -> pl.Expr:
     """A year of two digits is from 1970 to 2069."""
     is_short = year.str.len_chars() == 2
     return (
@@ -156,6 +167,7 @@ class StampParser:
         zone = _ZONE_IN_HEADING.search(heading.upper())
         self.timezone = "UTC" if zone else timezone
         self._date_order = date_order
+        self.zone_name = zone[0].strip() if zone else timezone
         self._offset_ns = 0
         if zone and zone[1]:
             sign, hours, minutes = zone.groups()

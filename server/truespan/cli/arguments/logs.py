@@ -2,7 +2,7 @@
 
 import contextlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from truespan_edge.errors import BadInput
@@ -28,6 +28,17 @@ def open_log(path: Path, options: LogOptions, default_timezone: str = "UTC") -> 
         yield Log(path, timezone, rate=rate, dates=options.dates)
     except LogError as error:
         raise BadInput(str(error)) from None
+
+
+def describe_log(log: Log, surveys: Sequence[Survey]) -> None:
+    """Say on standard error what the log was taken for."""
+    periods = sorted({survey.period / 1e9 for survey in surveys if survey.period})
+    lines = log.describe()
+    if periods and (log.timed or log.rate):
+        others = f" to {periods[-1]:.6g}" if len(periods) > 1 else ""
+        lines.insert(1, f"The period is {periods[0]:.6g}{others} s.")
+    text = "\n  ".join("".join(each if each.isprintable() else "?" for each in line) for line in lines)
+    print(f"{log.name}: {text}", file=sys.stderr)
 
 
 def warn_of_time_jumps(log: Log, survey: Survey) -> None:

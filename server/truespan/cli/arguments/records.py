@@ -1,18 +1,20 @@
 """Loads the readings that `truespan analyze` is asked to study: columns of a log, or stored channels."""
 
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from truespan_edge.errors import BadInput
+from truespan_edge.logs import Log, Survey
 
-from ...bench.analysis.record import Record, at_its_own_rate, lay_out
+from ...bench.analysis.record import MAX_SAMPLES, Record, at_its_own_rate, lay_out
 from ...plant import services
 from ...storage.blocks import Quality
 from ...storage.history import ALWAYS, History, Span, histories
 from ...storage.store import Store
-from .logs import open_log
+from .logs import describe_log, open_log
 from .options import LogOptions
 from .parsing import look_up, parse_date, parse_option
 
@@ -53,20 +55,41 @@ def read_records(
 def _read_log(path: Path, columns: list[str], options: LogOptions) -> list[Record]:
     with open_log(path, options) as log:
         columns = columns or log.columns
-        survey = log.survey(columns)
-        if not survey.period:
-            raise BadInput(f"{path}: no time passes in it; it takes two rows at different times")
-        grid, values_by_column = lay_out(log.read(columns), log.rate or 1e9 / survey.period)
-        notes = [f"{log.name}, {jump}." for jump in survey.jumps]
-        if not (log.timed or options.rate):
-            notes.append("The log has no times, so its rows are taken as 1 s apart; --rate says otherwise.")
-        records = [
-            Record(name, log.units.get(name, ""), values, grid, log.timed, notes)
-            for name, values in zip(columns, values_by_column, strict=True)
+        groups = log.groups(columns)
+        surveys = [log.survey(group) for group in groups]
+        describe_log(log, surveys)
+        if sum(len(group) * survey.rows for group, survey in zip(groups, surveys, strict=True)) > MAX_SAMPLES:
+            raise BadInput(f"there are over {MAX_SAMPLES:,} samples; take fewer columns or a shorter span")
+        timeless = [
+            name for group, survey in zip(groups, surveys, strict=True) if not survey.period for name in group
         ]
-        if log.timed and not log.rate:  # a column may have been sampled more slowly than the rows come
-            return [at_its_own_rate(record) for record in records]
-        return records
+        if len(timeless) == len(columns):
+            raise BadInput(f"{path}: no time passes in it; it takes two rows at different times")
+        if timeless:
+            print(f"  Left out, since no time passes in them: {', '.join(timeless)}.", file=sys.stderr)
+        records = {
+            record.name: record
+            for group, survey in zip(groups, surveys, strict=True)
+            for record in _read_group(log, group, survey)
+        }
+        return [records[name] for name in columns if name in records]
+
+
+def _read_group(log: Log, columns: list[str], survey: Survey) -> list[Record]:
+    """Return the records of some columns that have the same times."""
+    if not survey.period:
+        return []
+    grid, values_by_column = lay_out(log.read(columns), log.rate or 1e9 / survey.period)
+    notes = [f"{log.name}, {jump}." for jump in survey.jumps]
+    if not (log.timed or log.rate):
+        notes.append("The log has no times, so its rows are taken as 1 s apart; --rate says otherwise.")
+    records = [
+        Record(name, log.units.get(name, ""), values, grid, log.timed, notes)
+        for name, values in zip(columns, values_by_column, strict=True)
+    ]
+    if log.timed and not log.rate:  # a column may have been sampled more slowly than the rows come
+        return [at_its_own_rate(record) for record in records]
+    return records
 
 
 def _parse_span(options: StoreOptions, timezone: str) -> Span:

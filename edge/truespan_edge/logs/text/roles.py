@@ -1,0 +1,142 @@
+"""Finding the columns that hold numbers or words but are no measurements: counters, clocks and qualities."""
+
+import dataclasses
+import re
+
+from ..headings import heading_words, is_time_heading
+from .cells import Kind, Row
+from .layout import Layout, Quality
+
+_COUNTER_WORDS = {
+    "no",
+    "nr",
+    "num",
+    "number",
+    "n",
+    "i",
+    "id",
+    "idx",
+    "index",
+    "row",
+    "line",
+    "seq",
+    "sequence",
+}
+_COUNTER_WORDS |= {"scan", "sweep", "sample", "record", "rec", "point", "counter", "unnamed", "0"}
+_MIN_ROWS_OF_COUNTER = 3
+_MILLISECOND_HEADINGS = {"ms", "msec", "msecs", "millis", "millisecond", "milliseconds", "millitm"}
+_QUALITY_WORDS = {"quality", "status", "validity", "valid", "flag", "qc", "qualität"}
+_GOOD_WORD = r"(?i)^(?:good|ok\b|valid|gut\b)"
+_BAD_WORD = r"(?i)^(?:bad|uncertain|invalid|err|fail|fault|stale|questionable|suspect)"
+_GOOD_IN_OPC = r"^(?:19[2-9]|2[01]\d)$"  # OPC Classic has the codes 192 to 219 for good samples
+_GOOD_VALIDITY = r"(?i)^(?:1|true)$"
+
+
+def with_roles(layout: Layout, data: list[Row]) -> Layout:
+    """Return the layout with these columns taken out of its measurements. `data` are the first rows."""
+    passed_over = dict(layout.passed_over)
+    millisecond_column = _millisecond_column(layout, data)
+    qualities = {}
+    for index in range(len(layout.names)):
+        cells = [cell for row in data if (cell := row.cell(index)) and cell != layout.headings[index]]
+        if index in layout.time_columns or index in passed_over:
+            continue
+        if index == millisecond_column:
+            passed_over[index] = "the milliseconds of the time"
+        elif good := _good_quality(layout.headings[index], cells):
+            qualities[index] = good
+            passed_over[index] = "a quality, which marks samples as bad"
+        elif index not in layout.number_columns:
+            continue
+        elif layout.time_columns and _is_second_clock(layout, index):
+            passed_over[index] = "a second clock"
+        elif _counts_rows(layout, index, cells):
+            passed_over[index] = "it counts the rows"
+    measurements = [index for index in layout.number_columns if index not in passed_over]
+    if not measurements:  # Then even a counter is what the user wants to see.
+        return layout
+    return dataclasses.replace(
+        layout,
+        number_columns=measurements,
+        millisecond_column=millisecond_column,
+        qualities=_assign_qualities(layout, measurements, qualities),
+        passed_over=passed_over,
+    )
+
+
+def _millisecond_column(layout: Layout, data: list[Row]) -> int | None:
+    """Return the column after time stamps in whole seconds, if it has their milliseconds."""
+    if not layout.time_columns:
+        return None
+    last = layout.time_columns[-1]
+    index = last + 1
+    has_whole_seconds = re.search(r":\d\d:\d\d(?![.,]?\d)", layout.first_sample[last])
+    if index not in layout.number_columns or not has_whole_seconds:
+        return None
+    fits = all(re.fullmatch(r"\d{1,3}", row.cell(index)) for row in data if row.kind(index) == Kind.NUMBER)
+    return index if fits and layout.headings[index].lower() in _MILLISECOND_HEADINGS else None
+
+
+def _is_second_clock(layout: Layout, index: int) -> bool:
+    heading = layout.headings[index]
+    is_temperature = heading_words(heading)[:1] == ["t"]
+    return is_time_heading(heading) and not is_temperature
+
+
+def _counts_rows(layout: Layout, index: int, cells: list[str]) -> bool:
+    """A column that goes up by one may also be a totaliser. So its heading must not name anything else."""
+    words = heading_words(layout.headings[index])
+    is_unnamed_first = index == 0 and not words and (any(layout.headings) or bool(layout.time_columns))
+    if not (is_unnamed_first or (words and set(words) <= _COUNTER_WORDS)):
+        return False
+    if len(cells) < _MIN_ROWS_OF_COUNTER or not all(re.fullmatch("[0-9]+", cell) for cell in cells):
+        return False
+    first = int(cells[0])
+    return [int(cell) for cell in cells] == list(range(first, first + len(cells)))
+
+
+def _good_quality(heading: str, cells: list[str]) -> str | None:
+    """Return the pattern of a good sample's cell, if this is a column of qualities.
+
+    Other numbers under "Status" are left alone: 0 is good in one system, and a stopped pump in another.
+    """
+    words = set(heading_words(heading))
+    if not words & _QUALITY_WORDS or not cells:
+        return None
+    distinct = set(cells)
+    known = sum(bool(re.match(_GOOD_WORD, cell) or re.match(_BAD_WORD, cell)) for cell in cells)
+    if known > len(cells) / 2:
+        return _GOOD_WORD
+    if "192" in distinct and len(distinct) <= 8 and words & {"quality", "qualität", "qc"}:
+        return _GOOD_IN_OPC
+    if words & {"validity", "valid"} and {cell.lower() for cell in distinct} <= {
+        "0",
+        "1",
+        "2",
+        "true",
+        "false",
+    }:
+        return _GOOD_VALIDITY
+    return None
+
+
+def _assign_qualities(
+    layout: Layout, measurements: list[int], patterns: dict[int, str]
+) -> dict[int, Quality]:
+    """Return each measurement's quality.
+
+    A quality belongs to the column whose name it repeats. Otherwise it belongs to the columns on its left, as
+    far as the quality before it. A lone one belongs to all.
+    """
+    qualities = {}
+    previous = -1
+    for index, good in patterns.items():
+        own_words = set(heading_words(layout.headings[index])) - _QUALITY_WORDS
+        named = [
+            each for each in measurements if own_words and own_words <= set(heading_words(layout.names[each]))
+        ]
+        on_the_left = [each for each in measurements if previous < each < index]
+        for each in named or (on_the_left if len(patterns) > 1 else measurements):
+            qualities[each] = Quality(index, good)
+        previous = index
+    return qualities
