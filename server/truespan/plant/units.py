@@ -54,7 +54,7 @@ _SPELLINGS = {
     "bbl/d": "oil_barrel/day", "bbl/h": "oil_barrel/h", "bbl": "oil_barrel",
     "MMBtu/h": "megaBtu/h", "MMBtu": "megaBtu",
     "Torr": "torr", "mTorr": "millitorr", "kg/cm2": "kgf/cm^2", "kg/cm²": "kgf/cm^2",
-    "mmWC": "mmH2O", "inWC": "inch*conventional_water*g_0", "inH2O": "inch*conventional_water*g_0",
+    "mmWC": "mmH2O", "inWC": "inH2O",
     "mil": "thou", "mils": "thou", "RPM": "rpm", "KW": "kW",
     "Ohm": "ohm", "Nm": "N*m", "gpm": "gallon/min", "": "1",
 }
