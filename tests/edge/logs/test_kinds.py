@@ -100,6 +100,14 @@ KINDS = {
         "time,Status\n" + lines("{t},1", "{t},0"),
         {"Status": ("", [1, 1, 0, 1, 1, 1])},
     ),
+    "a quality whose good word is unknown": (
+        "time,a,Quality\n" + lines("{t},{a},Bon", "{t},0,Bad"),
+        {"a": ("", A_WITH_A_BAD_SAMPLE)},
+    ),
+    "a validity as floats": (
+        "time,a,Valid\n" + lines("{t},{a},1.0", "{t},0,0.0"),
+        {"a": ("", A_WITH_A_BAD_SAMPLE)},
+    ),
     "a code for no value": ("time,a\n" + lines("{t},{a}", "{t},-999.0"), {"a": ("", A_WITH_A_BAD_SAMPLE)}),
     "a code that is near the rest is a reading": (
         "time,a\n" + lines("{t},-{n}00", "{t},-127"),

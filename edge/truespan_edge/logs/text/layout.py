@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 
 class Quality(NamedTuple):
-    """The column that says whether a measurement's sample is good, and the pattern of a cell that says so."""
+    """The column that says whether a measurement's sample is good, and the pattern of a good one's cell."""
 
     column: int
-    good: str
+    pattern: str
+    matches_bad: bool = False  # whether the pattern is that of the bad samples' cells instead
 
 
 class LongForm(NamedTuple):

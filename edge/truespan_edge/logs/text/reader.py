@@ -88,7 +88,8 @@ def _mark_bad_samples(values: Values, rows: Rows, indices: Sequence[int], layout
     for position, index in enumerate(indices):
         if quality := layout.qualities.get(index):
             cells = rows[quality.column]
-            values[position, ((cells != "") & ~cells.str.contains(quality.good)).to_numpy()] = np.nan
+            is_bad = (cells != "") & (cells.str.contains(quality.pattern) == quality.matches_bad)
+            values[position, is_bad.to_numpy()] = np.nan
 
 
 def _describe_columns(layout: Layout) -> list[Column]:

@@ -29,22 +29,23 @@ _QUALITY_WORDS = {"quality", "status", "validity", "valid", "flag", "qc", "quali
 _GOOD_WORD = r"(?i)^(?:good|ok\b|valid|gut\b)"
 _BAD_WORD = r"(?i)^(?:bad|uncertain|invalid|err|fail|fault|stale|questionable|suspect)"
 _GOOD_IN_OPC = r"^(?:19[2-9]|2[01]\d)$"  # OPC Classic has the codes 192 to 219 for good samples
-_GOOD_VALIDITY = r"(?i)^(?:1|true)$"
+_GOOD_VALIDITY = r"(?i)^(?:1(?:[.,]0*)?(?:e\+?0+)?|true)$"
+_ANY_VALIDITY = r"(?i)[012](?:[.,]0*)?(?:e\+?0+)?|true|false"
 
 
 def with_roles(layout: Layout, data: list[Row]) -> Layout:
     """Return the layout with these columns taken out of its measurements. `data` are the first rows."""
     passed_over = dict(layout.passed_over)
     millisecond_column = _millisecond_column(layout, data)
-    qualities = {}
+    qualities = []
     for index in range(len(layout.names)):
         cells = [cell for row in data if (cell := row.cell(index)) and cell != layout.headings[index]]
         if index in layout.time_columns or index in passed_over:
             continue
         if index == millisecond_column:
             passed_over[index] = "the milliseconds of the time"
-        elif good := _good_quality(layout.headings[index], cells):
-            qualities[index] = good
+        elif quality := _as_quality(index, layout.headings[index], cells):
+            qualities.append(quality)
             passed_over[index] = "a quality, which marks samples as bad"
         elif index not in layout.number_columns:
             continue
@@ -95,8 +96,8 @@ def _counts_rows(layout: Layout, index: int, cells: list[str]) -> bool:
     return [int(cell) for cell in cells] == list(range(first, first + len(cells)))
 
 
-def _good_quality(heading: str, cells: list[str]) -> str | None:
-    """Return the pattern of a good sample's cell, if this is a column of qualities.
+def _as_quality(index: int, heading: str, cells: list[str]) -> Quality | None:
+    """Return how to read a column, if it is one of qualities.
 
     Other numbers under "Status" are left alone: 0 is good in one system, and a stopped pump in another.
     """
@@ -104,25 +105,22 @@ def _good_quality(heading: str, cells: list[str]) -> str | None:
     if not words & _QUALITY_WORDS or not cells:
         return None
     distinct = set(cells)
-    known = sum(bool(re.match(_GOOD_WORD, cell) or re.match(_BAD_WORD, cell)) for cell in cells)
-    if known > len(cells) / 2:
-        return _GOOD_WORD
+    has_good_word = any(re.match(_GOOD_WORD, cell) for cell in distinct)
+    bad_count = sum(bool(re.match(_BAD_WORD, cell)) for cell in cells)
+    known_count = bad_count + sum(bool(re.match(_GOOD_WORD, cell)) for cell in cells)
+    if has_good_word and known_count > len(cells) / 2:
+        return Quality(index, _GOOD_WORD)
+    if bad_count and "status" not in words:  # The word for a good sample is one that is not known here.
+        return Quality(index, _BAD_WORD, matches_bad=True)
     if "192" in distinct and len(distinct) <= 8 and words & {"quality", "qualität", "qc"}:
-        return _GOOD_IN_OPC
-    if words & {"validity", "valid"} and {cell.lower() for cell in distinct} <= {
-        "0",
-        "1",
-        "2",
-        "true",
-        "false",
-    }:
-        return _GOOD_VALIDITY
+        return Quality(index, _GOOD_IN_OPC)
+    validity_count = sum(bool(re.fullmatch(_ANY_VALIDITY, cell)) for cell in cells)
+    if words & {"validity", "valid"} and validity_count > len(cells) / 2:
+        return Quality(index, _GOOD_VALIDITY)
     return None
 
 
-def _assign_qualities(
-    layout: Layout, measurements: list[int], patterns: dict[int, str]
-) -> dict[int, Quality]:
+def _assign_qualities(layout: Layout, measurements: list[int], found: list[Quality]) -> dict[int, Quality]:
     """Return each measurement's quality.
 
     A quality belongs to the column whose name it repeats. Otherwise it belongs to the columns on its left, as
@@ -130,13 +128,14 @@ def _assign_qualities(
     """
     qualities = {}
     previous = -1
-    for index, good in patterns.items():
+    for quality in found:
+        index = quality.column
         own_words = set(heading_words(layout.headings[index])) - _QUALITY_WORDS
         named = [
             each for each in measurements if own_words and own_words <= set(heading_words(layout.names[each]))
         ]
         on_the_left = [each for each in measurements if previous < each < index]
-        for each in named or (on_the_left if len(patterns) > 1 else measurements):
-            qualities[each] = Quality(index, good)
+        for each in named or (on_the_left if len(found) > 1 else measurements):
+            qualities[each] = quality
         previous = index
     return qualities

@@ -213,7 +213,9 @@ def _is_no_sample(layout: Layout) -> pl.Expr:
         pl.col(str(index)).str.contains(r"\d") for index in range(len(layout.names) + 1)
     )
     is_words = pl.col("0").str.contains(r"\pL{3}") & ~has_digit
-    return is_words | pl.col("0").str.starts_with("$RT_") if layout.long_form else is_words
+    if layout.long_form:
+        return is_words | pl.col(str(layout.long_form.main_tag_column)).str.starts_with("$RT_")
+    return is_words
 
 
 def _is_event(layout: Layout) -> pl.Expr:
