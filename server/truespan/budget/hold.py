@@ -65,11 +65,28 @@ def advance_averages(latest: Floats, channel: Integers, is_full: Flags, sizes: N
     added = _product(sizes if is_full.all() else sizes[full], weights_by_step)
     kept = (1 - _WEIGHTS) ** length
     before = np.empty((len(channel), len(_WEIGHTS)))
-    for rows in rounds(channel[full]):
-        channels = channel[full[rows]]
-        before[full[rows]] = averages = latest[channels]
-        latest[channels] = averages * kept + added[rows]
+    before[full] = _run_recurrence(latest, channel[full], kept, added)
     before[~is_full] = latest[channel[~is_full]]
+    return before
+
+
+def _run_recurrence(latest: Floats, channel: Integers, kept: Floats, added: Floats) -> Floats:
+    """Do `latest = latest * kept + added` for each row in turn, and return `latest` as it was before each.
+
+    The rows are sorted by channel. Each pass doubles how many earlier rows a row includes, so few are needed.
+    """
+    is_first = np.diff(channel, prepend=-1) != 0
+    is_last = np.diff(channel, append=-1) != 0
+    start = latest[channel[is_first]]
+    after = added.copy()
+    after[is_first] += start * kept
+    distance = 1
+    while (is_same := channel[distance:] == channel[:-distance]).any():
+        after[distance:] += np.where(is_same[:, None], after[:-distance] * kept**distance, 0)
+        distance *= 2
+    before = np.roll(after, 1, axis=0)
+    before[is_first] = start
+    latest[channel[is_last]] = after[is_last]
     return before
 
 
