@@ -108,6 +108,20 @@ KINDS = {
         "time,a,Valid\n" + lines("{t},{a},1.0", "{t},0,0.0"),
         {"a": ("", A_WITH_A_BAD_SAMPLE)},
     ),
+    "serial numbers are no tags": ("time,ID,Value\n" + lines("{t},SN{n},{a}"), {"Value": ("", A)}),
+    "a machine's status is no quality": (
+        "time,a,Status\n" + lines("{t},{a},OK", "{t},{a},Fault"),
+        {"a": ("", A)},
+    ),
+    "long, with numbered tags": (
+        "ValueID;Timestamp;RealValue;Quality;Flags\n"
+        + lines("1;{t};{a};128;8\n2;{t};{b};128;8", "1;{t};0;28;8\n2;{t};{b};128;8"),
+        {"1": ("", A_WITH_A_BAD_SAMPLE), "2": ("", B)},
+    ),
+    "long, with a status in numbers": (
+        "Tag,Timestamp,Value,Status\n" + lines("a,{t},{a},0", "a,{t},0,-246"),
+        {"a": ("", A_WITH_A_BAD_SAMPLE)},
+    ),
     "a code for no value": ("time,a\n" + lines("{t},{a}", "{t},-999.0"), {"a": ("", A_WITH_A_BAD_SAMPLE)}),
     "a code that is near the rest is a reading": (
         "time,a\n" + lines("{t},-{n}00", "{t},-127"),

@@ -2,50 +2,33 @@
 
 import dataclasses
 import itertools
+import re
 
 from ..headings import heading_words, name_and_unit
 from .cells import TIME_KINDS, Kind, Row
-from .layout import Layout, LongForm
+from .layout import Layout, LongForm, Quality
+from .roles import A_QUALITY
 
 # Headings are compared in lower case, without punctuation.
-_TAG_HEADINGS = {
-    "tag",
-    "tagname",
-    "tagpath",
+_CERTAIN_TAG_HEADINGS = {"tag", "tagname", "tagpath", "varname", "variable", "series", "metric", "entityid"}
+_CERTAIN_TAG_HEADINGS |= {"field", "pointname", "signal", "parameter", "topic"}
+# These may also head an operator's name or a serial number. So the rows must show that they are tags.
+_TAG_HEADINGS = _CERTAIN_TAG_HEADINGS | {
+    "name",
+    "id",
     "tagid",
     "tagindex",
-    "name",
-    "varname",
-    "variable",
-    "series",
-    "metric",
-}
-_TAG_HEADINGS |= {
-    "entityid",
-    "field",
+    "valueid",
     "item",
     "point",
-    "pointname",
-    "signal",
-    "channel",
-    "parameter",
-    "topic",
+    "path",
 }
-_TAG_HEADINGS |= {"id", "sensor", "sensorid", "device", "deviceid", "node", "nodeid", "station", "path"}
-_VALUE_HEADINGS = {
-    "value",
-    "val",
-    "varvalue",
-    "floatvalue",
-    "realvalue",
-    "state",
-    "reading",
-    "wert",
-    "valeur",
-}
+_TAG_HEADINGS |= {"channel", "sensor", "sensorid", "device", "deviceid", "node", "nodeid", "station"}
+_VALUE_HEADINGS = {"value", "val", "varvalue", "floatvalue", "realvalue", "state", "reading", "wert"}
 _UNIT_HEADINGS = {"unit", "units", "uom", "engunits", "unitofmeasurement", "einheit"}
 _OTHER_HEADINGS = {"result", "table", "comment", "note", "notes", "remark", "description", "status", "marker"}
-_OTHER_HEADINGS |= {"questionable", "substituted", "annotated", "annotations", "quality", "flag"}
+_OTHER_HEADINGS |= {"questionable", "substituted", "annotated", "annotations", "quality", "flag", "flags"}
+_NO_TROUBLE = r"(?i)^(?:0|false|ok)$"
 
 
 def as_long_form(layout: Layout, data: list[Row]) -> Layout | None:
@@ -72,10 +55,15 @@ def as_long_form(layout: Layout, data: list[Row]) -> Layout | None:
 
     other_numbers = set(layout.number_columns) - {*values, *named_tags}
     has_only_a_value = bool(values) and not other_numbers & set(free)
-    if has_only_a_value and any(index in texts for index in named_tags):
-        tags = sorted(
-            {*texts, *(index for index in named_tags if _tells_series_apart([index], rows, layout))}
-        )
+    is_certain = any(keys[index] in _CERTAIN_TAG_HEADINGS for index in texts)
+    has_one_tag = len({tuple(map(row.cell, texts)) for row in rows}) == 1
+    if (
+        has_only_a_value
+        and set(texts) & set(named_tags)
+        and (is_certain or has_one_tag or _tells_series_apart(texts, rows, layout))
+    ):
+        numbered = [index for index in named_tags if _tells_series_apart([index], rows, layout)]
+        tags = sorted({*texts, *numbered})
     else:
         tags = [index for index in named_tags if _tells_series_apart([index], rows, layout)]
         if not tags and texts and _times_repeat_only_across(texts, rows, layout):
@@ -88,9 +76,22 @@ def as_long_form(layout: Layout, data: list[Row]) -> Layout | None:
         return None
     main_tag = next((index for index in named_tags if index in tags), tags[0])
     long_form = LongForm(tags, main_tag, unit_column, values_are_unnamed=has_only_a_value)
-    return dataclasses.replace(
+    layout = dataclasses.replace(
         layout, number_columns=measurements, long_form=long_form, second_time_column=None
     )
+    return _with_status(layout, keys, rows) if has_only_a_value and not layout.qualities else layout
+
+
+def _with_status(layout: Layout, keys: list[str], rows: list[Row]) -> Layout:
+    """Beside a tag's one value, a status is that of the sample. PI and OPC UA write 0 for a good one."""
+    for index, key in enumerate(keys):
+        has_good_cell = any(re.match(_NO_TROUBLE, row.cell(index)) for row in rows)
+        if key in ("status", "questionable") and has_good_cell:
+            qualities = dict.fromkeys(layout.number_columns, Quality(index, _NO_TROUBLE))
+            return dataclasses.replace(
+                layout, qualities=qualities, passed_over=layout.passed_over | {index: A_QUALITY}
+            )
+    return layout
 
 
 def _is_always_text(index: int, rows: list[Row]) -> bool:

@@ -23,12 +23,13 @@ _COUNTER_WORDS = {
     "sequence",
 }
 _COUNTER_WORDS |= {"scan", "sweep", "sample", "record", "rec", "point", "counter", "unnamed", "0"}
+A_QUALITY = "a quality, which marks samples as bad"
 _MIN_ROWS_OF_COUNTER = 3
 _MILLISECOND_HEADINGS = {"ms", "msec", "msecs", "millis", "millisecond", "milliseconds", "millitm"}
-_QUALITY_WORDS = {"quality", "status", "validity", "valid", "flag", "qc", "qualität"}
+_QUALITY_WORDS = {"quality", "status", "validity", "valid", "flag", "qc", "qualität", "dataintegrity"}
 _GOOD_WORD = r"(?i)^(?:good|ok\b|valid|gut\b)"
 _BAD_WORD = r"(?i)^(?:bad|uncertain|invalid|err|fail|fault|stale|questionable|suspect)"
-_GOOD_IN_OPC = r"^(?:19[2-9]|2[01]\d)$"  # OPC Classic has the codes 192 to 219 for good samples
+_GOOD_IN_OPC = r"^(?:12[89]|1[3-9]\d|2[01]\d)$"  # OPC Classic has 192 to 219, and WinCC begins at 128
 _GOOD_VALIDITY = r"(?i)^(?:1(?:[.,]0*)?(?:e\+?0+)?|true)$"
 _ANY_VALIDITY = r"(?i)[012](?:[.,]0*)?(?:e\+?0+)?|true|false"
 
@@ -46,7 +47,7 @@ def with_roles(layout: Layout, data: list[Row]) -> Layout:
             passed_over[index] = "the milliseconds of the time"
         elif quality := _as_quality(index, layout.headings[index], cells):
             qualities.append(quality)
-            passed_over[index] = "a quality, which marks samples as bad"
+            passed_over[index] = A_QUALITY
         elif index not in layout.number_columns:
             continue
         elif layout.time_columns and _is_second_clock(layout, index):
@@ -105,14 +106,15 @@ def _as_quality(index: int, heading: str, cells: list[str]) -> Quality | None:
     if not words & _QUALITY_WORDS or not cells:
         return None
     distinct = set(cells)
-    has_good_word = any(re.match(_GOOD_WORD, cell) for cell in distinct)
+    # A machine's status may be "OK" or "Fault" too, and its readings are wanted in either.
+    has_good_word = any(re.match("(?i)good" if "status" in words else _GOOD_WORD, cell) for cell in distinct)
     bad_count = sum(bool(re.match(_BAD_WORD, cell)) for cell in cells)
     known_count = bad_count + sum(bool(re.match(_GOOD_WORD, cell)) for cell in cells)
     if has_good_word and known_count > len(cells) / 2:
         return Quality(index, _GOOD_WORD)
     if bad_count and "status" not in words:  # The word for a good sample is one that is not known here.
         return Quality(index, _BAD_WORD, matches_bad=True)
-    if "192" in distinct and len(distinct) <= 8 and words & {"quality", "qualität", "qc"}:
+    if distinct & {"128", "192"} and len(distinct) <= 8 and not words & {"status", "flag"}:
         return Quality(index, _GOOD_IN_OPC)
     validity_count = sum(bool(re.fullmatch(_ANY_VALIDITY, cell)) for cell in cells)
     if words & {"validity", "valid"} and validity_count > len(cells) / 2:
