@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from ..runs import Times, Values, infer_period
+from ..wording import listed
 from .cache import ColumnCache
 from .codes import CodeFinder
 from .errors import Unreadable, errors_named
@@ -82,9 +83,8 @@ class Log:
         self.timed = bool(self._reader.rows_have_times or self._reader.declared_period)
         self._cache: ColumnCache | None = None
         self._invalid: dict[int, set[float]] = {}  # the codes for "no value", by column
-        self._found_codes: dict[
-            int, dict[float, int]
-        ] = {}  # those that a survey has found, with their counts
+        # The codes that a survey has found, with their counts.
+        self._found_codes: dict[int, dict[float, int]] = {}
         self._is_newest_first = False
 
     def has(self, name: str) -> bool:
@@ -111,9 +111,8 @@ class Log:
         groups: dict[Hashable, list[str]] = {}
         with errors_named(self.name):
             for name in names:
-                groups.setdefault(self._reader.clock_of(self._index(name), self._time_options()), []).append(
-                    name
-                )
+                clock = self._reader.clock_of(self._index(name), self._time_options())
+                groups.setdefault(clock, []).append(name)
         return list(groups.values())
 
     def invalid_codes(self, name: str) -> list[float]:
@@ -129,19 +128,21 @@ class Log:
         """Say what the log was taken for, and what was passed over. Call it after a survey."""
         columns = self._reader.columns
         quoted = [f'"{name}"' for name in self.columns]
-        lines = [f"The channels are {_listed(quoted)}."]
+        lines = [f"The channels are {listed(quoted, _MAX_LISTED)}."]
         lines += self._reader.describe(self.timezone)
         if self._is_newest_first:
             lines.append("The newest row is first, so the rows are read from the last.")
         if others := [f'"{each.name}" ({each.passed_over})' for each in columns if each.passed_over]:
-            lines.append(f"Passed over: {_listed(others)}.")
+            lines.append(f"Passed over: {listed(others, _MAX_LISTED)}.")
         codes = [
             f'{code:.10g} in "{columns[index].name}" × {count:,}'
             for index, counts in self._found_codes.items()
             for code, count in counts.items()
         ]
         if codes:
-            lines.append(f'Taken as codes for "no value", and so as bad samples: {_listed(codes)}.')
+            lines.append(
+                f'Taken as codes for "no value", and so as bad samples: {listed(codes, _MAX_LISTED)}.'
+            )
         return lines
 
     def survey(self, names: Sequence[str]) -> Survey:
@@ -219,13 +220,8 @@ class Log:
             first_chunks.append(chunk)
             if sum(len(each.times) for each in first_chunks) >= _ROWS_FOR_ORDER:
                 break
-        steps = np.diff(
-            np.concatenate([np.empty(0, np.int64), *(chunk.times for chunk in first_chunks)])[
-                :_ROWS_FOR_ORDER
-            ]
-        )
         chunks = itertools.chain(first_chunks, chunks)
-        if np.count_nonzero(steps < 0) > 1 + 10 * np.count_nonzero(steps > 0):
+        if _has_newest_first(first_chunks):
             self._is_newest_first = True
             chunks = ColumnCache(self._scratch.new(), indices, chunks).read(indices, backwards=True)
         yield from chunks
@@ -282,9 +278,13 @@ class _ScratchFiles:
         return Path(name)
 
 
-def _listed(items: list[str]) -> str:
-    more = f" and {len(items) - _MAX_LISTED:,} more" if len(items) > _MAX_LISTED else ""
-    return ", ".join(items[:_MAX_LISTED]) + more
+def _has_newest_first(first_chunks: list[Chunk]) -> bool:
+    """Tell whether nearly all steps between the first rows go back in time."""
+    if not first_chunks:
+        return False
+    times = np.concatenate([chunk.times for chunk in first_chunks])
+    steps = np.diff(times[:_ROWS_FOR_ORDER])
+    return bool(np.count_nonzero(steps < 0) > 1 + 10 * np.count_nonzero(steps > 0))
 
 
 def _normalise(name: str) -> str:

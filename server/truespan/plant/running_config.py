@@ -8,6 +8,7 @@ import json
 from typing import Any
 
 from truespan_device.config import Config
+from truespan_edge.wording import listed
 
 from .device_config import channels_of, compile_channel, config_from_table
 from .schema import Device
@@ -30,7 +31,9 @@ def sampling_difference(wanted: Config, running: Config) -> str | None:
             name for name in in_both if _signal_unit(sampled[name].scale) != _signal_unit(planned[name].scale)
         ],
     }
-    differences = [f"{what} {_listed(names)}" for what, names in names_by_difference.items() if names]
+    differences = [
+        f"{what} {listed(names, _MAX_NAMES)}" for what, names in names_by_difference.items() if names
+    ]
     if wanted.period != running.period:
         differences.append(f"it samples at {1e9 / running.period:g} Hz, not {1e9 / wanted.period:g}")
     if not differences and list(planned) != list(sampled):
@@ -57,8 +60,3 @@ def fitted_config(device: Device, running: Config) -> Config:
 def _signal_unit(scale: dict[str, Any]) -> str:
     """Return the unit in which a channel's source gives its numbers."""
     return str((scale.get("curve") or scale)["unit"])
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _MAX_NAMES:,} more" if len(names) > _MAX_NAMES else ""
-    return ", ".join(names[:_MAX_NAMES]) + more

@@ -12,7 +12,7 @@ from ..errors import Unreadable
 from ..protocol import LogFile, LogReader
 from ..text.cells import Kind, Row, split_rows
 from ..text.detect import detect_layout
-from ..text.layout import Layout
+from ..text.layout import A_COUNTER, Layout
 from ..text.numbers import parse_period
 from ..text.reader import TextReader
 
@@ -55,7 +55,7 @@ def _with_increment(rows: list[Row], separator: str) -> Layout | None:
         number_columns=channels,
         remark_columns=[],
         period=parse_period(settings.cell(headings.index("increment")), "Increment"),
-        passed_over={index: "it counts the rows" for index in range(width) if index not in channels},
+        passed_over={index: A_COUNTER for index in range(width) if index not in channels},
     )
 
 

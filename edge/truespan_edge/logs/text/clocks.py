@@ -62,16 +62,16 @@ def stamp_parser(layout: Layout, timezone: str, date_order: str = "") -> StampPa
     heading = " ".join(f"{layout.headings[index]} {layout.units[index]}" for index in layout.time_columns)
     if offset := re.fullmatch(_FIXED_ZONE, layout.zone):
         heading += f" UTC{offset[1] or ''}"
-    elif is_zone_name(layout.zone):
+    elif _is_zone_name(layout.zone):
         timezone = layout.zone
     return StampParser(heading, timezone, date_order)
 
 
 def is_zone_understood(zone: str) -> bool:
-    return bool(re.fullmatch(_FIXED_ZONE, zone)) or is_zone_name(zone)
+    return bool(re.fullmatch(_FIXED_ZONE, zone)) or _is_zone_name(zone)
 
 
-def is_zone_name(zone: str) -> bool:
+def _is_zone_name(zone: str) -> bool:
     return "/" in zone and zone in zoneinfo.available_timezones()
 
 

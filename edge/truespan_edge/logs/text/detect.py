@@ -27,7 +27,7 @@ from .cells import (
     unit_in_cell,
 )
 from .header import find_header, read_headings, units_in_comment
-from .layout import Layout
+from .layout import A_COUNTER, Layout
 from .long_form import as_long_form
 from .numbers import SWITCH_STATES, detect_decimal_mark
 from .roles import with_roles
@@ -144,7 +144,7 @@ def _layout_with(separator: str, lines: list[str], header_finder: HeaderFinder) 
         zone=_zone_above(above),
         suffixes=suffixes,
         switch_columns=switches,
-        passed_over=dict.fromkeys(counters, "it counts the rows"),
+        passed_over=dict.fromkeys(counters, A_COUNTER),
     )
     layout = with_roles(layout, data)
     return as_long_form(layout, data) or layout

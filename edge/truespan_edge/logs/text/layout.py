@@ -3,6 +3,10 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+# Reasons why a column is passed over, in words for the user.
+A_COUNTER = "it counts the rows"
+A_QUALITY = "a quality, which marks samples as bad"
+
 
 class Quality(NamedTuple):
     """The column that says whether a measurement's sample is good, and the pattern of a good one's cell."""

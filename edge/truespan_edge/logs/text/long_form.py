@@ -6,8 +6,7 @@ import re
 
 from ..headings import heading_words, name_and_unit
 from .cells import TIME_KINDS, Kind, Row
-from .layout import Layout, LongForm, Quality
-from .roles import A_QUALITY
+from .layout import A_QUALITY, Layout, LongForm, Quality
 
 # Headings are compared in lower case, without punctuation.
 _CERTAIN_TAG_HEADINGS = {"tag", "tagname", "tagpath", "varname", "variable", "series", "metric", "entityid"}

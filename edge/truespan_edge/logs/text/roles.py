@@ -5,7 +5,7 @@ import re
 
 from ..headings import heading_words, is_time_heading
 from .cells import Kind, Row
-from .layout import Layout, Quality
+from .layout import A_COUNTER, A_QUALITY, Layout, Quality
 
 _COUNTER_WORDS = {
     "no",
@@ -23,7 +23,6 @@ _COUNTER_WORDS = {
     "sequence",
 }
 _COUNTER_WORDS |= {"scan", "sweep", "sample", "record", "rec", "point", "counter", "unnamed", "0"}
-A_QUALITY = "a quality, which marks samples as bad"
 _MIN_ROWS_OF_COUNTER = 3
 _MILLISECOND_HEADINGS = {"ms", "msec", "msecs", "millis", "millisecond", "milliseconds", "millitm"}
 _QUALITY_WORDS = {"quality", "status", "validity", "valid", "flag", "qc", "qualität", "dataintegrity"}
@@ -53,7 +52,7 @@ def with_roles(layout: Layout, data: list[Row]) -> Layout:
         elif layout.time_columns and _is_second_clock(layout, index):
             passed_over[index] = "a second clock"
         elif _counts_rows(layout, index, cells):
-            passed_over[index] = "it counts the rows"
+            passed_over[index] = A_COUNTER
     measurements = [index for index in layout.number_columns if index not in passed_over]
     if not measurements:  # Then even a counter is what the user wants to see.
         return layout
