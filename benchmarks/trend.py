@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from tests.bench import SECOND, START, Bench
-from truespan.storage import rollups
+from truespan.storage import levels, rollups
 from truespan.storage.blocks import Windows
 from truespan.storage.history import Span
 from truespan.storage.store import Store
@@ -34,7 +34,7 @@ def _store_a_month(plant, channels):
         while plant.maintenance.step(plant.devices["d"].time):
             pass
     first = plant.store.db.execute("SELECT windows FROM block WHERE start < ?", [START + HOUR])
-    hour = Windows.join([Windows.unpack(packed) for (packed,) in first]).merged(rollups.LEVELS[0])
+    hour = Windows.join([Windows.unpack(packed) for (packed,) in first]).merged(levels.TEN_SECONDS)
     with plant.store.transaction():
         for back in range(HOUR, 30 * 24 * HOUR, HOUR):
             rollups.add(

@@ -6,7 +6,7 @@ from ..budget.model import LIMIT, SD
 from ..metrology.arrays import Flags, Floats, Integers, concatenated_ranges
 from ..metrology.uncertainty.combination import half_widths
 from ..plant.schema import Site
-from ..storage.blocks import Block, Quality, Terms
+from ..storage.blocks import Block, Quality, Terms, figures_of_readings, last_good_rows
 
 
 def lower_quality(block: Block, readings: Integers, quality: Quality) -> None:
@@ -63,24 +63,15 @@ def replace_terms(
     own = (upper - lower) / 2
     own = np.where(np.isfinite(own), own, old)
     growth = _changed_half_width(site, own, old, new) - own
-    block.readings.lower[index] = lower = lower - growth
-    block.readings.upper[index] = upper = upper + growth
+    block.readings.lower[index] = lower - growth
+    block.readings.upper[index] = upper + growth
 
     count = windows.count[rows]
-    offsets = count.cumsum() - count
-    value = block.readings.value[index]
-    last = offsets + count - 1
-    if np.isnan(value[last]).any():
-        last = np.maximum.reduceat(np.arange(len(value)) * ~np.isnan(value), offsets)
-    windows.terms[rows] = terms[choice[last]]
-    windows.lower[rows] = lower[last]
-    windows.upper[rows] = upper[last]
-    windows.widest[rows] = np.fmax(-np.fmin.reduceat(lower, offsets), np.fmax.reduceat(upper, offsets))
-    is_summary = windows.is_summary[rows]  # Its extremes are not among its readings.
-    floor = np.fmin.reduceat(value - upper, offsets)
-    ceiling = np.fmax.reduceat(value - lower, offsets)
-    windows.floor[rows] = np.where(is_summary, windows.least[rows] - upper[last], floor)
-    windows.ceiling[rows] = np.where(is_summary, windows.greatest[rows] - lower[last], ceiling)
+    changed = block.readings[index]
+    windows.terms[rows] = terms[choice[last_good_rows(changed.value, count)]]
+    extremes = windows.least[rows], windows.greatest[rows]
+    for name, column in figures_of_readings(changed, count, windows.is_summary[rows], *extremes).items():
+        getattr(windows, name)[rows] = column
 
 
 def _changed_half_width(site: Site, own: Floats, old: Floats, new: Floats) -> Floats:

@@ -8,7 +8,8 @@ import numpy as np
 from ..metrology.arrays import Floats, Integers
 from ..plant import Plant, units
 from ..plant.schema import Channel, Condition
-from ..storage.blocks import Columns, Quality, Windows
+from ..storage.blocks import Quality, Windows
+from ..storage.columns import Columns
 from ..storage.history import History, Span
 from ..storage.store import Store
 

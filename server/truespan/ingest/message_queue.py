@@ -47,6 +47,9 @@ class MessageQueue:
     def is_empty(self) -> bool:
         return not self._not_empty.is_set()
 
+    def is_due(self) -> bool:
+        return not self.is_empty() and (self._urgent.is_set() or time.monotonic() >= self._due)
+
     def add_report(self, report: Report) -> None:
         self._reports.append(report._replace(payload=report.payload[:_MAX_REPORT_BYTES]))
         self._start_lingering()

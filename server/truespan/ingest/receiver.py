@@ -188,11 +188,11 @@ class Receiver:
         return acknowledgements
 
     async def _maintain_store(self) -> None:
-        """Do one step of maintenance, and more while no message is waiting."""
+        """Do one step of maintenance, and more until the next batch is due."""
         if time.monotonic() < self._maintenance_due:
             return
         try:
-            while await self.maintenance_step() and self.queue.is_empty():
+            while await self.maintenance_step() and not self.queue.is_due():
                 pass
             self._maintenance_error = None
         except StoreUnavailable:
@@ -205,14 +205,16 @@ class Receiver:
             self._maintenance_error = problem
             self._maintenance_due = time.monotonic() + _MAINTENANCE_RETRY_SECONDS
 
-    async def maintenance_step(self) -> bool:
+    async def maintenance_step(self, *, is_finishing: bool = False) -> bool:
         """Do a little of the store's maintenance, and tell whether there is more."""
         # A clock that is years ahead would make all data too old. The gateways' clocks are the only witness.
         has_heard_gateways = time.monotonic() - self._started > _SECONDS_TO_COMPARE_CLOCKS
         now = time.time_ns()
         is_plausible = has_heard_gateways and not self._pipeline.live_state.clock_is_ahead(now)
         trust_clock = is_plausible or not self._pipeline.live
-        return await self.run_exclusively(lambda: self._maintenance.step(now, trust_clock=trust_clock))
+        return await self.run_exclusively(
+            lambda: self._maintenance.step(now, trust_clock=trust_clock, is_finishing=is_finishing)
+        )
 
     async def run_exclusively(self, write: Callable[[], Result]) -> Result:
         """Run a function that writes to the store, in a thread, with no other writer at the same time.

@@ -10,7 +10,7 @@ from ..alarms.exceedance import ExceedanceProbability
 from ..alarms.manager import AlarmManager
 from ..alarms.monitor import HealthMonitor
 from ..plant import Plant
-from ..storage import quarantine
+from ..storage import quarantine, rollups
 from ..storage.blocks import Block, Windows
 from ..storage.channel_memory import ChannelMemory
 from ..storage.history import Span
@@ -61,6 +61,7 @@ class Stages:
         self._store = store
         self._problems = problems
         self._live = live
+        rollups.note_time_zone(store, plant.site.timezone)
         self.memory = ChannelMemory(store, plant.channels.values())
         self.devices = DeviceTracker(plant, store)
         self.alarms = AlarmManager(plant, store)

@@ -8,7 +8,7 @@ from ..plant.datasheet import Amount
 from ..plant.retention import Retention
 from ..plant.schema import Address, Mqtt, Site, Web
 from ..plant.template import round_range
-from ..storage import rollups
+from ..storage import levels
 from ..storage.history import ALWAYS, ONE_BUCKET, History
 from ..storage.records import Series
 from ..storage.store import Store
@@ -20,7 +20,7 @@ def plant_of_store(store: Store, timezone: str) -> Plant:
     channels = {}
     latest: Series | None = None
     for name in dict.fromkeys(series.channel for series in all_series.values()):
-        buckets = History(store, store.series_of(name)).rolled_up(ALWAYS, rollups.LEVELS[-1])
+        buckets = History(store, store.series_of(name)).rolled_up(ALWAYS, levels.HOUR)
         if not buckets:
             continue
         totals = buckets.merged(ONE_BUCKET)

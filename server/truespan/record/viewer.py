@@ -17,7 +17,7 @@ from ..live.state import LiveState
 from ..plant import Plant
 from ..plant.schema import Address, Web
 from ..plant.template import GUESS
-from ..storage import rollups
+from ..storage import levels
 from ..storage.blocks import Windows
 from ..storage.history import ALWAYS, History, Span, histories
 from ..storage.store import Store
@@ -87,7 +87,7 @@ def _extent(store: Store, plant: Plant) -> tuple[set[str], Span, int]:
     count = 0
     stored = histories(store)
     for name in plant.channels:
-        if name in stored and (buckets := stored[name].rolled_up(ALWAYS, rollups.LEVELS[-1])):
+        if name in stored and (buckets := stored[name].rolled_up(ALWAYS, levels.HOUR)):
             names.add(name)
             start = min(start, int(buckets.start.min()))
             end = max(end, int(buckets.end.max()))

@@ -92,7 +92,7 @@ class Server:
 
     async def finish_maintenance(self, should_stop: Callable[[], bool]) -> None:
         """Do the store's maintenance until none is left, or until `should_stop` returns true."""
-        while not should_stop() and await self.receiver.maintenance_step():
+        while not should_stop() and await self.receiver.maintenance_step(is_finishing=True):
             pass
 
     async def change_plant(self, plant: Plant) -> None:

@@ -1,4 +1,4 @@
-"""Tables of readings and of windows, held as columns of arrays, and how they are packed into bytes.
+"""Tables of readings and of windows, held as columns of arrays.
 
 A window is a short run of one channel's samples, with their statistics, their budget and their Allan sums.
 A block holds some windows of one device, and all their readings.
@@ -7,17 +7,15 @@ A block holds some windows of one device, and all their readings.
 import dataclasses
 import enum
 import math
-import threading
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
-import msgspec
 import numpy as np
-import zstandard
 from numpy.typing import NDArray
 
-from ..metrology.arrays import Floats, Integers
+from ..metrology.arrays import Flags, Floats, Integers, concatenated_ranges
+from .columns import Columns
 
 Terms = NDArray[np.float32]  # budgets, indexed by row, by MEAN, SD or LIMIT, and by term
 
@@ -39,102 +37,6 @@ class Quality(enum.IntEnum):
 
 
 QUALITY_NAMES = {quality.value: quality.name.lower() for quality in Quality}
-
-
-class _Codecs(threading.local):
-    """A compressor and a decompressor for each thread, because they cannot be shared."""
-
-    def __init__(self) -> None:
-        self.compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
-        self.decompress = zstandard.ZstdDecompressor().decompress
-
-
-_codecs = _Codecs()
-
-
-class Damaged(Exception):
-    """Packed bytes fail their checksum."""
-
-
-def _decode(packed: bytes) -> dict[str, tuple[str, tuple[int, ...], memoryview]]:
-    try:
-        return _decoder.decode(_codecs.decompress(packed))
-    except (zstandard.ZstdError, msgspec.DecodeError, MemoryError, OverflowError, TypeError) as error:
-        raise Damaged(str(error)) from None
-
-
-@dataclass
-class Columns:
-    """A table whose fields are arrays of equal length. Indexing it selects rows."""
-
-    def __len__(self) -> int:
-        return len(next(iter(vars(self).values())))
-
-    def __getitem__(self, rows: Any) -> Self:
-        return type(self)(*(column[rows] for column in vars(self).values()))
-
-    @property
-    def nbytes(self) -> int:
-        return sum(column.nbytes for column in vars(self).values())
-
-    @classmethod
-    def join(cls, tables: Sequence[Self]) -> Self:
-        """Return one table with the rows of all."""
-        if len(tables) == 1:
-            return tables[0]
-        pieces_by_column = zip(*(vars(table).values() for table in tables), strict=True)
-        return cls(*map(_padded_join, pieces_by_column))
-
-    def pack(self) -> bytes:
-        """Return the table as compressed bytes. Each column is stored with its name, type and shape."""
-        columns = {
-            name: (column.dtype.str, column.shape, np.ascontiguousarray(column).data)
-            for name, column in vars(self).items()
-        }
-        return _codecs.compress(msgspec.msgpack.encode(columns))
-
-    @classmethod
-    def unpack(cls, packed: bytes) -> Self:
-        """Return the table that `pack` made these bytes of. Raises `Damaged` if they have changed."""
-        columns = _decode(packed)
-        stored = (columns[field.name] for field in dataclasses.fields(cls))
-        return cls(*(np.frombuffer(data, dtype).reshape(shape) for dtype, shape, data in stored))
-
-    @classmethod
-    def unpack_joined(cls, packed: Sequence[bytes]) -> Self:
-        """Unpack several tables into one.
-
-        Making arrays is most of the cost of a small table, so columns of one type and width are joined as
-        bytes first.
-        """
-        tables = [_decode(each) for each in packed]
-        columns = []
-        for field in dataclasses.fields(cls):
-            dtypes, shapes, data = zip(*(table[field.name] for table in tables), strict=True)
-            row_shapes = {shape[1:] for shape in set(shapes)}
-            if len(set(dtypes)) > 1 or len(row_shapes) > 1:
-                parts = zip(shapes, dtypes, data, strict=True)
-                columns.append(_padded_join([np.ndarray(*each) for each in parts]))
-            else:
-                rows = sum(shape[0] for shape in shapes)
-                columns.append(np.frombuffer(b"".join(data), dtypes[0]).reshape(rows, *shapes[0][1:]))
-        return cls(*columns)
-
-
-_decoder = msgspec.msgpack.Decoder(dict[str, tuple[str, tuple[int, ...], memoryview]])
-
-
-def _padded_join(columns: Sequence[NDArray[Any]]) -> NDArray[Any]:
-    """Concatenate columns. If they have different numbers of terms or octaves, pad them with zeros."""
-    if columns[0].ndim == 1 or len({column.shape[-1] for column in columns}) == 1:
-        return np.concatenate(columns)
-    shape = (sum(map(len, columns)), *columns[0].shape[1:-1], max(column.shape[-1] for column in columns))
-    joined = np.zeros(shape, columns[0].dtype)
-    row = 0
-    for column in columns:
-        joined[row : row + len(column), ..., : column.shape[-1]] = column
-        row += len(column)
-    return joined
 
 
 @dataclass
@@ -180,6 +82,14 @@ class Windows(Columns):
         """Whether each window came without its samples, so that its last reading stands for all of them."""
         return np.asarray((self.count == 1) & (self.start < self.end))
 
+    def first_readings(self) -> Integers:
+        """Return the row of each window's first reading in its block."""
+        return np.asarray(self.count.cumsum() - self.count)
+
+    def first_of_each_series(self) -> Integers:
+        """Return the row at which each series begins, in a table that is sorted by series."""
+        return np.flatnonzero(np.diff(self.series, prepend=-1))
+
     @classmethod
     def from_readings(
         cls, readings: Readings, count: Integers, last: Integers, terms: Floats, **rest: Any
@@ -211,6 +121,34 @@ class Windows(Columns):
         # A bucket takes its last reading and its budget from its last window that has a good reading.
         last_good = np.maximum(first, np.maximum.reduceat(np.arange(len(rows)) * (rows.good > 0), first))
         return dataclasses.replace(rows[last_good], **reduce_runs(rows, first))
+
+
+def last_good_rows(value: Floats, count: Integers) -> Integers:
+    """Return the row of each window's last value that is not NaN, or else of its first."""
+    last: Integers = count.cumsum() - 1
+    if not np.isnan(value[last]).any():
+        return last
+    first = last + 1 - count
+    last_good = np.maximum.reduceat(np.arange(len(value)) * ~np.isnan(value), first)
+    return np.asarray(np.maximum(first, last_good))
+
+
+def figures_of_readings(
+    readings: Readings, count: Integers, is_summary: Flags, least: Floats, greatest: Floats
+) -> dict[str, Any]:
+    """Return the columns of `Windows` that follow from the readings' bounds, by name."""
+    first = count.cumsum() - count
+    value, lower, upper = readings.value, readings.lower, readings.upper
+    last = last_good_rows(value, count)
+    return {
+        # The extremes of a summary are not among its readings.
+        "floor": np.where(is_summary, least - upper[last], np.fmin.reduceat(value - upper, first)),
+        "ceiling": np.where(is_summary, greatest - lower[last], np.fmax.reduceat(value - lower, first)),
+        "widest": np.fmax(-np.fmin.reduceat(lower, first), np.fmax.reduceat(upper, first)),
+        "last": value[last],
+        "lower": lower[last],
+        "upper": upper[last],
+    }
 
 
 _REDUCTIONS: dict[str, np.ufunc] = {
@@ -245,9 +183,11 @@ class Block:
         windows = Windows.join([block.windows for block in blocks])
         return cls(windows, Readings.join([block.readings for block in blocks]))
 
-    @classmethod
-    def unpack(cls, windows: bytes, readings: bytes) -> "Block":
-        return cls(Windows.unpack(windows), Readings.unpack(readings))
+    def by_series(self) -> "Block":
+        """Return the block sorted by series. The windows of each keep their order."""
+        order = np.argsort(self.windows.series, kind="stable")
+        rows = concatenated_ranges(self.windows.count[order], self.windows.first_readings()[order])
+        return Block(self.windows[order], self.readings[rows])
 
     def split(self, window_counts: Iterable[int]) -> Iterator["Block"]:
         """Yield consecutive parts of the block, with these numbers of windows."""

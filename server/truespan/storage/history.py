@@ -12,6 +12,7 @@ from ..metrology.arrays import Integers
 from ..metrology.stability.streaming import streamed_curve
 from . import rollups
 from .blocks import Block, Readings, Windows
+from .levels import HOUR, LEVELS, TEN_MINUTES, TWO_MINUTES, levels_of
 from .records import Gap
 from .state import SavedState, SavedValue
 from .store import Store
@@ -78,6 +79,7 @@ class History:
         self.series = series
         known = store.series()
         self.partitions = sorted({known[series_id].partition for series_id in series})
+        self._finest_level = max((levels_of(known[each].period)[0] for each in series), default=HOUR)
 
     def readings(self, span: Span = ALWAYS) -> Iterator[Readings]:
         """Yield the readings in the span in batches, oldest first."""
@@ -98,7 +100,7 @@ class History:
     def block(self, span: Span) -> Block | None:
         """Return the windows that touch a short span, with all their readings, in the order of arrival."""
         block_ids = sorted(block_id for _, block_id in self._block_ids(span))
-        own_parts = (self._own_part(block, span) for block in self._store.read_blocks(block_ids))
+        own_parts = (self._own_part(block, span) for block in self._store.read_blocks(block_ids, self.series))
         blocks = [block for block in own_parts if len(block.windows)]
         return Block.join(blocks) if blocks else None
 
@@ -107,42 +109,50 @@ class History:
 
         Call it inside a transaction. Otherwise a block may be rolled up while it reads, and be missed.
         """
-        return self._read_level(_level_for(step), span)
+        return self._read_level(self._level_for(step), span)
 
     def best_available(self, span: Span, step: int) -> tuple[Windows | None, int | None]:
         """Return what `rolled_up` does, with longer roll-ups in place of data that have been pruned.
 
-        The second value is the end of the last such substitute, or None if there is none. The levels are
-        compared from the longest down. A bucket is a substitute if it counts more readings than the next
+        The second value is the end of the last substitute that is too long for the step, or None. The levels
+        are compared from the longest down. A bucket is a substitute if it counts more readings than each
         finer level still has in the same time.
         """
         if not self.is_pruned(span):
             return self.rolled_up(span, step), None
-        levels = [level for level in (*reversed(rollups.LEVELS), 0) if level >= _level_for(step)]
-        substitutes: list[tuple[int, Windows]] = []
+        levels = [level for level in (*reversed(LEVELS), 0) if level >= self._level_for(step)]
+        substitutes: dict[int, Windows] = {}
 
-        def not_substituted(windows: Windows) -> Windows:
-            for length, buckets in substitutes:
-                windows = windows[~np.isin(windows.end // length, buckets.end // length)]
-            return self._own_in_span(windows, span)
+        def not_substituted(level: int) -> Windows | None:
+            windows = self._read_level(level, span)
+            for length, buckets in substitutes.items():
+                windows = windows and windows[~np.isin(windows.end // length, buckets.end // length)]
+            return windows
 
-        found = self._read_level(levels[0], span)
-        for level, finer_level in itertools.pairwise(levels):
-            buckets = not_substituted(found) if found else None
-            if not buckets:
-                found = self._read_level(finer_level, span)
-                continue
-            buckets = buckets.merged(level)
-            covered = Span(min(span.start, int(buckets.start.min())), max(span.end, int(buckets.end.max())))
-            found = self._read_level(finer_level, covered)
-            incomplete = _has_more_readings(buckets, found, level)
-            if incomplete.any():
-                substitutes.append((level, buckets[incomplete]))
-        pieces = [buckets for _, buckets in substitutes]
-        last_substitute = max((int(buckets.end.max()) for buckets in pieces), default=None)
-        if found:
-            pieces.append(not_substituted(found))
+        for number, level in enumerate(levels[:-1], 1):
+            if found := not_substituted(level):
+                buckets = self._fuller_than(levels[number:], found.merged(level), level)
+                if len(buckets):
+                    substitutes[level] = buckets
+        too_long = (buckets for level, buckets in substitutes.items() if step % level)
+        last_substitute = max((int(buckets.end.max()) for buckets in too_long), default=None)
+        pieces = list(substitutes.values())
+        if found := not_substituted(levels[-1]):
+            pieces.append(found)
         return _join_or_none(pieces), last_substitute
+
+    def _fuller_than(self, finer_levels: list[int], buckets: Windows, length: int) -> Windows:
+        """Return the buckets that count more readings than any of the finer levels has in their time."""
+        for level in finer_levels:
+            if len(buckets):
+                covered = Span(int(buckets.start.min()), int(buckets.end.max()))
+                buckets = buckets[_has_more_readings(buckets, self._read_level(level, covered), length)]
+        return buckets
+
+    def _level_for(self, step: int) -> int:
+        """Return the longest roll-up that divides the step and that all its series have, or else 0."""
+        levels = (level for level in LEVELS if level >= self._finest_level and step % level == 0)
+        return max(levels, default=0)
 
     def is_pruned(self, span: Span) -> bool:
         """Return whether anything in the span may have been pruned."""
@@ -151,7 +161,7 @@ class History:
 
     def extent(self, span: Span) -> Span | None:
         """Return the time from its first data to its last, counting only buckets that touch the span."""
-        windows = self.rolled_up(span, rollups.LEVELS[-1])
+        windows = self.rolled_up(span, HOUR)
         return Span(int(windows.start.min()), int(windows.end.max())) if windows else None
 
     def gaps(self, span: Span = ALWAYS) -> list[Gap]:
@@ -179,7 +189,7 @@ class History:
     ) -> Iterator[tuple[int, Windows, Readings | None]]:
         """Yield the start and the contents of each sound block that touches the span, sorted by start."""
         for start, block_id in self._block_ids(span, skip_rolled_up):
-            if block := self._store.read_block(block_id, with_readings=with_readings):
+            if block := self._store.read_block(block_id, with_readings=with_readings, series=self.series):
                 yield start, *block
 
     def _blocks(self, span: Span) -> Iterator[tuple[int, Block]]:
@@ -192,13 +202,17 @@ class History:
 
     def _read_level(self, level: int, span: Span) -> Windows | None:
         """Return the buckets of one level, and the windows that are not rolled up yet. Level 0 is windows."""
-        pages = rollups.pages(self._store, self.series, level, *span) if level else ()
+        stored_levels = {0: (), TEN_MINUTES: (TWO_MINUTES, TEN_MINUTES)}.get(level, (level,))
+        pages = itertools.chain.from_iterable(
+            rollups.pages(self._store, Windows, self.series, each, *span) for each in stored_levels
+        )
         blocks = self._stored(span, with_readings=False, skip_rolled_up=level > 0)
         tables = itertools.chain(pages, (windows for _, windows, _ in blocks))
         try:
             return _join_or_none([self._own_in_span(table, span) for table in _join_small(tables)])
         except rollups.DamagedPage:
-            return self._read_level(max(each for each in (0, *rollups.LEVELS) if each < level), span)
+            finer_levels = (each for each in LEVELS if self._finest_level <= each < level)
+            return self._read_level(max(finer_levels, default=0), span)
 
     def _is_own(self, windows: Windows) -> Any:
         if len(self.series) == 1:
@@ -213,11 +227,6 @@ def histories(store: Store) -> dict[str, History]:
     """Return the history of every channel in the store, by name."""
     names = dict.fromkeys(series.channel for series in store.series().values())
     return {name: History(store, store.series_of(name)) for name in names}
-
-
-def _level_for(step: int) -> int:
-    """Return the longest roll-up that divides the step, or 0 if none does."""
-    return max((level for level in rollups.LEVELS if step % level == 0), default=0)
 
 
 def _has_more_readings(buckets: Windows, finer: Windows | None, length: int) -> Any:

@@ -13,6 +13,7 @@ from truespan_edge.times import SECOND
 from ..plant.retention import Retention
 from . import feeds, rollups
 from .history import PRUNED_SPAN
+from .levels import HOUR, TEN_MINUTES, TEN_SECONDS, TWO_MINUTES
 from .records import Gap
 from .state import SavedValue
 from .store import Store
@@ -23,7 +24,7 @@ NO_LIMIT = (1 << 63) - 1  # as an id or as a time
 _AGE_CHECK_INTERVAL = 60 * SECOND
 _RECENT = 3600 * SECOND  # Derived channels and a zoomed trend need the readings of this last stretch.
 _REPORT_LOSS_FOR = 3600 * SECOND
-_ROLLUP_LIFETIMES = {rollups.LEVELS[0]: 3, rollups.LEVELS[1]: 12}  # as multiples of that of the readings
+_ROLLUP_LIFETIMES = {TEN_SECONDS: 3, TWO_MINUTES: 12, TEN_MINUTES: 12}  # as multiples of the readings'
 _FULL_SHARE = 0.8  # The rest of the size is for what arrives between two steps.
 _MAX_RECORDS = 1_000_000  # of events, and of gaps
 _STORE_BYTES_PER_RECORD = 2000  # This limits events, and gaps, to about a tenth of a small store.
@@ -55,11 +56,9 @@ class Pruning:
         self._last_age_check = -NO_LIMIT
         self._last_loss = _LAST_LOSS.load(store)
         self.error: str | None = None
-        self.last_dropped_id = 0  # of the blocks that the latest step deleted
 
     def step(self, now: int, rolled_up_to: int, trust_clock: bool) -> bool:
         """Delete a little, and return whether there may be more. Blocks after `rolled_up_to` all stay."""
-        self.last_dropped_id = 0
         is_full = self._store.used_bytes() > _FULL_SHARE * self._max_size
         age_check_is_due = trust_clock and abs(now - self._last_age_check) >= _AGE_CHECK_INTERVAL
         dropped = False
@@ -95,7 +94,7 @@ class Pruning:
         return bool(
             self._drop_blocks(copied.block, now - self._max_age)
             or any(self._drop_pages(level, now - factor * self._max_age) for level, factor in lifetimes)
-            or (self._hourly_bytes() > self._max_size / 2 and self._drop_pages(rollups.LEVELS[-1], NO_LIMIT))
+            or (self._hourly_bytes() > self._max_size / 2 and self._drop_pages(HOUR, NO_LIMIT))
             or self._drop_records("event", copied.event)
             or self._drop_records("gap", copied.gap)
             or self._drop_old_boots()
@@ -138,7 +137,6 @@ class Pruning:
             if max(arrived, end) < arrived_before and freed_bytes < self._bytes_per_step:
                 self._store.db.execute("DELETE FROM block WHERE id = ?", [block_id])
                 dropped.append(Gap(partition, start, end, UNSENT))
-                self.last_dropped_id = block_id
                 freed_bytes += size
         if dropped:
             self._widen_pruned_span(min(gap.start for gap in dropped), max(gap.end for gap in dropped))
@@ -163,8 +161,8 @@ class Pruning:
         PRUNED_SPAN.save(self._store, (min(old_start, start), max(old_end, end)))
 
     def _hourly_bytes(self) -> float:
-        query = "SELECT total(length(windows)) FROM rollup WHERE level = ?"
-        return float(self._store.db.execute(query, [rollups.LEVELS[-1]]).fetchone()[0])
+        query = "SELECT total(length(windows)) + total(length(integrals)) FROM rollup WHERE level = ?"
+        return float(self._store.db.execute(query, [HOUR]).fetchone()[0])
 
     def _drop_records(self, table: Literal["event", "gap"], max_id: int) -> list[Gap]:
         """Delete some of the oldest events or gaps, if there are too many. Return the time they covered."""

@@ -8,6 +8,8 @@ import msgspec
 from ..budget.origin import Origin
 from ..plant.schema import Channel, Site
 
+_FOR_EVER = 1 << 62  # in ns
+
 
 class TermName(msgspec.Struct, frozen=True, array_like=True):
     """Describes one term of a channel's error budget."""
@@ -51,6 +53,11 @@ class Series(msgspec.Struct, frozen=True, omit_defaults=True):
             terms=tuple(terms),
             changes_only=bool(channel.changes_only),
         )
+
+    @property
+    def hold(self) -> int:
+        """The longest time for which a reading stands, in ns."""
+        return _FOR_EVER if self.changes_only else round(self.period * 1e9)
 
     @property
     def partition(self) -> str:

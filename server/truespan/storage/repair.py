@@ -12,12 +12,13 @@ from truespan_edge.errors import BadInput, Failure
 from . import verification
 from .salvage import Salvage, Salvaged
 from .sqlite_file import RawFile
-from .store import FILE, PAGE_SIZE, LaterVersion, Store, StoreError
+from .store import FILE, PAGE_SIZE, PAGE_SIZES, LaterVersion, Store, StoreError
 
 # Takes a description and a total, and gives a function that is called with each further amount.
 Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
 
 _SUFFIXES = "", "-wal", "-shm"  # of the files that make up a store
+_BYTES_TO_TRY = 1 << 24
 
 
 class Repaired(NamedTuple):
@@ -42,7 +43,7 @@ def repair(folder: Path, progress: Progress) -> Repaired | None:
         shutil.rmtree(work / "copy")
 
         with (
-            RawFile(folder / FILE, PAGE_SIZE) as file,
+            RawFile(folder / FILE, _page_size_of(folder / FILE)) as file,
             Store(work, create=True) as store,
             store.transaction(),
             progress("salvaging", file.page_count) as advance,
@@ -57,6 +58,17 @@ def repair(folder: Path, progress: Progress) -> Repaired | None:
         raise Failure(f"{folder}: the repair failed ({error}); it needs room for a second store") from None
     finally:
         shutil.rmtree(work, ignore_errors=True)
+
+
+def _page_size_of(path: Path) -> int:
+    """Return the size of page with which the start of a file gives most rows. Its header may be damaged."""
+
+    def rows_found(page_size: int) -> int:
+        with RawFile(path, page_size) as file:
+            numbers = range(1, min(file.page_count, _BYTES_TO_TRY // page_size) + 1)
+            return sum(1 for number in numbers for _ in file.rows_of_page(number))
+
+    return max(PAGE_SIZES, key=rows_found)
 
 
 def _copy_what_can_be_read(source: Path, target: Path) -> None:

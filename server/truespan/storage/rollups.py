@@ -1,23 +1,33 @@
 """Roll-ups: windows merged into longer buckets, so that a long trend is read as fast as a short one.
 
-There are three levels of bucket length. A row of the table is a page: 64 buckets for each of 16 neighbouring
-series. A page for each series would be too many to write, and one for a whole device too much to read.
+A series has those levels of bucket length that are much smaller than its readings (see `levels`). A row
+of the table is a page: 64 buckets for each of 16 neighbouring series. A page for each series would be too
+many to write, and one for a whole device too much to read. An hourly page also holds `Integrals`.
 Merging is associative, so a block that arrives late is merged into its pages like any other.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from datetime import datetime, timedelta
+from typing import NamedTuple, TypeVar
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from truespan_edge.times import SECOND
 
-from .blocks import Damaged, Windows
+from .blocks import Block, Windows
+from .columns import Damaged
+from .integrals import Integrals
+from .levels import HOUR, LEVELS, levels_of
+from .state import SavedValue
 from .store import Store
 
-LEVELS = tuple(seconds * SECOND for seconds in (10, 120, 3600))  # bucket lengths; each divides the next
+Table = TypeVar("Table", Windows, Integrals)
+
 BUCKETS_PER_PAGE = 64
 _SERIES_PER_BAND = 16
+# How long after an hour of UTC an hour of the site begins. The integrals are cut there, so that days fit.
+HOUR_OFFSET = SavedValue[int]("integrals", "hour_offset", int)
 
 
 class PageKey(NamedTuple):
@@ -42,44 +52,98 @@ class DamagedPage(Damaged):
         self.key = key
 
 
-def add(store: Store, windows: Windows, arrived: int, only: Callable[[PageKey], bool] = bool) -> None:
-    """Merge windows into the pages of every level, or only into those that pass a test."""
+def note_time_zone(store: Store, zone: str) -> None:
+    """Cut the integrals at the hours of this zone from now on."""
+    utc_offset = datetime.now(ZoneInfo(zone)).utcoffset() or timedelta()
+    HOUR_OFFSET.save(store, round(-utc_offset.total_seconds() * SECOND) % HOUR)
+
+
+def add(store: Store, block: Block, arrived: int, only: Callable[[PageKey], bool] = bool) -> None:
+    """Merge a block into the pages of its series' levels, or only into those that pass a test."""
+    add_windows(store, block.windows, arrived, only)
+    series = store.series()
+    hour_offset = HOUR_OFFSET.load(store) or 0
+    for key, rows in _by_page(Integrals.of_block(block, series, hour_offset), HOUR):
+        if only(key):
+            if stored := _read(store, key, Integrals):
+                rows = Integrals.join([stored, rows]).merged(series, hour_offset)
+            # A window may end in a later page than some of its readings, so the page may have no windows.
+            store.db.execute(
+                "INSERT INTO rollup VALUES (?, ?, ?, ?, ?, ?) "
+                "ON CONFLICT DO UPDATE SET integrals = excluded.integrals",
+                [*key, arrived, b"", rows.pack()],
+            )
+
+
+def add_windows(store: Store, windows: Windows, arrived: int, only: Callable[[PageKey], bool] = bool) -> None:
+    """Do what `add` does, without the integrals."""
+    series = store.series()
+    levels = {each: levels_of(series[each].period) for each in np.unique(windows.series).tolist()}
     for level in LEVELS:
-        windows = windows.merged(level)
-        bands = windows.series // _SERIES_PER_BAND
-        page_numbers = windows.end // (level * BUCKETS_PER_PAGE)
-        order = np.lexsort((page_numbers, bands))
-        page_changes = np.diff(bands[order]) | np.diff(page_numbers[order])
-        for rows in np.split(order, np.flatnonzero(page_changes) + 1):
-            key = PageKey(level, int(bands[rows[0]]), int(page_numbers[rows[0]]))
-            if only(key):
-                _merge_into_page(store, key, windows[rows], arrived)
+        if wanted := [series_id for series_id, own_levels in levels.items() if level in own_levels]:
+            windows = windows.merged(level)
+            _add_buckets(store, level, windows[np.isin(windows.series, wanted)], arrived, only)
 
 
-def _unpack(store: Store, key: PageKey, packed: bytes) -> Windows:
+def _add_buckets(
+    store: Store, level: int, buckets: Windows, arrived: int, only: Callable[[PageKey], bool]
+) -> None:
+    for key, rows in _by_page(buckets, level):
+        if only(key):
+            if stored := _read(store, key, Windows):
+                rows = Windows.join([stored, rows]).merged(level)
+            store.db.execute(
+                "INSERT INTO rollup VALUES (?, ?, ?, ?, ?, NULL) "
+                "ON CONFLICT DO UPDATE SET arrived = excluded.arrived, windows = excluded.windows",
+                [*key, arrived, rows.pack()],
+            )
+
+
+def _by_page(table: Table, level: int) -> Iterator[tuple[PageKey, Table]]:
+    bands = table.series // _SERIES_PER_BAND
+    page_numbers = table.end // (level * BUCKETS_PER_PAGE)
+    order = np.lexsort((page_numbers, bands))
+    page_changes = np.diff(bands[order]) | np.diff(page_numbers[order])
+    for rows in np.split(order, np.flatnonzero(page_changes) + 1):
+        yield PageKey(level, int(bands[rows[0]]), int(page_numbers[rows[0]])), table[rows]
+
+
+def _column_of(kind: type[Table]) -> str:
+    return "CAST(windows AS BLOB)" if kind is Windows else "CAST(integrals AS BLOB)"
+
+
+def _unpack(store: Store, key: PageKey, kind: type[Table], packed: bytes) -> Table:
     try:
-        return Windows.unpack(packed)
+        return kind.unpack(packed)
     except Damaged:
         store.note_damage("rollup", str(key))
         raise DamagedPage(key) from None
 
 
-def _merge_into_page(store: Store, key: PageKey, windows: Windows, arrived: int) -> None:
-    query = "SELECT CAST(windows AS BLOB) FROM rollup WHERE level = ? AND band = ? AND page = ?"
-    stored = store.db.execute(query, key).fetchone()
-    if stored:
-        windows = Windows.join([_unpack(store, key, stored[0]), windows]).merged(key.level)
-    store.db.execute("REPLACE INTO rollup VALUES (?, ?, ?, ?, ?)", [*key, arrived, windows.pack()])
+def _read(store: Store, key: PageKey, kind: type[Table]) -> Table | None:
+    query = f"SELECT {_column_of(kind)} FROM rollup WHERE level = ? AND band = ? AND page = ?"
+    row = store.db.execute(query, key).fetchone()
+    return _unpack(store, key, kind, row[0]) if row and row[0] else None
 
 
-def pages(store: Store, series: Sequence[int], level: int, start: int, end: int) -> Iterator[Windows]:
+def check(store: Store, key: PageKey) -> None:
+    """Raise `DamagedPage` if a page fails its checksum."""
+    _read(store, key, Windows)
+    if store.version > 1:
+        _read(store, key, Integrals)
+
+
+def pages(
+    store: Store, kind: type[Table], series: Sequence[int], level: int, start: int, end: int
+) -> Iterator[Table]:
     """Yield the pages that may hold these series between the two times. They hold other rows too."""
     where = "level = ? AND band = ? AND page BETWEEN ? AND ?"
-    query = f"SELECT page, CAST(windows AS BLOB) FROM rollup WHERE {where}"
+    query = f"SELECT page, {_column_of(kind)} FROM rollup WHERE {where}"
     page_length = level * BUCKETS_PER_PAGE
     for band in {series_id // _SERIES_PER_BAND for series_id in series}:
         for page, packed in store.db.execute(query, [level, band, start // page_length, end // page_length]):
-            yield _unpack(store, PageKey(level, band, page), packed)
+            if packed:
+                yield _unpack(store, PageKey(level, band, page), kind, packed)
 
 
 def keys(store: Store) -> list[PageKey]:

@@ -4,6 +4,7 @@ The damaged file may have lost its schema. So a row's table is told from the typ
 taken only if it passes its checksum, where it has one.
 """
 
+import itertools
 import re
 import struct
 import zlib
@@ -13,8 +14,11 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
+from ..metrology.arrays import rows_by_key
 from . import checksums, feeds, rollups
-from .blocks import Block, Damaged, Windows
+from .block_formats import PackedBlock
+from .blocks import Block, Windows
+from .columns import Damaged, check_packed
 from .history import PRUNED_SPAN, ROLLED_UP_TO, Span, blocks_in_span
 from .records import Gap, Series, TermName, decode_series
 from .sqlite_file import RawFile, Row
@@ -24,7 +28,7 @@ from .store import DAMAGED, Store
 _LETTERS = {type(None): "-", int: "i", float: "f", str: "t", bytes: "b"}
 _TABLE_SHAPES = {
     "block": "-t[if]{4}bb",  # One flipped bit makes an integer a float, and leaves the readings sound.
-    "rollup": "iiiib",
+    "rollup": "iiiib[-b]?",
     "series": "-ti?",
     "event": "-ittttt[-if]tt[-if]i([-i]i)?",
     "gap": "-tiiti?",
@@ -33,7 +37,8 @@ _TABLE_SHAPES = {
 }
 _INDEX_SHAPES = {"state": "tttii?", "configuration": "tib", "series_copy": "ti", "block_by_time": "tiii"}
 _MAX_ID = 1 << 48
-_COLUMN_COUNTS = {"series": 3, "event": 14, "gap": 6, "state": 5}  # with the checksum, which comes last
+_READINGS_PER_RUN = 1 << 17  # that are rolled up at once
+_COLUMN_COUNTS = {"series": 3, "event": 14, "gap": 6, "state": 5, "rollup": 6}
 
 
 class Salvaged(NamedTuple):
@@ -98,7 +103,8 @@ class Salvage:
     def _is_plausible(self, table: str, fields: list[Any]) -> bool:
         try:
             if table == "rollup":
-                Windows.unpack(fields[4])
+                for packed in filter(None, fields[4:]):
+                    check_packed(packed)
             elif table == "series":
                 decode_series(fields[1])
             elif table == "state":
@@ -124,13 +130,13 @@ class Salvage:
     ) -> None:
         self._list_block(block_id, device, start, end)
         try:
-            block = Block.unpack(*packed)
+            block = PackedBlock(*packed).block()
         except Damaged:
             return
         # A joined block has the id of its last part, and that part may still lie in a free page.
         self._db.execute("DELETE FROM block WHERE id = ? AND count < ?", [block_id, len(block.readings)])
         if not self._db.execute("SELECT 1 FROM block WHERE id = ?", [block_id]).fetchone():
-            self._store.add_block(device, block, arrived, block_id)
+            self._store.add_block(device, block, arrived, block_id, PackedBlock(*packed))
         for series_id in np.unique(block.windows.series).tolist():
             self._partition_of_series[series_id] = device, block.windows.terms.shape[2]
 
@@ -160,8 +166,8 @@ class Salvage:
         return [block_id for (block_id,) in self._db.execute("SELECT id FROM block ORDER BY id")]
 
     def _windows_of(self, block_id: int) -> Windows:
-        query = "SELECT windows FROM block WHERE id = ?"
-        return Windows.unpack(self._db.execute(query, [block_id]).fetchone()[0])
+        [windows] = self._store.read_windows([block_id])
+        return windows
 
     def _drop_joined_parts(self) -> None:
         """Drop each block whose windows are all in a later block too. It came from a free page."""
@@ -204,11 +210,13 @@ class Salvage:
                 rollups.remove(self._store, key)
 
         self._db.execute("DELETE FROM state WHERE kind = ?", [ROLLED_UP_TO.name])
-        query = "SELECT device, group_concat(id), max(id), max(arrived) FROM block GROUP BY device, id / 256"
-        for partition, ids, last_id, arrived in self._db.execute(query).fetchall():
-            pieces = [self._windows_of(int(each)).merged(rollups.LEVELS[0]) for each in ids.split(",")]
-            rollups.add(self._store, Windows.join(pieces), arrived, only=lambda key: key not in kept)
-            ROLLED_UP_TO.save(self._store, partition, last_id)
+        query = "SELECT device, id, arrived, count FROM block ORDER BY device, id"
+        for partition, rows in itertools.groupby(self._db.execute(query).fetchall(), lambda row: row[0]):
+            _, ids, arrivals, counts = zip(*rows, strict=True)
+            for run in rows_by_key(np.cumsum(counts) // _READINGS_PER_RUN):
+                block = Block.join(list(self._store.read_blocks(ids[each] for each in run)))
+                rollups.add(self._store, block, max(arrivals), only=lambda key: key not in kept)
+            ROLLED_UP_TO.save(self._store, partition, ids[-1])
 
     def _keep_ids_unique(self) -> None:
         """Let new ids begin after all old ones, so that no cursor skips a new row."""

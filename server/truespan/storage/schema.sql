@@ -12,7 +12,7 @@ CREATE TABLE block (
     end INTEGER NOT NULL,
     arrived INTEGER NOT NULL,
     count INTEGER NOT NULL,
-    windows BLOB NOT NULL,
+    windows BLOB NOT NULL, -- see block_formats.py
     readings BLOB NOT NULL
 );
 CREATE INDEX block_by_time ON block (device, end, start);
@@ -26,6 +26,7 @@ CREATE TABLE rollup (
     page INTEGER NOT NULL, -- of time
     arrived INTEGER NOT NULL, -- of the last block merged into it
     windows BLOB NOT NULL,
+    integrals BLOB, -- of an hourly page
     PRIMARY KEY (level, band, page)
 );
 CREATE INDEX rollup_by_arrival ON rollup (level, arrived);

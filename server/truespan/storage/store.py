@@ -1,10 +1,11 @@
 """Opens the SQLite file of a data folder, checks its version, and writes to it."""
 
 import contextlib
+import logging
 import re
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -14,12 +15,15 @@ import msgspec
 from truespan_edge.errors import BadInput, Failure
 
 from . import checksums
-from .blocks import Block, Damaged, Readings, Windows
+from .block_formats import PackedBlock
+from .blocks import Block, Readings, Windows
+from .columns import Damaged
 from .records import Event, Gap, Series, decode_series
 
 FILE = "truespan.db"
 VERSION = 2
-PAGE_SIZE = 16384
+PAGE_SIZE = 4096
+PAGE_SIZES = PAGE_SIZE, 16384  # A store that began as version 1 keeps the larger pages.
 DAMAGED = "damaged"  # the cause of the gap that stands for data that fail their checksum
 
 _MAX_PLAUSIBLE_VERSION = 100
@@ -29,6 +33,8 @@ _DAMAGE_TABLE = "damage (kind TEXT, key TEXT, PRIMARY KEY (kind, key)) WITHOUT R
 # Other packages catch the database's errors under these names.
 StoreError = sqlite3.Error
 StoreUnavailable = sqlite3.OperationalError  # The disk is full or read-only, or the file is locked.
+
+log = logging.getLogger("truespan")
 
 
 class LaterVersion(BadInput):
@@ -116,8 +122,13 @@ class Store:
             self.db.execute(f"CREATE TEMP TABLE {_DAMAGE_TABLE}")
 
     def _upgrade_from_version_1(self) -> None:
-        """Version 2 reads the rows of version 1 as they are. It has more columns, and one more table."""
-        statements = ["ALTER TABLE event ADD COLUMN since INTEGER", f"CREATE TABLE {_DAMAGE_TABLE}"]
+        """Add the new columns and one table, in one transaction. No block or roll-up is converted."""
+        log.info("%s: upgrading the store to version %d", self.folder, VERSION)
+        statements = [
+            "ALTER TABLE event ADD COLUMN since INTEGER",
+            "ALTER TABLE rollup ADD COLUMN integrals BLOB",
+            f"CREATE TABLE {_DAMAGE_TABLE}",
+        ]
         for table in checksums.TABLES:
             statements.append(f"ALTER TABLE {table} ADD COLUMN checksum INTEGER")
             statements.append(f"UPDATE {table} SET checksum = {checksums.expression(table)}")
@@ -235,11 +246,18 @@ class Store:
         if self.configuration(device, number) is None:
             self.db.execute("REPLACE INTO configuration VALUES (?, ?, ?)", [device, number, text])
 
-    def add_block(self, partition: str, block: Block, arrived: int, block_id: int | None = None) -> None:
-        """Store a block under the next id, or under `block_id` if it replaces older blocks."""
+    def add_block(
+        self,
+        partition: str,
+        block: Block,
+        arrived: int,
+        block_id: int | None = None,
+        packed: PackedBlock | None = None,
+    ) -> None:
+        """Store a fresh block under the next id. One that replaces others comes with its id and its bytes."""
         start = int(block.windows.start.min())
         end = int(block.windows.end.max())
-        packed = block.windows.pack(), block.readings.pack()
+        packed = packed or PackedBlock.fresh(block)
         row = block_id, partition, start, end, arrived, len(block.readings), *packed
         # The schema calls the partition `device`. Its table `shelf` has each partition's longest block.
         self.db.execute("INSERT INTO block VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
@@ -249,24 +267,57 @@ class Store:
             {"name": partition, "length": end - start},
         )
 
-    def read_block(self, block_id: int, *, with_readings: bool) -> tuple[Windows, Readings | None] | None:
-        """Return a block's windows, and its readings if wanted. None means that it is gone, or damaged."""
-        readings = "CAST(readings AS BLOB)" if with_readings else "NULL"
+    def packed_blocks(self, block_ids: list[int]) -> dict[int, PackedBlock]:
+        """Return the bytes of those of these blocks that are still there, in the order of their ids."""
+        query = (
+            "SELECT id, CAST(windows AS BLOB), CAST(readings AS BLOB) FROM block "
+            "WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id"
+        )
+        rows = self.db.execute(query, [str(block_ids)])
+        return {block_id: PackedBlock(windows, readings) for block_id, windows, readings in rows}
+
+    def read_block(
+        self, block_id: int, *, with_readings: bool, series: Collection[int] | None = None
+    ) -> tuple[Windows, Readings | None] | None:
+        """Return a block's windows, and its readings if wanted. None means that it is gone, or damaged.
+
+        With `series`, other series may be left out, and None may also mean that it has none of these.
+        """
+        with self._noting_damage(block_id):
+            packed = self._packed_block(block_id, with_readings)
+            return packed and packed.unpack(with_readings=with_readings, series=series)
+        return None
+
+    def is_sound(self, block_id: int) -> bool:
+        """Tell whether a block passes its checksums. So does one that is gone."""
+        with self._noting_damage(block_id):
+            if packed := self._packed_block(block_id, with_readings=True):
+                packed.check()
+            return True
+        return False
+
+    def _packed_block(self, block_id: int, with_readings: bool) -> PackedBlock | None:
+        readings = "CAST(readings AS BLOB)" if with_readings else "x''"
         query = f"SELECT CAST(windows AS BLOB), {readings} FROM block WHERE id = ?"
+        row = self.db.execute(query, [block_id]).fetchone()
+        return row and PackedBlock(row[0] or b"", row[1] or b"")
+
+    @contextlib.contextmanager
+    def _noting_damage(self, block_id: int) -> Iterator[None]:
+        """End the body of a `with` quietly if it finds the block damaged, and record a gap for the block."""
         try:
-            row = self.db.execute(query, [block_id]).fetchone()
-            return row and (Windows.unpack(row[0]), Readings.unpack(row[1]) if with_readings else None)
+            yield
         except (Damaged, StoreError) as error:
             if not is_damage(error):
                 raise
-        place = self.db.execute("SELECT device, start, end FROM block WHERE id = ?", [block_id]).fetchone()
-        self.note_damage("block", str(block_id), Gap._make((*place, DAMAGED)))
-        return None
+            query = "SELECT device, start, end FROM block WHERE id = ?"
+            place = self.db.execute(query, [block_id]).fetchone()
+            self.note_damage("block", str(block_id), Gap._make((*place, DAMAGED)))
 
-    def read_blocks(self, block_ids: Iterable[int]) -> Iterator[Block]:
-        """Yield these blocks, except those that are gone or damaged."""
+    def read_blocks(self, block_ids: Iterable[int], series: Collection[int] | None = None) -> Iterator[Block]:
+        """Yield these blocks, except those that are gone or damaged. `series` is as for `read_block`."""
         for block_id in block_ids:
-            match self.read_block(block_id, with_readings=True):
+            match self.read_block(block_id, with_readings=True, series=series):
                 case windows, Readings() as readings:
                     yield Block(windows, readings)
 

@@ -16,15 +16,16 @@ from truespan_edge.times import SECOND
 from ..budget.model import SD
 from ..metrology.arrays import Floats, Integers
 from ..metrology.uncertainty.rounding import to_digits
-from .blocks import Columns, Readings, Windows, reduce_runs
-from .history import ONE_BUCKET, History, Span
+from .blocks import Readings, Windows, reduce_runs
+from .columns import Columns
+from .history import History, Span
+from .levels import HOUR
 from .records import Series
 
 _ROUND_STEPS = [
     *(digit * 10**power for power in range(3, 10) for digit in (1, 2, 5)),
     *(seconds * SECOND for seconds in (10, 20, 30, 60, 120, 240, 600, 1200, 1800)),
 ]
-_HOUR = 3600 * SECOND
 _MAX_BUDGET_BUCKETS = 240
 _MAX_ALLAN_BUCKETS = 96
 
@@ -43,7 +44,7 @@ class Steps(NamedTuple):
         def shortest(buckets: int) -> int:
             return max(1, math.ceil((span.end - span.start) / (buckets - 1)))
 
-        whole_hours = math.ceil(shortest(points) / _HOUR) * _HOUR
+        whole_hours = math.ceil(shortest(points) / HOUR) * HOUR
         trend = next((step for step in _ROUND_STEPS if step >= shortest(points)), whole_hours)
         # Two buckets are spare: one for a roll-up that reaches past an end, and one that the store and
         # InfluxDB both have a part of.
@@ -139,7 +140,7 @@ def read_trend(
     if not windows:
         return Trend()
     series_ids, position = np.unique(windows.series, return_inverse=True)
-    hold = np.array([_hold_of(series[series_id]) for series_id in series_ids.tolist()])[position]
+    hold = np.array([series[series_id].hold for series_id in series_ids.tolist()])[position]
     rows = Points.of_windows(windows, hold)
     has_single_readings = False
     if coarse_until is None and _should_read_readings(history, windows, span, steps.trend, points):
@@ -154,10 +155,6 @@ def read_trend(
         sums=_allan_sums(windows.merged(steps.allan), series),
         coarse_until=coarse_until,
     )
-
-
-def _hold_of(series: Series) -> int:
-    return ONE_BUCKET if series.changes_only else round(series.period * 1e9)
 
 
 def _should_read_readings(history: History, windows: Windows, span: Span, step: int, points: int) -> bool:

@@ -4,7 +4,6 @@ import collections
 from collections.abc import Callable, Iterator
 
 from . import checksums, rollups
-from .blocks import Damaged, Windows
 from .history import PRUNED_SPAN, ROLLED_UP_TO, Span, blocks_in_span
 from .records import Gap
 from .store import DAMAGED, Store, StoreError, is_damage
@@ -54,7 +53,7 @@ def check_small_rows(store: Store) -> Iterator[None]:
 def check_blocks(store: Store) -> Iterator[None]:
     """Check the blocks of readings, yielding after each."""
     for block_id in _ids(store, "block"):
-        store.read_block(block_id, with_readings=True)
+        store.is_sound(block_id)
         yield
 
 
@@ -87,9 +86,9 @@ def rebuild_page(store: Store, key: rollups.PageKey) -> None:
         if pruned and pruned[0] <= span.end and span.start <= pruned[1]:
             store.add_gaps([Gap(partition, max(span.start, pruned[0]), min(span.end, pruned[1]), DAMAGED)])
         rolled_up_to = ROLLED_UP_TO.load(store, partition) or 0
-        for _, block_id in blocks_in_span(store, partition, span):
-            if block_id <= rolled_up_to and (block := store.read_block(block_id, with_readings=False)):
-                rollups.add(store, block[0], span.end, only=key.__eq__)
+        ids = (each for _, each in blocks_in_span(store, partition, span) if each <= rolled_up_to)
+        for block in store.read_blocks(ids, series):
+            rollups.add(store, block, span.end, only=key.__eq__)
 
 
 def _ids(store: Store, table: str) -> Iterator[int]:
@@ -107,13 +106,11 @@ def _last_id(store: Store, table: str) -> int:
 
 
 def _check_page(store: Store, rowid: int) -> None:
-    query = "SELECT level, band, page, CAST(windows AS BLOB) FROM rollup WHERE rowid = ?"
-    for *fields, packed in store.db.execute(query, [rowid]).fetchall():
+    query = "SELECT level, band, page FROM rollup WHERE rowid = ?"
+    for key in map(rollups.PageKey._make, store.db.execute(query, [rowid]).fetchall()):
         try:
-            Windows.unpack(packed)
-        except Damaged:
-            key = rollups.PageKey(*fields)
-            store.note_damage("rollup", str(key))
+            rollups.check(store, key)
+        except rollups.DamagedPage:
             if store.is_writer:
                 with store.transaction():
                     rebuild_page(store, key)

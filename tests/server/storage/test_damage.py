@@ -13,7 +13,7 @@ from tests.bench import SECOND, START, Bench
 from tests.commands import truespan
 from tests.server.storage.test_files import FROZEN, rows
 from truespan.ingest.batch import Report
-from truespan.storage import rollups, verification
+from truespan.storage import levels, verification
 from truespan.storage.history import ALWAYS, histories
 from truespan.storage.repair import repair
 from truespan.storage.sqlite_file import RawFile
@@ -100,7 +100,7 @@ def test_a_store_that_does_not_open_is_salvaged_whole_and_is_served_on(sound, tm
         plant.feed(WAVE[:100])
         tidy(plant)
         assert len(plant.readings("x")) == 6100 and plant.history("x").gaps() == []
-        for level in rollups.LEVELS:
+        for level in levels.LEVELS:
             assert plant.history("x").rolled_up(ALWAYS, level).count.sum() == 6100
 
 
@@ -157,11 +157,11 @@ def test_a_damaged_roll_up_is_read_around_and_made_anew(bench):
     plant.feed(WAVE[:3000])
     tidy(plant)
     plant.store.db.execute("UPDATE rollup SET windows = substr(windows, 1, 99)")
-    assert plant.history("x").rolled_up(ALWAYS, rollups.LEVELS[-1]).count.sum() == 3000
+    assert plant.history("x").rolled_up(ALWAYS, levels.HOUR).count.sum() == 3000
     plant.feed(WAVE[3000:])
     tidy(plant)
     plant.store.db.execute("DELETE FROM block")
-    for level in rollups.LEVELS:
+    for level in levels.LEVELS:
         assert plant.history("x").rolled_up(ALWAYS, level).count.sum() == 6000
 
 

@@ -14,7 +14,7 @@ from tests.bench import SECOND, START, Sampler
 from tests.commands import truespan
 from truespan.budget.origin import Origin
 from truespan.cli.backup import backup
-from truespan.storage import rollups
+from truespan.storage import levels
 from truespan.storage.export import export
 from truespan.storage.history import ALWAYS, histories
 from truespan.storage.records import Event, Gap
@@ -51,7 +51,7 @@ def test_a_store_of_each_version_opens_whole(frozen):
         assert rows(store, "accuracy")[0]["method"] == "worst_case"
         assert [row["cause"] for row in rows(store, "gaps")] == ["samples_given_up"]
         store.db.execute("DELETE FROM block")
-        for level in rollups.LEVELS:
+        for level in levels.LEVELS:
             assert histories(store)["x"].rolled_up(ALWAYS, level).mean.tolist() == [5.5]
 
 
@@ -70,7 +70,7 @@ def test_a_store_of_each_version_is_served_on(frozen, bench):
     while plant.maintenance.step(START + 9999 * SECOND):
         pass
     assert plant.readings("double").value.tolist() == list(range(0, 30, 2))
-    assert plant.history("x").rolled_up(ALWAYS, rollups.LEVELS[-1]).count.sum() == 15
+    assert plant.history("x").rolled_up(ALWAYS, levels.HOUR).count.sum() == 15
     assert plant.events("x") == [("hi", "raised")]
 
 

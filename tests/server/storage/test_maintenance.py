@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.bench import SECOND, START, Bench, Sampler
 from truespan.outputs.influxdb.feed import Feed
 from truespan.outputs.influxdb.settings import Influx
-from truespan.storage import by_channel, rollups, sweep
+from truespan.storage import by_channel, levels, sweep
 from truespan.storage.blocks import Windows
 from truespan.storage.export import export
 from truespan.storage.history import ALWAYS, Span, histories
@@ -43,7 +43,7 @@ def exported(plant, what="readings", span=ALWAYS):
 
 
 def assert_rolled_up_once(plant, channel):
-    for level in rollups.LEVELS:
+    for level in levels.LEVELS:
         got = plant.history(channel).rolled_up(ALWAYS, level).merged(level)
         expected = plant.windows(channel).merged(level)
         for column in dataclasses.fields(Windows):
@@ -89,7 +89,7 @@ def test_old_small_blocks_are_joined_and_read_as_before(bench, monkeypatch):
     assert blocks(plant) == 1
     assert (exported(plant), exported(plant, "accuracy"), exported(plant, span=middle)) == before
     plant.store.db.execute("DELETE FROM block")
-    assert plant.history("a0").rolled_up(ALWAYS, rollups.LEVELS[0]).count.sum() == 60
+    assert plant.history("a0").rolled_up(ALWAYS, levels.TEN_SECONDS).count.sum() == 60
 
 
 def test_devices_whose_turns_interleave_still_get_long_blocks(bench, monkeypatch):
@@ -123,7 +123,7 @@ def test_a_step_that_fails_is_done_again(bench):
     finish(plant.maintenance)
     plant.store.db.execute("DELETE FROM block")
     assert [
-        plant.history(name).rolled_up(ALWAYS, rollups.LEVELS[0]).mean.tolist() for name in ("a0", "b0")
+        plant.history(name).rolled_up(ALWAYS, levels.TEN_SECONDS).mean.tolist() for name in ("a0", "b0")
     ] == [
         [1.5],
         [3.5],

@@ -14,7 +14,8 @@ from truespan_edge.times import SECOND
 from ...budget.model import LIMIT, MEAN, SD
 from ...metrology.arrays import Floats, Integers, concatenated_ranges
 from ...plant.references import Comparison
-from ...storage.blocks import Block, Columns
+from ...storage.blocks import Block
+from ...storage.columns import Columns
 from ..revision import readings_of
 from .series_index import SeriesIndex
 

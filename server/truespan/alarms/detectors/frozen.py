@@ -17,7 +17,8 @@ from truespan_edge.sources.inboxes import Timing
 
 from ...metrology.arrays import Flags, Floats, Integers, rounds
 from ...plant import Plant
-from ...storage.blocks import Columns, Quality
+from ...storage.blocks import Quality
+from ...storage.columns import Columns
 from ..revision import lower_quality
 from ..wording import duration, with_unit
 from .latch import SampleCounter

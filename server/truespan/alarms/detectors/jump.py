@@ -17,7 +17,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...metrology.arrays import Flags, Floats, Integers, rows_by_key
-from ...storage.blocks import Columns, Quality
+from ...storage.blocks import Quality
+from ...storage.columns import Columns
 from ..revision import lower_quality
 from ..wording import duration, with_unit
 from .latch import Trailing

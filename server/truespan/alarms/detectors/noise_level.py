@@ -15,7 +15,7 @@ import numpy as np
 
 from ...metrology.arrays import Flags, Floats, Integers
 from ...metrology.stability.variance_components import white_of_three_octaves
-from ...storage.blocks import Columns
+from ...storage.columns import Columns
 from .segments import LENGTH, Segments
 from .series_index import WindowBatch
 

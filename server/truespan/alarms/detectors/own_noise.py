@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...metrology.arrays import Flags, Floats, Integers, rounds
-from ...storage.blocks import Columns
 from ...storage.channel_memory import ChannelMemory
+from ...storage.columns import Columns
 
 # The own noise is the highest median of 16 consecutive pieces, among the first 64.
 _PIECES_IN_MEDIAN = 16

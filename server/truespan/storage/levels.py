@@ -1,0 +1,23 @@
+"""The lengths of the buckets into which windows are rolled up, and which of them a series has."""
+
+from truespan_edge.times import SECOND
+
+TEN_SECONDS, TWO_MINUTES, TEN_MINUTES, HOUR = (seconds * SECOND for seconds in (10, 120, 600, 3600))
+LEVELS = TEN_SECONDS, TWO_MINUTES, TEN_MINUTES, HOUR  # each divides the next
+
+_SAMPLES_WORTH_A_BUCKET = 256  # A bucket takes as much space as some 60 sealed readings.
+
+
+def shortest_level(period: float, samples: int) -> int:
+    """Return the shortest level that holds so many samples of this period in seconds, or else the longest."""
+    return next((level for level in LEVELS if level >= round(samples * period * SECOND)), HOUR)
+
+
+def levels_of(period: float) -> tuple[int, ...]:
+    """Return the levels that are kept of a series with this period, shortest first.
+
+    Ten minutes are kept only in place of two. So a reader of ten minutes takes the buckets of both, and also
+    gets those of store version 1, which had two minutes for every series.
+    """
+    finest = shortest_level(period, _SAMPLES_WORTH_A_BUCKET)
+    return tuple(level for level in LEVELS if level == finest or finest < level != TEN_MINUTES)
