@@ -40,7 +40,7 @@ def reading_bounds(
         return bounds
 
     is_long = counts[varying] >= _MIN_READINGS_TO_INTERPOLATE
-    has_step = model.profiles.step_between(last.channel[varying], least[varying], greatest[varying])
+    has_step = model.has_step_between(last.channel[varying], least[varying], greatest[varying])
     chords = varying[is_long & ~has_step & ~model.curves.bent[last.channel[varying]]]
     if len(chords):
         at_least, at_greatest, misses_middle = _fit_chords(model, last, extent, chords)

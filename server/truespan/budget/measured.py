@@ -59,7 +59,8 @@ class Meter:
     """
 
     def __init__(self, model: Model, window_samples: Integers, sends_summaries: Integers, rows: Rows) -> None:
-        self._lag_samples = np.array([lag_of(channel) / (channel.period or 1) for channel in model.channels])
+        lags = np.array([lag_of(channel) / (channel.period or 1) for channel in model.distinct])
+        self._lag_samples = lags[model.budget_of]
         self._white_terms = model.named("noise", "quantisation", "resolution")
         self._hold_terms = model.named("extrapolation")
         self._dynamic_terms = model.named("dynamic")

@@ -1,12 +1,12 @@
 """Evaluates the uncertainty budgets of many channels together, as array operations.
 
 Each term of a budget is a sum of parts (see `parts`), and channels differ in which parts they have. To avoid
-a loop over channels, parts of the same kind are stacked into layers, with a row for each channel and zeros
-where a channel has no such part. One evaluation of each layer then serves any mix of channels.
+a loop over channels, parts of the same kind are stacked into layers, with a row for each distinct budget
+and zeros where a budget has no such part. One evaluation of each layer then serves any mix of channels.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..plant.schema import Channel, Condition, Site
 from .curves import SensorCurves
 from .parts import Part, Points
 from .profiles import PLAIN_COLUMNS, Profiles
-from .terms import MEASURED, Recipe, conditions_of, recipes
+from .terms import MEASURED, Recipe, budget_key, conditions_of, recipes
 
 # The first index of an array of terms.
 MEAN, SD, LIMIT = range(3)
@@ -27,41 +27,49 @@ _FIXED, _RELATIVE, _SIGNAL = range(PLAIN_COLUMNS)
 
 
 class _Layer(NamedTuple):
-    """At most one part of one kind from each channel, as arrays with a row for each channel."""
+    """At most one part of one kind from each budget, as arrays with a row for each budget."""
 
     kind: type[Part]
     fields: list[Any]  # an array for each field of `kind`
-    term: Integers  # which of the channel's terms the part adds to
+    term: Integers  # which of the budget's terms the part adds to
 
     @classmethod
     def stack(
-        cls, kind: type[Part], members: dict[int, tuple[int, list[Any]]], channel_count: int
+        cls, kind: type[Part], members: dict[int, tuple[int, list[Any]]], budget_count: int
     ) -> "_Layer":
-        """Build a layer from the term number and the part's fields of each channel that has one."""
+        """Build a layer from the term number and the part's fields of each budget that has one."""
 
-        def pad_to_all_channels(values: Sequence[Any]) -> Any:
+        def pad_to_all_budgets(values: Sequence[Any]) -> Any:
             dense = np.array(values)
-            padded = np.zeros((channel_count, *dense.shape[1:]), dense.dtype)
+            padded = np.zeros((budget_count, *dense.shape[1:]), dense.dtype)
             padded[list(members)] = dense
             return padded
 
         terms, parts = zip(*members.values(), strict=True)
-        fields = [pad_to_all_channels(field) for field in zip(*parts, strict=True)]
-        return cls(kind, fields, pad_to_all_channels(terms))
+        fields = [pad_to_all_budgets(field) for field in zip(*parts, strict=True)]
+        return cls(kind, fields, pad_to_all_budgets(terms))
 
 
-def _build_layers(recipes_by_channel: Sequence[Sequence[Recipe]], profiles: Profiles) -> list[_Layer]:
-    """Put every channel's first part of a kind in one layer, its second in another, and so on."""
+def _build_layers(budgets: Sequence[Sequence[Recipe]], profiles: Profiles) -> list[_Layer]:
+    """Put every budget's first part of a kind in one layer, its second in another, and so on."""
     layers: dict[tuple[type[Part], int], dict[int, tuple[int, list[Any]]]] = {}
-    for channel, channel_recipes in enumerate(recipes_by_channel):
+    for budget, budget_recipes in enumerate(budgets):
         count_by_kind: Counter[type[Part]] = Counter()
-        for term, recipe in enumerate(channel_recipes):
+        for term, recipe in enumerate(budget_recipes):
             for part in recipe.parts:
                 kind = type(part)
                 count_by_kind[kind] += 1
                 members = layers.setdefault((kind, count_by_kind[kind]), {})
-                members[channel] = (term, [profiles.as_numbers(channel, field) for field in part])
-    return [_Layer.stack(kind, members, len(recipes_by_channel)) for (kind, _), members in layers.items()]
+                members[budget] = (term, [profiles.as_numbers(budget, field) for field in part])
+    return [_Layer.stack(kind, members, len(budgets)) for (kind, _), members in layers.items()]
+
+
+def _distinct_budgets(channels: Sequence[Channel]) -> tuple[list[Channel], Integers]:
+    """Return a channel for each distinct budget, and for each channel the number of its budget."""
+    numbers: dict[Hashable, int] = {}
+    budget_of = np.array([numbers.setdefault(budget_key(channel), len(numbers)) for channel in channels])
+    _, first_channels = np.unique(budget_of, return_index=True)
+    return [channels[number] for number in first_channels], budget_of
 
 
 class Model:
@@ -73,6 +81,8 @@ class Model:
         recipes: the channel's terms. Arrays of terms follow this order, and are padded with zeros.
         conditions: the conditions that act on it, in the order of their columns in `Points`.
         uniform: for each term, whether its distribution is uniform rather than normal.
+        budget_of: the index in `distinct` of a channel with the same budget. A large plant has many alike,
+            and each distinct budget is prepared only once.
     """
 
     def __init__(
@@ -87,47 +97,56 @@ class Model:
         self.site = site
         self.curves = SensorCurves([channel.curve for channel in channels])
 
-        self.recipes = [recipes(channel, conditions, live=live) for channel in channels]
-        self.profiles = Profiles(channels, self.recipes, self.curves)
-        self._layers = _build_layers(self.recipes, self.profiles)
-        max_terms = max(1, *map(len, self.recipes))
-        self.uniform = np.zeros((len(channels), max_terms), bool)
-        for number, channel_recipes in enumerate(self.recipes):
-            for term, recipe in enumerate(channel_recipes):
-                self.uniform[number, term] = recipe.shape == "uniform"
+        self.distinct, self.budget_of = _distinct_budgets(channels)
+        self._recipes = [recipes(channel, conditions, live=live) for channel in self.distinct]
+        self._profiles = Profiles(self.distinct, self._recipes)
+        self._layers = _build_layers(self._recipes, self._profiles)
+        uniform = np.zeros((len(self.distinct), max(1, *map(len, self._recipes))), bool)
+        for row, budget_recipes in zip(uniform, self._recipes, strict=True):
+            row[: len(budget_recipes)] = [recipe.shape == "uniform" for recipe in budget_recipes]
 
-        self.conditions = [[conditions[name] for name in conditions_of(channel)] for channel in channels]
-        max_conditions = max(map(len, self.conditions))
-        self._condition_ranges = np.zeros((len(channels), max_conditions, 2))
-        self._condition_normal = np.zeros((len(channels), max_conditions), bool)
-        for number, channel_conditions in enumerate(self.conditions):
-            for column, condition in enumerate(channel_conditions):
+        acting = [[conditions[name] for name in conditions_of(channel)] for channel in self.distinct]
+        shape = len(self.distinct), max(map(len, acting))
+        self._condition_ranges = np.zeros((*shape, 2))
+        self._condition_normal = np.zeros(shape, bool)
+        for number, budget_conditions in enumerate(acting):
+            for column, condition in enumerate(budget_conditions):
                 self._condition_ranges[number, column] = condition.range
                 self._condition_normal[number, column] = condition.normal
 
+        self.recipes = [self._recipes[number] for number in self.budget_of.tolist()]
+        self.conditions = [acting[number] for number in self.budget_of.tolist()]
+        self.uniform = uniform[self.budget_of]
+
     def points(self, channel: Integers, reading: Floats, time: Floats) -> Points:
         """Return points to evaluate, with every condition as it is declared and no measured error."""
+        budget = self.budget_of[channel]
+        ranges = self._condition_ranges.take(budget, axis=0)
         return Points(
             channel=channel,
             reading=reading,
             time=time,
-            condition_low=self._condition_ranges[channel, :, 0],
-            condition_high=self._condition_ranges[channel, :, 1],
-            condition_normal=self._condition_normal[channel],
+            condition_low=ranges[:, :, 0],
+            condition_high=ranges[:, :, 1],
+            condition_normal=self._condition_normal.take(budget, axis=0),
             measured=np.zeros((len(channel), len(MEASURED))),
             weights=np.zeros((len(channel), 0)),
         )
 
     def named(self, *names: str) -> Flags:
         """Return a mask, by channel and term, of the terms that have one of these names."""
-        mask = np.zeros_like(self.uniform)
-        for row, channel_recipes in zip(mask, self.recipes, strict=True):
-            row[: len(channel_recipes)] = [recipe.name in names for recipe in channel_recipes]
-        return mask
+        mask = np.zeros((len(self.distinct), self.uniform.shape[1]), bool)
+        for row, budget_recipes in zip(mask, self._recipes, strict=True):
+            row[: len(budget_recipes)] = [recipe.name in names for recipe in budget_recipes]
+        return mask[self.budget_of]
+
+    def has_step_between(self, channel: Integers, least: Floats, greatest: Floats) -> Flags:
+        """Tell for each channel whether one of its limits may jump between two readings."""
+        return self._profiles.step_between(self.budget_of[channel], least, greatest)
 
     def terms(self, points: Points) -> Floats:
         """Return the terms at these points, indexed by MEAN, SD or LIMIT, then by point, then by term."""
-        weights = np.ones((len(points.channel), PLAIN_COLUMNS + self.profiles.count))
+        weights = np.ones((len(points.channel), PLAIN_COLUMNS + self._profiles.count))
         weights[:, _RELATIVE] = np.abs(points.reading)
         weights[:, _SIGNAL] = self.curves.gain[points.channel]
         rows = np.flatnonzero(self.curves.bent[points.channel])
@@ -135,8 +154,8 @@ class Model:
             nonlinear = points.take(rows)
             signal_errors = self._signal_errors(nonlinear)
             weights[rows, _SIGNAL] = self.curves.slopes(nonlinear.channel, nonlinear.reading, signal_errors)
-        weights[:, PLAIN_COLUMNS:] = self.profiles.sizes(
-            points.channel, points.reading, points.time, 1, weights[:, _SIGNAL]
+        weights[:, PLAIN_COLUMNS:] = self._profiles.sizes(
+            self.budget_of[points.channel], points.reading, points.time, 1, weights[:, _SIGNAL]
         )
         return self._sum_layers(points._replace(weights=weights))
 
@@ -146,10 +165,10 @@ class Model:
         A slope of the sensor curve that holds over all these distances serves all three methods.
         """
         site = self.site
-        signal_only = np.zeros((len(points.channel), PLAIN_COLUMNS + self.profiles.count))
+        signal_only = np.zeros((len(points.channel), PLAIN_COLUMNS + self._profiles.count))
         signal_only[:, _SIGNAL] = 1
-        signal_only[:, PLAIN_COLUMNS:] = self.profiles.sizes(
-            points.channel, points.reading, points.time, 0, signal_only[:, _SIGNAL]
+        signal_only[:, PLAIN_COLUMNS:] = self._profiles.sizes(
+            self.budget_of[points.channel], points.reading, points.time, 0, signal_only[:, _SIGNAL]
         )
         points = points._replace(weights=signal_only, measured=np.zeros_like(points.measured))
         mean, sd, limit = self._sum_layers(points)
@@ -165,9 +184,10 @@ class Model:
         term_count = self.uniform.shape[1]
         terms = np.zeros((3, point_count * term_count))  # flat, because one index is faster than two
         first_term = np.arange(point_count) * term_count
+        budget = self.budget_of[points.channel]
         for layer in self._layers:
-            part = layer.kind(*(field.take(points.channel, axis=0) for field in layer.fields))
-            index = first_term + layer.term[points.channel]
+            part = layer.kind(*(field.take(budget, axis=0) for field in layer.fields))
+            index = first_term + layer.term[budget]
             for total, errors in zip(terms, part.errors(points), strict=True):
                 total[index] += errors
         return terms.reshape(3, point_count, term_count)

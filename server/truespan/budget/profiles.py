@@ -42,10 +42,8 @@ def _amounts_in(field: Any) -> Iterator[Amount]:
 class Profiles:
     """The profiles of a list of channels. `count` is the most that one channel has, and is usually 0."""
 
-    def __init__(
-        self, channels: Sequence[Channel], recipes: Sequence[Sequence[Recipe]], curves: SensorCurves
-    ) -> None:
-        self._curves = curves
+    def __init__(self, channels: Sequence[Channel], recipes: Sequence[Sequence[Recipe]]) -> None:
+        self._curves = SensorCurves([channel.curve for channel in channels])
         self._by_channel = [profiles_in(channel_recipes) for channel_recipes in recipes]
         self.count = max(map(len, self._by_channel))
         self._has_any = np.array([bool(profiles) for profiles in self._by_channel])

@@ -50,9 +50,13 @@ class Recent:
         The arguments have a row for each window: its channel, its number of samples, and the quantities
         to sum. The windows of one channel must be in the order of time.
         """
-        # Sort the rows by channel. A channel's stored buckets go ahead of its windows, as rows of no samples.
         channel = self._row[channel]
-        present = np.unique(channel)
+        in_order = np.sort(channel)
+        present = in_order[np.diff(in_order, prepend=-1) != 0]
+        if len(present) == len(channel):
+            return self._add_one_each(channel, samples, values)
+
+        # Sort the rows by channel. A channel's stored buckets go ahead of its windows, as rows of no samples.
         stored_rows = len(present) * BUCKETS_KEPT
         channel = np.concatenate((present.repeat(BUCKETS_KEPT), channel))
         order = np.argsort(channel, kind="stable")
@@ -93,6 +97,27 @@ class Recent:
         for age in range(1, BUCKETS_KEPT):
             is_recent = group_buckets[group - age] * bucket_size >= oldest_sample
             sums += np.where(is_recent[:, None], group_totals[group - age], 0)
+        return sums
+
+    def _add_one_each(self, row: Integers, samples: Integers, values: Floats) -> Floats:
+        """Do what `add` does, for windows of different channels. That is usual, and far faster."""
+        bucket_size = self._bucket_size[row]
+        bucket = self._sample_count[row] // bucket_size
+        self._sample_count[row] += samples
+        opens_bucket = bucket != self._buckets[row, -1]
+        opening = row[opens_bucket]
+        self._buckets[opening] = np.column_stack((self._buckets[opening, 1:], bucket[opens_bucket]))
+        self._totals[opening, :-1] = self._totals[opening, 1:]
+        self._totals[opening, -1] = 0
+
+        totals = self._totals.take(row, axis=0)
+        sums: Floats = totals[:, -1] + values
+        self._totals[row, -1] = sums
+        buckets = self._buckets.take(row, axis=0)
+        oldest_sample = self._sample_count[row] - BUCKETS_KEPT * bucket_size
+        for age in range(1, BUCKETS_KEPT):
+            is_recent = buckets[:, -1 - age] * bucket_size >= oldest_sample
+            sums += np.where(is_recent[:, None], totals[:, -1 - age], 0)
         return sums
 
 

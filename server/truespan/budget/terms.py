@@ -1,7 +1,9 @@
 """Lists the terms of a channel's uncertainty budget, from its instruments' datasheets and its sampling."""
 
+import dataclasses
 import math
-from collections.abc import Iterable, Iterator, Mapping
+import operator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from ..metrology.instruments.dynamics import (
@@ -45,6 +47,22 @@ class Recipe(NamedTuple):
 
 # How far a channel is from its reference. It is zero until the `drift` alarm fills it in.
 DISAGREEMENT = Recipe("disagreement", "measured against its reference", "uniform", (), Origin.MEASURED)
+
+
+# The fields of a channel that `recipes` does not read.
+_NOT_IN_THE_BUDGET = (
+    *("name", "device", "description", "area", "serial", "column", "invalid", "interval", "tolerance"),
+    *("limits", "outputs", "priorities", "detector_settings", "offset", "source", "chain", "reference"),
+)
+_budget_fields = operator.attrgetter(
+    *(field.name for field in dataclasses.fields(Channel) if field.name not in _NOT_IN_THE_BUDGET)
+)
+
+
+def budget_key(channel: Channel) -> Hashable:
+    """Return a value that only channels with the same terms share."""
+    chain = tuple(map(id, channel.chain))  # A plant has one object for an instrument on one scale.
+    return _budget_fields(channel), chain, isinstance(channel.source, Function), channel.reference is None
 
 
 def conditions_of(channel: Channel) -> list[str]:

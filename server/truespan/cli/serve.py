@@ -36,6 +36,7 @@ def command(
         signal.signal(signal.SIGHUP, lambda *_: reload.set())
     stop = stop_on_signals()
 
+    import gc
     import logging
 
     from ..web.serving import serve_until_stopped
@@ -43,6 +44,7 @@ def command(
     def load() -> "Plant":
         return _load_plant(plant_file, share, listen, with_gateways)
 
+    gc.disable()  # until the server has started, since looking for garbage would double that time
     plant = load()
     start_logging()
     run_async(serve_until_stopped(plant, load, data, stop, reload, with_gateways=with_gateways))

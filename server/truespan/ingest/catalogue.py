@@ -1,7 +1,7 @@
 """Look-up arrays with everything that ingest needs to know about each sampled channel."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -59,7 +59,7 @@ class Catalogue:
         self.meter = Meter(
             self.model, window_samples, sends_summaries, _rows_in_memory(channels, plant, memory)
         )
-        self.series = np.array([store.series_id(self._describe_series(row)) for row in range(len(channels))])
+        self.series = np.array(store.series_ids(self._describe_series()))
         self.has_budget = np.array([channel.described for channel in channels])
         self.specified_until = np.array([channel.specified_until * 1e9 for channel in channels])  # in ns
         self.scan_offset = np.array([round(channel.offset * 1e9) for channel in channels])  # in ns
@@ -79,12 +79,17 @@ class Catalogue:
         ]
         self.measured_conditions = self._number_measured_conditions(plant)
 
-    def _describe_series(self, row: int) -> Series:
-        channel = self.model.channels[row]
-        terms = (
-            TermName(term.name, term.source, term.shape, term.origin) for term in self.model.recipes[row]
-        )
-        return Series.of(self.model.site, channel, channel.period or 0.0, terms)
+    def _describe_series(self) -> Iterator[Series]:
+        model = self.model
+        names: dict[int, tuple[TermName, ...]] = {}  # by budget
+        for channel, budget, recipes in zip(
+            model.channels, model.budget_of.tolist(), model.recipes, strict=True
+        ):
+            if budget not in names:
+                names[budget] = tuple(
+                    TermName(term.name, term.source, term.shape, term.origin) for term in recipes
+                )
+            yield Series.of(model.site, channel, channel.period or 0.0, names[budget])
 
     def _number_measured_conditions(self, plant: Plant) -> Integers:
         """Return, for each channel and each condition that acts on it, that condition's number in the plant.

@@ -41,7 +41,7 @@ class MovedChannels:
         for rows in rows_by_key(np.where(is_apart, windows.series, -1)):
             series = self._store.series()[int(windows.series[rows[0]])]
             apart = msgspec.structs.replace(series, channel=f"{series.channel} on {series.device}")
-            windows.series[rows] = self._store.series_id(apart)
+            windows.series[rows] = self._store.series_ids([apart])[0]
 
     def is_foreign(self, condition: AlarmCondition, now: int) -> bool:
         """Tell whether an alarm's change comes from a device that no longer had the channel then."""

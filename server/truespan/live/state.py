@@ -137,6 +137,12 @@ class LiveState:
             if channel and channel.unit == series.unit:
                 self._channel_of_series[series_id] = self._rows[series.channel]
 
+    def changed_since(self, version: int) -> tuple[int, list[str]]:
+        """Return the present version, and the channels whose readings changed after an earlier one."""
+        with self._lock:
+            rows = np.flatnonzero(self._changed_in_version > version)
+            return self.version, [self._names[row] for row in rows.tolist()]
+
     def readings(self, since: int = -1, names: Sequence[str] | None = None) -> tuple[int, list[Reading]]:
         """Return the present version, and the readings that changed after version `since` or are named."""
         with self._lock:

@@ -155,18 +155,18 @@ def channels_of(config: Config, device: str, current: dict[str, Channel]) -> lis
             )
         if sampled.bits and not -OPEN_END < scale.adc[0] < scale.adc[1] < OPEN_END:
             raise ValueError(f"{sampled.name} has a converter with no range")
-        as_sampled = dataclasses.replace(
-            channel,
-            device=device,
-            adc=Adc(sampled.bits, scale.adc) if sampled.bits else None,
-            curve=curve,
-            correction_sd=Amount(scale.curve.sd[0], scale.curve.sd[1])
-            if scale.curve and scale.curve.sd
-            else None,
-            period=config.period / 1e9,
-            offset=scale.offset / 1e9,
-        )
-        channels.append(as_sampled)
+        correction_sd = scale.curve and scale.curve.sd
+        as_sampled: dict[str, Any] = {
+            "device": device,
+            "adc": Adc(sampled.bits, scale.adc) if sampled.bits else None,
+            "curve": curve,
+            "correction_sd": Amount(correction_sd[0], correction_sd[1]) if correction_sd else None,
+            "period": config.period / 1e9,
+            "offset": scale.offset / 1e9,
+        }
+        if any(getattr(channel, name) != value for name, value in as_sampled.items()):
+            channel = dataclasses.replace(channel, **as_sampled)
+        channels.append(channel)
     return channels
 
 

@@ -139,7 +139,7 @@ class Condition:
         return (low + high) / 2, (high - low) / 6
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Adc:
     """An analogue-to-digital converter.
 
@@ -174,7 +174,7 @@ class Signal:
     band: float | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Limits:
     """The limit alarms of a channel.
 
@@ -246,7 +246,7 @@ class Wave:
 Source = Pin | Ads1115 | Function | Wave | Remote
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class Channel:
     """One measured quantity, with its instruments and its alarms.
 

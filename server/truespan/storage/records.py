@@ -1,5 +1,6 @@
 """The records that the store keeps beside the readings: series, alarm events and gaps."""
 
+import functools
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
@@ -68,15 +69,25 @@ class Series(msgspec.Struct, frozen=True, omit_defaults=True):
         return self.device or f"/{self.channel}"
 
 
+_series_fields = msgspec.json.Decoder(dict[str, msgspec.Raw])
+_series_decoder = msgspec.json.Decoder(Series)
+
+
 def decode_series(description: str | bytes) -> Series:
     """Return the series that a stored description stands for."""
-    fields = msgspec.json.decode(description)
-    for term in fields["terms"]:
+    terms = _decode_terms(bytes(_series_fields.decode(description)["terms"]))
+    return msgspec.structs.replace(_series_decoder.decode(description), terms=terms)
+
+
+@functools.lru_cache(maxsize=4096)  # Series with equal terms share them, which saves much memory.
+def _decode_terms(text: bytes) -> tuple[TermName, ...]:
+    terms = msgspec.json.decode(text)
+    for term in terms:
         # Store version 1 has no origin. It gave measured terms the source "measured".
         if len(term) == 3:
             is_measured = term[1].rpartition(": ")[2] == "measured"
             term.append(Origin.MEASURED if is_measured else Origin.DECLARED)
-    return msgspec.convert(fields, Series)
+    return msgspec.convert(terms, tuple[TermName, ...])
 
 
 class Event(NamedTuple):

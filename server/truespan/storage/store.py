@@ -230,11 +230,22 @@ class Store:
         self.series()
         return self._series_by_channel.get(channel, [])
 
-    def series_id(self, series: Series) -> int:
-        """Return the id of a series, which is added if it is new."""
-        description = [msgspec.json.encode(series).decode()]
-        self._insert("series", ("description",), [description])
-        return int(self.db.execute("SELECT id FROM series WHERE description = ?", description).fetchone()[0])
+    def series_ids(self, wanted: Iterable[Series]) -> list[int]:
+        """Return the id of each series. Those that are new are added, so use it inside a transaction."""
+        known = self.series()
+        ids = []
+        for series in wanted:
+            of_channel = self._series_by_channel.setdefault(series.channel, [])
+            series_id = next((each for each in reversed(of_channel) if known[each] == series), None)
+            if series_id is None:
+                series_id = next(reversed(known), 0) + 1
+                description = msgspec.json.encode(series)
+                row = series_id, description.decode(), checksums.checksum(description, series_id)
+                self.db.execute("INSERT INTO series VALUES (?, ?, ?)", row)
+                known[series_id] = series
+                of_channel.append(series_id)
+            ids.append(series_id)
+        return ids
 
     def configuration(self, device: str, number: int) -> bytes | None:
         """Return the text of a configuration that a device has had, or None if it is unknown."""
@@ -356,10 +367,9 @@ class Store:
     def _insert(self, table: str, columns: tuple[str, ...], rows: Iterable[Sequence[Any]]) -> None:
         """Add rows with their checksums, which are taken of the values as SQLite has stored them."""
         marks = ", ".join("?" * len(columns))
-        on_conflict = "ON CONFLICT DO NOTHING" if table == "series" else ""
-        insert = f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({marks}) {on_conflict}"
+        insert = f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({marks})"
         for row in rows:
             added = self.db.execute(insert, row)
-            if added.rowcount and self.version > 1:
+            if self.version > 1:
                 update = f"UPDATE {table} SET checksum = {checksums.expression(table)} WHERE id = ?"
                 self.db.execute(update, [added.lastrowid])

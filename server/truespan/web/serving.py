@@ -76,6 +76,7 @@ async def _serve_page(server: Server, parts: Parts) -> None:
     gc.unfreeze()
     gc.collect()
     gc.freeze()
+    gc.enable()
     scheme = "https" if web.certificate else "http"
     count = len(server.plant.channels)
     channels = "1 channel" if count == 1 else f"{count:,} channels"

@@ -10,6 +10,7 @@ import msgspec
 from fastapi import APIRouter
 from fastapi.responses import StreamingResponse
 
+from ..live.views import Reading
 from .alarms import AlarmList
 from .devices import device_statuses
 from .params import Served, ServedParam
@@ -17,7 +18,7 @@ from .params import Served, ServedParam
 _HEARTBEAT_SECONDS = 2.0
 _POLL_SECONDS = 0.25  # the longest wait for a commit
 _MIN_READINGS_INTERVAL_SECONDS = 0.2
-_MAX_READINGS_PER_SECOND = 5000  # the readings of a larger plant are sent less often
+_MAX_READINGS_PER_EVENT = 1000  # The readings of a larger plant take turns, so that no alarm waits for them.
 
 router = APIRouter(tags=["plant"])
 
@@ -62,6 +63,7 @@ class _ClientState:
         self._alarm_snapshot: object = None
         self._sent_lists: dict[str, Any] = {}
         self._readings_version = -1
+        self._unsent_channels: list[str] = []
         self._next_readings = 0.0
         self._next_heartbeat = 0.0
 
@@ -76,12 +78,21 @@ class _ClientState:
             yield from self._event_if_changed("alarms", AlarmList.of(live_state))
         if heartbeat_is_due:
             yield from self._event_if_changed("devices", device_statuses(live_state))
-        if now >= self._next_readings:
-            self._readings_version, readings = live_state.readings(self._readings_version)
-            if readings:
-                interval = len(readings) / _MAX_READINGS_PER_SECOND
-                self._next_readings = now + max(interval, _MIN_READINGS_INTERVAL_SECONDS)
-                yield _event("readings", readings)
+        if now >= self._next_readings and (readings := self._next_turn_of_readings()):
+            self._next_readings = now + _MIN_READINGS_INTERVAL_SECONDS
+            yield _event("readings", readings)
+
+    def _next_turn_of_readings(self) -> list[Reading]:
+        if self._readings_version < 0:
+            self._readings_version, readings = self._live_state.readings()
+            return readings
+        if not self._unsent_channels:
+            self._readings_version, self._unsent_channels = self._live_state.changed_since(
+                self._readings_version
+            )
+        _, readings = self._live_state.readings(names=self._unsent_channels[:_MAX_READINGS_PER_EVENT])
+        del self._unsent_channels[:_MAX_READINGS_PER_EVENT]
+        return readings
 
     def _event_if_changed(self, name: str, data: Any) -> Iterator[bytes]:
         if self._sent_lists.get(name) != data:

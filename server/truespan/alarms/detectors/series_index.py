@@ -12,7 +12,7 @@ from ...metrology.arrays import Flags, Floats, Integers
 from ...plant import Channel, Plant
 from ...plant.derived import Derived
 from ...storage.blocks import Quality, Windows
-from ...storage.records import Series
+from ...storage.records import Series, TermName
 from ...storage.store import Store
 
 _QUANTISATION_TERMS = ("quantisation", "resolution")
@@ -62,11 +62,14 @@ class SeriesIndex:
         self.is_seen_in_samples = np.zeros(shape, bool)  # it shows as scatter from one sample to the next
         self.is_expected_noise = np.zeros(shape, bool)  # it is part of the noise that the datasheets allow
 
+        alike: dict[tuple[tuple[TermName, ...], type[Channel]], list[int]] = {}
         for series_id, series in self.series.items():
             channel = self.plant.channels.get(series.channel)
             if channel and channel.unit == series.unit:
                 self._describe_timing(series_id, series, channel)
-                self._describe_terms(series_id, series, channel)
+                alike.setdefault((series.terms, type(channel)), []).append(series_id)
+        for (terms, kind), series_ids in alike.items():
+            self._describe_terms(np.array(series_ids), terms, is_derived=issubclass(kind, Derived))
 
     def _describe_timing(self, series_id: int, series: Series, channel: Channel) -> None:
         inputs = inputs_of(self.plant, channel)
@@ -77,19 +80,19 @@ class SeriesIndex:
         self.interval[series_id] = max([series.period, *summary_windows])
         self.lag[series_id] = max(map(lag_of, inputs)) / series.period
 
-    def _describe_terms(self, series_id: int, series: Series, channel: Channel) -> None:
-        declared = {term.name for term in series.terms if term.origin is Origin.DECLARED}
-        self.states_noise[series_id] = "noise" in declared
+    def _describe_terms(self, series_ids: Integers, terms: tuple[TermName, ...], is_derived: bool) -> None:
+        declared = {term.name for term in terms if term.origin is Origin.DECLARED}
+        self.states_noise[series_ids] = "noise" in declared
         expected_noise: tuple[str, ...]
-        if isinstance(channel, Derived):
+        if is_derived:
             expected_noise = ()
         elif "noise" in declared:
             expected_noise = ("noise", *_QUANTISATION_TERMS)
         else:  # Where no datasheet states the noise, it must at least be within the accuracy.
             expected_noise = ("accuracy", *_QUANTISATION_TERMS)
 
-        for column, term in enumerate(series.terms):
-            cell = series_id, column
+        for column, term in enumerate(terms):
+            cell = series_ids, column
             self.is_uniform[cell] = term.shape == "uniform"
             self.is_measured[cell] = term.origin is Origin.MEASURED
             self.is_noise[cell] = term.name == "noise"

@@ -112,10 +112,9 @@ class ReadableOutput:
         version = -1
         while True:
             round_began = time.monotonic()
-            version, changed = self._live_state.readings(version)
-            names = [reading.channel for reading in changed]
+            version, names = self._live_state.changed_since(version)
             for first in range(0, len(names), _CHANNELS_PER_SEND):
-                # A large plant's round is long, so each reading is fetched again when its turn comes.
+                # A large plant's round is long, so each reading is fetched when its turn comes.
                 _, readings = self._live_state.readings(names=names[first : first + _CHANNELS_PER_SEND])
                 await client.send([self._channel_message(reading) for reading in readings], retain=True)
                 await asyncio.sleep(_CHANNELS_PER_SEND / _CHANNELS_PER_SECOND)
