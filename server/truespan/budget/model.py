@@ -189,7 +189,7 @@ class Model:
             part = layer.kind(*(field.take(budget, axis=0) for field in layer.fields))
             index = first_term + layer.term[budget]
             for total, errors in zip(terms, part.errors(points), strict=True):
-                total[index] += errors
+                np.add.at(total, index, errors)
         return terms.reshape(3, point_count, term_count)
 
     def bounds(self, channel: Integers, terms: Floats) -> tuple[Floats, Floats]:

@@ -1,7 +1,6 @@
 """The budgeting stage: it gives every reading its error bounds."""
 
 import itertools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,18 +23,13 @@ class Budgeted(NamedTuple):
     source: Integers  # for each of the block's windows, its position in `sources`
     block: Block
 
-    def by_device(self) -> Iterator[tuple[str, Block]]:
-        """Yield each device's name with its part of the block."""
-        window_counts = np.bincount(self.source, minlength=len(self.sources)).tolist()
-        devices: list[str] = []
-        counts: list[int] = []
-        for source, count in zip(self.sources, window_counts, strict=True):
-            if devices[-1:] == [source.layout.device]:
-                counts[-1] += count
-            elif count:
-                devices.append(source.layout.device)
-                counts.append(count)
-        return zip(devices, self.block.split(counts), strict=True)
+    def window_counts(self) -> list[tuple[str, int]]:
+        """Return the device and the number of windows of each consecutive part of the block."""
+        counts = np.bincount(self.source, minlength=len(self.sources)).tolist()
+        devices = (source.layout.device for source in self.sources)
+        runs = itertools.groupby(zip(devices, counts, strict=True), lambda pair: pair[0])
+        parts = [(device, sum(count for _, count in run)) for device, run in runs]
+        return [(device, count) for device, count in parts if count]
 
 
 def budget(windows: list[DeviceWindow], conditions: MeasuredConditions) -> Budgeted | None:

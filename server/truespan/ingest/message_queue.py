@@ -47,6 +47,9 @@ class MessageQueue:
     def is_empty(self) -> bool:
         return not self._not_empty.is_set()
 
+    def has_alarms(self) -> bool:
+        return bool(self._devices_with_alarms)
+
     def is_due(self) -> bool:
         return not self.is_empty() and (self._urgent.is_set() or time.monotonic() >= self._due)
 

@@ -189,7 +189,7 @@ class Receiver:
 
     async def _maintain_store(self) -> None:
         """Do one step of maintenance, and more until the next batch is due."""
-        if time.monotonic() < self._maintenance_due:
+        if time.monotonic() < self._maintenance_due or self.queue.has_alarms():
             return
         try:
             while await self.maintenance_step() and not self.queue.is_due():

@@ -148,8 +148,7 @@ class Stages:
             self.hold.apply(segments)
         if budgeted is None:
             return _Stored([], conditions)
-        for device, part in budgeted.by_device():
-            self._store.add_block(device, part, batch.now)
+        self._store.add_blocks(budgeted.block, budgeted.window_counts(), batch.now)
         return _Stored([budgeted.block.windows], conditions)
 
     def _derive_and_store(self, contents: Contents, present: dict[str, Span], now: int) -> _Stored:
@@ -158,9 +157,8 @@ class Stages:
             return _Stored([], [])
         block = Block.join(derived.blocks)
         conditions = self.monitor.inspect_derived(now, block)
-        parts = block.split(len(each.windows) for each in derived.blocks)
-        for partition, part in zip(derived.partitions, parts, strict=True):
-            self._store.add_block(partition, part, now)
+        window_counts = (len(each.windows) for each in derived.blocks)
+        self._store.add_blocks(block, list(zip(derived.partitions, window_counts, strict=True)), now)
         return _Stored([block.windows], conditions + derived.conditions)
 
     def _update_alarms(self, stored: list[_Stored], contents: Contents, batch: MessageBatch) -> None:

@@ -27,6 +27,7 @@ from ..plant.access import accounts
 from ..storage import feeds, live_events
 from ..storage.maintenance import Maintenance
 from ..storage.store import Store, StoreUnavailable
+from .allocator import keep_freed_memory
 from .parts import Parts, as_task
 
 _FAILING_PARTS = "broker", "store", "ingest"  # While one of these has a problem, data do not arrive.
@@ -47,7 +48,7 @@ class Server:
         self.outputs: dict[str, Output] = {}
         self.closing = False  # set when it begins to stop, so that open event streams end
         self.reload_error: str | None = None  # why the latest reload of the plant file failed
-        self._store = store
+        self.store = store
         self._tasks = tasks
         self._parts = parts
         self._live = live
@@ -101,7 +102,7 @@ class Server:
 
         def change_ingest() -> None:
             self.pipeline.change_plant(plant)
-            self.receiver.change_plant(plant, Maintenance(self._store, plant.retention, feed_names(plant)))
+            self.receiver.change_plant(plant, Maintenance(self.store, plant.retention, feed_names(plant)))
             self.plant = plant
 
         await self.receiver.run_exclusively(change_ingest)
@@ -163,6 +164,7 @@ async def running(
 
     `live` is false for the replay of a log. `prepare` may change the store before anything else uses it.
     """
+    keep_freed_memory()
     with sole_use(folder, "server"), Store(folder, create=True) as store:
         async with asyncio.TaskGroup() as tasks, Parts() as parts:
             try:

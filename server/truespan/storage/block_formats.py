@@ -1,18 +1,33 @@
 """The forms in which a block lies in its row, which has the two columns `windows` and `readings`.
 
 A block is first stored fresh, which is quick. Later it is sealed with its neighbours, which is small. A block
-of store version 1 is like a fresh one without its mark. It is never sealed, so its numbers stay as they are.
+of store version 1 is never sealed, so its numbers stay as they are.
 """
 
-from collections.abc import Collection, Sequence
+import enum
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
-from . import sealed
+from . import sealed, single_readings
 from .blocks import Block, Readings, Windows
+from .columns import Damaged
 
-# The first byte of `windows`. The marks differ in every bit, so that damage hardly makes one of the other.
-FRESH = b"\x0f"
-SEALED = b"\xf0"
+
+class Form(enum.Enum):
+    VERSION_1 = enum.auto()
+    FRESH = enum.auto()
+    SEALED = enum.auto()
+
+    @classmethod
+    def of(cls, windows: bytes) -> "Form":
+        """Return the form of a block whose column `windows` begins with these bytes."""
+        return _FORMS.get(windows[:1], cls.VERSION_1)
+
+
+# The first byte of `windows`. Any two marks differ in several bits, so that damage hardly turns one into
+# another. Version 1 begins with 0x28, as all that Zstandard makes.
+_TABLES, _SINGLE_READINGS, _SEALED = b"\x0f", b"\x55", b"\xf0"
+_FORMS = {_TABLES: Form.FRESH, _SINGLE_READINGS: Form.FRESH, _SEALED: Form.SEALED}
 
 
 class PackedBlock(NamedTuple):
@@ -20,17 +35,19 @@ class PackedBlock(NamedTuple):
     readings: bytes
 
     @classmethod
-    def fresh(cls, block: Block) -> "PackedBlock":
-        return cls(FRESH + block.windows.pack(), block.readings.pack())
+    def fresh(cls, block: Block, window_counts: Sequence[int]) -> Iterator["PackedBlock"]:
+        """Yield consecutive parts of a block, with these numbers of windows."""
+        if single_readings.suits(block):
+            for packed in single_readings.pack(block, window_counts):
+                yield cls(_SINGLE_READINGS + packed, b"")
+        else:
+            for part in block.split(window_counts):
+                yield cls(_TABLES + part.windows.pack(), part.readings.pack())
 
     @classmethod
     def sealed(cls, block: Block) -> "PackedBlock":
         """The block must be sorted by series, and rounded."""
-        return cls(SEALED + sealed.pack(block), b"")
-
-    @property
-    def is_sealed(self) -> bool:
-        return self.windows.startswith(SEALED)
+        return cls(_SEALED + sealed.pack(block), b"")
 
     def unpack(
         self, *, with_readings: bool, series: Collection[int] | None = None
@@ -39,9 +56,13 @@ class PackedBlock(NamedTuple):
 
         With `series`, other series may be left out. The result is None if that leaves nothing.
         """
-        if self.is_sealed:
+        mark = self.windows[:1]
+        if mark == _SEALED:
             return sealed.unpack(self.windows[1:], with_readings=with_readings, series=series)
-        windows = Windows.unpack(self.windows.removeprefix(FRESH))
+        if mark == _SINGLE_READINGS:
+            block = single_readings.unpack([self.windows[1:]])
+            return block.windows, block.readings if with_readings else None
+        windows = Windows.unpack(self.windows.removeprefix(_TABLES))
         return windows, Readings.unpack(self.readings) if with_readings else None
 
     def block(self) -> Block:
@@ -49,11 +70,11 @@ class PackedBlock(NamedTuple):
         match self.unpack(with_readings=True):
             case windows, Readings() as readings:
                 return Block(windows, readings)
-        raise AssertionError("a block is never empty")
+        raise Damaged("the block is empty")
 
     def check(self) -> None:
         """Raise `Damaged` if the bytes have changed."""
-        if self.is_sealed:
+        if self.windows[:1] == _SEALED:
             sealed.check(self.windows[1:])
         else:
             self.block()
@@ -61,7 +82,10 @@ class PackedBlock(NamedTuple):
 
 def unpack_joined(blocks: Sequence[PackedBlock]) -> Block:
     """Return one block with the rows of all. Raises `Damaged` if any has changed."""
-    if any(each.is_sealed for each in blocks):
-        return Block.join([each.block() for each in blocks])
-    windows = Windows.unpack_joined([each.windows.removeprefix(FRESH) for each in blocks])
-    return Block(windows, Readings.unpack_joined([each.readings for each in blocks]))
+    marks = {each.windows[:1] for each in blocks}
+    if marks == {_SINGLE_READINGS}:
+        return single_readings.unpack([each.windows[1:] for each in blocks])
+    if marks == {_TABLES}:
+        windows = Windows.unpack_joined([each.windows[1:] for each in blocks])
+        return Block(windows, Readings.unpack_joined([each.readings for each in blocks]))
+    return Block.join([each.block() for each in blocks])

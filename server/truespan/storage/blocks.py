@@ -115,12 +115,18 @@ class Windows(Columns):
 
     def merged(self, length: int) -> "Windows":
         """Return one row for each series and each bucket of `length` ns, sorted by series and time."""
-        rows = self[np.lexsort((self.end, self.series))]
+        rows = self[np.lexsort((self.end, self.series))] if is_unsorted(self.series, self.end) else self
         starts_bucket = np.diff(rows.series, prepend=-1) | np.diff(rows.end // length, prepend=-1)
         first = np.flatnonzero(starts_bucket)
         # A bucket takes its last reading and its budget from its last window that has a good reading.
         last_good = np.maximum(first, np.maximum.reduceat(np.arange(len(rows)) * (rows.good > 0), first))
         return dataclasses.replace(rows[last_good], **reduce_runs(rows, first))
+
+
+def is_unsorted(series: Integers, times: Integers) -> bool:
+    """Tell whether rows are not in the order of series and time. Sorting a wide table is slow."""
+    series_steps = np.diff(series)
+    return bool(((series_steps < 0) | ((series_steps == 0) & (np.diff(times) < 0))).any())
 
 
 def last_good_rows(value: Floats, count: Integers) -> Integers:

@@ -4,9 +4,10 @@ Packed columns have names. A reader ignores those that it does not know, and fil
 after the bytes were written. So a table can gain a column with no change to the bytes that are stored.
 """
 
+import contextlib
 import dataclasses
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -29,6 +30,7 @@ class _Zstandard(threading.local):
 
     def __init__(self) -> None:
         self.compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
+        self.compress_quickly = zstandard.ZstdCompressor(level=-1, write_checksum=True).compress
         self.decompress = zstandard.ZstdDecompressor().decompress
 
 
@@ -40,11 +42,18 @@ def added_column(fill: float) -> Any:
     return dataclasses.field(metadata={_FILL: fill})
 
 
-def _decode(packed: bytes) -> _PackedColumns:
+@contextlib.contextmanager
+def damage_on_errors() -> Iterator[None]:
+    """Raise `Damaged` if the body of a `with` cannot decompress or decode its bytes."""
     try:
-        return _decoder.decode(zstd.decompress(packed))
+        yield
     except (zstandard.ZstdError, msgspec.DecodeError, MemoryError, OverflowError, TypeError) as error:
         raise Damaged(str(error)) from None
+
+
+def _decode(packed: bytes) -> _PackedColumns:
+    with damage_on_errors():
+        return _decoder.decode(zstd.decompress(packed))
 
 
 def check_packed(packed: bytes) -> None:

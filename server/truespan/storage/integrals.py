@@ -7,6 +7,7 @@ can be merged, and a period can end in the middle of a stand.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from truespan_edge.times import SECOND
 
 from ..budget.model import SD
 from ..metrology.arrays import Floats, Integers
-from .blocks import Block, Quality, Terms
+from .blocks import Block, Quality, Terms, Windows
 from .columns import Columns
 from .levels import HOUR
 from .records import Series
@@ -45,43 +46,58 @@ class Integrals(Columns):
     def of_block(cls, block: Block, series: Mapping[int, Series], hour_offset: int) -> "Integrals":
         """Return a row for each series and each hour. Hours begin `hour_offset` ns after those of UTC."""
         windows, readings = block.windows, block.readings
+        first_readings = windows.first_readings()
         hour = (readings.time - hour_offset) // HOUR
-        starts_row = np.diff(hour, prepend=-1) != 0
-        starts_row[windows.first_readings()] = True
-        first = np.flatnonzero(starts_row)
+        until_next = np.diff(readings.time, append=0)
+
+        # A stretch has readings of one series and one hour, in the order of time. A summary is one alone.
+        is_summary = windows.is_summary
+        starts_stretch = (np.diff(hour, prepend=-1) != 0) | np.roll(until_next < 0, 1)
+        starts_stretch[first_readings[windows.first_of_each_series()]] = True
+        starts_stretch[first_readings[is_summary | np.roll(is_summary, 1)]] = True
+        first = np.flatnonzero(starts_stretch)
         last = np.append(first[1:], len(readings)) - 1
-        window = np.arange(len(windows)).repeat(windows.count)[first]
+        first_window = np.searchsorted(first_readings, first, "right") - 1
+        last_window = np.searchsorted(first_readings, last, "right") - 1
 
         is_usable = (readings.quality <= WORST_USABLE) & np.isfinite(readings.value)
         value = np.where(is_usable, readings.value, np.nan)
-        hold = _holds(windows.series, series).repeat(windows.count)
-        stand = np.clip(np.diff(readings.time, append=0), 0, hold) / SECOND * is_usable
+        hold = _holds(windows.series[first_window], series).repeat(last + 1 - first)
+        stand = np.minimum(until_next, hold) / SECOND * is_usable
         stand[last] = 0
-        seconds = np.add.reduceat(stand, first)
-        terms = np.nan_to_num(windows.terms.take(window, axis=0))
-        root_of_squares = np.sqrt(np.add.reduceat(stand**2, first))
+
+        # A piece is the part of a window that lies in one stretch. All its readings take the window's terms.
+        starts_piece = starts_stretch.copy()
+        starts_piece[first_readings] = True
+        pieces = np.flatnonzero(starts_piece)
+        first_pieces = np.flatnonzero(starts_stretch[pieces])
+        terms = windows.terms
+        if len(pieces) > len(windows):
+            terms = terms.take(np.searchsorted(first_readings, pieces, "right") - 1, axis=0)
+        squares = _weighted_sums(
+            terms[:, SD].astype(float) ** 2, np.add.reduceat(stand**2, pieces), first_pieces
+        )
         rows = cls(
-            series=windows.series[window],
+            series=windows.series[first_window],
             start=readings.time[first],
             end=readings.time[last],
             count=np.add.reduceat(is_usable, first, dtype=np.int64),
             quality=np.maximum.reduceat(readings.quality * is_usable, first),
             least=np.fmin.reduceat(value, first),
             greatest=np.fmax.reduceat(value, first),
-            seconds=seconds,
+            seconds=np.add.reduceat(stand, first),
             integral=np.add.reduceat(np.where(is_usable, value, 0) * stand, first),
-            terms=terms * seconds[:, None, None].astype(np.float32),
-            white=np.abs(terms[:, SD]) * root_of_squares[:, None].astype(np.float32),
+            terms=_weighted_sums(terms, np.add.reduceat(stand, pieces), first_pieces).astype(np.float32),
+            white=np.sqrt(squares).astype(np.float32),
             last=value[last],
-            last_terms=terms,
+            last_terms=np.nan_to_num(windows.terms[last_window]),
         )
-        rows._take_in_summaries(block, window)
+        summaries = np.flatnonzero(is_summary[first_window] & (rows.count > 0))
+        rows._take_in_summaries(summaries, windows[first_window[summaries]])
         return rows.merged(series, hour_offset)
 
-    def _take_in_summaries(self, block: Block, window: Integers) -> None:
+    def _take_in_summaries(self, rows: Integers, windows: Windows) -> None:
         """A window that came without its samples has only its last as a reading. Its mean has the others."""
-        rows = np.flatnonzero(block.windows.is_summary[window] & (self.count > 0))
-        windows = block.windows[window[rows]]
         seconds = (windows.end - windows.start) / SECOND
         others = np.maximum(windows.good - 1, 1)
         self.start[rows] = windows.start
@@ -124,6 +140,13 @@ class Integrals(Columns):
             last=rows.last[last],
             last_terms=rows.last_terms[last],
         )
+
+
+def _weighted_sums(table: NDArray[Any], weights: Floats, first: Integers) -> Floats:
+    """Sum the runs of rows that begin at `first`. A row of no weight may hold anything, even NaN."""
+    weighted = table.reshape(len(table), -1) * weights[:, None]
+    weighted[weights == 0] = 0
+    return np.add.reduceat(weighted, first).reshape(len(first), *table.shape[1:])
 
 
 def _holds(series_ids: Integers, series: Mapping[int, Series]) -> Integers:

@@ -1,5 +1,7 @@
 """The lengths of the buckets into which windows are rolled up, and which of them a series has."""
 
+import functools
+
 from truespan_edge.times import SECOND
 
 TEN_SECONDS, TWO_MINUTES, TEN_MINUTES, HOUR = (seconds * SECOND for seconds in (10, 120, 600, 3600))
@@ -13,6 +15,7 @@ def shortest_level(period: float, samples: int) -> int:
     return next((level for level in LEVELS if level >= round(samples * period * SECOND)), HOUR)
 
 
+@functools.lru_cache(maxsize=256)
 def levels_of(period: float) -> tuple[int, ...]:
     """Return the levels that are kept of a series with this period, shortest first.
 

@@ -1,17 +1,12 @@
 """The work on the store that can wait: making roll-ups, sealing blocks, pruning and checking."""
 
-import functools
 import time
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from truespan_edge.times import SECOND
 
 from ..plant.retention import Retention
 from . import feeds, rollups, sealing, verification
-from .block_formats import unpack_joined
-from .blocks import Block
-from .columns import Damaged
 from .history import ROLLED_UP_TO
 from .levels import HOUR
 from .pruning import NO_LIMIT, Pruning
@@ -20,21 +15,12 @@ from .store import Store
 from .sweep import BlockInfo, Sweep
 
 WAIT = 240 * SECOND  # Blocks collect this long, because a run costs far less than its blocks would alone.
-_LEAST_AGE_TO_SEAL = 60 * SECOND  # Until then, derived channels may still want the exact terms of an input.
+_LEAST_AGE = 60 * SECOND  # Until then, derived channels may still want the exact terms of an input.
 _READINGS_WORTH_SEALING = 1 << 12  # at the end of a replay
 _SECONDS_PER_STEP = 0.02  # A run that has begun is finished, so a step can take longer.
 _CHECKING_SECONDS_PER_SECOND = 0.005
 _SECONDS_BETWEEN_CHECKS = 86400  # of the whole store
-_SEALED_UP_TO = SavedState[int]("joined", int)
-_JOINED_UP_TO = SavedState[int]("joined_again", int)
-
-
-class _Sweeps(NamedTuple):
-    """The three sweeps, which follow each other through the blocks."""
-
-    rolling: Sweep
-    sealing: Sweep
-    joining: Sweep
+_JOINED_UP_TO = SavedState[int]("joined", int)
 
 
 class Maintenance:
@@ -44,7 +30,7 @@ class Maintenance:
         self._store = store
         self._feed_names = feed_names
         self._pruning = Pruning(store, retention, feed_names)
-        self._sweeps: _Sweeps | None = None
+        self._sweeps: tuple[Sweep, Sweep] | None = None
         self._check = verification.check_in_steps(store)
         self._check_began = time.monotonic()
         self._next_checking = 0.0
@@ -83,42 +69,47 @@ class Maintenance:
 
     def _tidy_a_little(self, now: int, trust_clock: bool, is_finishing: bool) -> bool:
         deadline = time.monotonic() + _SECONDS_PER_STEP
-        sweeps = self._sweeps or self._new_sweeps()
+        rolling, joining = self._sweeps or (
+            Sweep(self._store, ROLLED_UP_TO, self._roll_up_and_seal, WAIT),
+            Sweep(self._store, _JOINED_UP_TO, self._join, HOUR),
+        )
         self._sweeps = None  # If this step fails and is rolled back, the next one starts from the store.
-        more = sweeps.rolling.step(now, NO_LIMIT, deadline, 1 if is_finishing else None)
-        sealable_id = self._last_sealable_id(sweeps.rolling)
         due_readings = _READINGS_WORTH_SEALING if is_finishing else None
-        more |= sweeps.sealing.step(now, sealable_id, deadline, due_readings)
-        more |= sweeps.joining.step(now, min(sealable_id, sweeps.sealing.done_up_to), deadline)
-        more |= self._pruning.step(now, sweeps.rolling.done_up_to, trust_clock)
-        self._sweeps = sweeps
+        more = rolling.step(
+            now,
+            NO_LIMIT,
+            deadline,
+            least_age=0 if is_finishing or self._pruning.is_full else _LEAST_AGE,
+            due_readings=due_readings,
+        )
+        last_joinable_id = min(rolling.done_up_to, self._last_copied_id())
+        more |= joining.step(now, last_joinable_id, deadline, due_readings=due_readings)
+        more |= self._pruning.step(now, rolling.done_up_to, trust_clock)
+        self._sweeps = rolling, joining
         return more
 
-    def _new_sweeps(self) -> _Sweeps:
-        store = self._store
-        return _Sweeps(
-            Sweep(store, ROLLED_UP_TO, self._roll_up, WAIT),
-            Sweep(store, _SEALED_UP_TO, functools.partial(sealing.seal, store), WAIT, _LEAST_AGE_TO_SEAL),
-            Sweep(store, _JOINED_UP_TO, functools.partial(sealing.join, store), HOUR),
-        )
+    def _last_copied_id(self) -> int:
+        """Return the id that every feed has passed. Later blocks must stay apart.
 
-    def _last_sealable_id(self, rolling: Sweep) -> int:
-        """Return the id that every reader has passed.
-
-        A sealed block takes the id of its last part. A reader whose cursor was among the parts would read the
+        A sealed block takes the id of its last part. A feed whose cursor was among the parts would read the
         earlier ones twice.
         """
         cursors = feeds.slowest_cursors(self._store, self._feed_names)
-        if cursors is None:
-            return rolling.done_up_to
-        return min(rolling.done_up_to, cursors.readings, cursors.summaries)
+        return NO_LIMIT if cursors is None else min(cursors.readings, cursors.summaries)
 
-    def _roll_up(self, partition: str, run: list[BlockInfo]) -> None:
-        ids = [block.id for block in run]
-        try:
-            blocks = [unpack_joined(list(self._store.packed_blocks(ids).values()))]
-        except Damaged:
-            blocks = list(self._store.read_blocks(ids))
-        if blocks:
-            # If the server's clock is behind, it must not make new data look old once it has been set.
-            rollups.add(self._store, Block.join(blocks), max(run[-1].arrived, run[-1].end))
+    def _roll_up_and_seal(self, partition: str, run: list[BlockInfo]) -> None:
+        # If the server's clock is behind, it must not make new data look old once it has been set.
+        arrived = max(run[-1].arrived, run[-1].end)
+        last_copied_id = self._last_copied_id()
+        for whole_group in sealing.groups(self._store, run):
+            for group, block in whole_group.read(self._store):
+                rollups.add(self._store, block, arrived)
+                if group.gains_by_sealing and group.parts[-1].id <= last_copied_id:
+                    group.seal(self._store, partition, block)
+
+    def _join(self, partition: str, run: list[BlockInfo]) -> None:
+        """Join small sealed blocks, and seal those that a feed had not copied when they were rolled up."""
+        for whole_group in sealing.groups(self._store, run):
+            if whole_group.gains_by_sealing:
+                for group, block in whole_group.read(self._store):
+                    group.seal(self._store, partition, block)

@@ -56,10 +56,11 @@ class Pruning:
         self._last_age_check = -NO_LIMIT
         self._last_loss = _LAST_LOSS.load(store)
         self.error: str | None = None
+        self.is_full = False  # as of the latest step
 
     def step(self, now: int, rolled_up_to: int, trust_clock: bool) -> bool:
         """Delete a little, and return whether there may be more. Blocks after `rolled_up_to` all stay."""
-        is_full = self._store.used_bytes() > _FULL_SHARE * self._max_size
+        is_full = self.is_full = self._store.used_bytes() > _FULL_SHARE * self._max_size
         age_check_is_due = trust_clock and abs(now - self._last_age_check) >= _AGE_CHECK_INTERVAL
         dropped = False
         if age_check_is_due or is_full:

@@ -78,7 +78,8 @@ def add(store: Store, block: Block, arrived: int, only: Callable[[PageKey], bool
 def add_windows(store: Store, windows: Windows, arrived: int, only: Callable[[PageKey], bool] = bool) -> None:
     """Do what `add` does, without the integrals."""
     series = store.series()
-    levels = {each: levels_of(series[each].period) for each in np.unique(windows.series).tolist()}
+    series_ids = set(windows.series[windows.first_of_each_series()].tolist())
+    levels = {each: levels_of(series[each].period) for each in series_ids}
     for level in LEVELS:
         if wanted := [series_id for series_id, own_levels in levels.items() if level in own_levels]:
             windows = windows.merged(level)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..budget.model import LIMIT, SD
+from ..budget.model import LIMIT, MEAN, SD
 from ..budget.origin import Origin
 from ..metrology.arrays import Flags, Floats, Integers
 from .blocks import Block, Readings, Terms, Windows, figures_of_readings
@@ -44,11 +44,10 @@ def rounded(block: Block, series: Mapping[int, Series]) -> Block:
     return Block(windows, readings)
 
 
-def limit_ratios(terms: Terms, first_windows: Integers) -> NDArray[np.float32]:
-    """Return the limit of each term as a multiple of its sd, with a row for each series."""
+def limit_ratios(sd: Terms, limit: Terms, first: Integers) -> NDArray[np.float32]:
+    """Return a term's limit as a multiple of its sd, for each series."""
     with np.errstate(all="ignore"):
-        largest_limit = np.fmax.reduceat(np.abs(terms[:, LIMIT]), first_windows)
-        ratios = largest_limit / np.fmax.reduceat(np.abs(terms[:, SD]), first_windows)
+        ratios = np.fmax.reduceat(limit, first) / np.fmax.reduceat(np.abs(sd), first)
     ratios[~np.isfinite(ratios)] = 0
     spare = _FLOAT32_BITS - _RATIO_BITS
     nearest = (ratios.view(np.int32) + (1 << spare - 1)) >> spare << spare
@@ -58,7 +57,7 @@ def limit_ratios(terms: Terms, first_windows: Integers) -> NDArray[np.float32]:
 def _varies(column: NDArray[Any], first: Integers) -> Flags:
     """Tell for each row whether the values of its series differ. NaN, which stands for none, is ignored."""
     differs = np.fmin.reduceat(column, first) < np.fmax.reduceat(column, first)
-    return np.asarray(differs.repeat(np.diff(first, append=len(column)), axis=0))
+    return np.asarray(differs.repeat(np.diff(first, append=len(column))))
 
 
 def _with_rounded_bounds(readings: Readings, first: Integers) -> Readings:
@@ -77,24 +76,34 @@ def _with_rounded_bounds(readings: Readings, first: Integers) -> Readings:
 
 
 def _rounded_terms(terms: Terms, first: Integers, series: list[Series]) -> Terms:
-    """Round each term away from zero. A limit that is a fixed multiple of its sd stays that multiple."""
     spare_bits = np.full((len(series), terms.shape[2]), _FLOAT32_BITS - _DECLARED_TERM_BITS, np.int32)
     for row, each in zip(spare_bits, series, strict=True):
         measured = [number for number, term in enumerate(each.terms) if term.origin is Origin.MEASURED]
         row[measured] = _FLOAT32_BITS - _MEASURED_TERM_BITS
     window_counts = np.diff(first, append=len(terms))
-    spare_mask = ((1 << spare_bits) - 1).repeat(window_counts, axis=0)[:, None]
+    changes = terms[1:] != terms[:-1]
+    changes[first[1:] - 1] = False
 
-    raised = ((terms.view(np.int32) + spare_mask) & ~spare_mask).view(np.float32)
-    is_rounded = _varies(terms, first) & np.isfinite(terms) & np.isfinite(raised)
-    new_terms: Terms = np.where(is_rounded, raised, terms)
-
-    ratios = limit_ratios(terms, first).repeat(window_counts, axis=0)
-    with np.errstate(all="ignore"):
-        limits = terms[:, LIMIT]
-        is_multiple = np.abs(ratios * terms[:, SD] - limits) <= _MAX_RATIO_ERROR * np.abs(limits)
-        np.copyto(new_terms[:, LIMIT], ratios * new_terms[:, SD], where=is_multiple & is_rounded[:, SD])
+    new_terms = terms.copy()
+    for term in np.flatnonzero(changes.any(axis=0).any(axis=0)):
+        mean, sd, limit = (np.ascontiguousarray(terms[:, kind, term]) for kind in (MEAN, SD, LIMIT))
+        spare_mask = ((1 << spare_bits[:, term]) - 1).repeat(window_counts)
+        new_sd = _rounded_away_from_zero(sd, first, spare_mask)
+        new_limit = _rounded_away_from_zero(limit, first, spare_mask)
+        # A limit that is a fixed multiple of its sd stays that multiple, and so needs no space.
+        ratio = limit_ratios(sd, limit, first).repeat(window_counts)
+        with np.errstate(all="ignore"):
+            is_multiple = np.abs(ratio * sd - limit) <= _MAX_RATIO_ERROR * limit
+            np.copyto(new_limit, ratio * new_sd, where=is_multiple & _varies(sd, first))
+        new_terms[:, MEAN, term] = _rounded_away_from_zero(mean, first, spare_mask)
+        new_terms[:, SD, term] = new_sd
+        new_terms[:, LIMIT, term] = new_limit
     return new_terms
+
+
+def _rounded_away_from_zero(sizes: Terms, first: Integers, spare_mask: NDArray[np.int32]) -> Terms:
+    raised = ((sizes.view(np.int32) + spare_mask) & ~spare_mask).view(np.float32)
+    return np.where(_varies(sizes, first) & np.isfinite(sizes) & np.isfinite(raised), raised, sizes)
 
 
 def _gathered_allan_sums(windows: Windows, first: Integers, series: list[Series]) -> tuple[Floats, Integers]:

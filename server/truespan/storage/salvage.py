@@ -136,7 +136,7 @@ class Salvage:
         # A joined block has the id of its last part, and that part may still lie in a free page.
         self._db.execute("DELETE FROM block WHERE id = ? AND count < ?", [block_id, len(block.readings)])
         if not self._db.execute("SELECT 1 FROM block WHERE id = ?", [block_id]).fetchone():
-            self._store.add_block(device, block, arrived, block_id, PackedBlock(*packed))
+            self._store.put_block(block_id, device, block, arrived, PackedBlock(*packed))
         for series_id in np.unique(block.windows.series).tolist():
             self._partition_of_series[series_id] = device, block.windows.terms.shape[2]
 

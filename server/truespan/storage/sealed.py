@@ -155,7 +155,9 @@ def _statistics_of(readings: Readings, count: Integers) -> dict[str, NDArray[Any
 
 
 def _pack_terms(terms: Terms, window_counts: Integers) -> _Parts:
-    ratios = limit_ratios(terms, window_counts.cumsum() - window_counts)
+    first = window_counts.cumsum() - window_counts
+    sds, limits = terms[:, SD].T.copy(), terms[:, LIMIT].T.copy()
+    ratios = np.stack([limit_ratios(sd, limit, first) for sd, limit in zip(sds, limits, strict=True)], axis=1)
     bits = bits_of(terms).copy()
     bits[:, LIMIT] -= _predicted_limits(terms, ratios, window_counts)
     return {"limit_ratios": Plain.of(ratios), "terms": Changes.of(bits.reshape(len(bits), -1), window_counts)}
@@ -179,7 +181,8 @@ def _finite(numbers: NDArray[Any]) -> NDArray[Any]:
 
 
 def _pack_allan_sums(sums: Floats, counts: Integers) -> _Parts:
-    rows = np.flatnonzero((bits_of(sums) | counts).any(axis=1))
+    cells = np.flatnonzero((bits_of(sums) | counts) != 0)
+    rows = np.unique(cells // sums.shape[1])
     return {
         "allan_rows": Steps.of(rows),
         "allan_sums": Plain.of(sums[rows].T),

@@ -1,35 +1,58 @@
-"""Replaces runs of fresh blocks by sealed ones, and runs of small sealed blocks by longer ones."""
+"""Replaces runs of blocks by sealed ones: fresh blocks are rounded, and small sealed blocks are joined."""
 
 import bisect
 import itertools
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from . import feeds
-from .block_formats import FRESH, SEALED, PackedBlock, unpack_joined
+from .block_formats import Form, PackedBlock, unpack_joined
+from .blocks import Block
 from .columns import Damaged
 from .levels import HOUR
 from .rounding import rounded
 from .store import Store
 from .sweep import BlockInfo
 
-_MAX_READINGS_TO_SEAL = 1 << 19  # at once, unless one block has more
-_MAX_READINGS_TO_JOIN = 1 << 15  # A longer block gains little, and takes long to make.
+_MAX_READINGS = {
+    Form.VERSION_1: 1 << 19,
+    Form.FRESH: 1 << 19,
+    Form.SEALED: 1 << 15,  # A longer block gains little, and takes long to make.
+}
 
 
-def seal(store: Store, partition: str, run: list[BlockInfo]) -> None:
-    """Round and seal the fresh blocks of a run, together where they are close in time."""
-    for parts in _groups(store, run, _MAX_READINGS_TO_SEAL):
-        _replace(store, partition, parts, FRESH)
+class Group(NamedTuple):
+    """Neighbouring blocks of one partition and one form, which may become one block."""
+
+    form: Form
+    parts: list[BlockInfo]
+
+    def read(self, store: Store) -> Iterator[tuple["Group", Block]]:
+        """Yield the group with its rows, sorted by series. Damaged parts are left out, and divide it."""
+        try:
+            packed = store.packed_blocks([part.id for part in self.parts])
+            block = unpack_joined(list(packed.values()))
+        except Damaged:
+            for is_sound, parts in itertools.groupby(self.parts, lambda part: store.is_sound(part.id)):
+                if is_sound:
+                    yield from Group(self.form, list(parts)).read(store)
+        else:
+            yield self, block.by_series()
+
+    @property
+    def gains_by_sealing(self) -> bool:
+        return self.form is Form.FRESH or (self.form is Form.SEALED and len(self.parts) > 1)
+
+    def seal(self, store: Store, partition: str, block: Block) -> None:
+        """Replace the parts by their rows as one sealed block, which takes the id of the last."""
+        if self.form is Form.FRESH:
+            block = rounded(block, store.series())
+        store.remove_blocks([part.id for part in self.parts])
+        last = self.parts[-1]
+        store.put_block(last.id, partition, block, last.arrived, PackedBlock.sealed(block))
 
 
-def join(store: Store, partition: str, run: list[BlockInfo]) -> None:
-    """Join the small sealed blocks of a run. No number changes."""
-    for parts in _groups(store, run, _MAX_READINGS_TO_JOIN):
-        if len(parts) > 1:
-            _replace(store, partition, parts, SEALED)
-
-
-def _groups(store: Store, run: list[BlockInfo], max_readings: int) -> Iterator[list[BlockInfo]]:
+def groups(store: Store, run: list[BlockInfo]) -> Iterator[Group]:
     """Split a run into groups that cover an hour at most, and that lie on one side of every cursor."""
     # A feed that is no longer in the plant file may come back, so all cursors count.
     cuts = sorted(
@@ -37,42 +60,17 @@ def _groups(store: Store, run: list[BlockInfo], max_readings: int) -> Iterator[l
         for each in feeds.CURSORS.load_all(store).values()
         for block_id in (each.readings, each.summaries, each.summaries_until)
     )
-    for _, between_cuts in itertools.groupby(run, lambda block: bisect.bisect_left(cuts, block.id)):
-        first, *others = between_cuts
-        group = [first]
-        start, end, readings = first.start, first.end, first.count
+    for (form, _), alike in itertools.groupby(
+        run, lambda block: (block.form, bisect.bisect_left(cuts, block.id))
+    ):
+        first, *others = alike
+        parts = [first]
+        start, end, readings = first.start, first.end, first.readings
         for block in others:
-            start, end, readings = min(start, block.start), max(end, block.end), readings + block.count
-            if end - start > HOUR or readings > max_readings:
-                yield group
-                group = []
-                start, end, readings = block.start, block.end, block.count
-            group.append(block)
-        yield group
-
-
-def _replace(store: Store, partition: str, parts: list[BlockInfo], mark: bytes) -> None:
-    """Replace the parts that have this mark. The others stay as they are, and so do damaged ones."""
-    packed = store.packed_blocks([part.id for part in parts])
-    try:
-        if all(packed[part.id].windows.startswith(mark) for part in parts):
-            _replace_all(store, partition, parts, list(packed.values()))
-            return
-    except Damaged:
-        pass
-
-    def suits(part: BlockInfo) -> bool:
-        return packed[part.id].windows.startswith(mark) and store.is_sound(part.id)
-
-    for is_suitable, some in itertools.groupby(parts, suits):
-        if is_suitable:
-            suitable = list(some)
-            _replace_all(store, partition, suitable, [packed[part.id] for part in suitable])
-
-
-def _replace_all(store: Store, partition: str, parts: list[BlockInfo], packed: list[PackedBlock]) -> None:
-    block = unpack_joined(packed).by_series()
-    if not packed[0].is_sealed:
-        block = rounded(block, store.series())
-    store.db.executemany("DELETE FROM block WHERE id = ?", [(part.id,) for part in parts])
-    store.add_block(partition, block, parts[-1].arrived, parts[-1].id, PackedBlock.sealed(block))
+            start, end, readings = min(start, block.start), max(end, block.end), readings + block.readings
+            if end - start > HOUR or readings > _MAX_READINGS[form]:
+                yield Group(form, parts)
+                parts = []
+                start, end, readings = block.start, block.end, block.readings
+            parts.append(block)
+        yield Group(form, parts)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 import msgspec
+import numpy as np
 
 from truespan_edge.errors import BadInput, Failure
 
@@ -106,6 +107,9 @@ class Store:
             raise LaterVersion(self.folder, version)
         self.db.execute("PRAGMA synchronous = FULL")
         self.db.execute("PRAGMA fullfsync = ON")  # Only macOS needs it, and only macOS knows it.
+        self.db.execute(
+            "PRAGMA secure_delete = OFF"
+        )  # Some builds would write zeros over every deleted block.
         self.db.execute("PRAGMA journal_size_limit = 67108864")
         checksums.add_function(self.db)
         if version == 0:
@@ -211,9 +215,14 @@ class Store:
         query = f"SELECT id, CAST(description AS BLOB), {is_sound} FROM series WHERE id > ? ORDER BY id"
         for series_id, description, passes in self.db.execute(query, [newest]).fetchall():
             series = decode_series(description if passes else self._spare_description(series_id, description))
-            self._series[series_id] = series
-            self._series_by_channel.setdefault(series.channel, []).append(series_id)
+            self._remember(series_id, series)
         return self._series
+
+    def _remember(self, series_id: int, series: Series) -> None:
+        # The list is replaced and not changed, because another connection may share it.
+        others = self._series_by_channel.get(series.channel, [])
+        self._series_by_channel[series.channel] = sorted({*others, series_id})
+        self._series[series_id] = series
 
     def _spare_description(self, series_id: int, description: bytes) -> bytes:
         """Return the copy of a damaged series' description that its index holds."""
@@ -225,6 +234,11 @@ class Store:
             raise Damaged(f"series {series_id} fails its checksum")
         return spare
 
+    def take_series_from(self, other: "Store") -> None:
+        """Begin with the series that another connection has read. A large plant's take seconds to read."""
+        self._series = other._series.copy()  # first, because the other may be adding some just now
+        self._series_by_channel = other._series_by_channel.copy()
+
     def series_of(self, channel: str) -> list[int]:
         """Return the ids of a channel's series, oldest first."""
         self.series()
@@ -235,15 +249,14 @@ class Store:
         known = self.series()
         ids = []
         for series in wanted:
-            of_channel = self._series_by_channel.setdefault(series.channel, [])
+            of_channel = self._series_by_channel.get(series.channel, [])
             series_id = next((each for each in reversed(of_channel) if known[each] == series), None)
             if series_id is None:
                 series_id = next(reversed(known), 0) + 1
                 description = msgspec.json.encode(series)
                 row = series_id, description.decode(), checksums.checksum(description, series_id)
                 self.db.execute("INSERT INTO series VALUES (?, ?, ?)", row)
-                known[series_id] = series
-                of_channel.append(series_id)
+                self._remember(series_id, series)
             ids.append(series_id)
         return ids
 
@@ -257,26 +270,38 @@ class Store:
         if self.configuration(device, number) is None:
             self.db.execute("REPLACE INTO configuration VALUES (?, ?, ?)", [device, number, text])
 
-    def add_block(
-        self,
-        partition: str,
-        block: Block,
-        arrived: int,
-        block_id: int | None = None,
-        packed: PackedBlock | None = None,
+    def add_blocks(self, block: Block, window_counts: Sequence[tuple[str, int]], arrived: int) -> None:
+        """Store consecutive parts of a block as fresh ones: so many windows for each of these partitions."""
+        windows = block.windows
+        partitions, counts = zip(*window_counts, strict=True)
+        first = np.cumsum(counts) - counts
+        starts = np.minimum.reduceat(windows.start, first).tolist()
+        ends = np.maximum.reduceat(windows.end, first).tolist()
+        readings = np.add.reduceat(windows.count, first).tolist()
+        parts = zip(partitions, starts, ends, readings, PackedBlock.fresh(block, counts), strict=True)
+        self._insert_blocks(
+            [(None, name, start, end, arrived, count, *packed) for name, start, end, count, packed in parts]
+        )
+
+    def put_block(
+        self, block_id: int, partition: str, block: Block, arrived: int, packed: PackedBlock
     ) -> None:
-        """Store a fresh block under the next id. One that replaces others comes with its id and its bytes."""
+        """Store a block that takes the place of others, under a given id."""
         start = int(block.windows.start.min())
         end = int(block.windows.end.max())
-        packed = packed or PackedBlock.fresh(block)
-        row = block_id, partition, start, end, arrived, len(block.readings), *packed
+        self._insert_blocks([(block_id, partition, start, end, arrived, len(block.readings), *packed)])
+
+    def _insert_blocks(self, rows: list[tuple[Any, ...]]) -> None:
         # The schema calls the partition `device`. Its table `shelf` has each partition's longest block.
-        self.db.execute("INSERT INTO block VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
-        self.db.execute(
-            "INSERT INTO shelf VALUES (:name, :length) ON CONFLICT (name) "
-            "DO UPDATE SET longest = :length WHERE longest < :length",
-            {"name": partition, "length": end - start},
+        self.db.executemany("INSERT INTO block VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        self.db.executemany(
+            "INSERT INTO shelf VALUES (?, ?) ON CONFLICT (name) "
+            "DO UPDATE SET longest = excluded.longest WHERE longest < excluded.longest",
+            [(partition, end - start) for _, partition, start, end, *_ in rows],
         )
+
+    def remove_blocks(self, block_ids: list[int]) -> None:
+        self.db.execute("DELETE FROM block WHERE id IN (SELECT value FROM json_each(?))", [str(block_ids)])
 
     def packed_blocks(self, block_ids: list[int]) -> dict[int, PackedBlock]:
         """Return the bytes of those of these blocks that are still there, in the order of their ids."""

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from .block_formats import Form
 from .state import SavedState
 from .store import Store
 
@@ -20,8 +21,9 @@ class BlockInfo(NamedTuple):
     start: int
     end: int
     arrived: int
-    count: int  # type: ignore[assignment]  # of readings
+    readings: int
     size: int  # in bytes
+    form: Form
 
 
 @dataclass(slots=True)
@@ -48,14 +50,11 @@ class Sweep:
         cursors: SavedState[int],
         job: Callable[[str, list[BlockInfo]], None],
         wait: int,
-        least_age: int = 0,
     ) -> None:
-        """A block is not looked at until it is `least_age` ns old."""
         self._store = store
         self._cursors = cursors
         self._job = job
         self._wait = wait
-        self._least_age = least_age
         self._cursors_at_start = cursors.load_all(store)
         self._last_seen = _DONE_UP_TO.load(store, cursors.name) or 0
         self._waiting: dict[str, _Waiting] = {}
@@ -65,12 +64,15 @@ class Sweep:
         """The id up to which the blocks of every partition are done."""
         return min((waiting.ids[0] - 1 for waiting in self._waiting.values()), default=self._last_seen)
 
-    def step(self, now: int, max_id: int, deadline: float, due_readings: int | None = None) -> bool:
+    def step(
+        self, now: int, max_id: int, deadline: float, *, least_age: int = 0, due_readings: int | None = None
+    ) -> bool:
         """Do the runs that are due until the monotonic `deadline`. Return whether there may be more to do.
 
-        With `due_readings`, no more blocks are expected, and so any run with that many readings is due.
+        A block is not looked at until it is `least_age` ns old. With `due_readings`, no more blocks are
+        expected, and so any run with that many readings is due.
         """
-        has_unseen = self._look_ahead(now, max_id, 0 if due_readings else self._least_age)
+        has_unseen = self._look_ahead(now, max_id, least_age)
         # While old blocks remain unseen, waiting counts only up to the arrival of the next of them.
         # Otherwise each old block would be due at once, and make a run alone.
         query = "SELECT arrived FROM block WHERE id > ? ORDER BY id LIMIT 1"
@@ -128,11 +130,15 @@ class Sweep:
             self._job(partition, blocks[:count])
             self._cursors.save(self._store, partition, blocks[count - 1].id)
         for block in blocks[count:]:
-            self._add(partition, block.id, block.arrived, block.count, block.size)
+            self._add(partition, block.id, block.arrived, block.readings, block.size)
 
     def _describe(self, ids: list[int]) -> list[BlockInfo]:
         query = (
-            "SELECT id, start, end, arrived, count, length(windows) + length(readings) FROM block "
+            "SELECT id, start, end, arrived, count, length(windows) + length(readings), "
+            "substr(CAST(windows AS BLOB), 1, 1) FROM block "
             "WHERE id IN (SELECT value FROM json_each(?)) ORDER BY id"
         )
-        return [BlockInfo(*row) for row in self._store.db.execute(query, [str(ids)])]
+        return [
+            BlockInfo._make((*fields, Form.of(mark or b"")))
+            for *fields, mark in self._store.db.execute(query, [str(ids)])
+        ]

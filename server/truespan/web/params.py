@@ -68,4 +68,6 @@ SpanParam = Annotated[Span, Depends(_span)]
 def store_snapshot(server: Served) -> Iterator[Store]:
     """Open the store for one request, which sees no change that is made while it reads."""
     with Store(server.folder) as store, store.transaction("DEFERRED"):
+        if isinstance(server, Server):
+            store.take_series_from(server.store)
         yield store

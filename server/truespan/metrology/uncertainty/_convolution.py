@@ -5,16 +5,18 @@ But the characteristic function (the Fourier transform of the density) of a sum 
 range that holds practically all of the error, its values are the coefficients of a cosine series for the
 density. That series can be integrated term by term, which gives probabilities.
 
-Arrays have a row for each sum and a column for each term.
+Arrays have a row for each sum and a column for each term. Coefficients have a row for each harmonic and a
+column for each sum, because numpy is fastest along long rows.
 """
 
 import numpy as np
 
 from ..arrays import Flags, Floats
 
-ROWS_PER_BATCH = 512  # callers pass so many rows at a time, so that the work stays in the cache
+ROWS_PER_BATCH = 2048  # callers pass so many rows at a time, so that the work stays in the cache
 _HARMONICS = np.arange(1, 97, dtype=np.float32)
-_NEGLIGIBLE_EXPONENT = 20  # a coefficient below exp(-20) changes no float32 near 1
+_NEGLIGIBLE_EXPONENT = 14  # exp(-14) is less than a negligible coefficient
+_NEGLIGIBLE_COEFFICIENT = 1e-6
 _MAX_RANGE_SDS = 5.5
 
 
@@ -39,21 +41,26 @@ def density_series(sd: Floats, uniform: Flags) -> tuple[Floats, Floats]:
     damping = normal_variance * (np.pi / half_range) ** 2 / 2
     least_damping = np.fmin.reduce(damping, initial=_NEGLIGIBLE_EXPONENT)
     harmonics = _HARMONICS[(_HARMONICS - 1) ** 2 * least_damping < _NEGLIGIBLE_EXPONENT]
-    omega = (np.pi / half_range).astype(np.float32)[:, None] * harmonics
+    omega = harmonics[:, None] * (np.pi / half_range).astype(np.float32)
 
-    exponent = omega * omega * (-0.5 * normal_variance[:, None]).astype(np.float32)
+    exponent = omega * omega * (-0.5 * normal_variance).astype(np.float32)
     # Below exp(-40) the product would sink into subnormal floats, which are slow.
     coefficients = np.exp(np.maximum(exponent, -40))
-    for half_width in half_widths.T[half_widths.any(axis=0)]:
-        angle = omega * np.maximum(half_width, 1e-6).astype(np.float32)[:, None]
+    widths = np.maximum(half_widths.T[half_widths.any(axis=0)], 1e-6).astype(np.float32)
+    envelope = coefficients.copy()  # No further factor can make a coefficient larger than this.
+    for half_width in widths[np.argsort(-widths.sum(axis=1))]:
+        angle = omega * half_width
         coefficients *= np.sin(angle) / angle
+        envelope /= np.maximum(angle, 1)
+        needed = max(1, np.count_nonzero(~(envelope.max(axis=1) < _NEGLIGIBLE_COEFFICIENT)))
+        omega, coefficients, envelope = omega[:needed], coefficients[:needed], envelope[:needed]
     return half_range, coefficients
 
 
 def probability_within(fraction: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
     """P(|error| <= fraction × half-range), and its derivative with respect to the fraction."""
-    harmonics = _HARMONICS[: coefficients.shape[1]]
-    angle = (np.pi * fraction).astype(np.float32)[:, None] * harmonics
-    probability = fraction + 2 / np.pi * ((coefficients * np.sin(angle)) @ (1 / harmonics))
-    derivative = 1 + 2 * np.einsum("ij,ij->i", coefficients, np.cos(angle))
+    harmonics = _HARMONICS[: len(coefficients)]
+    angle = harmonics[:, None] * (np.pi * fraction).astype(np.float32)
+    probability = fraction + 2 / np.pi * np.einsum("i,ij,ij->j", 1 / harmonics, coefficients, np.sin(angle))
+    derivative = 1 + 2 * np.einsum("ij,ij->j", coefficients, np.cos(angle))
     return probability, derivative

@@ -59,7 +59,7 @@ def _exact_factors(sd: Floats, uniform: Flags, confidence: float) -> Floats:
     fraction = np.clip(_estimated_factors(sd, uniform, confidence) / half_range, least_fraction, 0.99)
     unsolved = np.arange(len(fraction))
     for _ in range(_MAX_NEWTON_STEPS):
-        probability, slope = probability_within(fraction[unsolved], coefficients[unsolved])
+        probability, slope = probability_within(fraction[unsolved], coefficients.take(unsolved, axis=1))
         step = (confidence - probability) / np.maximum(slope, 1e-4)
         fraction[unsolved] = np.clip(fraction[unsolved] + step, least_fraction[unsolved], 1)
         unsolved = unsolved[np.abs(step) > 5e-4 * fraction[unsolved]]
