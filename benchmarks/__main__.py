@@ -15,7 +15,7 @@ from .lists import long_list
 from .logs import long_log
 from .measuring import cpu_ticks
 from .real import real
-from .scale import scale
+from .scale import large_scale, scale
 from .sources import opcua, sparkplug
 from .startup import startup
 from .trend import trend
@@ -36,6 +36,7 @@ BENCHMARKS = (
     trend,
     startup,
     scale,
+    large_scale,
     real,
 )
 

@@ -153,6 +153,7 @@ class RunningServer(NamedTuple):
     folder: Path
     plant: Plant
     devices: SimulatedDevices
+    start_up: float  # in seconds, until it answers
 
 
 @contextlib.contextmanager
@@ -171,6 +172,7 @@ def running_server(devices, channels, rate, seconds, head="", tail=""):
             contextlib.closing(SimulatedDevices(plant, broker.port, seconds)) as senders,
             started("serve", folder / "plant.toml", "--data", folder, log=folder / "serve.log") as server,
         ):
+            began = time.monotonic()
             url = f"http://127.0.0.1:{port}"
-            eventually(lambda: open_url(f"{url}/health").status == 200, "the server")
-            yield RunningServer(server.pid, url, folder, plant, senders)
+            eventually(lambda: open_url(f"{url}/health").status == 200, "the server", 180)
+            yield RunningServer(server.pid, url, folder, plant, senders, time.monotonic() - began)

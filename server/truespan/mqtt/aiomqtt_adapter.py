@@ -1,11 +1,15 @@
-"""The only module that uses a private part of aiomqtt: `_client`, the paho client inside it.
+"""The only module that uses private parts of aiomqtt and paho: the client inside, and its queue of packets.
 
-`tests/server/mqtt/test_aiomqtt_adapter.py` fails if a release of aiomqtt changes that part.
+`tests/server/mqtt/test_aiomqtt_adapter.py` fails if a release of either changes those parts.
 """
 
 import socket
+from collections.abc import Iterable
 
 import aiomqtt
+
+_PUBLISH = 0x30
+_NO_COMMAND = 0  # paho then only writes the bytes, and tells nobody
 
 
 class ExtendedClient(aiomqtt.Client):
@@ -16,10 +20,23 @@ class ExtendedClient(aiomqtt.Client):
         connection = self._client.socket()
         return connection if isinstance(connection, socket.socket) else None
 
-    def publish_nowait(self, topic: str, payload: bytes, *, retain: bool) -> None:
-        """Queue a message at QoS 0, and return at once.
+    def publish_nowait(self, messages: Iterable[tuple[str, bytes]], *, retain: bool) -> None:
+        """Queue pairs of topic and payload at QoS 0, to be written together, and return at once.
 
-        The public `publish` waits until its message is written. A batch would then need one task,
-        or one turn of the event loop, for each message.
+        The public `publish` makes a system call for each message, and waits for it. For a large plant's
+        acknowledgements, that takes a fifth of the server's time.
         """
-        self._client.publish(topic, payload, retain=retain)
+        packets = b"".join(_publish_packet(topic, payload, retain) for topic, payload in messages)
+        if packets:
+            self._client._packet_queue(_NO_COMMAND, packets, mid=0, qos=0)
+
+
+def _publish_packet(topic: str, payload: bytes, retain: bool) -> bytes:
+    """Return a PUBLISH packet of MQTT 3.1.1."""
+    name = topic.encode()
+    length = 2 + len(name) + len(payload)
+    header = [_PUBLISH | retain]
+    while length > 0x7F:
+        header.append(length & 0x7F | 0x80)
+        length >>= 7
+    return bytes([*header, length]) + len(name).to_bytes(2) + name + payload

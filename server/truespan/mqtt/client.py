@@ -79,8 +79,7 @@ class Client(ExtendedClient):
         """
         if not messages:
             return
-        for topic, payload in messages[:-1]:
-            self.publish_nowait(topic, payload, retain=retain)
+        self.publish_nowait(messages[:-1], retain=retain)
         topic, payload = messages[-1]
         try:
             # On Python 3.11, aiomqtt's own timeout can swallow a cancellation.
