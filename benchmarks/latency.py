@@ -61,7 +61,7 @@ def watching_alarms(run):
     ):
         page = browser.new_page()
         page.add_init_script(_LISTEN)
-        page.goto(run.url)
+        page.goto(f"{run.url}/#/alarms")
         page.wait_for_function("() => delays.size > 10", timeout=120_000)
 
         def delays_since(began):

@@ -1,7 +1,7 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t truespan .
 FROM python:3.12-slim AS build
 WORKDIR /source
-COPY pyproject.toml README.md LICENSE ./
+COPY pyproject.toml hatch_build.py README.md LICENSE ./
 COPY device device
 COPY edge edge
 COPY server server

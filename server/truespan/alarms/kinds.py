@@ -1,6 +1,7 @@
 """Every kind of alarm, looked up by its name: those that devices report, and those of the detectors."""
 
 from ..plant import Channel, Plant
+from ..plant.shares import other_servers
 from .detectors.protocol import AlarmKind
 from .detectors.registry import DETECTORS
 
@@ -31,7 +32,9 @@ def kind_of(alarm: str) -> AlarmKind:
 
 
 def alarm_exists(plant: Plant, alarm: str, subject: str) -> bool:
-    """Tell whether the plant file gives this alarm to this channel or device."""
+    """Tell whether the plant file gives this alarm to this channel, device or other server."""
+    if alarm == "offline" and subject in other_servers(plant):
+        return True
     kind = kind_of(alarm)
     subjects = plant.devices if kind.is_device_alarm else plant.channels
     return subject in subjects and kind.applies_to(plant, subject)

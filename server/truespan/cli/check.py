@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 EXAMPLE = "truespan check examples/plant.toml"
 
+_SIZE_UNITS = (1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")
+
 
 def command(
     plant_file: PlantArgument,
@@ -26,8 +28,15 @@ def command(
     With --live, it exits with status 1 if a source gives no reading.
     """
     from ..service.plant_file import load_plant, warnings_of
+    from ..storage.capacity import capacity, size_needed
 
     plant = load_plant(plant_file, logs_warnings=False)  # raises BadInput with all its mistakes
+    room = capacity(plant)
+    if room.days * 86400 < plant.retention.keep_readings:
+        plant.warnings["store.max_size"] = (
+            f"at this plant's rate the store holds about {_days(room.days)} of readings, "
+            f"and keep_readings is {_days(plant.retention.keep_readings / 86400)}; for that, allow {_size(size_needed(plant))}"
+        )
     checks = {}
     if live:
         from ..service.live_check import check_sources
@@ -39,6 +48,7 @@ def command(
             "devices": list(plant.devices),
             "channels": list(plant.channels),
             "warnings": plant.warnings,
+            "store": room._asdict(),
         }
         if live:
             report["sources"] = {name: check._asdict() for name, check in checks.items()}
@@ -49,10 +59,29 @@ def command(
         for line in warnings_of(plant):
             print(line)
         print(f"{plant_file}: no mistakes; {channels} on {devices}")
+        print(
+            f"The store grows by about {_size(room.bytes_per_day)} a day, "
+            f"so its {_size(plant.retention.max_size)} hold about {_days(room.days)} of readings."
+        )
         if live:
             _print_sources(checks)
     if any(check.reading is None for check in checks.values()):
         raise Exit(1)
+
+
+def _two_digits(number: float) -> str:
+    return f"{float(f'{number:.2g}'):,.10g}"
+
+
+def _days(days: float) -> str:
+    number, unit = (days, "day") if days >= 1 else (24 * days, "hour")
+    text = _two_digits(number)
+    return f"{text} {unit}" if text == "1" else f"{text} {unit}s"
+
+
+def _size(size: float) -> str:
+    factor, unit = next((each for each in _SIZE_UNITS if size >= each[0]), _SIZE_UNITS[-1])
+    return f"{_two_digits(size / factor)} {unit}"
 
 
 def _print_sources(checks: "dict[str, SourceCheck]") -> None:

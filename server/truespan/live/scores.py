@@ -30,8 +30,9 @@ class Scores(NamedTuple):
         self.held[channels] = (self.held[channels] + held) * weight
 
     def of(self, channel: int) -> Score:
-        return Score(float(self.shares()[channel]), round(self.tested[channel]))
+        return Score(float(self.shares(np.array([channel]))[0]), round(self.tested[channel]))
 
-    def shares(self) -> Floats:
+    def shares(self, channels: Integers) -> Floats:
         """Return the share of each channel's samples that were held, or NaN if there are too few."""
-        return self.held / np.where(self.tested >= _MIN_SAMPLES, self.tested, np.nan)
+        tested = self.tested[channels]
+        return self.held[channels] / np.where(tested >= _MIN_SAMPLES, tested, np.nan)

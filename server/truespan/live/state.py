@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..storage.history import ALWAYS, Span
 from ..storage.store import Store
 from .devices import DeviceState
 from .scores import Scores
-from .views import AlarmView, Reading
+from .views import AlarmList, AlarmView, Reading
 
 _MAX_DEVICES_NAMED = 3
 _DAY = 86400 * 10**9
@@ -43,6 +44,7 @@ class LiveState:
     def __init__(self, plant: Plant, store: Store) -> None:
         self.version = 1
         self.alarm_snapshot = AlarmSnapshot({}, ())
+        self.alarms_version = 0
         self.devices: dict[str, DeviceState] = {}
         self._lock = threading.Lock()
         self._describe(plant, store)
@@ -69,12 +71,13 @@ class LiveState:
         self._quality = np.zeros(len(self._names), np.int64)
         self._changed_in_version = np.zeros(len(self._names), np.int64)
         self._figures = np.full((4, len(self._names)), math.nan)  # the value; lower, upper and widest bound
-        self._scores = np.full(len(self._names), math.nan)
+        self._scores = Scores(*np.zeros((2, len(self._names))))
 
-        self._rows_of_device: dict[str, list[int]] = {name: [] for name in plant.devices}
+        rows_of_device: dict[str, list[int]] = {name: [] for name in plant.devices}
         for row, channel in enumerate(plant.channels.values()):
             for device in {sampled.device for sampled in inputs_of(plant, channel)}:
-                self._rows_of_device[device].append(row)
+                rows_of_device[device].append(row)
+        self._rows_of_device = {name: np.array(rows, np.int64) for name, rows in rows_of_device.items()}
 
         for windows in store.newest_windows():
             self._update_readings(store, windows, self._latest_times({}))
@@ -96,9 +99,10 @@ class LiveState:
                 self._update_readings(store, windows, latest_times)
             if alarm_snapshot is not self.alarm_snapshot:
                 self._update_statuses(alarm_snapshot)
-            self.alarm_snapshot = alarm_snapshot
+                self.alarm_snapshot = alarm_snapshot
+                self.alarms_version += 1
             self.devices = dict(devices)
-            self._scores = scores.shares()
+            self._scores = scores
 
     def _latest_times(self, present: Mapping[str, Span]) -> Integers:
         """Return the latest time that each channel can be at. A later one is from a clock since set back."""
@@ -155,7 +159,7 @@ class LiveState:
             times = self._time[rows]
             qualities = self._quality[rows]
             values, lower, upper, widest = self._figures[:, rows]
-            scores = self._scores[rows]
+            scores = self._scores.shares(rows)
             fixed, relative = self._tolerance[rows].T
             all_names = self._names
 
@@ -163,20 +167,20 @@ class LiveState:
             tolerance_used = widest / (fixed + relative * np.abs(values))
         columns = rows, times, qualities, values, values - upper, values - lower, tolerance_used, scores
         readings = []
-        for row, time, quality, value, low, high, used, score in zip(
+        for row, time_ns, quality, value, low, high, used, score in zip(
             *(each.tolist() for each in columns), strict=True
         ):
             name = all_names[row]
-            status = status_from_quality(quality) if time else "failure"
+            status = status_from_quality(quality) if time_ns else "failure"
             if name in alarm_statuses:
                 status = worst_status(status, alarm_statuses[name])
             reading = Reading(
                 channel=name,
-                time=time / 1e9 if time else None,
+                time=time_ns / 1e9 if time_ns else None,
                 value=_finite_or_none(value),
                 true_low=_finite_or_none(low),
                 true_high=_finite_or_none(high),
-                quality=QUALITY_NAMES[quality] if time else None,
+                quality=QUALITY_NAMES[quality] if time_ns else None,
                 status=status,
                 tolerance_used=_finite_or_none(used),
                 score=_finite_or_none(round(score, 4)),
@@ -203,6 +207,10 @@ class LiveState:
             "devices": _summarised({name: state.problem for name, state in online.items()}),
             "clocks": _summarised({name: state.clock_problem for name, state in online.items()}),
         }
+
+    def alarm_list(self) -> AlarmList:
+        now = time.time_ns()
+        return AlarmList(self.alarms(now), self.alarm_snapshot.flood(now))
 
     def alarms(self, now: int) -> list[AlarmView]:
         """Return the alarms that are not normal, or that chatter."""

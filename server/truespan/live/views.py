@@ -29,7 +29,7 @@ class Reading:
 
 @dataclass
 class AlarmView:
-    """An alarm as an operator sees it. Its `subject` is a channel, or for `offline` a device."""
+    """An alarm as an operator sees it. Its `subject` is a channel, or for `offline` a device or a server."""
 
     alarm: str
     subject: str
@@ -65,3 +65,14 @@ class AlarmView:
             chattering=alarm.chattering(now),
             stale=alarm.stale(now),
         )
+
+
+@dataclass
+class AlarmList:
+    """The alarms that an operator should see.
+
+    `flood` is true while more than 10 alarms have been raised in the last 10 minutes.
+    """
+
+    alarms: list[AlarmView]
+    flood: bool

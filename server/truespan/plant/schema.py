@@ -429,6 +429,8 @@ class Plant:
         devices: The devices that have channels, by name.
         channels: The sampled and the derived channels, by name and in the order of the file.
         share: (K, N) if this is the part of the plant that server K of N looks after.
+        whole: The whole plant, if this is one of several such parts.
+        share_by_channel: The server that looks after each channel of the whole plant, if there are several.
         designs: The design options, by the channel's name.
         warnings: What is allowed but is probably a slip, by its place in the file.
     """
@@ -442,5 +444,7 @@ class Plant:
     devices: dict[str, Device]
     channels: dict[str, Channel]
     share: tuple[int, int] = (1, 1)
+    whole: "Plant | None" = None
+    share_by_channel: dict[str, int] = field(default_factory=dict)
     designs: dict[str, Choices] = field(default_factory=dict)
     warnings: dict[str, str] = field(default_factory=dict, compare=False)

@@ -1,7 +1,7 @@
 """Dividing a plant among several servers.
 
-Each server calculates the same division from the same plant file, so the servers need no contact
-with each other. Channels that depend on each other always go to the same server.
+Each server calculates the same division from the same plant file, so the servers need not agree
+on it. Channels that depend on each other always go to the same server.
 """
 
 import dataclasses
@@ -24,12 +24,25 @@ def parse_share(text: str) -> tuple[int, int]:
     raise ValueError(f'"{text}" is not K/N; the second of three servers is 2/3')
 
 
+def server_name(share: int, shares: int) -> str:
+    """Return the name of a server in alarms. No device can have it, because it has a slash."""
+    return f"server {share}/{shares}"
+
+
+def other_servers(plant: Plant) -> list[str]:
+    """Return the names of the servers that have the other shares."""
+    own, shares = plant.share
+    return [server_name(share, shares) for share in range(1, shares + 1) if share != own]
+
+
 def share_of(plant: Plant, share: int, shares: int) -> Plant:
     """Return the part of a plant that belongs to server number `share` of `shares` servers.
 
     In the order of the file, each group of channels goes to the server that has the fewest channels
     so far. So adding a device at the end of the file does not move any other device.
     """
+    if shares == 1:
+        return plant
     groups = _inseparable_groups(plant)
     if len(groups) < shares:
         raise ValueError(
@@ -44,6 +57,8 @@ def share_of(plant: Plant, share: int, shares: int) -> Plant:
     return dataclasses.replace(
         plant,
         share=(share, shares),
+        whole=plant,
+        share_by_channel={name: number for number, part in enumerate(parts, 1) for name in part},
         channels={name: channel for name, channel in plant.channels.items() if name in own},
         devices={name: device for name, device in plant.devices.items() if device.channels[0].name in own},
         conditions={

@@ -5,10 +5,10 @@ from typing import Any
 
 import msgspec
 import numpy as np
-import zstandard
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from ..plant import Channel
+from .compression import compress, decompress
 from .state import SavedValue
 from .store import Store
 
@@ -63,7 +63,7 @@ class ChannelMemory:
             array = np.full((len(self._keys) + 1, *row_shape), initial, dtype)
             saved = self._unclaimed.pop(name, None)
             if saved and (saved.dtype, saved.row_shape) == (array.dtype.str, row_shape):
-                rows = np.frombuffer(zstandard.decompress(saved.compressed), dtype).reshape(-1, *row_shape)
+                rows = np.frombuffer(decompress(saved.compressed), dtype).reshape(-1, *row_shape)
                 known = np.flatnonzero(self._saved_row >= 0)
                 array[known] = rows[self._saved_row[known]]
             self._arrays[name] = array, initial
@@ -89,7 +89,7 @@ class ChannelMemory:
 
     def save(self) -> None:
         arrays = {
-            name: _SavedArray(array.dtype.str, array.shape[1:], zstandard.compress(array.tobytes(), 1))
+            name: _SavedArray(array.dtype.str, array.shape[1:], compress(array.tobytes()))
             for name, (array, _) in self._arrays.items()
         }
         _SAVED.save(self._store, _Saved(self._keys, arrays))

@@ -6,15 +6,15 @@ after the bytes were written. So a table can gain a column with no change to the
 
 import contextlib
 import dataclasses
-import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 import msgspec
 import numpy as np
-import zstandard
 from numpy.typing import NDArray
+
+from .compression import ZstdError, compress, decompress
 
 _PackedColumns = dict[str, tuple[str, tuple[int, ...], memoryview]]  # the type, shape and bytes of each
 _decoder = msgspec.msgpack.Decoder(_PackedColumns)
@@ -23,18 +23,6 @@ _FILL = "fill"
 
 class Damaged(Exception):
     """Packed bytes fail their checksum."""
-
-
-class _Zstandard(threading.local):
-    """A compressor and a decompressor for each thread, because they cannot be shared."""
-
-    def __init__(self) -> None:
-        self.compress = zstandard.ZstdCompressor(level=1, write_checksum=True).compress
-        self.compress_quickly = zstandard.ZstdCompressor(level=-1, write_checksum=True).compress
-        self.decompress = zstandard.ZstdDecompressor().decompress
-
-
-zstd = _Zstandard()
 
 
 def added_column(fill: float) -> Any:
@@ -47,13 +35,13 @@ def damage_on_errors() -> Iterator[None]:
     """Raise `Damaged` if the body of a `with` cannot decompress or decode its bytes."""
     try:
         yield
-    except (zstandard.ZstdError, msgspec.DecodeError, MemoryError, OverflowError, TypeError) as error:
+    except (ZstdError, msgspec.DecodeError, MemoryError, OverflowError, TypeError) as error:
         raise Damaged(str(error)) from None
 
 
 def _decode(packed: bytes) -> _PackedColumns:
     with damage_on_errors():
-        return _decoder.decode(zstd.decompress(packed))
+        return _decoder.decode(decompress(packed))
 
 
 def check_packed(packed: bytes) -> None:
@@ -102,7 +90,7 @@ class Columns:
             name: (column.dtype.str, column.shape, np.ascontiguousarray(column).data)
             for name, column in vars(self).items()
         }
-        return zstd.compress(msgspec.msgpack.encode(columns))
+        return compress(msgspec.msgpack.encode(columns))
 
     @classmethod
     def unpack(cls, packed: bytes) -> Self:

@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 from pcodec import ChunkConfig, DeltaSpec, ModeSpec, standalone
 
 from ..metrology.arrays import Floats, Integers
-from .columns import zstd
+from . import compression
 
 _ANY_NUMBERS = ChunkConfig(compression_level=6)
 _WHOLE_NUMBERS = ChunkConfig(compression_level=6, mode_spec=ModeSpec.classic())
@@ -36,10 +36,10 @@ class Plain(msgspec.Struct, array_like=True, tag=0):
 
     @classmethod
     def of(cls, array: NDArray[Any]) -> "Plain":
-        return cls(array.dtype.str, array.shape, zstd.compress(array.tobytes()))
+        return cls(array.dtype.str, array.shape, compression.compress(array.tobytes()))
 
     def array(self) -> NDArray[Any]:
-        return np.frombuffer(zstd.decompress(self.data), self.dtype).reshape(self.shape)
+        return np.frombuffer(compression.decompress(self.data), self.dtype).reshape(self.shape)
 
 
 class Steps(msgspec.Struct, array_like=True, tag=1):
@@ -49,10 +49,10 @@ class Steps(msgspec.Struct, array_like=True, tag=1):
 
     @classmethod
     def of(cls, integers: Integers) -> "Steps":
-        return cls(zstd.compress(np.diff(integers, prepend=0).astype("<i8").tobytes()))
+        return cls(compression.compress(np.diff(integers, prepend=0).astype("<i8").tobytes()))
 
     def array(self) -> Integers:
-        return np.frombuffer(zstd.decompress(self.data), "<i8").cumsum()
+        return np.frombuffer(compression.decompress(self.data), "<i8").cumsum()
 
 
 class Values(msgspec.Struct, array_like=True, tag=2):

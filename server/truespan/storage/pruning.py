@@ -25,7 +25,7 @@ _AGE_CHECK_INTERVAL = 60 * SECOND
 _RECENT = 3600 * SECOND  # Derived channels and a zoomed trend need the readings of this last stretch.
 _REPORT_LOSS_FOR = 3600 * SECOND
 _ROLLUP_LIFETIMES = {TEN_SECONDS: 3, TWO_MINUTES: 12, TEN_MINUTES: 12}  # as multiples of the readings'
-_FULL_SHARE = 0.8  # The rest of the size is for what arrives between two steps.
+FULL_SHARE = 0.8  # The rest of the size is for what arrives between two steps.
 _MAX_RECORDS = 1_000_000  # of events, and of gaps
 _STORE_BYTES_PER_RECORD = 2000  # This limits events, and gaps, to about a tenth of a small store.
 _MAX_BOOTS = 1000  # of each device
@@ -60,7 +60,7 @@ class Pruning:
 
     def step(self, now: int, rolled_up_to: int, trust_clock: bool) -> bool:
         """Delete a little, and return whether there may be more. Blocks after `rolled_up_to` all stay."""
-        is_full = self.is_full = self._store.used_bytes() > _FULL_SHARE * self._max_size
+        is_full = self.is_full = self._store.used_bytes() > FULL_SHARE * self._max_size
         age_check_is_due = trust_clock and abs(now - self._last_age_check) >= _AGE_CHECK_INTERVAL
         dropped = False
         if age_check_is_due or is_full:

@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .blocks import Block, Readings, Windows
-from .columns import damage_on_errors, zstd
+from .columns import damage_on_errors
+from .compression import compress, decompress
 
 _Layout = tuple[tuple[str, str, tuple[int, ...]], ...]  # the name, type and shape of each field of a row
 _layout_decoder = msgspec.msgpack.Decoder(_Layout)
@@ -50,13 +51,13 @@ def pack(block: Block, window_counts: Sequence[int]) -> Iterator[bytes]:
     data = rows.view(np.uint8).data
     for start, end in itertools.pairwise(itertools.accumulate(window_counts, initial=0)):
         part = data[start * rows.itemsize : end * rows.itemsize]
-        yield zstd.compress_quickly(msgspec.msgpack.encode((msgspec.Raw(layout), part)))
+        yield compress(msgspec.msgpack.encode((msgspec.Raw(layout), part)), quickly=True)
 
 
 def unpack(packed: Sequence[bytes]) -> Block:
     """Return one block with the rows of all. Raises `Damaged` if any of the bytes have changed."""
     with damage_on_errors():
-        parts = [_decoder.decode(zstd.decompress(each)) for each in packed]
+        parts = [_decoder.decode(decompress(each)) for each in packed]
     blocks = []
     for layout, alike in itertools.groupby(parts, lambda part: bytes(part[0])):
         rows = np.frombuffer(b"".join(data for _, data in alike), _row_type(layout))

@@ -1,5 +1,6 @@
 """Builds the web application from the API's routes, the metrics, `/health` and the page."""
 
+import functools
 from importlib import metadata
 
 from fastapi import FastAPI
@@ -7,30 +8,28 @@ from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import JSONResponse
 
 from ..service.logins import Logins
+from ..service.server import Server
 from . import alarms, channels, devices, export, history, metrics, page, record, stream
 from .guard import NOT_LOGGED_IN, Guard, Login, LoginParam
 from .params import Served
+from .peers.link import PeerLink
+from .peers.requests import Forwarding, answer
+from .peers.whole_plant import WholePlant
 
 
-def application(server: Served) -> FastAPI:
-    """Return the web application of a running server, or of a finished record."""
-    # The interactive documentation is off because its pages load from the internet.
-    app = FastAPI(
-        title="Truespan",
-        version=metadata.version("truespan"),
-        description="Times are seconds since 1970 UTC. A value that is missing or not finite is null.",
-        openapi_url="/api/openapi.json",
-        docs_url=None,
-        redoc_url=None,
-    )
-    app.state.server = server
+def application(server: Served, link: PeerLink | None = None) -> FastAPI:
+    """Return the web application of a running server, or of a finished record.
+
+    With a link to the other servers of its plant, it shows their shares too.
+    """
+    whole_plant = WholePlant(server.live_state, link)
+    app = _api(server, whole_plant)
+    app.add_middleware(Forwarding, whole_plant=whole_plant)
     app.add_middleware(GZipMiddleware, minimum_size=4096, compresslevel=1)
     web = server.plant.web
     passwords = {name: user.password() for name, user in web.users.items()}
     app.add_middleware(Guard, web=web, logins=Logins("the page", passwords))
 
-    for module in (channels, devices, history, export, alarms, record, stream):
-        app.include_router(module.router, prefix="/api")
     app.include_router(metrics.router)
 
     @app.get("/api/login")
@@ -48,4 +47,26 @@ def application(server: Served) -> FastAPI:
         return JSONResponse(report, status_code)
 
     page.mount(app)
+    return app
+
+
+def link_to_peers(server: Server) -> PeerLink:
+    """Return a link on which the server answers for its own share. The broker has checked who asks."""
+    return PeerLink(server, functools.partial(answer, _api(server, WholePlant(server.live_state))))
+
+
+def _api(server: Served, whole_plant: WholePlant) -> FastAPI:
+    # The interactive documentation is off because its pages load from the internet.
+    app = FastAPI(
+        title="Truespan",
+        version=metadata.version("truespan"),
+        description="Times are seconds since 1970 UTC. A value that is missing or not finite is null.",
+        openapi_url="/api/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+    )
+    app.state.server = server
+    app.state.whole_plant = whole_plant
+    for module in (channels, devices, history, export, alarms, record, stream):
+        app.include_router(module.router, prefix="/api")
     return app

@@ -18,7 +18,7 @@ from ..plant.derived import Derived
 from ..plant.references import twins_of
 from ..storage.history import History, Span
 from ..storage.store import Store
-from .params import ChannelParam, ServedParam, store_snapshot
+from .params import ChannelParam, ServedParam, WholePlantParam, store_snapshot
 
 _ROUNDING_MARGIN_NS = 1_000_000  # a time in seconds, as a float, has lost its last digits
 
@@ -66,12 +66,14 @@ class ChannelDescription:
 
 @dataclass
 class SiteDescription:
-    """The site's settings and its channels."""
+    """The site's settings and its channels. This is `server` K of the `servers` that share the plant."""
 
     name: str
     method: str
     confidence: float
     timezone: str
+    server: int
+    servers: int
     channels: list[ChannelDescription]
 
 
@@ -97,23 +99,25 @@ class ChannelDetail:
 
 
 @router.get("/site")
-def site(server: ServedParam) -> SiteDescription:
+def site(server: ServedParam, whole_plant: WholePlantParam) -> SiteDescription:
     """Return the plant, as its file describes it."""
-    plant = server.plant
+    plant = whole_plant.plant
+    share, shares = server.plant.share
     return SiteDescription(
         name=plant.site.name,
         method=plant.site.method,
         confidence=plant.site.confidence,
         timezone=plant.site.timezone,
+        server=share,
+        servers=shares,
         channels=[ChannelDescription.of(plant, channel) for channel in plant.channels.values()],
     )
 
 
 @router.get("/readings")
-def readings(server: ServedParam) -> list[Reading]:
+def readings(whole_plant: WholePlantParam) -> list[Reading]:
     """Return the latest reading of every channel."""
-    _, latest = server.live_state.readings()
-    return latest
+    return whole_plant.readings()
 
 
 @router.get("/channel")

@@ -11,7 +11,7 @@ from prometheus_client.registry import Collector
 
 from ..outputs.influxdb import find_feed
 from ..service.server import Server
-from .devices import device_statuses
+from .device_status import device_statuses
 from .params import ServerParam, store_snapshot
 
 router = APIRouter(tags=["operation"])

@@ -10,6 +10,8 @@ from fastapi.staticfiles import StaticFiles
 from starlette.requests import Request
 from starlette.types import Scope
 
+from truespan_edge.errors import Failure
+
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
@@ -29,16 +31,24 @@ class _FilesWithHeaders(StaticFiles):
         return response
 
 
+def _uplot_folder() -> Path:
+    """Return the copy that the build has put into the package, or else that of uplot-python."""
+    own_copy = Path(__file__).with_name("uplot")
+    if own_copy.is_dir():
+        return own_copy
+    uplot = find_spec("uplot")
+    if not (uplot and uplot.origin):
+        raise Failure("this copy of Truespan lacks uPlot, since it was not built; install it with pip")
+    return Path(uplot.origin).with_name("static")
+
+
 def mount(app: FastAPI) -> None:
     """Serve the page at the root."""
     # Windows' registry may call a script text/plain, which browsers refuse to run.
     mimetypes.add_type("text/javascript", ".js")
-    # Only the scripts in this package are needed, and importing it would be slow.
-    uplot = find_spec("uplot")
-    assert uplot and uplot.origin
     page_files = _FilesWithHeaders(directory=Path(__file__).with_name("page"))
     app.mount("/page", page_files)
-    app.mount("/uplot", _FilesWithHeaders(directory=Path(uplot.origin).with_name("static")))
+    app.mount("/uplot", _FilesWithHeaders(directory=_uplot_folder()))
 
     @app.get("/", include_in_schema=False)
     async def index(request: Request) -> Response:

@@ -17,6 +17,7 @@ from ..record.viewer import RecordViewer
 from ..service.server import Server
 from ..storage.history import ALWAYS, Span
 from ..storage.store import Store
+from .peers.whole_plant import WholePlant
 
 _Time = Annotated[float | None, Query(ge=0, le=END_OF_TIME // SECOND, description="Seconds since 1970.")]
 
@@ -30,6 +31,14 @@ async def _served(request: Request) -> Served:
 
 
 ServedParam = Annotated[Served, Depends(_served)]
+
+
+async def _whole_plant(request: Request) -> WholePlant:
+    whole_plant: WholePlant = request.app.state.whole_plant
+    return whole_plant
+
+
+WholePlantParam = Annotated[WholePlant, Depends(_whole_plant)]
 
 
 async def _running_server(served: ServedParam) -> Server:

@@ -1,20 +1,23 @@
 """Runs a server with its web page until it is stopped, and reloads the plant file on request."""
 
 import asyncio
+import contextlib
 import gc
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 
 from truespan_edge.errors import BadInput, Failure
 
+from ..mqtt.client import cancel_until_done
 from ..plant import Plant
 from ..service.gateway import Gateways
-from ..service.parts import Parts
+from ..service.parts import Parts, as_task
 from ..service.server import Server, running
-from .app import application
+from .app import application, link_to_peers
 from .listener import listening
+from .peers.link import PeerLink
 
 log = logging.getLogger("truespan")
 
@@ -35,13 +38,13 @@ async def serve_until_stopped(
     async with running(plant, folder) as server, asyncio.TaskGroup() as tasks, Parts() as parts:
         gateways = Gateways(folder, tasks, parts) if with_gateways else None
         try:
-            await _serve_page(server, parts)
+            await _serve_page(server, parts, tasks)
             if gateways:
                 await gateways.follow(server.plant)
             while not stop.is_set():
                 if reload.is_set():
                     reload.clear()
-                    plant = await _reload(server, parts, plant, load)
+                    plant = await _reload(server, parts, tasks, plant, load)
                     if gateways:
                         await gateways.follow(server.plant)
                 await asyncio.sleep(0.1)  # A signal handler cannot wake the loop through a threading.Event.
@@ -49,17 +52,19 @@ async def serve_until_stopped(
             server.closing = True
 
 
-async def _reload(server: Server, parts: Parts, present: Plant, load: Callable[[], Plant]) -> Plant:
+async def _reload(
+    server: Server, parts: Parts, tasks: asyncio.TaskGroup, present: Plant, load: Callable[[], Plant]
+) -> Plant:
     """Change to the plant that `load` returns, if that can be done. Return the plant that is then served."""
     wanted = None
     try:
         wanted = await asyncio.to_thread(load)
         await server.change_plant(wanted)
-        await _serve_page(server, parts)
+        await _serve_page(server, parts, tasks)
     except (BadInput, Failure) as error:
         if wanted:
             await server.change_plant(present)
-            await _serve_page(server, parts)
+            await _serve_page(server, parts, tasks)
         server.reload_error = str(error)
         log.error("the plant file was not taken, and the one before stays: %s", error)
         return present
@@ -68,10 +73,24 @@ async def _reload(server: Server, parts: Parts, present: Plant, load: Callable[[
     return wanted
 
 
-async def _serve_page(server: Server, parts: Parts) -> None:
+async def _link_to_peers(server: Server, parts: Parts, tasks: asyncio.TaskGroup) -> PeerLink | None:
+    @contextlib.asynccontextmanager
+    async def linked() -> AsyncIterator[PeerLink]:
+        link = link_to_peers(server)
+        async with as_task(tasks, link.run(), cancel_until_done):
+            yield link
+
+    plant = server.plant
+    if plant.whole is None:
+        return None
+    return await parts.ensure("peers", (plant.mqtt.broker, plant.mqtt.prefix), linked)
+
+
+async def _serve_page(server: Server, parts: Parts, tasks: asyncio.TaskGroup) -> None:
     web = server.plant.web
     settings = web, web.certificate and web.certificate.fingerprint()
-    address = await parts.ensure("page", settings, lambda: listening(application(server), web))
+    link = await _link_to_peers(server, parts, tasks)
+    address = await parts.ensure("page", (settings, link), lambda: listening(application(server, link), web))
     # Without this, each full garbage collection would walk the whole plant, and delay its alarms.
     gc.unfreeze()
     gc.collect()

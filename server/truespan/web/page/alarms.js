@@ -86,7 +86,7 @@ export function alarmsView() {
     entries.update(change);
   }
 
-  const journalPanel = panel("Journal", download("alarms"), entries.node);
+  const journalPanel = panel("Journal", el("div.tools", entries.tools, download("alarms")), entries.node);
   if (live.record)
     return { title: "Alarms", nodes: [panel("Active at the record’s end", null, currentTable.node), journalPanel], update };
   const nodes = [

@@ -27,11 +27,23 @@ function row(entry) {
 }
 
 /**
- * Builds the journal, as `{ node, update }`. It reloads when the alarms, the connection or the page change.
+ * Builds the journal, as `{ node, update, tools }`. It reloads when the alarms, the connection or the page change.
  */
 export function journal() {
   const node = el("div.journal");
   const pages = []; // the id before which each page after the first begins
+  const { server, servers } = live.site;
+  const serverChoice = el(
+    "select",
+    { "aria-label": "Server" },
+    Array.from({ length: servers }, (_, index) =>
+      el("option", { value: index + 1, selected: index + 1 === server }, `Server ${index + 1}/${servers}`),
+    ),
+  );
+  serverChoice.onchange = () => {
+    pages.length = 0;
+    update("page");
+  };
   let busy = false;
   let needsReload = true;
 
@@ -49,7 +61,7 @@ export function journal() {
     busy = true;
     needsReload = false;
     try {
-      const fetched = await get("journal", { before: pages.at(-1), limit: PAGE_SIZE + 1 });
+      const fetched = await get("journal", { server: serverChoice.value, before: pages.at(-1), limit: PAGE_SIZE + 1 });
       const entries = fetched.slice(0, PAGE_SIZE);
       const more = fetched.length > PAGE_SIZE;
       const pageButtons = [
@@ -68,5 +80,5 @@ export function journal() {
     busy = false;
   }
 
-  return { node, update };
+  return { node, update, tools: servers > 1 && serverChoice };
 }
