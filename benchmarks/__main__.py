@@ -16,6 +16,7 @@ from .logs import long_log
 from .measuring import cpu_ticks
 from .real import real
 from .scale import large_scale, scale
+from .sizes import install, store
 from .sources import opcua, sparkplug
 from .startup import startup
 from .trend import trend
@@ -35,6 +36,8 @@ BENCHMARKS = (
     latency,
     trend,
     startup,
+    store,
+    install,
     scale,
     large_scale,
     real,

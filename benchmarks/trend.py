@@ -33,11 +33,11 @@ def _store_a_month(plant, channels):
         plant.feed(*noise.normal(5, 0.01, (channels, 10 * seconds)))
         while plant.maintenance.step(plant.devices["d"].time):
             pass
-    first = plant.store.db.execute("SELECT windows FROM block WHERE start < ?", [START + HOUR])
-    hour = Windows.join([Windows.unpack(packed) for (packed,) in first]).merged(levels.TEN_SECONDS)
+    hour = Windows.join(list(plant.store.read_windows(plant.store.block_ids())))
+    hour = hour[hour.end < START + HOUR].merged(levels.TEN_SECONDS)
     with plant.store.transaction():
         for back in range(HOUR, 30 * 24 * HOUR, HOUR):
-            rollups.add(
+            rollups.add_windows(
                 plant.store, dataclasses.replace(hour, start=hour.start - back, end=hour.end - back), 0
             )
 

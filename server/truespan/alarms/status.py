@@ -1,6 +1,7 @@
 """Each channel's one status after NAMUR NE 107, from its alarms and the quality of its latest reading."""
 
 import typing
+from collections.abc import Iterable
 
 from ..plant import Plant
 from ..plant.derived import Derived
@@ -42,18 +43,16 @@ def _affected_channels(plant: Plant, alarm: Alarm) -> list[str]:
     return [alarm.subject]
 
 
-def statuses_from_alarms(plant: Plant, snapshot: AlarmSnapshot) -> dict[str, Status]:
+def statuses_from_alarms(
+    plant: Plant, snapshot: AlarmSnapshot, derived: Iterable[Derived]
+) -> dict[str, Status]:
     """Return the statuses that alarms give to channels. A derived channel inherits those of its inputs."""
     statuses: dict[str, Status] = {}
     for alarm in snapshot.alarms.values():
         if status := _status_from_alarm(alarm):
             for name in _affected_channels(plant, alarm):
                 statuses[name] = worst_status(status, statuses.get(name, "good"))
-    if not statuses:
-        return statuses
-    for name, channel in plant.channels.items():
-        if isinstance(channel, Derived):
-            inherited = [statuses[source] for source in channel.inputs if source in statuses]
-            if inherited:
-                statuses[name] = worst_status(statuses.get(name, "good"), *inherited)
+    for channel in derived if statuses else ():
+        if inherited := [statuses[source] for source in channel.inputs if source in statuses]:
+            statuses[channel.name] = worst_status(statuses.get(channel.name, "good"), *inherited)
     return statuses

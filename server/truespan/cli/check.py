@@ -35,7 +35,8 @@ def command(
     if room.days * 86400 < plant.retention.keep_readings:
         plant.warnings["store.max_size"] = (
             f"at this plant's rate the store holds about {_days(room.days)} of readings, "
-            f"and keep_readings is {_days(plant.retention.keep_readings / 86400)}; for that, allow {_size(size_needed(plant))}"
+            f"and keep_readings is {_days(plant.retention.keep_readings / 86400)}; "
+            f"for that, allow {_size(size_needed(plant))}"
         )
     checks = {}
     if live:

@@ -11,6 +11,7 @@ from .batch import FrameMessage, Report
 
 MAX_QUEUED_BYTES = 1 << 26
 _BATCH_BYTES = 1 << 20
+_SMALL_BATCH_BYTES = 1 << 19  # of small messages, which take far longer for each byte and hold up alarms
 _LARGE_MESSAGE_BYTES = 1 << 14  # such a message is worth a commit of its own
 _OVERHEAD_BYTES = 256  # of memory for each waiting message
 _MAX_REPORTS = 10_000
@@ -40,6 +41,7 @@ class MessageQueue:
         self._messages: list[FrameMessage] = []
         self._reports: collections.deque[Report] = collections.deque(maxlen=_MAX_REPORTS)
         self._devices_with_alarms: set[str] = set()
+        self._alarms_went_first = False  # in the latest batch
         self._due = 0.0  # by the monotonic clock: when the batch has waited long enough
         self._not_empty = asyncio.Event()
         self._urgent = asyncio.Event()
@@ -66,9 +68,9 @@ class MessageQueue:
         self._messages.append(message)
         self.queued_bytes += _memory_of(message)
         self._start_lingering()
-        if self.queued_bytes >= _BATCH_BYTES or len(payload) > _LARGE_MESSAGE_BYTES:
+        if self.queued_bytes >= _SMALL_BATCH_BYTES or len(payload) > _LARGE_MESSAGE_BYTES:
             self.make_due()
-        elif payload[_KIND_OFFSET : _KIND_OFFSET + 1] == bytes([frames.EVENTS]):
+        if payload[_KIND_OFFSET : _KIND_OFFSET + 1] == bytes([frames.EVENTS]):
             self._devices_with_alarms.add(device)
             self._urgent.set()
         return True
@@ -91,16 +93,23 @@ class MessageQueue:
         return reports
 
     def take_frames(self) -> list[FrameMessage]:
-        """Remove and return the next batch. An early alarm takes along only its own device's messages."""
+        """Remove and return the next batch.
+
+        An alarm goes first, and takes along only its own device's messages. But a batch that is due lets only
+        one such go ahead, or else a flood would hold it up for ever.
+        """
         alarmed = self._devices_with_alarms
         self._devices_with_alarms = set()
-        if alarmed and time.monotonic() < self._due:
+        is_due = time.monotonic() >= self._due
+        self._alarms_went_first = bool(alarmed) and not (is_due and self._alarms_went_first)
+        if self._alarms_went_first:
             batch = [message for message in self._messages if message[0] in alarmed]
             self._messages = [message for message in self._messages if message[0] not in alarmed]
         else:
             count = self._messages_in_full_batch()
             batch = self._messages[:count]
             del self._messages[:count]
+            self._devices_with_alarms = alarmed.intersection(device for device, _ in self._messages)
         self.queued_bytes -= sum(map(_memory_of, batch))
         self._urgent.clear()
         if not self._messages:
@@ -111,7 +120,8 @@ class MessageQueue:
         size = 0
         for count, message in enumerate(self._messages, 1):
             size += _memory_of(message)
-            if size >= _BATCH_BYTES:
+            is_large = len(message[1]) > _LARGE_MESSAGE_BYTES
+            if size >= (_BATCH_BYTES if is_large else _SMALL_BATCH_BYTES):
                 return count
         return len(self._messages)
 

@@ -28,6 +28,7 @@ _FIRST_RETRY_SECONDS = 0.25
 _MAX_RETRY_SECONDS = 8
 _DEVICES_PER_SUBSCRIBE = 100
 _MAINTENANCE_RETRY_SECONDS = 60
+_MAX_SECONDS_TO_GIVE_WAY = 1  # for which maintenance waits while alarms come
 _SECONDS_TO_COMPARE_CLOCKS = 30  # after a start, until every gateway has said what time it is
 _REPAIR = "stop the server, and run `truespan repair`"
 
@@ -58,6 +59,7 @@ class Receiver:
         self._maintenance = maintenance
         self._maintenance_error: str | None = None
         self._maintenance_due = 0.0
+        self._maintained = 0.0
         self._started = time.monotonic()
         self._joiner = Joiner()
         self._prefix = plant.mqtt.prefix
@@ -189,8 +191,11 @@ class Receiver:
 
     async def _maintain_store(self) -> None:
         """Do one step of maintenance, and more until the next batch is due."""
-        if time.monotonic() < self._maintenance_due or self.queue.has_alarms():
+        now = time.monotonic()
+        gives_way = self.queue.has_alarms() and now - self._maintained < _MAX_SECONDS_TO_GIVE_WAY
+        if now < self._maintenance_due or gives_way:
             return
+        self._maintained = now
         try:
             while await self.maintenance_step() and not self.queue.is_due():
                 pass

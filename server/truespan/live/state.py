@@ -13,6 +13,7 @@ from ..alarms.status import status_from_quality, statuses_from_alarms, worst_sta
 from ..budget.fitness import inputs_of
 from ..metrology.arrays import Integers
 from ..plant import Plant
+from ..plant.derived import Derived
 from ..storage.blocks import QUALITY_NAMES, Windows
 from ..storage.history import ALWAYS, Span
 from ..storage.store import Store
@@ -59,6 +60,7 @@ class LiveState:
 
     def _describe(self, plant: Plant, store: Store) -> None:
         self.plant = plant
+        self._derived = [channel for channel in plant.channels.values() if isinstance(channel, Derived)]
         self._alarm_statuses: dict[str, Status] = {}
         self._channel_of_series = np.full(1, -1)  # -1 for a series that belongs to none of today's channels
 
@@ -112,7 +114,7 @@ class LiveState:
         return latest
 
     def _update_statuses(self, snapshot: AlarmSnapshot) -> None:
-        statuses = statuses_from_alarms(self.plant, snapshot)
+        statuses = statuses_from_alarms(self.plant, snapshot, self._derived)
         changed = {name for name, _ in statuses.items() ^ self._alarm_statuses.items()}
         self._changed_in_version[[self._rows[name] for name in changed if name in self._rows]] = self.version
         self._alarm_statuses = statuses

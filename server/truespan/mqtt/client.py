@@ -6,7 +6,6 @@ import math
 import re
 import secrets
 import socket
-import sys
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
@@ -42,12 +41,9 @@ class Client(ExtendedClient):
         on_message: Callable[[aiomqtt.Message], None] = lambda _: None,
         will: aiomqtt.Will | None = None,
     ) -> None:
-        acknowledge_now = self._send_tcp_acknowledgement
-
         class PassThroughQueue(asyncio.Queue[aiomqtt.Message]):
             def put_nowait(self, item: aiomqtt.Message) -> None:
                 on_message(item)
-                acknowledge_now()
 
         super().__init__(
             broker.host,
@@ -63,14 +59,6 @@ class Client(ExtendedClient):
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=logging.getLogger("truespan.mqtt.client"),
         )
-
-    def _send_tcp_acknowledgement(self) -> None:
-        """Make Linux acknowledge the received data now, and not up to 40 ms later.
-
-        Mosquitto holds back a small message until TCP has acknowledged the previous one.
-        """
-        if sys.platform == "linux" and (connection := self.tcp_socket()):
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
 
     async def send(self, messages: Sequence[tuple[str, bytes]], retain: bool = False) -> None:
         """Publish pairs of topic and payload, and wait until they are written.

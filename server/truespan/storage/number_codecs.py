@@ -67,7 +67,7 @@ class Values(msgspec.Struct, array_like=True, tag=2):
         is_long = len(bits) >= _VALUES_SAMPLED
         if is_long and len(np.unique(bits[:_VALUES_SAMPLED])) <= _VALUES_SAMPLED // 2:
             in_order = np.sort(bits)
-            levels = in_order[np.flatnonzero(np.diff(in_order, prepend=in_order[0] - 1))]
+            levels = in_order[np.append(True, in_order[1:] != in_order[:-1])]
             if len(levels) * _USES_OF_A_LEVEL <= len(bits):
                 numbers = np.searchsorted(levels, bits).astype(np.int32)
                 return cls(_compress(numbers, _WHOLE_NUMBERS), _compress(levels.view(float), _ANY_NUMBERS))

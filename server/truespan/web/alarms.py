@@ -17,9 +17,9 @@ from ..live.views import AlarmList
 from ..plant.shares import other_servers
 from ..service.server import Server
 from ..storage.journal import journal
-from ..storage.store import StoreUnavailable
+from ..storage.store import Store, StoreUnavailable
 from .guard import LoginParam
-from .params import ServedParam, ServerParam, SpanParam, WholePlantParam, store_snapshot
+from .params import ServedParam, ServerParam, SpanParam, WholePlantParam
 from .peers.link import NoAnswer, Request
 from .peers.whole_plant import WholePlant
 
@@ -210,7 +210,7 @@ def entries(
     """Return the alarm journal, with the latest entry first. Each of several servers has its own."""
     if share not in (None, server.plant.share[0]):
         raise HTTPException(404, f"there is no server {share}")
-    with store_snapshot(server) as store:
+    with Store(server.folder) as store:
         rows = journal(store, span, subject, before, limit)
     channels = server.plant.channels
     return [

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import gc
 import logging
+import sys
 import threading
 from collections.abc import AsyncIterator, Callable
 from pathlib import Path
@@ -18,6 +19,8 @@ from ..service.server import Server, running
 from .app import application, link_to_peers
 from .listener import listening
 from .peers.link import PeerLink
+
+_THREAD_TURN_SECONDS = 0.001  # An alarm waits this long for ingest's thread, at each step to the browser.
 
 log = logging.getLogger("truespan")
 
@@ -96,6 +99,7 @@ async def _serve_page(server: Server, parts: Parts, tasks: asyncio.TaskGroup) ->
     gc.collect()
     gc.freeze()
     gc.enable()
+    sys.setswitchinterval(_THREAD_TURN_SECONDS)
     scheme = "https" if web.certificate else "http"
     count = len(server.plant.channels)
     channels = "1 channel" if count == 1 else f"{count:,} channels"

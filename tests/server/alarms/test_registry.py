@@ -37,7 +37,7 @@ def test_a_new_detector_raises_and_clears_its_alarm_with_its_own_status(register
     [raised] = [event for event in events(plant.store, "level") if event.alarm == "swing"]
     assert (raised.event, raised.detail) == ("raised", "it moved by 0.125 m")
     snapshot = plant.pipeline.live_state.alarm_snapshot
-    assert statuses_from_alarms(plant.plant, snapshot) == {"level": "out_of_specification"}
+    assert statuses_from_alarms(plant.plant, snapshot, []) == {"level": "out_of_specification"}
 
     plant.feed(np.full(10, 2.125))
     assert ("swing", "cleared") in plant.events("level")

@@ -51,7 +51,7 @@ def test_a_store_of_each_version_opens_whole(frozen):
         assert rows(store, "accuracy")[0]["method"] == "worst_case"
         assert [row["cause"] for row in rows(store, "gaps")] == ["samples_given_up"]
         store.db.execute("DELETE FROM block")
-        for level in levels.LEVELS:
+        for level in levels.levels_of(0.5):
             assert histories(store)["x"].rolled_up(ALWAYS, level).mean.tolist() == [5.5]
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tests.bench import SECOND, START, Bench, Sampler
 from truespan.outputs.influxdb.feed import Feed
 from truespan.outputs.influxdb.settings import Influx
-from truespan.storage import by_channel, levels, sweep
+from truespan.storage import by_channel, levels, maintenance, sweep
 from truespan.storage.blocks import Windows
 from truespan.storage.export import export
 from truespan.storage.history import ALWAYS, Span, histories
@@ -43,11 +43,15 @@ def exported(plant, what="readings", span=ALWAYS):
 
 
 def assert_rolled_up_once(plant, channel):
-    for level in levels.LEVELS:
+    """Roll-ups are made before bounds and terms are rounded."""
+    rounded = "floor", "ceiling", "widest", "lower", "upper", "terms"
+    for level in levels.levels_of(0.5):
         got = plant.history(channel).rolled_up(ALWAYS, level).merged(level)
         expected = plant.windows(channel).merged(level)
-        for column in dataclasses.fields(Windows):
-            np.testing.assert_allclose(getattr(got, column.name), getattr(expected, column.name), rtol=1e-12)
+        for name in (column.name for column in dataclasses.fields(Windows)):
+            tolerance = 0.01 * expected.widest.max() if name in rounded else 0
+            rtol = 0.01 if name == "terms" else 1e-12
+            np.testing.assert_allclose(getattr(got, name), getattr(expected, name), rtol, tolerance)
 
 
 arrivals = st.tuples(st.sampled_from("ab"), st.integers(0, 900), st.sampled_from(["", "step", "restart"]))
@@ -76,24 +80,29 @@ def test_blocks_in_any_order_are_counted_once_whenever_upkeep_runs(script):
             finish(keeper, LATER + 10_000 * SECOND)
 
 
-def test_old_small_blocks_are_joined_and_read_as_before(bench, monkeypatch):
+def test_old_small_blocks_are_sealed_into_one_and_keep_their_readings(bench, monkeypatch):
     monkeypatch.setattr(sweep, "_LOOK_AHEAD", 7)
     plant = bench(plant_of(a=2))
     for second in range(30):
         plant.feed([second / 10, 1], [2, np.nan])
     middle = Span(START + 3 * SECOND, START + 5 * SECOND)
-    before = exported(plant), exported(plant, "accuracy"), exported(plant, span=middle)
+
+    def readings(span):
+        return [line.split(",")[:3] for line in exported(plant, span=span).splitlines()]
+
+    before = readings(ALWAYS), readings(middle), len(plant.windows("a0"))
     finish(plant.maintenance, START + 30 * SECOND)
     assert blocks(plant) == 30
     finish(plant.maintenance)
     assert blocks(plant) == 1
-    assert (exported(plant), exported(plant, "accuracy"), exported(plant, span=middle)) == before
+    assert (readings(ALWAYS), readings(middle), len(plant.windows("a0"))) == before
     plant.store.db.execute("DELETE FROM block")
-    assert plant.history("a0").rolled_up(ALWAYS, levels.TEN_SECONDS).count.sum() == 60
+    assert plant.history("a0").rolled_up(ALWAYS, levels.TEN_MINUTES).count.sum() == 60
 
 
 def test_devices_whose_turns_interleave_still_get_long_blocks(bench, monkeypatch):
-    monkeypatch.setattr(sweep, "_WAIT", 10 * SECOND)
+    monkeypatch.setattr(maintenance, "WAIT", 10 * SECOND)
+    monkeypatch.setattr(maintenance, "_LEAST_AGE", 0)
     plant = bench(plant_of(**dict.fromkeys("abcde", 1)))
     for second in range(50):
         started = list(plant.devices.values())[: 1 + second // 2]
@@ -122,9 +131,7 @@ def test_a_step_that_fails_is_done_again(bench):
     plant.store.db.execute("DROP TRIGGER refuse")
     finish(plant.maintenance)
     plant.store.db.execute("DELETE FROM block")
-    assert [
-        plant.history(name).rolled_up(ALWAYS, levels.TEN_SECONDS).mean.tolist() for name in ("a0", "b0")
-    ] == [
+    assert [plant.history(name).rolled_up(ALWAYS, levels.HOUR).mean.tolist() for name in ("a0", "b0")] == [
         [1.5],
         [3.5],
     ]
@@ -136,7 +143,7 @@ def test_blocks_are_joined_only_once_influxdb_has_them(bench, influxdb):
     feed = Feed(influx, plant.store.folder, plant.plant.site.name)
     for expected in (5, 1 + 5):
         for second in range(5):
-            plant.take(plant.devices["a"].sample([second, 1]), START + 1000 * expected * SECOND)
+            plant.take(plant.devices["a"].sample([second, 1]), START + 10_000 * expected * SECOND)
         finish(keeper)
         assert blocks(plant) == expected
         while feed.step(plant.store, finish=True):

@@ -63,7 +63,7 @@ def test_age_counts_from_arrival_and_trends_fall_back_level_by_level(bench):
     plant.take(plant.devices["d"].sample(NOISE), arrival)
     kept(plant, arrival + 29 * DAY)
     assert raw(plant) == 6000
-    for days, points in ((31, 60), (91, 6), (361, 1)):
+    for days, points in ((31, 6), (361, 1)):
         kept(plant, arrival + days * DAY)
         shown = trend(plant, 600, 1000).trend
         assert raw(plant) == 0 and sum(mean is not None for mean in shown.greatest) == points

@@ -40,7 +40,7 @@ def test_any_other_error_of_ours_leaves_the_frames_with_their_device(site):
 def flip_a_bit_in_a_block(data):
     """Return the first and the last time of the block."""
     with sqlite3.connect(data / "truespan.db") as db:
-        blocks = db.execute("SELECT start, end, readings FROM block ORDER BY id").fetchall()
+        blocks = db.execute("SELECT start, end, windows FROM block ORDER BY id").fetchall()
         start, end, packed = blocks[len(blocks) // 2]
         db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
     db.close()
