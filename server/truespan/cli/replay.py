@@ -55,7 +55,7 @@ def command(
     from ..outputs.registry import output_checks
     from ..reports.replay import summarise, summary_table
     from ..service.plant_file import load_plant
-    from ..service.replay import log_senders, replay
+    from ..service.replay import log_senders, replay, tidy_up
     from ..storage.history import Span
     from ..storage.store import Store
     from .arguments.logs import describe_log, jumps_of, open_log
@@ -95,6 +95,7 @@ def command(
         feed = find_feed(server.outputs)
         if feed:
             _finish_feeding(feed, store, stop)
+    tidy_up(plant, data, stop)
 
 
 def _warn_of_absent_devices(plant: "Plant", present: set[str]) -> None:

@@ -111,7 +111,7 @@ def _store_log(
         plant, senders = log_senders(plant, log)
         notes = describe_log(log, [sender.survey for sender in senders])
         with progress("reading", sum(sender.survey.rows for sender in senders)) as advance:
-            server = run_async(replay(plant, senders, folder, stop, advance))
+            server = run_async(replay(plant, senders, folder, stop, advance, is_temporary=True))
     scores = {name: server.score(name) for name in plant.channels}
     # Without datasheets, the detectors have nothing to compare a channel with.
     findings = {} if plant_text else {name: server.findings(name) for name in plant.channels}

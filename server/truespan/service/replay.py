@@ -1,22 +1,27 @@
 """Replays a log: sends it through a gateway, a private broker and a server, into a store."""
 
 import asyncio
+import contextlib
 import dataclasses
 import itertools
 import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from truespan_edge.errors import Failure
+from truespan_edge.lock import sole_use
 from truespan_edge.logs import Log
 
 from ..alarms.manager import forget_replayed_alarms
 from ..ingest.batch import FrameId
 from ..ingest.received import FrameLedger
+from ..outputs.registry import feed_names
 from ..plant import Device, Plant
 from ..storage import feeds
 from ..storage.history import History, Span, blocks_in_span
-from ..storage.store import Store
+from ..storage.maintenance import Maintenance
+from ..storage.store import Store, StoreUnavailable
 from .log_sender import LogSender
 from .server import Server, running, with_private_broker
 
@@ -63,6 +68,7 @@ async def replay(
     advance: Callable[[int], None],
     *,
     may_overwrite: bool = False,
+    is_temporary: bool = False,
 ) -> Server:
     """Store all that the senders hold, and return the server, which has then stopped.
 
@@ -75,7 +81,9 @@ async def replay(
         for sender in senders:
             _forget_earlier_alarms(store, sender)
 
-    async with running(with_private_broker(plant), folder, live=False, prepare=prepare) as server:
+    async with running(
+        with_private_broker(plant), folder, live=False, seals=not is_temporary, prepare=prepare
+    ) as server:
         await server.receiver.connected.wait()
         try:
             for sender in senders:
@@ -87,6 +95,20 @@ async def replay(
             raise
         await server.finish_maintenance(stop.is_set)
     return server
+
+
+def tidy_up(plant: Plant, folder: Path, stop: threading.Event) -> None:
+    """Seal what had to wait for InfluxDB, and make the file as small as its contents."""
+    # If the disk is full or a server has taken the folder, the store is sound all the same.
+    with (
+        contextlib.suppress(StoreUnavailable, Failure),
+        sole_use(folder, "server"),
+        Store(folder, create=True) as store,
+    ):
+        maintenance = Maintenance(store, plant.retention, feed_names(plant))
+        while not stop.is_set() and maintenance.step(time.time_ns(), is_finishing=True):
+            pass
+        store.shrink()
 
 
 def _forget_earlier_alarms(store: Store, sender: LogSender) -> None:

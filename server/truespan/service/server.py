@@ -39,12 +39,13 @@ class Server:
     """A running server. Its `plant` has the address that the broker really has."""
 
     def __init__(
-        self, plant: Plant, store: Store, tasks: asyncio.TaskGroup, parts: Parts, live: bool
+        self, plant: Plant, store: Store, tasks: asyncio.TaskGroup, parts: Parts, live: bool, seals: bool
     ) -> None:
         self.plant = plant
         self.folder = store.folder
         self.pipeline = Pipeline(plant, store, live=live, clock_offset=system_clock_offset)
-        self.receiver = Receiver(plant, self.pipeline, Maintenance(store, plant.retention, feed_names(plant)))
+        maintenance = Maintenance(store, plant.retention, feed_names(plant), seals=seals)
+        self.receiver = Receiver(plant, self.pipeline, maintenance)
         self.outputs: dict[str, Output] = {}
         self.closing = False  # set when it begins to stop, so that open event streams end
         self.reload_error: str | None = None  # why the latest reload of the plant file failed
@@ -158,11 +159,17 @@ class Server:
 
 @contextlib.asynccontextmanager
 async def running(
-    plant: Plant, folder: Path, *, live: bool = True, prepare: Callable[[Store], None] = feeds.end_replay
+    plant: Plant,
+    folder: Path,
+    *,
+    live: bool = True,
+    seals: bool = True,
+    prepare: Callable[[Store], None] = feeds.end_replay,
 ) -> AsyncIterator[Server]:
     """Run a server for the body of an `async with`. If one of its parts fails, the body is cancelled.
 
-    `live` is false for the replay of a log. `prepare` may change the store before anything else uses it.
+    `live` is false for the replay of a log. `seals` is false for a temporary store. `prepare` may change the
+    store before anything else uses it.
     """
     keep_freed_memory()
     with sole_use(folder, "server"), Store(folder, create=True) as store:
@@ -171,7 +178,7 @@ async def running(
                 live_events.note_writer(store, live=live)
                 with store.transaction():
                     prepare(store)
-                server = Server(plant, store, tasks, parts, live)
+                server = Server(plant, store, tasks, parts, live, seals)
             except StoreUnavailable as error:
                 raise Failure(f"{folder}: the store cannot be written: {error}") from None
             await server.start()

@@ -26,7 +26,11 @@ _JOINED_UP_TO = SavedState[int]("joined", int)
 class Maintenance:
     """Does the store's maintenance in short steps, between batches of ingest."""
 
-    def __init__(self, store: Store, retention: Retention, feed_names: Sequence[str]) -> None:
+    def __init__(
+        self, store: Store, retention: Retention, feed_names: Sequence[str], *, seals: bool = True
+    ) -> None:
+        """A store that will soon be deleted is not worth sealing."""
+        self._seals = seals
         self._store = store
         self._feed_names = feed_names
         self._pruning = Pruning(store, retention, feed_names)
@@ -82,29 +86,31 @@ class Maintenance:
             least_age=0 if is_finishing or self._pruning.is_full else _LEAST_AGE,
             due_readings=due_readings,
         )
-        last_joinable_id = min(rolling.done_up_to, self._last_copied_id())
+        last_joinable_id = min(rolling.done_up_to, self._last_sealable_id())
         more |= joining.step(now, last_joinable_id, deadline, due_readings=due_readings)
         more |= self._pruning.step(now, rolling.done_up_to, trust_clock)
         self._sweeps = rolling, joining
         return more
 
-    def _last_copied_id(self) -> int:
+    def _last_sealable_id(self) -> int:
         """Return the id that every feed has passed. Later blocks must stay apart.
 
         A sealed block takes the id of its last part. A feed whose cursor was among the parts would read the
         earlier ones twice.
         """
+        if not self._seals:
+            return 0
         cursors = feeds.slowest_cursors(self._store, self._feed_names)
         return NO_LIMIT if cursors is None else min(cursors.readings, cursors.summaries)
 
     def _roll_up_and_seal(self, partition: str, run: list[BlockInfo]) -> None:
         # If the server's clock is behind, it must not make new data look old once it has been set.
         arrived = max(run[-1].arrived, run[-1].end)
-        last_copied_id = self._last_copied_id()
+        last_sealable_id = self._last_sealable_id()
         for whole_group in sealing.groups(self._store, run):
             for group, block in whole_group.read(self._store):
                 rollups.add(self._store, block, arrived)
-                if group.gains_by_sealing and group.parts[-1].id <= last_copied_id:
+                if group.gains_by_sealing and group.parts[-1].id <= last_sealable_id:
                     group.seal(self._store, partition, block)
 
     def _join(self, partition: str, run: list[BlockInfo]) -> None:

@@ -202,6 +202,11 @@ class Store:
         query = "SELECT freelist_count * page_size FROM pragma_freelist_count, pragma_page_size"
         return self.size() - int(self.db.execute(query).fetchone()[0])
 
+    def shrink(self) -> None:
+        """Give the file's free pages back to the system, if they are most of it."""
+        if self.used_bytes() < self.size() / 2:
+            self.db.execute("VACUUM")
+
     def copy_to(self, path: Path) -> None:
         """Write a compact copy of the store as it is at this moment. A writer is not delayed."""
         self.db.execute("VACUUM INTO ?", [str(path.absolute())])
