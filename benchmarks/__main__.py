@@ -19,6 +19,7 @@ from .scale import large_scale, scale
 from .sizes import install, store
 from .sources import opcua, sparkplug
 from .startup import startup
+from .summary import summary
 from .trend import trend
 
 BENCHMARKS = (
@@ -35,6 +36,7 @@ BENCHMARKS = (
     sparkplug,
     latency,
     trend,
+    summary,
     startup,
     store,
     install,

@@ -42,10 +42,9 @@ def _store_a_month(plant, channels):
             )
 
 
-def _trend_json(plant, hours):
-    end = plant.devices["d"].time
+def trend_json(plant, channel, span):
     with Store(plant.store.folder) as store, store.transaction("DEFERRED"):
-        answer = record(plant.plant, store, plant.plant.channels["c0"], Span(end - hours * HOUR, end), 1000)
+        answer = record(plant.plant, store, plant.plant.channels[channel], span, 1000)
     assert len(answer.trend.time) >= 720
     return _JSON.dump_json(answer)
 
@@ -56,7 +55,9 @@ def trend(channels=1):
     text += "".join(f"channels.c{number} = {CHANNEL}\n" for number in range(channels))
     with tempfile.TemporaryDirectory() as folder, (plant := Bench(text, Path(folder))).store:
         _store_a_month(plant, channels)
-        hour, month = (functools.partial(_trend_json, plant, hours) for hours in (1, 30 * 24))
+        end = plant.devices["d"].time
+        spans = (Span(end - hours * HOUR, end) for hours in (1, 30 * 24))
+        hour, month = (functools.partial(trend_json, plant, "c0", span) for span in spans)
         short, long = best_times(hour, month, rounds=9)
         detail = f"{long * 1000:.0f} ms in {peak_allocation(month):.0f} MB; an hour {short * 1000:.0f} ms"
     report("a 30-day trend at 10 Hz, beside a 1-hour trend", long / short, at_most=3, detail=detail)

@@ -112,5 +112,5 @@ def test_the_page_of_one_shows_and_acknowledges_what_the_other_looks_after(pair,
     page.get_by_role("button", name="Acknowledge").click()
     eventually(lambda: pair.alarms(2) == {("b", "acknowledged")}, "the acknowledgement")
     page.locator("nav").get_by_role("link", name="Alarms").click()
-    page.get_by_label("Server").select_option("2")
+    page.get_by_label("Server", exact=True).select_option("2")
     expect(page.locator(".journal")).to_contain_text("Acknowledged")

@@ -2,9 +2,10 @@
 
 import datetime
 import zoneinfo
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from ..calibrations.due import REASONS, Due
 from ..plant import Plant
 from ..plant.schema import PRIORITIES
 from ..storage.records import Event
@@ -12,6 +13,7 @@ from .kinds import kind_of, priority_of
 from .manager import AlarmSnapshot
 
 _MAX_LINES = 20  # in one message
+_DAYS_OF_NOTICE = 14  # before a calibration is due
 
 # These events call an operator only if the alarm is active when it comes back.
 _REAPPEARANCES = {
@@ -72,6 +74,18 @@ def nuisances(plant: Plant, snapshot: AlarmSnapshot, now: int) -> dict[str, Line
             headline = f"{subject}: {name} is {nuisance}"
             priority = priority_of(plant, name, subject)
             lines[f"{nuisance}/{name}/{subject}"] = Line(priority, headline, f"{headline}: {meaning}")
+    return lines
+
+
+def calibration_reminders(due: Iterable[Due]) -> dict[str, Line]:
+    """Return a line for each channel that is due soon, or overdue. The two have different keys."""
+    lines = {}
+    for each in due:
+        if each.overdue or each.days_left <= _DAYS_OF_NOTICE:
+            state = "overdue" if each.overdue else "due"
+            headline = f"{each.channel}: calibration is {state}"
+            text = f"{headline} {'since' if each.overdue else 'on'} {each.due}: {REASONS[each.reason]}"
+            lines[f"calibration/{state}/{each.due}/{each.channel}"] = Line("low", headline, text)
     return lines
 
 

@@ -24,6 +24,8 @@ from ..plant.schema import Channel, Plant
 from .derived import Propagation
 from .model import Model
 
+_READINGS_PER_BATCH = 1 << 14
+
 
 class Simulated(NamedTuple):
     """A channel's error as found by Monte Carlo trials. The bounds are at the site's confidence."""
@@ -44,6 +46,32 @@ def budget_of(
         return law.budget(values, sources)
     model = Model([channel], plant.conditions, plant.site)
     return model.budget(0, _reading_or_midrange(channel, readings), time, known)
+
+
+def bounds_of(plant: Plant, channel: Channel, values: Floats, time: float) -> tuple[Floats, Floats, Floats]:
+    """Return the channel's value and its lower and upper error bound, for a row of readings of each input."""
+    inputs = [plant.channels[name] for name in channel.inputs] if isinstance(channel, Derived) else [channel]
+    model = Model(inputs, plant.conditions, plant.site)
+    value = channel.value(values) if isinstance(channel, Derived) else values[0]
+    value = np.where(np.isfinite(value) & np.isfinite(values).all(axis=0), value, np.nan)
+    bounds = np.full((2, len(value)), np.nan)
+    good = np.flatnonzero(~np.isnan(value))
+    propagation = Propagation(channel, plant, model.recipes) if isinstance(channel, Derived) else None
+    for first in range(0, len(good), _READINGS_PER_BATCH):
+        rows = good[first : first + _READINGS_PER_BATCH]
+        points = [
+            model.points(np.full(len(rows), number), own[rows], np.full(len(rows), time))
+            for number, own in enumerate(values)
+        ]
+        terms = [model.terms(each) for each in points]
+        if propagation:
+            own_terms = [
+                each[:, :, : len(recipes)] for each, recipes in zip(terms, model.recipes, strict=True)
+            ]
+            bounds[:, rows] = propagation.errors(values[:, rows], own_terms)[1:]
+        else:
+            bounds[:, rows] = model.bounds(points[0].channel, terms[0])
+    return value, bounds[0], bounds[1]
 
 
 def monte_carlo(

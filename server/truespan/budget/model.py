@@ -72,6 +72,16 @@ def _distinct_budgets(channels: Sequence[Channel]) -> tuple[list[Channel], Integ
     return [channels[number] for number in first_channels], budget_of
 
 
+def _calibration_times(channels: Sequence[Channel]) -> Floats:
+    """Return a row for each channel with its calibrations, oldest first. The latest fills the rest."""
+    times = np.zeros((len(channels), 1 + max(len(each.calibrated_before) for each in channels)))
+    for row, channel in zip(times, channels, strict=True):
+        if channel.calibrated:
+            row[:] = channel.calibrated.timestamp()
+            row[: len(channel.calibrated_before)] = [each.timestamp() for each in channel.calibrated_before]
+    return times
+
+
 class Model:
     """The budgets of a list of sampled channels, ready to be evaluated at any readings.
 
@@ -114,6 +124,7 @@ class Model:
                 self._condition_ranges[number, column] = condition.range
                 self._condition_normal[number, column] = condition.normal
 
+        self._calibrations = _calibration_times(self.distinct)
         self.recipes = [self._recipes[number] for number in self.budget_of.tolist()]
         self.conditions = [acting[number] for number in self.budget_of.tolist()]
         self.uniform = uniform[self.budget_of]
@@ -125,13 +136,21 @@ class Model:
         return Points(
             channel=channel,
             reading=reading,
-            time=time,
+            time=self._as_if_after_latest_calibration(budget, time),
             condition_low=ranges[:, :, 0],
             condition_high=ranges[:, :, 1],
             condition_normal=self._condition_normal.take(budget, axis=0),
             measured=np.zeros((len(channel), len(MEASURED))),
             weights=np.zeros((len(channel), 0)),
         )
+
+    def _as_if_after_latest_calibration(self, budget: Integers, time: Floats) -> Floats:
+        """Terms age from the latest calibration. So an older reading is moved to the age that it had."""
+        if self._calibrations.shape[1] == 1:
+            return time
+        calibrations = self._calibrations[budget]
+        before = np.where(calibrations <= time[:, None], calibrations, calibrations[:, :1]).max(axis=1)
+        return np.asarray(time + calibrations[:, -1] - before)
 
     def named(self, *names: str) -> Flags:
         """Return a mask, by channel and term, of the terms that have one of these names."""

@@ -13,6 +13,7 @@ from ..metrology.instruments.dynamics import (
     noise_share,
     worst_delay,
 )
+from ..metrology.stability.flicker import flicker_factor
 from ..metrology.uncertainty.combination import NORMAL_LIMIT, UNIFORM_LIMIT
 from ..plant.board_schema import Function
 from ..plant.datasheet import HIGHEST_POWER, Amount, Instrument, response_of
@@ -111,6 +112,15 @@ def lag_of(channel: Channel) -> float:
     return abs(response_of(channel.chain).delay) + channel.delay
 
 
+def noise_period_of(channel: Channel) -> float:
+    """Return the seconds in which a channel's noise gives one independent value."""
+    periods = [channel.period or 0]
+    for position, instrument in enumerate(channel.chain):
+        if instrument.noise_bandwidth:
+            periods.append(1 / (2 * instrument.noise_bandwidth * _noise_gain(channel, position) ** 2))
+    return max(periods)
+
+
 def remarks(channel: Channel) -> list[str]:
     """Return sentences that tell the reader of a budget what it leaves out or assumes."""
     notes = []
@@ -164,6 +174,10 @@ def _instrument_terms(channel: Channel, position: int, conditions: list[str], li
     if instrument.noise or extra_noise:
         sd = (instrument.noise or _ZERO).times(noise_gain)
         yield _normal_term("noise", source, sd).with_parts(extra_noise.values())
+    if instrument.flicker:
+        yield _normal_term(
+            "flicker", source, instrument.flicker.times(float(flicker_factor(channel.period or 1)))
+        )
 
     # Hysteresis and resolution are stated as full widths, so the limit is half of each.
     # While the process keeps its direction, a reading stays on one edge of the hysteresis loop.

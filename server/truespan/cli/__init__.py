@@ -25,10 +25,12 @@ from . import (
     backup,
     budget,
     calibrate,
+    calibrations,
     check,
     demo,
     design,
     device_build,
+    due,
     edge,
     export,
     init,
@@ -36,10 +38,12 @@ from . import (
     readmit,
     repair,
     replay,
+    report,
     require,
     schema,
     serve,
     simulate,
+    summary,
     view,
 )
 
@@ -56,6 +60,9 @@ _COMMANDS = {
     "replay": replay,
     "serve": serve,
     "edge": edge,
+    "summary": summary,
+    "report": report,
+    "due": due,
     "export": export,
     "backup": backup,
     "repair": repair,
@@ -64,6 +71,7 @@ _COMMANDS = {
     "simulate": simulate,
     "qualify": qualify,
     "calibrate": calibrate,
+    "calibrations": calibrations,
     "design": design,
 }
 _DEVICE_COMMANDS = {"build": device_build}

@@ -99,7 +99,7 @@ def command(
     )
     store_options = StoreOptions(data, channel or [], start, end)
     records = read_records(
-        logs or [], column or [], LogOptions(rate, dates, timezone, sheet, form), store_options
+        logs or [], column or [], LogOptions(rate, dates, timezone, sheet, form), store_options, confidence
     )
     source = logs[0] if logs else data
     for each in logs or [data]:
@@ -167,6 +167,7 @@ def _to_json(study: Study) -> dict[str, Any]:
         "noise_types": [noise_type._asdict() for noise_type in study.noise_types],
         "noise_coefficients": study.coefficients._asdict(),
         "noise": study.noise,
+        "flicker": study.flicker,
         "best_tau": study.best.tau if study.best else None,
         "features": [feature._asdict() for feature in study.features],
         "outliers": [
@@ -174,7 +175,7 @@ def _to_json(study: Study) -> dict[str, Any]:
             for index in study.outliers.nonzero()[0].tolist()
         ],
         **{name: test._asdict() if test else None for name, test in tests.items()},
-        "result": study.result._asdict(),
+        "result": study.result._asdict() | {"too_short": study.result.is_too_short},
         "findings": findings(study),
         "warnings": list(warnings(study)),
         "plant": plant_file_lines(study),

@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Exit, Option
 
 from truespan_edge.errors import BadInput
 
 from .arguments.options import (
+    DEFAULT_DATA_FOLDER,
+    DataOption,
     DatesOption,
     HtmlOption,
     JsonOption,
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from ..bench.calibration.static import Calibration, Specimen, Terms
     from ..bench.calibration.step import Step
     from ..reports.calibration_sections import Section
+    from .arguments.calibration_record import RecordOptions
 
 EXAMPLE = """
 truespan calibrate examples/calibration.csv --range 0 10 --class 0.5
@@ -67,6 +70,35 @@ def command(
     dates: DatesOption = None,
     timezone: TimezoneOption = None,
     sheet: SheetOption = None,
+    record: Annotated[
+        str | None,
+        Option(metavar="CHANNEL", help="Record LOG as this channel's calibration, as it was found."),
+    ] = None,
+    plant_file: Annotated[
+        Path | None, Option("--plant", metavar="PLANT", help="With --record: the plant file.")
+    ] = None,
+    data: DataOption = DEFAULT_DATA_FOLDER,
+    as_left: Annotated[
+        Path | None, Option(metavar="LOG", help="With --record: the points after an adjustment.")
+    ] = None,
+    on: Annotated[
+        str | None, Option(metavar="DATE", help="With --record: when it was done. [default: now]")
+    ] = None,
+    who: Annotated[str | None, Option(metavar="NAME", help="With --record: who did it.")] = None,
+    reference: Annotated[
+        str | None, Option(metavar="TEXT", help="With --record: the reference that was used.")
+    ] = None,
+    reference_uncertainty: Annotated[
+        float | None,
+        Option(metavar="U", help="With --record: its expanded uncertainty (k = 2), in the channel's unit."),
+    ] = None,
+    rule: Annotated[
+        Literal["simple", "guard_band"], Option(help="With --record: the decision rule.")
+    ] = "simple",
+    note: Annotated[str, Option(metavar="TEXT", help="With --record: a remark for the certificate.")] = "",
+    corrects: Annotated[
+        int | None, Option(metavar="N", help="With --record: the entry that this one corrects.")
+    ] = None,
     as_json: JsonOption = False,
     html: HtmlOption = None,
 ) -> None:
@@ -76,10 +108,31 @@ def command(
     Exits with status 1 if an instrument does not meet --class.
 
     With --step, LOG has times and `reading`, and may have `reference`.
+
+    With --record, the calibration goes into the store, the channel's drift starts again, and --html writes
+    the certificate. Exits with status 1 if the channel is left out of tolerance.
     """
     from ..bench.calibration.static import Terms
 
     check_report_path(html, log, "log")
+    if record is not None:
+        from .arguments.calibration_record import RecordOptions
+
+        if step or any(
+            each is not None for each in (instrument_range, accuracy_class, reference_accuracy, degree)
+        ):
+            raise BadInput(
+                "--record takes the range and the tolerance from the plant file, and fits nothing; "
+                "leave out --range, --class, --reference-accuracy, --degree and --step"
+            )
+        details = on, who, reference, reference_uncertainty, rule, note, corrects
+        _record(plant_file, RecordOptions(record, data, log, as_left, sheet, column, *details), as_json, html)
+        return
+    if note or any(
+        each is not None
+        for each in (plant_file, as_left, on, who, reference, reference_uncertainty, corrects)
+    ):
+        raise BadInput("some of these options are for a record; add --record CHANNEL, or leave them out")
     if step:
         if any(option is not None for option in (accuracy_class, reference_accuracy, degree)):
             raise BadInput("--class, --reference-accuracy and --degree are not for a step; leave them out")
@@ -92,6 +145,40 @@ def command(
     settings = Terms(instrument_range, accuracy_class, degree, reference_accuracy)
     _check_settings(settings)
     _calibrate_static(log, sheet, column, settings, as_json, html)
+
+
+def _record(plant_file: Path | None, options: RecordOptions, as_json: bool, html: Path | None) -> None:
+    from ..reports.calibration_book import certificate, points_table
+    from ..reports.page import save_page
+    from ..reports.summaries import iso_time
+    from ..service.plant_file import load_plant
+    from .arguments.calibration_record import record_calibration
+    from .calibrations import print_history
+
+    if plant_file is None:
+        raise BadInput("--record needs the plant file; give it with --plant")
+    for other_input in filter(None, (plant_file, options.as_left)):
+        check_report_path(html, other_input, "input")
+    plant = load_plant(plant_file)
+    entry, history = record_calibration(plant, options)
+    if html:
+        save_page(html, certificate(entry, history.book, plant))
+    if as_json:
+        print_json({"entry": entry.id} | history.to_json(iso_time))
+    else:
+        for title, points, verdict in (
+            ("found", entry.as_found, entry.found),
+            ("left", entry.as_left, entry.left),
+        ):
+            if points:
+                print(f"As {title}: {verdict}\n")
+                print_table(points_table(points, entry.unit))
+                print()
+        outcome = "It stays due." if entry.left == "fail" else "Its drift is counted from this calibration."
+        print(f"Recorded as entry {entry.id} in {options.data}. {outcome}\n")
+        print_history(history)
+    if entry.left == "fail":
+        raise Exit(1)
 
 
 def _check_settings(settings: Terms) -> None:

@@ -98,6 +98,6 @@ def _print_sources(checks: "dict[str, SourceCheck]") -> None:
         remark = "; ".join(filter(None, [check.problem, *others]))
         raw = "" if check.raw is None else f"{check.raw:.10g}"
         reading = "none" if check.reading is None else with_unit(f"{check.reading:.10g}", check.unit)
-        rows.append([name, raw, reading, "".join(each if each.isprintable() else "?" for each in remark)])
+        rows.append([name, raw, reading, remark])
     print()
     print_table(Table(["channel", "raw", "reading", "remark"], rows, text_columns=4))

@@ -21,6 +21,7 @@ from .terminal.progress import progress
 if TYPE_CHECKING:
     from ..bench.qualification.channels import Coverage, QualifiedChannel
     from ..bench.qualification.function import QualifiedFunction
+    from ..bench.qualification.means import QualifiedMeans
     from ..plant import Plant
 
 EXAMPLE = """
@@ -90,7 +91,8 @@ def _qualify_plant(
     plant_file: Path, names: list[str], on: str | None, seed: int, as_json: bool, html: Path | None
 ) -> None:
     from ..bench.qualification.channels import qualify_channels
-    from ..reports.plant_qualification import write_report
+    from ..bench.qualification.means import qualify_means
+    from ..reports.plant_qualification import MEANS_CAPTION, means_table, write_report
     from ..service.plant_file import load_plant
 
     plant = load_plant(plant_file)
@@ -101,10 +103,11 @@ def _qualify_plant(
     date = parse_date("--on", on, plant.site.timezone)
     with progress("qualifying, in per cent", 100) as advance:
         results = qualify_channels(plant, names, date, seed, advance)
+    means = qualify_means(plant, names, date, seed)
     failed = [name for name, result in results.items() if result.failures]
 
     if html:
-        write_report(html, plant_file, plant, results, date, seed)
+        write_report(html, plant_file, plant, results, means, date, seed)
     if as_json:
         print_json(
             {
@@ -113,11 +116,16 @@ def _qualify_plant(
                 "confidence": plant.site.confidence,
                 "date": date.isoformat(),
                 "seed": seed,
-                "channels": {name: _channel_to_json(plant, result) for name, result in results.items()},
+                "channels": {
+                    name: _channel_to_json(plant, result) | {"periods": _means_to_json(means[name])}
+                    for name, result in results.items()
+                },
             }
         )
     else:
         _print_channels(plant, results)
+        print(f"\n{MEANS_CAPTION}\n")
+        print_table(means_table(means))
     if failed:
         raise Failure(f"not qualified: {', '.join(failed)}")
 
@@ -150,6 +158,13 @@ def _channel_to_json(plant: Plant, result: QualifiedChannel) -> dict[str, Any]:
         "verdict": result.verdict,
         "failures": result.failures,
         "notes": notes(plant, result),
+    }
+
+
+def _means_to_json(by_length: dict[str, QualifiedMeans]) -> dict[str, Any]:
+    return {
+        length: {name: outcome and outcome._asdict() for name, outcome in means._asdict().items()}
+        for length, means in by_length.items()
     }
 
 

@@ -1,8 +1,8 @@
 """The simulated plant that `truespan demo` runs.
 
-Each device first sends an hour of history, and then follows the clock. Both go through a real gateway, so
-the server cannot tell the demo from a real plant. `plant.toml` describes the plant, and `signals` what
-happens in it.
+Each device first sends three weeks of history, and then follows the clock. All goes through a real gateway,
+so the server cannot tell the demo from a real plant. `plant.toml` describes the plant, `signals` what
+happens in it, and `past` the weeks before the last hour.
 """
 
 import dataclasses
@@ -30,9 +30,11 @@ from ..plant import Device, Plant
 from ..plant.device_config import compile_config
 from ..plant.schema import Channel
 from ..service.plant_file import parse_plant
+from . import past
 from .signals import AMBIENT_CELSIUS, FAULTS, HISTORY_SECONDS, OUTAGE, TRUE_VALUES, cabinet_temp
 
 _HISTORY_WINDOW_SECONDS = 20.0  # with windows of one second, an hour of history would take too long to send
+_WEEKS_WINDOW_SECONDS = 3600.0
 _ERROR_SCALE = 0.5  # the share of what the datasheets allow, so that only the faults raise alarms
 
 
@@ -57,8 +59,9 @@ def _sensor_signal(channel: Channel, start: int) -> Signal:
 
     def signal(times: Times) -> Values:
         seconds = (times - start) / SECOND
-        conditions = {"cabinet": cabinet_temp(seconds), "ambient": AMBIENT_CELSIUS}
-        values: Values = specimen.signal(seconds, TRUE_VALUES[channel.name](seconds), conditions)[0]
+        in_script = np.where(seconds < -HISTORY_SECONDS, past.slowed(seconds), seconds)
+        conditions = {"cabinet": cabinet_temp(in_script), "ambient": AMBIENT_CELSIUS}
+        values: Values = specimen.signal(seconds, TRUE_VALUES[channel.name](in_script), conditions)[0]
         return values
 
     return signal
@@ -73,12 +76,18 @@ class Simulation:
         self._signals = [_sensor_signal(channel, start) for channel in device.channels]
         self.config = compile_config(device)
 
-    def between(self, first: int, end: int, gap: int | None = None) -> Run:
+    def between(self, first: int, end: int, gap: int | None = None, period: int = 0) -> Run:
         """Return the samples from `first` until just before `end`, both in seconds after the start."""
-        times = self._start + np.arange(first * SECOND, end * SECOND, self.config.period)
+        times = self._start + np.arange(first * SECOND, end * SECOND, period or self.config.period)
         return Run(times, np.stack([signal(times) for signal in self._signals]), gap)
 
-    def past(self) -> tuple[Config, list[Run]]:
+    def earlier_weeks(self) -> tuple[Config, list[Run]]:
+        """Return a configuration that samples seldom, and its samples."""
+        device = dataclasses.replace(self._device, period=past.PERIOD_SECONDS, window=_WEEKS_WINDOW_SECONDS)
+        config = compile_config(device)
+        return config, [self.between(-past.WEEKS_SECONDS, -HISTORY_SECONDS, period=config.period)]
+
+    def last_hour(self) -> tuple[Config, list[Run]]:
         """Return the configuration for the history, which has longer windows, and the history's samples."""
         config = compile_config(dataclasses.replace(self._device, window=_HISTORY_WINDOW_SECONDS))
         if self._device.name != OUTAGE.device:
@@ -90,9 +99,10 @@ class Simulation:
     def run(self, plant: Plant, folder: Path, stop: threading.Event, caught_up: Callable[[], None]) -> None:
         """Send the history, call `caught_up`, and then follow the clock until `stop` is set."""
         with BrokerConnection(plant.mqtt.broker, plant.mqtt.prefix, self._device.name) as link:
-            config, runs = self.past()
-            if not Gateway(config, link, stop).send_log(runs, b"demo", None, lambda _: None):
-                return
+            for name, history in (b"weeks", self.earlier_weeks), (b"hour", self.last_hour):
+                config, runs = history()
+                if not Gateway(config, link, stop).send_log(runs, name, None, lambda _: None):
+                    return
             caught_up()
             # Sending the history took some seconds, whose samples go first.
             elapsed = int(time.time()) - self._start // SECOND

@@ -6,13 +6,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..alarms import messages
+from ..periods.calendar import to_datetime
 from ..plant import Plant
 from ..service.server import Server, running
 from ..storage import live_events
 from ..storage.store import Store
 from ..web.app import application
 from ..web.listener import listening
-from . import Simulation
+from . import Simulation, past
 
 
 async def run_demo(
@@ -20,6 +21,8 @@ async def run_demo(
 ) -> None:
     """Run until `stop` is set. `say` gets the page's address, and then a line for each alarm event."""
     async with running(plant, folder) as server, listening(application(server), plant.web) as address:
+        for draft in past.calibrations(to_datetime(start)):
+            await server.record_calibration(draft)
         caught_up = [threading.Event() for _ in plant.devices]
         devices = [
             asyncio.to_thread(Simulation(device, start).run, server.plant, folder, stop, event.set)

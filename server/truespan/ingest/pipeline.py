@@ -38,11 +38,18 @@ class Pipeline:
     """Processes the messages of one plant into one store. Only one thread at a time may use it.
 
     `live` is false for the replay of a log. Frames may then come from any year, and no device is ever
-    offline. `clock_offset` returns how far the times that are passed as `now` are from a steady clock.
+    offline. Without `detectors` no health alarm is looked for. `clock_offset` returns how far the times that
+    are passed as `now` are from a steady clock.
     """
 
     def __init__(
-        self, plant: Plant, store: Store, *, live: bool = True, clock_offset: Callable[[], int] = lambda: 0
+        self,
+        plant: Plant,
+        store: Store,
+        *,
+        live: bool = True,
+        detectors: bool = True,
+        clock_offset: Callable[[], int] = lambda: 0,
     ) -> None:
         self.problems = IngestProblems()
         self.repeated_readings = 0  # of logs, which were left out because the store had them
@@ -50,6 +57,7 @@ class Pipeline:
         self._plant = plant
         self._store = store
         self.live = live
+        self._has_detectors = detectors
         self._clock_offset = clock_offset
         self._known_offset = clock_offset()
         self._stages_are_current = False
@@ -164,7 +172,9 @@ class Pipeline:
         was_set = abs(clock_step) >= _LEAST_CLOCK_STEP
         with self._store.transaction():
             if not stages_were_current:
-                self._stages = Stages(self._plant, self._store, self.problems, live=self.live)
+                self._stages = Stages(
+                    self._plant, self._store, self.problems, live=self.live, detectors=self._has_detectors
+                )
             if was_set:
                 self._stages.alarms.follow_clock(clock_step)
             yield self._stages

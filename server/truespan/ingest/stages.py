@@ -10,7 +10,7 @@ from ..alarms.exceedance import ExceedanceProbability
 from ..alarms.manager import AlarmManager
 from ..alarms.monitor import HealthMonitor
 from ..plant import Plant
-from ..storage import quarantine, rollups
+from ..storage import quarantine, site
 from ..storage.blocks import Block, Windows
 from ..storage.channel_memory import ChannelMemory
 from ..storage.history import Span
@@ -56,12 +56,15 @@ class Outcome(NamedTuple):
 class Stages:
     """Everything that ingest remembers about one plant. Make it and use it inside a transaction."""
 
-    def __init__(self, plant: Plant, store: Store, problems: IngestProblems, *, live: bool) -> None:
+    def __init__(
+        self, plant: Plant, store: Store, problems: IngestProblems, *, live: bool, detectors: bool
+    ) -> None:
+        self._has_detectors = detectors
         self._plant = plant
         self._store = store
         self._problems = problems
         self._live = live
-        rollups.note_time_zone(store, plant.site.timezone)
+        site.note_plant(store, plant)
         self.memory = ChannelMemory(store, plant.channels.values())
         self.devices = DeviceTracker(plant, store)
         self.alarms = AlarmManager(plant, store)
@@ -116,7 +119,9 @@ class Stages:
             self.memory,
             self.alarms.is_active,
             live=self._live,
-            switched_off=self._problems.failed_detectors,
+            switched_off=self._problems.failed_detectors
+            if self._has_detectors
+            else [kind.name for kind in DETECTORS],
             on_failure=self._problems.note_failed_detector,
         )
 

@@ -46,6 +46,7 @@ class LiveState:
         self.version = 1
         self.alarm_snapshot = AlarmSnapshot({}, ())
         self.alarms_version = 0
+        self.plant_version = 0
         self.devices: dict[str, DeviceState] = {}
         self._lock = threading.Lock()
         self._describe(plant, store)
@@ -55,6 +56,7 @@ class LiveState:
         with self._lock:
             self.version += 1
             self._describe(plant, store)
+            self.plant_version += 1
             self._changed_in_version[:] = self.version
             self._update_statuses(self.alarm_snapshot)
 

@@ -19,7 +19,11 @@ from truespan_edge.settings.table import expanded, one_of
 from truespan_edge.times import SECOND
 
 from ..alarms import messages
+from ..calibrations import records
+from ..calibrations.due import due_list
 from ..live.state import LiveState
+from ..periods.calendar import to_datetime
+from ..plant import Plant
 from ..plant.extensions import Sections
 from ..plant.schema import PRIORITIES
 from ..storage import live_events
@@ -35,6 +39,8 @@ _MESSAGE_INTERVAL = 10 * SECOND
 _NUISANCE_INTERVAL = 300 * SECOND  # between messages that only bring more of a flood or of chatter
 _FIRST_RETRY_DELAY = 2 * SECOND
 _MAX_RETRY_DELAY = 300 * SECOND
+_REMINDER_INTERVAL = 3600 * SECOND
+_SECONDS_TO_WAIT_FOR_REMINDERS = 0.5
 _SLOW_SECONDS = 15  # a message that takes longer is reported
 _GIVE_UP_SECONDS = 60
 _MAX_ABANDONED = 8  # attempts that still hang. With so many, no further one is made.
@@ -57,7 +63,7 @@ class _Progress(NamedTuple):
     """What a target has been told so far."""
 
     cursor: int  # the id of the last event in the journal that has been dealt with
-    nuisances: list[str]  # the keys of the floods, chattering alarms and stale alarms that it knows of
+    nuisances: list[str]  # the keys of the floods, chatter, stale alarms and due dates that it knows of
 
 
 _PROGRESS = SavedState[_Progress]("notify", _Progress)
@@ -129,6 +135,10 @@ class Notifier:
         self._attempts: list[threading.Thread] = []
         self._progress = _PROGRESS.load(store, target.name) or _Progress(live_events.newest(store), [])
         _PROGRESS.save(store, target.name, self._progress)
+        self._reminded_for: tuple[Plant, int] | None = None
+        # Until they are worked out, those that were sent before the start must not be forgotten.
+        sent = (key for key in self._progress.nuisances if key.startswith("calibration/"))
+        self._reminders = dict.fromkeys(sent, messages.Line("low", "", ""))
 
     @property
     def problem(self) -> str | None:
@@ -157,6 +167,7 @@ class Notifier:
         cursor, events = live_events.after(self._store, self._progress.cursor)
         plant = self._live_state.plant
         nuisances = messages.nuisances(plant, self._live_state.alarm_snapshot, now)
+        nuisances |= self._calibration_reminders(plant, now)
         lines, urgent = self._unsent_lines(events, nuisances)
         if lines:
             self._waiting_since = min(now, self._waiting_since or now)
@@ -172,6 +183,26 @@ class Notifier:
         if progress != self._progress:
             self._progress = progress  # This comes first, so that a full disk repeats no message.
             _PROGRESS.save(self._store, self._target.name, progress)
+
+    def _calibration_reminders(self, plant: Plant, now: int) -> dict[str, messages.Line]:
+        """They are worked out once an hour and for a new plant, in a thread so that no alarm waits."""
+        occasion = plant, now // _REMINDER_INTERVAL
+        is_current = (
+            self._reminded_for and self._reminded_for[0] is plant and self._reminded_for[1] == occasion[1]
+        )
+        if not is_current:
+            self._reminded_for = occasion
+            book = records.entries(self._store)
+
+            def work_out() -> None:
+                reminders = messages.calibration_reminders(due_list(plant, book, to_datetime(now)))
+                if self._reminded_for is occasion:
+                    self._reminders = reminders
+
+            thread = threading.Thread(target=work_out, daemon=True)
+            thread.start()
+            thread.join(_SECONDS_TO_WAIT_FOR_REMINDERS)
+        return self._reminders
 
     def _unsent_lines(
         self, events: list[Event], nuisances: dict[str, messages.Line]

@@ -116,6 +116,7 @@ class Instrument:
         bias: The mean of its systematic error, the standard deviation, and the limit as a number of
             standard deviations.
         noise: The standard deviation of its random error.
+        flicker: The floor of its Allan deviation, below which averaging does not take its noise.
         hysteresis: The difference between its readings of a rising and of a falling value.
         resolution: The smallest step of its output.
         drift: The limit of its drift, and the time in which that limit is reached.
@@ -135,6 +136,7 @@ class Instrument:
     longest_age: float | None = None
     bias: tuple[Amount, Amount, float | None] | None = None
     noise: Amount | None = None
+    flicker: Amount | None = None
     hysteresis: Amount | None = None
     resolution: Amount | None = None
     drift: tuple[Amount, float] | None = None
@@ -150,6 +152,7 @@ class Instrument:
         own = (
             self.accuracy,
             self.noise,
+            self.flicker,
             self.hysteresis,
             self.drift and self.drift[0],
             self.bias and self.bias[1],

@@ -102,6 +102,7 @@ class Datasheets:
             longest_age=accuracy.longest_age if accuracy else None,
             bias=_read_bias(table.table("bias"), figures) if "bias" in table else None,
             noise=figures.get(table, "noise", "noise"),
+            flicker=figures.get(table, "flicker", "flicker"),
             hysteresis=figures.get(table, "hysteresis", "hysteresis"),
             resolution=resolution,
             drift=_read_drift(table, figures) if "drift" in table else None,

@@ -78,7 +78,7 @@ def _instrument() -> Schema:
     )
     return _table(
         _all("maker model output", _TEXT),
-        _all("noise hysteresis resolution", _AMOUNT),
+        _all("noise flicker hysteresis resolution", _AMOUNT),
         {"class": {"type": ["string", "number"], "examples": ["Pt100 class A", "type K class 1"]}},
         unit=_UNIT,
         range=_RANGE,

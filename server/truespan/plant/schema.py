@@ -8,6 +8,7 @@ import ipaddress
 import math
 from dataclasses import dataclass, field
 from datetime import datetime
+from pathlib import Path
 from typing import NamedTuple
 
 from truespan_device import quantise
@@ -274,6 +275,7 @@ class Channel:
         junction_error: The limit of the error from a thermocouple's cold junction.
         period: The time between samples, if it is known.
         calibrated: When it was last calibrated. Drift is counted from then.
+        calibrated_before: The dates of its earlier calibrations, oldest first, for readings from back then.
         interval: The planned time between its calibrations.
         tolerance: The largest error that its task allows.
         signal: How the measured quantity changes with time.
@@ -310,6 +312,7 @@ class Channel:
     junction_error: Amount | None = None
     period: float | None = None
     calibrated: datetime | None = None
+    calibrated_before: tuple[datetime, ...] = ()
     interval: float | None = None
     tolerance: Amount | None = None
     signal: Signal | None = None
@@ -432,6 +435,7 @@ class Plant:
         whole: The whole plant, if this is one of several such parts.
         share_by_channel: The server that looks after each channel of the whole plant, if there are several.
         designs: The design options, by the channel's name.
+        file: The plant file, if it was read from one.
         warnings: What is allowed but is probably a slip, by its place in the file.
     """
 
@@ -447,4 +451,5 @@ class Plant:
     whole: "Plant | None" = None
     share_by_channel: dict[str, int] = field(default_factory=dict)
     designs: dict[str, Choices] = field(default_factory=dict)
+    file: Path | None = field(default=None, compare=False)
     warnings: dict[str, str] = field(default_factory=dict, compare=False)

@@ -14,8 +14,6 @@ from ..metrology.statistics.features import FEWEST_READINGS, MOST_FEATURES, Feat
 from ..metrology.uncertainty.rounding import to_digits
 from .formatting import format_duration, format_number
 
-# With fewer independent readings than this, a wandering signal may stray further than its record shows.
-_MIN_INDEPENDENT_READINGS = 10
 _OUTLIER_RULE_NAMES = {"grubbs": "Grubbs's test", "3-sigma": "the 3-sigma rule"}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -65,8 +63,11 @@ def warnings(study: Study) -> Iterator[str]:
         effective = f"{to_digits(result.effective_readings, 2):,.0f}"
         taken = f"{result.readings:,} as {effective} independent ones"
         yield f"Readings are correlated: the result takes {taken}."
-        if result.effective_readings < _MIN_INDEPENDENT_READINGS:
-            yield "The record does not settle: the result is its mean, and a later mean may lie outside it."
+        if result.is_too_short:
+            yield (
+                "The record does not settle, and is too short to tell the error of its mean: "
+                "a later mean may lie outside the result."
+            )
     if len(study.features) == MOST_FEATURES:
         yield f"The search ends at {MOST_FEATURES} steps and periods, and there may be more."
     if study.method.outliers not in (None, "grubbs") and study.outliers.any():
@@ -78,6 +79,8 @@ def plant_file_lines(study: Study) -> list[str]:
     lines = []
     if study.noise:
         lines.append(f"noise = {format_number(study.noise)}")
+    if study.flicker:
+        lines.append(f"flicker = {format_number(study.flicker, 2)}  # only if the input was constant")
     for feature in study.features:
         if feature.kind == "trend" and not study.method.phase:
             seconds = _length_in_seconds(study.record)
@@ -216,4 +219,8 @@ def _describe_result(study: Study) -> str:
     parts = "random error only"
     if result.systematic:
         parts = f"random {format_number(result.random, 2)}, systematic {format_number(result.systematic, 2)}"
+    if study.record.systematic:
+        parts += ", with the stored budget"
+    if result.is_too_short:
+        parts += "; too short to tell"
     return f"{_format_with_error(result.value, result.total)}{unit} at P = {result.confidence:g} ({parts})"

@@ -12,8 +12,15 @@ if TYPE_CHECKING:
 
 
 def write_page(path: Path, template: str, *, title: str, **content: Any) -> None:
-    """Fill in a template that extends page.html, and write it to `path`. All content is HTML-escaped."""
-    page = _environment().get_template(template).render(title=title, version=version("truespan"), **content)
+    save_page(path, render_page(template, title=title, **content))
+
+
+def render_page(template: str, *, title: str, **content: Any) -> str:
+    """Fill in a template that extends page.html. All content is HTML-escaped."""
+    return _environment().get_template(template).render(title=title, version=version("truespan"), **content)
+
+
+def save_page(path: Path, page: str) -> None:
     try:
         path.write_text(page, encoding="utf-8", errors="replace")
     except OSError as error:

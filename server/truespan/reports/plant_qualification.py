@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..bench.qualification.channels import RISK, Coverage, QualifiedChannel
+from ..bench.qualification.means import Outcome, QualifiedMeans
 from ..budget.fitness import inputs_of
 from ..plant import Plant
 from ..plant.derived import Derived
@@ -22,6 +23,10 @@ from .table import Table
 # A channel gets a note if it had no finite interval for more than this share of the time.
 _NOTABLE_UNBOUNDED_SHARE = 0.05
 _COVERAGE_HEADER = ("specimens", "coverage, %", "95 % bounds")
+MEANS_CAPTION = (
+    "How often the interval of a period's mean or total held the truth, in per cent. "
+    "In brackets is its width, over the width that the trials call for."
+)
 
 
 def claim(plant: Plant) -> str:
@@ -45,6 +50,22 @@ def overview_table(results: Mapping[str, QualifiedChannel]) -> Table:
     return Table(header, rows, text_columns=2)
 
 
+def means_table(means: Mapping[str, Mapping[str, QualifiedMeans]]) -> Table:
+    """Return a row for each channel and each length of period."""
+
+    def cell(outcome: Outcome | None) -> str:
+        if outcome is None:
+            return ""
+        return _format_percent(outcome.coverage) + (f" ({outcome.width:.2f})" if outcome.width else "")
+
+    rows = [
+        [name, length, *map(cell, each)]
+        for name, by_length in means.items()
+        for length, each in by_length.items()
+    ]
+    return Table(["channel", "period", "mean", "total", "total with a gap"], rows, text_columns=2)
+
+
 def notes(plant: Plant, result: QualifiedChannel) -> list[str]:
     """Return the ways in which the test covered less than the channel meets in service."""
     channel = result.channel
@@ -66,6 +87,7 @@ def write_report(
     plant_file: Path,
     plant: Plant,
     results: Mapping[str, QualifiedChannel],
+    means: Mapping[str, Mapping[str, QualifiedMeans]],
     date: datetime,
     seed: int,
 ) -> None:
@@ -81,6 +103,8 @@ def write_report(
         seed=seed,
         trials_per_false_failure=round(1 / RISK),
         overview_table=overview_table(results),
+        means_caption=MEANS_CAPTION,
+        means_table=means_table(means),
         coverage_table=_coverage_table,
         notes=notes,
         distribution_plot=_distribution_plot,

@@ -1,5 +1,6 @@
 """Loads a plant file, including the settings of every registered detector and output."""
 
+import dataclasses
 import logging
 from pathlib import Path
 
@@ -24,7 +25,7 @@ def load_plant(path: Path, *, logs_warnings: bool = True) -> Plant:
     plant = load.parse_text(read_text(path), str(path), _extensions(), path.parent)
     for line in warnings_of(plant) if logs_warnings else ():
         logging.getLogger("truespan").warning("%s", line)
-    return plant
+    return dataclasses.replace(plant, file=path.absolute())
 
 
 def warnings_of(plant: Plant) -> list[str]:

@@ -15,6 +15,9 @@ from truespan_edge.errors import Failure
 from truespan_edge.lock import sole_use
 
 from ..alarms import messages
+from ..calibrations import records
+from ..calibrations.recording import Draft, record
+from ..calibrations.records import Calibration
 from ..ingest.pipeline import Pipeline, system_clock_offset
 from ..ingest.receiver import Receiver
 from ..live.scores import Score
@@ -26,22 +29,25 @@ from ..plant import Plant
 from ..plant.access import accounts
 from ..storage import feeds, live_events
 from ..storage.maintenance import Maintenance
-from ..storage.store import Store, StoreUnavailable
+from ..storage.store import Store, StoreError, StoreUnavailable
 from .allocator import keep_freed_memory
 from .parts import Parts, as_task
 
+_SECONDS_BETWEEN_LOOKS_AT_THE_BOOK = 2
 _FAILING_PARTS = "broker", "store", "ingest"  # While one of these has a problem, data do not arrive.
 
 log = logging.getLogger("truespan")
 
 
 class Server:
-    """A running server. Its `plant` has the address that the broker really has."""
+    """A running server. Its `plant` has the broker's real address, and the recorded calibrations."""
 
     def __init__(
         self, plant: Plant, store: Store, tasks: asyncio.TaskGroup, parts: Parts, live: bool, seals: bool
     ) -> None:
-        self.plant = plant
+        self._as_in_file = plant
+        self._entries_applied = records.count(store)
+        self.plant = plant = records.with_calibrations(plant, records.entries(store))
         self.folder = store.folder
         self.pipeline = Pipeline(plant, store, live=live, clock_offset=system_clock_offset)
         maintenance = Maintenance(store, plant.retention, feed_names(plant), seals=seals)
@@ -102,15 +108,45 @@ class Server:
         plant = await self._ensure_broker(plant)
 
         def change_ingest() -> None:
-            self.pipeline.change_plant(plant)
+            self._as_in_file = plant
+            self._apply_calibrations()
             self.receiver.change_plant(plant, Maintenance(self.store, plant.retention, feed_names(plant)))
-            self.plant = plant
 
         await self.receiver.run_exclusively(change_ingest)
         await self._ensure_clients()
 
+    async def record_calibration(self, draft: Draft) -> Calibration:
+        """Add an entry to the book, and go on with its date. Raises BadInput if it is not valid."""
+        entry = await self.receiver.run_exclusively(
+            lambda: record(self.store, self._as_in_file, draft, time.time_ns())
+        )
+        await self._take_new_calibrations()
+        return entry
+
+    async def follow_calibrations(self) -> None:
+        """Take up the entries that a command adds to the book, until cancelled."""
+        while True:
+            await asyncio.sleep(_SECONDS_BETWEEN_LOOKS_AT_THE_BOOK)
+            await self._take_new_calibrations()
+
+    async def _take_new_calibrations(self) -> None:
+        def take() -> None:
+            if records.count(self.store) != self._entries_applied:
+                self._apply_calibrations()
+
+        with contextlib.suppress(StoreError, Failure):  # Ingest reports what is wrong with the store.
+            await self.receiver.run_exclusively(take)
+
+    def _apply_calibrations(self) -> None:
+        count = records.count(self.store)
+        plant = records.with_calibrations(self._as_in_file, records.entries(self.store))
+        self.pipeline.change_plant(plant)
+        self.plant = plant
+        self._entries_applied = count
+
     async def start(self) -> None:
-        self.plant = await self._ensure_broker(self.plant)
+        self._as_in_file = await self._ensure_broker(self._as_in_file)
+        self.plant = dataclasses.replace(self.plant, mqtt=self._as_in_file.mqtt)
         await self._ensure_clients()
 
     async def _ensure_broker(self, plant: Plant) -> Plant:
@@ -185,6 +221,8 @@ async def running(
             if live:
                 logging_work = _log_nuisance_alarms(server.live_state)
                 await parts.ensure("log", None, lambda: as_task(tasks, logging_work, asyncio.Task.cancel))
+                following = server.follow_calibrations()
+                await parts.ensure("book", None, lambda: as_task(tasks, following, asyncio.Task.cancel))
             yield server
 
 

@@ -1,5 +1,6 @@
 """Reads a channel's history from the store: readings, windows, roll-ups, gaps and the Allan curve."""
 
+import copy
 import itertools
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -41,6 +42,10 @@ class Span(NamedTuple):
         """Return for each window whether any part of it is in the span."""
         return (windows.end >= self.start) & (windows.start <= self.end)
 
+    def without_end(self) -> "Span":
+        """Return the span that ends just before this one does."""
+        return Span(self.start, self.end - 1)
+
     def fits_tau(self, tau: float) -> bool:
         """Return whether an Allan term fits in the span. It compares two stretches of `tau` seconds."""
         return 2e9 * tau <= self.end - self.start
@@ -80,6 +85,14 @@ class History:
         known = store.series()
         self.partitions = sorted({known[series_id].partition for series_id in series})
         self._finest_level = max((levels_of(known[each].period)[0] for each in series), default=HOUR)
+
+    def by_unit(self) -> Iterator[tuple[str, "History"]]:
+        """Yield each unit that the channel has had, with the history in that unit."""
+        known = self._store.series()
+        for unit in dict.fromkeys(known[each].unit for each in self.series):
+            part = copy.copy(self)
+            part.series = [each for each in self.series if known[each].unit == unit]
+            yield unit, part
 
     def readings(self, span: Span = ALWAYS) -> Iterator[Readings]:
         """Yield the readings in the span in batches, oldest first."""
@@ -172,9 +185,17 @@ class History:
 
     def allan(self, span: Span = ALWAYS) -> list[Deviation]:
         """Return the Allan curve of the span, from the sums in its windows. Each rate gives its own taus."""
+        return self.allan_with_unit(span)[0]
+
+    def allan_with_unit(self, span: Span) -> tuple[list[Deviation], str]:
+        """The unit is the latest that the channel had in the span. Windows in another are left out."""
         totals = [windows.merged(ONE_BUCKET) for windows in self.windows(span)]
-        curve = _allan_curve(Windows.join(totals), self._store) if totals else []
-        return [point for point in curve if span.fits_tau(point.tau)]
+        if not totals:
+            return [], ""
+        windows = Windows.join(totals)
+        unit = self._store.series()[int(windows.series[windows.end.argmax()])].unit
+        curve = _allan_curve(windows, self._store, unit)
+        return [point for point in curve if span.fits_tau(point.tau)], unit
 
     def _block_ids(self, span: Span, skip_rolled_up: bool = False) -> list[tuple[int, int]]:
         """Return the start and the id of each block that touches the span, sorted."""
@@ -259,11 +280,10 @@ def _join_small(tables: Iterable[Windows]) -> Iterator[Windows]:
         yield Windows.join(waiting)
 
 
-def _allan_curve(windows: Windows, store: Store) -> list[Deviation]:
-    """Return the Allan curve of one channel's windows. Those in an earlier unit are left out."""
+def _allan_curve(windows: Windows, store: Store, unit: str) -> list[Deviation]:
+    """Return the Allan curve of those of one channel's windows that have this unit."""
     known = store.series()
     series = [known[series_id] for series_id in windows.series.tolist()]
-    unit = series[int(windows.end.argmax())].unit
     curve = []
     for period in {each.period for each in series}:
         rows = windows[np.array([each.period == period and each.unit == unit for each in series])]

@@ -14,6 +14,13 @@ def events(store: Store, channel: str, span: Span = ALWAYS) -> Iterator[Event]:
     return (Event(*fields) for _, *fields in rows)
 
 
+def changes(store: Store, span: Span) -> Iterator[Event]:
+    """Return every raising and clearing in the span, oldest first."""
+    where = "event IN ('raised', 'cleared') AND time BETWEEN ? AND ?"
+    rows = store.db.execute(f"SELECT * FROM sound_event WHERE {where} ORDER BY time, id", span)
+    return (Event(*fields) for _, *fields in rows)
+
+
 def evidence(store: Store, channel: str, span: Span, limit: int) -> list[Event]:
     """Return a channel's latest health alarms whose evidence touches the span, oldest first."""
     where = "channel = ? AND time >= ? AND since <= ?"
@@ -23,15 +30,31 @@ def evidence(store: Store, channel: str, span: Span, limit: int) -> list[Event]:
 
 
 def journal(
-    store: Store, span: Span, subject: str | None, before: int, limit: int
+    store: Store,
+    span: Span,
+    subject: str | None,
+    before: int,
+    limit: int,
+    alarm: str | None = None,
+    event: str | None = None,
 ) -> list[tuple[int, Event]]:
     """Return one page of the journal, newest first: up to `limit` events with ids below `before`.
 
-    `subject` is the name of a channel or a device, or None for all.
+    `subject` is the name of a channel or a device, or None for all. So may be the kind of `alarm`, and
+    the kind of `event`.
     """
     where = "id < :before AND time BETWEEN :start AND :end"
     if subject is not None:
         where += " AND (channel = :subject OR (channel = '' AND device = :subject))"
-    values = {"before": before, "start": span.start, "end": span.end, "subject": subject, "limit": limit}
+    where += " AND alarm = coalesce(:alarm, alarm) AND event = coalesce(:event, event)"
+    values = {
+        "alarm": alarm,
+        "event": event,
+        "before": before,
+        "start": span.start,
+        "end": span.end,
+        "subject": subject,
+        "limit": limit,
+    }
     rows = store.db.execute(f"SELECT * FROM sound_event WHERE {where} ORDER BY id DESC LIMIT :limit", values)
     return [(event_id, Event(*fields)) for event_id, *fields in rows]

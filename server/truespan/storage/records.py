@@ -1,12 +1,14 @@
 """The records that the store keeps beside the readings: series, alarm events and gaps."""
 
 import functools
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import msgspec
 
 from ..budget.origin import Origin
+from ..budget.terms import noise_period_of
 from ..plant.schema import Channel, Site
 
 _FOR_EVER = 1 << 62  # in ns
@@ -38,9 +40,21 @@ class Series(msgspec.Struct, frozen=True, omit_defaults=True):
     tolerance: tuple[float, float] | None  # fixed, and relative to the reading
     terms: tuple[TermName, ...]
     changes_only: bool = False  # a reading stands until the next, however long that takes
+    range: tuple[float, float] | None = None
+    signal: tuple[float, float] | None = None  # the sd and the correlation time of what is measured
+    noise_period: float | None = None  # how often its noise has a new, independent value, if not every period
 
     @classmethod
-    def of(cls, site: Site, channel: Channel, period: float, terms: Iterable[TermName]) -> "Series":
+    def of(
+        cls,
+        site: Site,
+        channel: Channel,
+        period: float,
+        terms: Iterable[TermName],
+        inputs: Sequence[Channel] = (),
+    ) -> "Series":
+        """`inputs` are those of a derived channel."""
+        noise_period = max(map(noise_period_of, inputs or [channel]))
         return cls(
             site=site.name,
             device=channel.device,
@@ -53,6 +67,11 @@ class Series(msgspec.Struct, frozen=True, omit_defaults=True):
             tolerance=channel.tolerance and (channel.tolerance.fixed, channel.tolerance.relative),
             terms=tuple(terms),
             changes_only=bool(channel.changes_only),
+            range=channel.range
+            if math.isfinite(channel.range[1] - channel.range[0]) and channel.described
+            else None,
+            signal=(channel.signal.sd, channel.signal.correlation_time) if channel.signal else None,
+            noise_period=noise_period if noise_period > 1.001 * period else None,
         )
 
     @property

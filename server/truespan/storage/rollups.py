@@ -6,28 +6,22 @@ many to write, and one for a whole device too much to read. An hourly page also 
 Merging is associative, so a block that arrives late is merged into its pages like any other.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeVar
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from truespan_edge.times import SECOND
-
 from .blocks import Block, Windows
 from .columns import Damaged
-from .integrals import Integrals
+from .integrals import Cuts, Integrals
 from .levels import HOUR, LEVELS, levels_of
-from .state import SavedValue
+from .site import hour_offset
 from .store import Store
 
 Table = TypeVar("Table", Windows, Integrals)
 
 BUCKETS_PER_PAGE = 64
 _SERIES_PER_BAND = 16
-# How long after an hour of UTC an hour of the site begins. The integrals are cut there, so that days fit.
-HOUR_OFFSET = SavedValue[int]("integrals", "hour_offset", int)
 
 
 class PageKey(NamedTuple):
@@ -52,21 +46,21 @@ class DamagedPage(Damaged):
         self.key = key
 
 
-def note_time_zone(store: Store, zone: str) -> None:
-    """Cut the integrals at the hours of this zone from now on."""
-    utc_offset = datetime.now(ZoneInfo(zone)).utcoffset() or timedelta()
-    HOUR_OFFSET.save(store, round(-utc_offset.total_seconds() * SECOND) % HOUR)
-
-
 def add(store: Store, block: Block, arrived: int, only: Callable[[PageKey], bool] = bool) -> None:
     """Merge a block into the pages of its series' levels, or only into those that pass a test."""
     add_windows(store, block.windows, arrived, only)
+    add_integrals(store, Integrals.of_block(block, store.series(), Cuts(hour_offset(store))), arrived, only)
+
+
+def add_integrals(
+    store: Store, integrals: Integrals, arrived: int, only: Callable[[PageKey], bool] = bool
+) -> None:
     series = store.series()
-    hour_offset = HOUR_OFFSET.load(store) or 0
-    for key, rows in _by_page(Integrals.of_block(block, series, hour_offset), HOUR):
+    hours = Cuts(hour_offset(store))
+    for key, rows in _by_page(integrals, HOUR):
         if only(key):
             if stored := _read(store, key, Integrals):
-                rows = Integrals.join([stored, rows]).merged(series, hour_offset)
+                rows = Integrals.join([stored, rows]).merged(series, hours)
             # A window may end in a later page than some of its readings, so the page may have no windows.
             store.db.execute(
                 "INSERT INTO rollup VALUES (?, ?, ?, ?, ?, ?) "
@@ -76,7 +70,6 @@ def add(store: Store, block: Block, arrived: int, only: Callable[[PageKey], bool
 
 
 def add_windows(store: Store, windows: Windows, arrived: int, only: Callable[[PageKey], bool] = bool) -> None:
-    """Do what `add` does, without the integrals."""
     series = store.series()
     series_ids = set(windows.series[windows.first_of_each_series()].tolist())
     levels = {each: levels_of(series[each].period) for each in series_ids}
@@ -135,7 +128,7 @@ def check(store: Store, key: PageKey) -> None:
 
 
 def pages(
-    store: Store, kind: type[Table], series: Sequence[int], level: int, start: int, end: int
+    store: Store, kind: type[Table], series: Iterable[int], level: int, start: int, end: int
 ) -> Iterator[Table]:
     """Yield the pages that may hold these series between the two times. They hold other rows too."""
     where = "level = ? AND band = ? AND page BETWEEN ? AND ?"

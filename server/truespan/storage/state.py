@@ -37,6 +37,11 @@ class SavedState(Generic[Value]):
         rows = store.db.execute("SELECT key, value FROM sound_state WHERE kind = ?", [self.name])
         return {key: self._decoder.decode(text) for key, text in rows}
 
+    def greatest_number(self, store: Store) -> int:
+        """Return the greatest of keys that are numbers, or 0. The key of a damaged value counts too."""
+        query = "SELECT coalesce(max(CAST(key AS INTEGER)), 0) FROM state WHERE kind = ?"
+        return int(store.db.execute(query, [self.name]).fetchone()[0])
+
     def save(self, store: Store, key: str, value: Value) -> None:
         text = msgspec.json.encode(value)
         row = self.name, key, text.decode(), time.time_ns(), checksum(self.name.encode(), key.encode(), text)

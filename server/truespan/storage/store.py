@@ -19,6 +19,7 @@ from . import checksums
 from .block_formats import PackedBlock
 from .blocks import Block, Readings, Windows
 from .columns import Damaged
+from .levels import HOUR
 from .records import Event, Gap, Series, decode_series
 
 FILE = "truespan.db"
@@ -133,6 +134,11 @@ class Store:
             "ALTER TABLE rollup ADD COLUMN integrals BLOB",
             f"CREATE TABLE {_DAMAGE_TABLE}",
         ]
+        # The end of the last hour that has data, for `site.version_1_until`.
+        hourly_page = f"SELECT (max(page) + 1) * 64 * level FROM rollup WHERE level = {HOUR}"
+        last_hour = f"SELECT (max(end) / {HOUR} + 1) * {HOUR} FROM block"
+        until = f"coalesce(({last_hour}), ({hourly_page}), 0) - 1"
+        statements.append(f"INSERT INTO state VALUES ('upgraded', 'until', {until}, 0)")
         for table in checksums.TABLES:
             statements.append(f"ALTER TABLE {table} ADD COLUMN checksum INTEGER")
             statements.append(f"UPDATE {table} SET checksum = {checksums.expression(table)}")

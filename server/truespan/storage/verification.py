@@ -1,6 +1,7 @@
 """Checks everything in the store against its checksum, and makes damaged roll-ups anew."""
 
 import collections
+import sys
 from collections.abc import Callable, Iterator
 
 from . import checksums, rollups
@@ -74,6 +75,12 @@ def describe(damage: set[tuple[str, str]]) -> str | None:
     """Return some damage in words, such as "block of readings × 2", or None if there is none."""
     counts = collections.Counter(_NAMES.get(kind, kind) for kind, _ in sorted(damage))
     return ", ".join(f"{name} × {count:,}" for name, count in counts.items()) or None
+
+
+def warn_of_damage(store: Store) -> None:
+    """Say on standard error what a command has had to leave out."""
+    if damage := describe(store.damage_found):
+        print(f"Left out as damaged: {damage}. `truespan export gaps` gives the times.", file=sys.stderr)
 
 
 def rebuild_page(store: Store, key: rollups.PageKey) -> None:

@@ -19,7 +19,7 @@ from ..service.server import Server
 from ..storage.journal import journal
 from ..storage.store import Store, StoreUnavailable
 from .guard import LoginParam
-from .params import ServedParam, ServerParam, SpanParam, WholePlantParam
+from .params import OwnShare, ServedParam, ServerParam, SpanParam, WholePlantParam
 from .peers.link import NoAnswer, Request
 from .peers.whole_plant import WholePlant
 
@@ -198,20 +198,21 @@ def _check_exists(server: Server, key: AlarmKey) -> None:
         raise HTTPException(404, f"{key.subject!r} has no alarm {key.alarm!r}")
 
 
-@router.get("/journal")
+@router.get("/journal", dependencies=[OwnShare])
 def entries(
     server: ServedParam,
     span: SpanParam,
     subject: Annotated[str | None, Query(max_length=120)] = None,
     before: Annotated[int, Query(ge=0, le=_MAX_ID, description="Only entries with a lower id.")] = _MAX_ID,
     limit: Annotated[int, Query(ge=1, le=10_000)] = 200,
-    share: Annotated[int | None, Query(alias="server", description="Which of several servers.")] = None,
+    alarm: Annotated[str | None, Query(max_length=20, description="Only this kind, such as `hi`.")] = None,
+    event: Annotated[
+        str | None, Query(max_length=20, description="Only this event, such as `raised`.")
+    ] = None,
 ) -> list[JournalEntry]:
     """Return the alarm journal, with the latest entry first. Each of several servers has its own."""
-    if share not in (None, server.plant.share[0]):
-        raise HTTPException(404, f"there is no server {share}")
     with Store(server.folder) as store:
-        rows = journal(store, span, subject, before, limit)
+        rows = journal(store, span, subject, before, limit, alarm, event)
     channels = server.plant.channels
     return [
         JournalEntry(

@@ -9,7 +9,7 @@ from fastapi.responses import JSONResponse
 
 from ..service.logins import Logins
 from ..service.server import Server
-from . import alarms, channels, devices, export, history, metrics, page, record, stream
+from . import alarms, calibrations, channels, devices, export, history, metrics, page, periods, record, stream
 from .guard import NOT_LOGGED_IN, Guard, Login, LoginParam
 from .params import Served
 from .peers.link import PeerLink
@@ -67,6 +67,6 @@ def _api(server: Served, whole_plant: WholePlant) -> FastAPI:
     )
     app.state.server = server
     app.state.whole_plant = whole_plant
-    for module in (channels, devices, history, export, alarms, record, stream):
+    for module in (channels, devices, history, periods, export, alarms, calibrations, record, stream):
         app.include_router(module.router, prefix="/api")
     return app

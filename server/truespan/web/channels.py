@@ -6,10 +6,8 @@ from dataclasses import dataclass
 
 from fastapi import APIRouter
 
-from truespan_edge.errors import BadInput
-
 from ..alarms.detectors.registry import DETECTORS
-from ..budget.require import calibration_due
+from ..calibrations.due import next_calibration
 from ..live.state import LiveState
 from ..live.views import Reading
 from ..metrology import Budget, Term, combine
@@ -43,6 +41,7 @@ class ChannelDescription:
     stale_after: float
     period: float
     changes_only: bool
+    area: list[str]
 
     @classmethod
     def of(cls, plant: Plant, channel: Channel) -> "ChannelDescription":
@@ -61,6 +60,7 @@ class ChannelDescription:
             stale_after=2 + 3 * update_interval,
             period=min(device.period or 1 for device in devices),
             changes_only=bool(channel.changes_only),
+            area=list(channel.area),
         )
 
 
@@ -131,7 +131,7 @@ def detail(server: ServedParam, channel: ChannelParam) -> ChannelDetail:
         budget=budget,
         tolerance=channel.tolerance.at(latest.value or 0) if channel.tolerance else None,
         calibrated=channel.calibrated.timestamp() if channel.calibrated else None,
-        calibration_due=_calibration_due(server.live_state, channel.name),
+        calibration_due=_calibration_due(server.live_state, channel.name, server.live_state.plant_version),
         scored_samples=server.score(channel.name).samples,
         findings=server.findings(channel.name),
         compared_with=twins_of(server.plant.channels, channel),
@@ -140,15 +140,12 @@ def detail(server: ServedParam, channel: ChannelParam) -> ChannelDetail:
 
 
 @functools.lru_cache(maxsize=1024)
-def _calibration_due(live_state: LiveState, channel: str) -> float | None:
+def _calibration_due(live_state: LiveState, channel: str, _plant_version: int) -> float | None:
     """Return the time at which the channel needs its next calibration, if there is one.
 
-    It is cached because the search can take seconds, and only the plant file changes the answer.
+    It is cached because the search can take seconds, and only another plant changes the answer.
     """
-    try:
-        due = calibration_due(live_state.plant, live_state.plant.channels[channel])
-    except BadInput:  # The channel's formula is undefined at every point that was tried.
-        return None
+    due = next_calibration(live_state.plant, live_state.plant.channels[channel])
     return due.timestamp() if due else None
 
 

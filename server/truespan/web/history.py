@@ -13,6 +13,8 @@ from fastapi import APIRouter, Query
 
 from ..budget.origin import Origin
 from ..budget.terms import measured_recipes
+from ..calibrations import records
+from ..calibrations.doubts import doubts_about, find_doubts
 from ..outputs import influxdb
 from ..outputs.influxdb.archive import Archive
 from ..outputs.influxdb.replies import Unavailable
@@ -51,6 +53,16 @@ class EvidenceView:
 
 
 @dataclass
+class DoubtView:
+    """Readings from before a calibration that failed. Their intervals do not include what it found."""
+
+    entry: int
+    start: float
+    end: float
+    detail: str
+
+
+@dataclass
 class Record:
     """A channel's history over a span of time.
 
@@ -70,6 +82,7 @@ class Record:
     trend: TrendView
     gaps: list[GapView]
     evidence: list[EvidenceView]
+    doubts: list[DoubtView]
     budget: BudgetView
     allan: AllanView
 
@@ -110,6 +123,15 @@ def record(plant: Plant, store: Store, channel: Channel, requested: Span, points
         evidence=[
             EvidenceView(event.alarm, (event.since or event.time) / 1e9, event.time / 1e9, event.detail)
             for event in evidence(store, channel.name, span, _MAX_ALARMS)
+        ],
+        doubts=[
+            DoubtView(
+                each.calibration.id,
+                each.span.start / 1e9,
+                each.span.end / 1e9,
+                each.text(plant.site.timezone),
+            )
+            for each in doubts_about(find_doubts(records.entries(store), time.time_ns()), channel.name, span)
         ],
         budget=BudgetView.of(whole.bounds, steps.budget),
         allan=AllanView.of(allan_sums, whole.bounds, measured_terms, steps.allan),

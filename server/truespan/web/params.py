@@ -69,7 +69,30 @@ async def _span(start: _Time = None, end: _Time = None) -> Span:
     return span
 
 
+async def _optional_channel(
+    server: ServedParam, channel: Annotated[str | None, Query(max_length=120)] = None
+) -> Channel | None:
+    return await find_channel(server, channel) if channel else None
+
+
+async def _check_share(
+    server: ServedParam,
+    share: Annotated[
+        int | None, Query(alias="server", description="Which of several servers is asked.")
+    ] = None,
+) -> None:
+    """A request for another server has been passed on before it gets here."""
+    if share not in (None, server.plant.share[0]):
+        raise HTTPException(404, f"there is no server {share}")
+
+
+def to_seconds(nanoseconds: int) -> float:
+    return nanoseconds / 1e9
+
+
+OwnShare = Depends(_check_share)
 ChannelParam = Annotated[Channel, Depends(find_channel)]
+OptionalChannelParam = Annotated[Channel | None, Depends(_optional_channel)]
 SpanParam = Annotated[Span, Depends(_span)]
 
 

@@ -43,9 +43,9 @@ async def _events(server: Served, whole_plant: WholePlant) -> AsyncIterator[byte
     gets fewer events, and no queue builds up.
     """
     yield b"retry: 1000\n\n"  # A browser reconnects after this many milliseconds.
-    plant = server.plant
+    devices = server.plant.devices  # A reload makes them anew, and a calibration does not.
     client = _ClientState(server, whole_plant)
-    while plant is server.plant and not server.closing:
+    while devices is server.plant.devices and not server.closing:
         next_commit = server.next_commit
         for event in client.due_events(time.monotonic()):
             yield event

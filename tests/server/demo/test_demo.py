@@ -52,8 +52,8 @@ def demo_run(tmp_path_factory):
         pipeline = Pipeline(plant, store)
         simulations = {name: Simulation(device, START) for name, device in plant.devices.items()}
         for name, simulation in simulations.items():
-            config, runs = simulation.past()
-            pipeline.take(Boot(name, config, 1).messages(*runs), START)
+            for boot, (config, runs) in enumerate([simulation.earlier_weeks(), simulation.last_hour()], 3):
+                pipeline.take(Boot(name, config, boot).messages(*runs), START)
         boots = {Boot(name, each.config, 2): each for name, each in simulations.items()}
         for second in range(5, CYCLE_SECONDS, 5):
             messages = [
@@ -104,8 +104,8 @@ def test_the_drifting_thermometer_is_marked_and_its_interval_reaches_its_twins(d
         assert off.true_low < twin.true_high and twin.true_low < off.true_high
 
 
-def test_the_past_is_an_hour_with_one_gap_and_runs_up_to_the_start():
-    pasts = [Simulation(device, START).past() for device in demo_plant(START).devices.values()]
+def test_the_last_hour_has_one_gap_and_runs_up_to_the_start():
+    pasts = [Simulation(device, START).last_hour() for device in demo_plant(START).devices.values()]
     assert sum(run.gap is not None for _, runs in pasts for run in runs) == 1
     spans = {(runs[0].times[0], runs[-1].times[-1] + config.period) for config, runs in pasts}
     assert spans == {(START - HISTORY_SECONDS * SECOND, START)}

@@ -51,6 +51,7 @@ class Record:
     grid: Grid
     dated: bool = True  # if not, the grid's times count from the start of the record, and not from 1970
     notes: Sequence[str] = ()  # remarks for the report
+    systematic: Sequence[float] = ()  # the bounds of the errors in its stored budget that do not average out
 
     @property
     def good(self) -> Floats:

@@ -19,6 +19,7 @@ from .record import Record
 
 ESTIMATORS = ("oadev", "adev", "mdev", "hdev", "ohdev", "tdev", "totdev", "structure_function")
 GROUPS = 10  # the number of groups, for Abbe's criterion on group means
+_FLOOR_PER_BIAS_INSTABILITY = math.sqrt(2 * math.log(2) / math.pi)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +65,12 @@ class Study:
         return None if white is None else white * math.sqrt(self.record.grid.rate)
 
     @property
+    def flicker(self) -> float | None:
+        """The floor of the Allan deviation, or None if the curve does not clearly have one."""
+        instability = self.coefficients.bias_instability
+        return _FLOOR_PER_BIAS_INSTABILITY * instability if instability and not self.method.phase else None
+
+    @property
     def best(self) -> Deviation | None:
         """The best averaging time. It is chosen by the upper limit, since the last points dip by chance."""
         return min(self.octaves, key=lambda point: point.high, default=None)
@@ -101,7 +108,9 @@ def study(record: Record, method: Method) -> Study:
         normality=normality(kept),
         abbe=abbe(kept),
         abbe_of_groups=abbe(kept, groups=GROUPS) if len(kept) >= 3 * GROUPS else None,
-        result=measurement_result(kept, confidence=method.confidence, systematic=method.systematic),
+        result=measurement_result(
+            kept, confidence=method.confidence, systematic=[*method.systematic, *record.systematic]
+        ),
     )
 
 

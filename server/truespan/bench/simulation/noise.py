@@ -39,10 +39,18 @@ class Flicker:
     2·ln 2·v/ln r.
     """
 
-    def __init__(self, floor: Any, period: float, random: Generator, count: int = 1) -> None:
+    def __init__(
+        self, floor: Any, period: float, random: Generator, count: int = 1, slowest: float | None = None
+    ) -> None:
+        """`slowest` is the period in seconds below whose frequency it has no more power."""
         sd = floor * math.sqrt(math.log(_CORRELATION_TIME_RATIO) / (2 * math.log(2)))
-        sds = [sd * math.sqrt(_FASTEST_VARIANCE_FACTOR)] + [sd] * (_COMPONENTS - 1)
         fastest = _FASTEST_CORRELATION_PERIODS * period
+        components = float(_COMPONENTS)
+        if slowest:
+            components = max(1, 0.5 + math.log(slowest / (2 * math.pi * fastest), _CORRELATION_TIME_RATIO))
+        sds = [sd * math.sqrt(_FASTEST_VARIANCE_FACTOR)] + [sd] * (int(components) - 1)
+        if components % 1:
+            sds.append(sd * math.sqrt(components % 1))
         self._components = [
             Wander(0, component_sd, fastest * _CORRELATION_TIME_RATIO**index, random, count)
             for index, component_sd in enumerate(sds)

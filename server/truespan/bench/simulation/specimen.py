@@ -8,6 +8,7 @@ from numpy.random import Generator
 from scipy.special import ndtri
 
 from truespan_device import quantise
+from truespan_edge.settings.durations import YEAR
 
 from ...metrology.arrays import Floats
 from ...metrology.instruments.dynamics import noise_share
@@ -15,7 +16,7 @@ from ...plant.datasheet import Amount, Influence, Instrument, response_of
 from ...plant.schema import Channel
 from .faults import Fault, FaultInjector
 from .limits import profile_size
-from .noise import White
+from .noise import Flicker, White
 from .processes import Process, Wander, spread
 from .recurrences import LeadLagFilter, solve_backlash
 
@@ -74,6 +75,11 @@ class Specimen:
         self._noises = {
             name: _unit_noise(channel.chain[position:], noise_random, count)
             for position, (name, _) in enumerate(self._chain)
+        }
+        self._flickers = {
+            name: Flicker(1, channel.period or 1, noise_random, count, slowest=YEAR)
+            for name, instrument in self._chain
+            if instrument.flicker
         }
         self._backlash_state: dict[str, Floats] = {}  # each instrument's last output
         self._faults = FaultInjector(faults, channel.period or 1, fault_random, count)
@@ -175,6 +181,8 @@ class Specimen:
                 terms += self._influence_terms(name, influence, conditions)
         if noise_sds := _with_influences(instrument, "noise", conditions):
             terms += _scale(noise_sds, self._share(name, "noise") * self._noises[name](times))
+        if instrument.flicker:
+            terms.append(_Term(instrument.flicker, self._flickers[name](times)))
         return terms
 
     def _influence_terms(self, name: str, influence: Influence, conditions: Conditions) -> list[_Term]:

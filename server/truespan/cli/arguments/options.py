@@ -14,6 +14,14 @@ HtmlOption = Annotated[
     Path | None, Option("--html", metavar="FILE", help="Also write an HTML report, with plots.")
 ]
 
+# A span of a store's time
+FromOption = Annotated[
+    str | None, Option("--from", metavar="TIME", help="Begin at this date, or date and time.")
+]
+ToOption = Annotated[
+    str | None, Option("--to", metavar="TIME", help="End just before this date, or date and time.")
+]
+
 # The reading, the conditions and the date for which a budget is computed
 AtOption = Annotated[
     list[str] | None,

@@ -10,6 +10,10 @@ from truespan_edge.errors import BadInput
 from truespan_edge.logs import Log, Survey
 
 from ...bench.analysis.record import MAX_SAMPLES, Record, at_its_own_rate, lay_out
+from ...metrology.quantiles import normal_factor
+from ...metrology.uncertainty.combination import UNIFORM_LIMIT
+from ...periods.instrument_errors import Errors
+from ...periods.summary import lasting_errors
 from ...plant import services
 from ...storage.blocks import Quality
 from ...storage.history import ALWAYS, History, Span, histories
@@ -36,7 +40,11 @@ class StoreOptions(NamedTuple):
 
 
 def read_records(
-    logs: list[Path], columns: list[str], log_options: LogOptions, store_options: StoreOptions
+    logs: list[Path],
+    columns: list[str],
+    log_options: LogOptions,
+    store_options: StoreOptions,
+    confidence: float,
 ) -> list[Record]:
     """Return a record for each chosen column of the log or, if there is no log, for each chosen channel."""
     if logs:
@@ -53,7 +61,7 @@ def read_records(
     with Store(store_options.folder) as store:
         history_by_name = histories(store)
         return [
-            _read_channel(store, name, look_up(name, history_by_name, "channel"), span)
+            _read_channel(store, name, look_up(name, history_by_name, "channel"), span, confidence)
             for name in dict.fromkeys(store_options.channels)
         ]
 
@@ -115,7 +123,7 @@ def _parse_span(options: StoreOptions, timezone: str) -> Span:
     return Span(start, end)
 
 
-def _read_channel(store: Store, name: str, history: History, span: Span) -> Record:
+def _read_channel(store: Store, name: str, history: History, span: Span, confidence: float) -> Record:
     series_ids = {
         number for windows in history.windows(span) for number in np.unique(windows.series).tolist()
     }
@@ -133,4 +141,16 @@ def _read_channel(store: Store, name: str, history: History, span: Span) -> Reco
     changes_only = any(store.series()[number].changes_only for number in series_ids)
     grid, [values] = lay_out(chunks, 1 / period, changes_only)
     notes = ["Older readings in this span have left the store."] if history.is_pruned(span) else []
-    return Record(name, unit, values, grid, notes=notes + [_UNEVEN_TIMES] * changes_only)
+    read = Span(int(grid.times.min()), int(grid.times.max()) + 1)
+    systematic = _bounds_of(lasting_errors(store, sorted(series_ids), read), confidence)
+    return Record(
+        name, unit, values, grid, notes=notes + [_UNEVEN_TIMES] * changes_only, systematic=systematic
+    )
+
+
+def _bounds_of(errors: Errors, confidence: float) -> list[float]:
+    """Return a bound for each error. A known mean is not taken out of the readings, so it is added."""
+    factors = np.where(errors.uniform[0], UNIFORM_LIMIT, normal_factor(confidence))
+    bounds: list[float] = sorted((errors.sd[0] * factors).tolist())
+    bounds[-1] += abs(float(errors.mean[0]))
+    return [bound for bound in bounds if bound]

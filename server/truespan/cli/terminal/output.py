@@ -24,7 +24,7 @@ def print_table(table: Table) -> None:
     for row in (table.header, underline, *table.rows):
         cells = [
             cell.ljust(width) if index < table.text_columns else cell.rjust(width)
-            for index, (cell, width) in enumerate(zip(row, widths, strict=True))
+            for index, (cell, width) in enumerate(zip(map(_printable, row), widths, strict=True))
         ]
         print("  ".join(cells).rstrip())
 
@@ -38,6 +38,20 @@ def print_findings(text_by_topic: Mapping[str, str], topic_width: int) -> None:
                 text, _LINE_WIDTH, initial_indent=topic.ljust(topic_width), subsequent_indent=indent
             )
         )
+
+
+def print_paragraph(text: str) -> None:
+    """Print text after an empty line, wrapped."""
+    print("", textwrap.fill(_printable(text), _LINE_WIDTH), sep="\n")
+
+
+def _printable(text: str) -> str:
+    """A control character in a user's text must not reach the terminal."""
+    return (
+        text
+        if text.isprintable()
+        else "".join(each if each.isprintable() or each == "\u00a0" else "?" for each in text)
+    )
 
 
 def counted(number: int, noun: str) -> str:

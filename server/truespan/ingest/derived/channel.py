@@ -147,7 +147,17 @@ class DerivedChannel:
                 terms.append(
                     TermName(DISAGREEMENT.name, DISAGREEMENT.source, DISAGREEMENT.shape, Origin.MEASURED)
                 )
-            [series_id] = self._store.series_ids([Series.of(self._plant.site, self._channel, period, terms)])
+            [series_id] = self._store.series_ids(
+                [
+                    Series.of(
+                        self._plant.site,
+                        self._channel,
+                        period,
+                        terms,
+                        [source.channel for source in self._inputs],
+                    )
+                ]
+            )
             self._budgets[input_series] = _Budget(propagation, series_id, [len(each) for each in input_terms])
         return self._budgets[input_series]
 

@@ -21,6 +21,7 @@ from .screening import abbe
 _SYSTEMATIC_FACTORS = {0.90: 0.95, 0.95: 1.1, 0.99: 1.4}  # the standard's k for each confidence
 _MAX_LENGTH_OF_ANY_KIND = 1 << 20
 _SIGNIFICANCE = 0.01
+_MIN_INDEPENDENT_READINGS = 10
 
 
 class Result(NamedTuple):
@@ -34,6 +35,11 @@ class Result(NamedTuple):
     readings: int
     effective_readings: float  # so many independent readings would be as good; `readings` unless correlated
     correlated: bool
+
+    @property
+    def is_too_short(self) -> bool:
+        """Whether the readings wander so slowly that they may stray further than this record shows."""
+        return self.correlated and self.effective_readings < _MIN_INDEPENDENT_READINGS
 
 
 def autocorrelation(values: Floats) -> float:

@@ -94,7 +94,7 @@ def _as_its_key_means(key: str, size: Size) -> tuple[Amount, str]:
     coverage = size.line.coverage
     if key == "hysteresis" and size.line.has_plus_minus:
         return amount.times(2), f"2 × ({size.arithmetic})"
-    if coverage and key in ("noise", "sd"):
+    if coverage and key in ("noise", "flicker", "sd"):
         return amount.times(1 / coverage), f"({size.arithmetic}) / {coverage:.3g}"
     if coverage and coverage < math.sqrt(3):
         raise ValueError("this key takes a limit, and not a standard deviation; give three times the figure")

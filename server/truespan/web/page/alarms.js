@@ -69,10 +69,10 @@ export function alarmTable(filter, whenEmpty) {
 }
 
 /** Builds the view. See main.js for what a view returns. */
-export function alarmsView() {
+export function alarmsView(parameters) {
   const currentTable = alarmTable((alarm) => !isHidden(alarm), "No alarms.");
   const hiddenTable = alarmTable(isHidden, "None.");
-  const entries = journal();
+  const entries = journal(parameters);
   const all = el("button.primary", {
     onclick: () => performAction("acknowledge", live.alarms.filter(needsAcknowledgement)),
   });
@@ -86,7 +86,7 @@ export function alarmsView() {
     entries.update(change);
   }
 
-  const journalPanel = panel("Journal", el("div.tools", entries.tools, download("alarms")), entries.node);
+  const journalPanel = panel("Journal", download("alarms"), entries.tools, entries.node);
   if (live.record)
     return { title: "Alarms", nodes: [panel("Active at the record’s end", null, currentTable.node), journalPanel], update };
   const nodes = [

@@ -1,9 +1,10 @@
 // The client of the server's HTTP API. URLs are relative, so that the page also works under a proxy's prefix.
 
-/** A query string such as "?a=1", without the parameters that are empty. */
+/** A query string such as "?a=1", without the parameters that are empty. A list repeats its key. */
 export function query(parameters = {}) {
   const given = Object.entries(parameters).filter(([, value]) => value != null && value !== "");
-  return given.length ? `?${new URLSearchParams(given)}` : "";
+  const pairs = given.flatMap(([key, value]) => [value].flat().map((each) => [key, each]));
+  return pairs.length ? `?${new URLSearchParams(pairs)}` : "";
 }
 
 /** The relative URL of an API route. */

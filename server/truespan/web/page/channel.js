@@ -9,9 +9,11 @@ import { day, dateAndTime, NO_VALUE, significant, withUnit, sentenceCase } from 
 import { healthReport } from "./health.js";
 import { channelLink, download, link } from "./links.js";
 import { live, now } from "./live.js";
+import { poller } from "./poller.js";
 import { datasheetNotice } from "./record.js";
-import { spanEnds, fixedSpanLink, spanControls, parseSpan } from "./span.js";
+import { fixedSpan, parseSpan, refreshInterval, spanControls, spanEnds } from "./span.js";
 import { channelStatus, meter, status, readingValue } from "./symbols.js";
+import { spanFigures } from "./totals.js";
 import { trendChart } from "./trend.js";
 
 const DUE_NOW = { drifting: "Now, since it drifts", overdue: "Now, by its datasheet" }; // by the reading's quality
@@ -28,15 +30,6 @@ const DOWNLOADS = {
 function calibrationDue(due) {
   if (due == null) return NO_VALUE;
   return due < now() ? status("maintenance_required", `Since ${day(due)}`) : day(due);
-}
-
-/** Seconds between requests for history. A span that reaches the present is refreshed more often. */
-function historyInterval(span) {
-  const reachesPresent = span.last || span.end > now();
-  if (!reachesPresent) return 60;
-  if (span.last === "all") return 10;
-  const width = span.last || span.end - span.start;
-  return Math.min(30, width / 400);
 }
 
 /** The panel at the top of the view: the channel's name, latest reading and main facts. */
@@ -63,7 +56,10 @@ function summary(channel, { tolerance, calibration_due: due }) {
           : "Tolerance used",
         used == null ? NO_VALUE : meter(used, used > 1),
       ),
-      fact("Calibration due", DUE_NOW[reading.quality] ?? calibrationDue(due)),
+      fact(
+        el("a", { href: link("calibration", { name: channel.name }) }, "Calibration due"),
+        DUE_NOW[reading.quality] ?? calibrationDue(due),
+      ),
       fact(
         "Read at",
         dateAndTime(reading.time),
@@ -75,22 +71,6 @@ function summary(channel, { tolerance, calibration_due: due }) {
   ];
 }
 
-/** Returns a function that calls `request` if it is due and is not already running, or if told to do so at once. */
-function poller(request, intervalSeconds) {
-  let busy = false;
-  let lastFinished = -Infinity;
-  return async (atOnce) => {
-    if (atOnce) lastFinished = -Infinity;
-    if (live.lost || (busy && !atOnce)) return;
-    const hasRun = lastFinished > 0;
-    if (hasRun && (live.record || document.hidden || now() - lastFinished < intervalSeconds())) return;
-    busy = true;
-    await request();
-    busy = false;
-    lastFinished = now();
-  };
-}
-
 /** Builds the view of the channel `parameters.name`. See main.js for what a view returns. */
 export function channelView(parameters, signal) {
   const { name = "" } = parameters;
@@ -98,11 +78,12 @@ export function channelView(parameters, signal) {
   if (!channel)
     return { title: name, nodes: [emptyNotice(`The plant has no channel “${name}”.`)], update() {} };
 
-  const zoom = (start, end) => (location.hash = fixedSpanLink(name, start, end));
+  const zoom = (start, end) => (location.hash = link("channel", { name, ...fixedSpan(start, end) }));
   const charts = [trendChart, budgetChart, allanChart, allanMap].map((make) => make(channel, signal, zoom));
   const [trend, budgets, allan, map] = charts.map((chart) => chart.node);
   const head = el("section.panel.summary");
-  const controls = el("div.tools");
+  const controls = spanControls((next) => link("channel", { name, ...next }));
+  const figures = el("div");
   const downloads = el("div.tools");
   const terms = el("div");
   const health = el("div");
@@ -145,6 +126,8 @@ export function channelView(parameters, signal) {
           trouble: error.message,
         }),
       );
+      const ends = span.last === "all" ? {} : { start: history.start, end: history.end };
+      const totals = history.trend && get("summary", { channel: name, ...ends }).catch(() => null);
       history.twins = await twinTrends(history);
       if (requestedSpan !== span || signal.aborted) return;
       patch(
@@ -155,8 +138,10 @@ export function channelView(parameters, signal) {
       shown = { start: history.start, end: history.end };
       for (const chart of charts) chart.draw(history);
       drawControls();
+      const period = (await totals)?.channels[name][0];
+      if (requestedSpan === span) patch(figures, spanFigures(period));
     },
-    () => historyInterval(span),
+    () => refreshInterval(span),
   );
 
   /** The trends of the channels that this one is compared with. They are the evidence of a drift. */
@@ -170,11 +155,12 @@ export function channelView(parameters, signal) {
   }
 
   function drawControls() {
-    patch(controls, spanControls(name, span, shown));
+    controls.draw(span, shown);
     const links = Object.entries(DOWNLOADS).map(([dataset, label]) =>
       download(dataset, { channel: name, ...shown }, label),
     );
-    patch(downloads, el("span.note", "This span as CSV:"), links);
+    const compare = el("a.compare", { href: link("trends", { name, ...span }) }, "Compare with other channels");
+    patch(downloads, el("span.note", "This span as CSV:"), links, compare);
   }
 
   function update(change) {
@@ -197,7 +183,7 @@ export function channelView(parameters, signal) {
   const nodes = [
     datasheetNotice(),
     head,
-    panel("Trend", controls, historyWarning, trend),
+    panel("Trend", controls.node, historyWarning, trend, figures),
     alarms.node,
     healthPanel,
     el(

@@ -10,6 +10,16 @@ const TICK_STEPS = Array.from({ length: 90 }, (_, index) =>
   Number(`${[1, 2, 5][index % 3]}e${Math.floor(index / 3) - 14}`),
 );
 
+const followers = new Set(); // for each chart that shares the cursor, a function that moves its own
+let isSharing = false;
+
+function shareCursor(left) {
+  if (isSharing) return;
+  isSharing = true;
+  for (const follow of followers) follow(left);
+  isSharing = false;
+}
+
 /** The value of a CSS variable in the current theme. */
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
@@ -73,19 +83,32 @@ export function legendItem(label, stroke, width = 1.5, dash = []) {
 /**
  * Builds a chart, as `{ node, draw, clear }`. `read(index, plot)` returns the text for the point under the
  * cursor. `zoom(start, end)` is called when the user drags over a span. `signal` destroys the chart.
+ * With `sharesCursor`, the cursor moves with that of the other such charts. The arrow keys move it too.
  */
-export function chart({ label, height, signal, read, zoom }) {
-  const canvas = el("div.plot", { role: "img", "aria-label": label });
+export function chart({ label, height, signal, read, zoom, sharesCursor = false }) {
+  const canvas = el("div.plot", { role: "img", "aria-label": label, tabindex: 0 });
   const legend = el("div.key");
   const readout = el("div.readout");
   canvas.style.height = `${height}px`;
-  let plot, dragging;
+  let plot, dragging, isRedrawing;
   const size = () => ({ width: canvas.clientWidth, height });
   const resizeObserver = new ResizeObserver(() => plot?.setSize(size()));
   resizeObserver.observe(canvas);
   canvas.onpointerdown = () => (dragging = true);
+  canvas.onkeydown = (event) => {
+    const direction = { ArrowLeft: -1, ArrowRight: 1 }[event.key];
+    if (!direction || !plot) return;
+    event.preventDefault();
+    const { clientWidth: width } = plot.over;
+    const step = (direction * width) / (event.shiftKey ? 10 : 100);
+    const left = plot.cursor.left < 0 ? width / 2 : Math.min(Math.max(plot.cursor.left + step, 0), width);
+    plot.setCursor({ left, top: 1 });
+  };
+  const follow = (left) => plot && plot.cursor.left !== left && plot.setCursor({ left, top: left < 0 ? left : 1 });
+  if (sharesCursor) followers.add(follow);
   addEventListener("pointerup", () => setTimeout(() => (dragging = false)), { signal });
   signal.addEventListener("abort", () => {
+    followers.delete(follow);
     resizeObserver.disconnect();
     plot?.destroy();
   });
@@ -93,6 +116,7 @@ export function chart({ label, height, signal, read, zoom }) {
   const hooks = {
     setCursor: [
       ({ cursor }) => patch(readout, cursor.idx != null && cursor.left >= 0 && read(cursor.idx, plot)),
+      ({ cursor }) => sharesCursor && !isRedrawing && shareCursor(cursor.left),
     ],
     setSelect: [
       ({ select: { left, width } }) =>
@@ -111,6 +135,7 @@ export function chart({ label, height, signal, read, zoom }) {
     if (dragging && plot?.select.width) return;
     const { left = -10, top = -10 } = plot?.cursor ?? {};
     clear();
+    isRedrawing = true; // A new plot has no cursor at first, and the others must keep theirs.
     const cursor = {
       y: false,
       points: { show: false },
@@ -120,7 +145,10 @@ export function chart({ label, height, signal, read, zoom }) {
     const tzDate = (time) => uPlot.tzDate(new Date(time * 1000), live.site.timezone);
     const defaults = { ...size(), cursor, tzDate, legend: { show: false }, padding: [10, 24, 0, 0] };
     plot = new uPlot({ ...defaults, ...options, hooks: { ...hooks, ...options.hooks } }, data, canvas);
-    if (left >= 0) queueMicrotask(() => plot?.setCursor({ left, top }));
+    queueMicrotask(() => {
+      if (left >= 0) plot?.setCursor({ left, top });
+      isRedrawing = false;
+    });
     patch(legend, legendItems);
   }
 

@@ -87,6 +87,14 @@ export function setTimeZone(timeZone) {
 /** Unix seconds as "2025-01-31 14:05:00". */
 export const dateAndTime = (time) => (time == null ? NO_VALUE : dateFormat.format(time * 1000));
 
+/** The Unix seconds of a date and time in the site's zone, such as "2025-01-31T14:05". */
+export function fromDateAndTime(text) {
+  const asIfUtc = (local) => Date.parse(`${local.replace(" ", "T")}Z`) / 1000;
+  const offsetAt = (time) => asIfUtc(dateAndTime(time)) - time;
+  const local = asIfUtc(text);
+  return local - offsetAt(local - offsetAt(local)); // twice, for a time near a change of the clocks
+}
+
 /** Unix seconds as "2025-01-31". */
 export const day = (time) => dateAndTime(time).slice(0, 10);
 

@@ -10,10 +10,11 @@ export const link = (view, parameters) => `#/${view}${query(parameters)}`;
 /** A link element that opens a channel's view. */
 export const channelLink = (name) => el("a", { href: link("channel", { name }) }, name);
 
-/** The view name and the parameters in the current URL. */
+/** The view name and the parameters in the current URL. `names` has every `name`. */
 export function currentRoute() {
   const [, view, parameters] = location.hash.match(/^#?\/?([^?]*)(.*)/);
-  return [view, Object.fromEntries(new URLSearchParams(parameters))];
+  const given = new URLSearchParams(parameters);
+  return [view, { ...Object.fromEntries(given), names: given.getAll("name") }];
 }
 
 /** A link element that downloads a dataset as CSV. */

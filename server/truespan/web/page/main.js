@@ -5,29 +5,41 @@
 // could take the new parameters without being rebuilt.
 
 import { alarmsView } from "./alarms.js";
+import { calibrationView } from "./calibration.js";
 import { channelView } from "./channel.js";
 import { devicesView } from "./devices.js";
 import { drawHeader } from "./header.js";
 import { link, currentRoute } from "./links.js";
 import { connect, live } from "./live.js";
 import { overviewView } from "./overview.js";
+import { totalsView } from "./totals.js";
+import { trendsView } from "./trends.js";
 
 const VIEWS = new Map(
-  Object.entries({ "": overviewView, channel: channelView, alarms: alarmsView, devices: devicesView }),
+  Object.entries({
+    "": overviewView,
+    channel: channelView,
+    trends: trendsView,
+    alarms: alarmsView,
+    totals: totalsView,
+    calibration: calibrationView,
+    devices: devicesView,
+  }),
 );
 const root = document.documentElement;
 const main = document.querySelector("main");
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");
-let view, viewLifetime;
+let view, viewName, viewLifetime;
 
 function openView() {
   if (!live.site) return;
   const [name, parameters] = currentRoute();
+  viewName = name;
   viewLifetime?.abort();
   viewLifetime = new AbortController();
   view = (VIEWS.get(name) ?? overviewView)(parameters, viewLifetime.signal);
   main.replaceChildren(...view.nodes);
-  for (const tab of document.querySelectorAll("nav a"))
+  for (const tab of document.querySelectorAll("header nav a"))
     tab.ariaCurrent = tab.hash === link(name) ? "page" : null;
   update();
 }
@@ -43,7 +55,8 @@ function applyTheme() {
 }
 
 addEventListener("hashchange", () => {
-  if (view?.move?.(currentRoute()[1])) return;
+  const [name, parameters] = currentRoute();
+  if (name === viewName && view?.move?.(parameters)) return;
   openView();
   main.focus();
   scrollTo(0, 0);
@@ -51,7 +64,7 @@ addEventListener("hashchange", () => {
 
 addEventListener("keydown", (event) => {
   if (event.ctrlKey || event.metaKey || event.altKey || event.target.closest("input, select, dialog")) return;
-  const name = { o: "", a: "alarms", d: "devices" }[event.key];
+  const name = { o: "", t: "trends", a: "alarms", s: "totals", c: "calibration", d: "devices" }[event.key];
   const search = document.querySelector("[type=search]");
   if (name != null) location.hash = link(name);
   else if (event.key === "/" && search) {

@@ -1,5 +1,6 @@
 // The Overview view: a searchable list of all channels, the worst first.
 
+import { areaTree, isInArea } from "./areas.js";
 import { el, emptyNotice, patch } from "./dom.js";
 import { count, NO_VALUE, significant, sentenceCase } from "./format.js";
 import { link } from "./links.js";
@@ -11,10 +12,10 @@ import * as symbols from "./symbols.js";
 const readingOf = (channel) => live.readings.get(channel.name) ?? {};
 
 /**
- * Builds the view. `q` is the search text, and `order` is "plant" or empty. See main.js for what a view
- * returns.
+ * Builds the view. `q` is the search text, `order` is "plant" or empty, and `area` is a path such as
+ * "Boiler/Drum". See main.js for what a view returns.
  */
-export function overviewView({ q = "", order = "" }, signal) {
+export function overviewView({ q = "", order = "", area = "" }, signal) {
   const search = el("input", {
     type: "search",
     value: q,
@@ -30,13 +31,16 @@ export function overviewView({ q = "", order = "" }, signal) {
   const tally = el("div.tally");
   const list = el("div.channels");
   const notes = el("div");
+  const hasAreas = live.site.channels.some((channel) => channel.area.length);
+  const tree = el("section.panel.areas", { "aria-label": "Areas" });
+  const linkTo = (path) => link("", { q: search.value, order: sorting.value, area: path });
   let keepOrder = keepOrderWhileInUse(list, (channel) => channel.name);
   let shown = [];
   let alarms = new Map();
   sorting.value = order === "plant" ? order : "";
 
   search.oninput = sorting.onchange = () => {
-    history.replaceState(null, "", link("", { q: search.value, order: sorting.value }));
+    history.replaceState(null, "", linkTo(area));
     keepOrder = keepOrderWhileInUse(list, (channel) => channel.name);
     update();
   };
@@ -89,10 +93,12 @@ export function overviewView({ q = "", order = "" }, signal) {
   function update() {
     const shownAlarms = live.alarms.filter((item) => item.state !== "normal" && item.alarm !== "offline");
     alarms = Map.groupBy(shownAlarms.sort(symbols.byUrgency), (item) => item.subject);
-    const all = live.site.channels.map((channel) => ({
+    const everywhere = live.site.channels.map((channel) => ({
       channel,
       status: symbols.statusOf(channel, readingOf(channel)),
     }));
+    if (hasAreas) patch(tree, areaTree(everywhere, alarms, area, linkTo));
+    const all = area ? everywhere.filter(({ channel }) => isInArea(channel, area)) : everywhere;
     const terms = search.value.toLowerCase().match(/\S+/g);
     const matching = terms ? all.filter((entry) => matches(entry, terms)) : all;
     const ranked = matching.map((entry) => ({ channel: entry.channel, score: severityScore(entry) }));
@@ -134,11 +140,21 @@ export function overviewView({ q = "", order = "" }, signal) {
   const headings = ["Channel", `${live.record ? "Last value" : "Value"} ± bound`, "Status", "Tolerance used", "Alarms"].map((text) =>
     el("span", text),
   );
+  const channels = el("section.panel.flush", el("div.row.head", headings), list);
   const nodes = [
     ...recordPanels(),
     el("div.tools", search, sorting, tally),
-    el("section.panel.flush", el("div.row.head", headings), list),
+    hasAreas ? el("div.with-areas", tree, channels) : channels,
     notes,
   ];
-  return { title: "Overview", nodes, update };
+
+  /** Choosing another area keeps the view, and so the keyboard's place in the tree. */
+  function move(next) {
+    if ((next.q ?? "") !== search.value || (next.order ?? "") !== sorting.value) return false;
+    area = next.area ?? "";
+    update();
+    return true;
+  }
+
+  return { title: "Overview", nodes, update, move };
 }

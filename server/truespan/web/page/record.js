@@ -3,8 +3,9 @@
 import { apiUrl } from "./api.js";
 import { el, panel, patch } from "./dom.js";
 import { count, dateAndTime } from "./format.js";
+import { link } from "./links.js";
 import { live } from "./live.js";
-import { fixedSpanLink } from "./span.js";
+import { fixedSpan } from "./span.js";
 import { status } from "./symbols.js";
 
 const FINDINGS_AT_FIRST = 6;
@@ -52,11 +53,11 @@ function placeLink({ channel, start, end }) {
   const record = live.record;
   const margin = Math.max(end - start, 20 * live.channels.get(channel).period, 0.001);
   const tolerance = 0.001; // The link has whole milliseconds.
-  return fixedSpanLink(
-    channel,
+  const span = fixedSpan(
     Math.max(start - margin, record.start) - tolerance,
     Math.min(end + margin, record.end) + tolerance,
   );
+  return link("channel", { name: channel, ...span });
 }
 
 const findingRow = (finding) =>

@@ -47,11 +47,13 @@ export function trendChart(channel, signal, zoom) {
       ? `read ${between(least[index], greatest[index])} · true ${between(reading.true_low, reading.true_high)}`
       : withUnit(valueAndBound(reading).join(" "), unit);
     const evidence = shownHistory.evidence.filter(({ start, end }) => start <= instant && instant <= end);
+    const doubts = shownHistory.doubts.filter(({ start, end }) => start <= instant && instant <= end);
     return [
       dateAndTime(time[index]),
       reading.value != null && figures,
       !GOOD_QUALITIES.includes(quality[index]) && sentenceCase(quality[index]),
       ...evidence.map(({ alarm, detail }) => `${alarmName(alarm)}: ${detail}`),
+      doubts.length > 0 && "Before a failed calibration",
     ]
       .filter(Boolean)
       .join(" · ");
@@ -71,6 +73,14 @@ export function trendChart(channel, signal, zoom) {
       context.fillStyle = colour("text");
       context.fillText(alarmName(alarm), x(end) - 3, 3 + 14 * (index % 3));
     });
+  });
+
+  const paintDoubts = painter((context, { x }) => {
+    context.fillStyle = colour("low");
+    for (const { start, end } of shownHistory.doubts) {
+      const left = Math.max(0, x(start));
+      context.fillRect(left, 0, x(Math.min(end, shownHistory.end)) - left, 5);
+    }
   });
 
   const paintTwins = painter((context, { x, y }) => {
@@ -117,7 +127,7 @@ export function trendChart(channel, signal, zoom) {
 
   function draw(history) {
     shownHistory = history;
-    const { trend, start, end, step, gaps, evidence, twins } = history;
+    const { trend, start, end, step, gaps, evidence, doubts, twins } = history;
     if (!trend.time.length) return figure.clear("No readings in this time.");
     const [low, high] = valueRange(history, limits);
     const limitsOffChart = Object.keys(limits).filter((name) => limits[name] < low || limits[name] > high);
@@ -130,7 +140,7 @@ export function trendChart(channel, signal, zoom) {
           { series: [1, 2], fill: colour("band") },
           { series: [3, 4], fill: colour("peaks") },
         ],
-        hooks: { drawAxes: [paintGaps, paintEvidence], draw: [paintTwins, paintMarks] },
+        hooks: { drawAxes: [paintGaps, paintEvidence, paintDoubts], draw: [paintTwins, paintMarks] },
       },
       [trend.time, trend.true_high, trend.true_low, trend.greatest, trend.least, trend.mean],
       [
@@ -139,6 +149,7 @@ export function trendChart(channel, signal, zoom) {
         legendItem(live.record?.has_datasheets === false ? "Bound, without datasheets" : "True value", "band", 10),
         twins.length > 0 && legendItem(twins.map((twin) => twin.channel).join(", "), "second", 1),
         evidence.length > 0 && legendItem("Evidence of an alarm", "evidence", 10),
+        doubts.length > 0 && legendItem("Before a failed calibration", "low", 5),
         gaps.length > 0 && legendItem("Gap", "gap", 10),
         trend.quality.some((item) => !GOOD_QUALITIES.includes(item)) &&
           legendItem("Doubtful or bad", "medium", 4),

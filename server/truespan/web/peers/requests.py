@@ -13,14 +13,27 @@ from .whole_plant import WholePlant
 
 _MAX_REPLY_BYTES = 1 << 23
 _TOO_LARGE = b'{"detail": "this is over 8 MiB; ask for less, or ask the server that looks after it"}'
-_ROUTES_OF_ONE_CHANNEL = "/api/channel", "/api/history", "/api/export/"
-_ROUTES_FOR_OTHER_SERVERS = (*_ROUTES_OF_ONE_CHANNEL, "/api/journal", "/api/alarms/", "/api/relearn")
+_FORWARDED_ROUTES = tuple(
+    f"/api/{name}"
+    for name in (
+        "channel",
+        "history",
+        "export/",
+        "journal",
+        "summary",
+        "report",
+        "due",
+        "calibrations",
+        "certificate",
+    )
+)
+_ROUTES_FOR_OTHER_SERVERS = (*_FORWARDED_ROUTES, "/api/alarms/", "/api/relearn")
 
 log = logging.getLogger("truespan")
 
 
 class Forwarding:
-    """ASGI middleware that lets the right server answer a question about a channel's past."""
+    """ASGI middleware that lets the right server answer a question about the past."""
 
     def __init__(self, app: ASGIApp, whole_plant: WholePlant) -> None:
         self._app = app
@@ -43,14 +56,14 @@ class Forwarding:
     def _other_owner(self, scope: Scope) -> int | None:
         whole_plant = self._whole_plant
         query = QueryParams(scope["query_string"])
-        if scope["path"].startswith(_ROUTES_OF_ONE_CHANNEL):
-            return whole_plant.other_owner(query.get("channel", ""))
-        if scope["path"] != "/api/journal" or whole_plant.link is None:
+        if not scope["path"].startswith(_FORWARDED_ROUTES) or whole_plant.link is None:
             return None
-        if "server" in query:
-            return next((share for share in whole_plant.link.peers if str(share) == query["server"]), None)
+        if query.get("channel"):
+            return whole_plant.other_owner(query["channel"])
         subject = query.get("subject", "")
-        return whole_plant.other_owner(subject) or whole_plant.other_owner_of_device(subject)
+        if subject in whole_plant.plant.channels or subject in whole_plant.plant.devices:
+            return whole_plant.other_owner(subject) or whole_plant.other_owner_of_device(subject)
+        return next((share for share in whole_plant.link.peers if str(share) == query.get("server")), None)
 
 
 class _TooLarge(Exception):
