@@ -87,7 +87,8 @@ def _stored_part(store: Store, channel: Channel, span: Span) -> Span | None:
     extent = _history(store, channel).extent(span)
     if extent is None:
         return None
-    part = Span(max(span.start, extent.start), min(span.end, extent.end))
+    period = round(store.series()[store.series_of(channel.name)[-1]].period * SECOND)
+    part = Span(max(span.start, extent.start), min(span.end, extent.end + period))
     return part if part.start < part.end else None
 
 

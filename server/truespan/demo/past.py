@@ -36,12 +36,16 @@ def calibrations(start: datetime) -> Iterator[Draft]:
             as_left=() if left is None else _pairs(references, left),
         )
 
-    pressures = np.linspace(0, 16, 5)
+    pressures = np.linspace(0, 16, 5, dtype=np.float64)
     for days_ago, drift in (870, 0.004), (688, 0.006), (505, 0.003), (323, 0.007), (140, 0.005):
         yield draft(
-            "drum_pressure", days_ago, pressures, drift * (1 + pressures / 16), 0.001 * (pressures > 4)
+            "drum_pressure",
+            days_ago,
+            pressures,
+            drift * (1 + pressures / 16),
+            np.where(pressures > 4, 0.001, 0),
         )
-    flows = np.linspace(3, 12, 4)
+    flows = np.linspace(3, 12, 4, dtype=np.float64)
     yield draft("steam_flow", 200, flows, 0.004 * flows)
     yield draft("steam_flow", 9, flows, -0.06 * flows, 0.003 * flows)
 

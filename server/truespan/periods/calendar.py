@@ -37,7 +37,7 @@ def parse_every(text: str) -> Every:
         every = Every(months=int(count or 1) * months)
     else:
         try:
-            every = Every(seconds=duration(text if count else f"1 {unit}"))
+            every = Every(seconds=duration(text if count or not unit else f"1 {unit}"))
         except ValueError:
             every = Every()
     if not (0 < every.months <= 1200 or 1 <= every.seconds <= 36_500 * _DAY):

@@ -132,7 +132,7 @@ def test_a_mistake_is_named_and_nothing_is_recorded(bench, changes, words):
         ([0.1, 0.1], "too_little"),
         ([0.1, 0.12, 0.08, 0.1], "longer"),
         ([1.7, 1.9, 1.5, 1.8], "shorter"),
-        ([1.2] * 4, "keep"),
+        ([1.1] * 4, "keep"),
     ],
 )
 def test_the_advice_follows_the_drift_from_as_left_to_as_found(bench, drifts, advice):

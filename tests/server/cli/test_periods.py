@@ -74,7 +74,8 @@ def test_a_summary_has_the_days_of_the_site(data):
     text = truespan(
         "summary", "--data", data, "--channel", NAME, "--from", "2026-03-29", "--to", "2026-03-30"
     ).stdout
-    assert "1150 ± 25 m3" in text and "100.0 %" in text
+    # The accuracy of ±1 and a drift of ±0.49 make a trapezoid, of which ±1.177 holds 95 %. The day has 23 h.
+    assert "1150 ± 27 m3" in text and "100.0 %" in text
 
 
 @pytest.mark.parametrize(
@@ -201,8 +202,10 @@ def test_the_library_gives_what_the_commands_do(folder, data):
             mistake()
 
 
-def test_the_intervals_of_a_derived_channel_are_those_of_its_budget():
-    plant = library.load_plant(EXAMPLES / "plant.toml")
+def test_the_intervals_of_a_derived_channel_are_those_of_its_budget(tmp_path):
+    derived = '[channels.power]\nformula = "pressure * flow"\nunit = "kW"\n'
+    (tmp_path / "plant.toml").write_text((EXAMPLES / "plant.toml").read_text("utf-8") + derived, "utf-8")
+    plant = library.load_plant(tmp_path / "plant.toml")
     at = {"pressure": 6.0, "flow": 40.0}
     [(value, low, high)] = plant.intervals(
         plant.channels[-1], {name: [each] for name, each in at.items()}, on="2026-06-01"

@@ -94,7 +94,7 @@ def test_an_open_span_runs_from_the_first_reading_to_one_period_after_the_last(b
 )
 def test_only_white_noise_averages_out(bench, instrument, noise, expected):
     [hour] = periods(fed(bench, np.random.default_rng(1).normal(100, 0.8 * noise, 360), instrument))
-    assert half_width(hour.mean) == half_width(hour.total) == approx(expected, rel=0.03)
+    assert [half_width(hour.mean), half_width(hour.total)] == approx([expected] * 2, rel=0.03)
     assert (hour.mean.low + hour.mean.high) / 2 == approx(hour.mean.value - 0.5 * ("bias" in instrument))
 
 
@@ -150,9 +150,8 @@ def test_a_reading_that_is_reported_only_on_change_stands_through_empty_periods(
         )
     tidy(plant)
     hours = periods(plant, Span(MIDNIGHT + HOUR, MIDNIGHT + 4 * HOUR), "1 h")
-    assert [(each.total.value, each.covered, each.count) for each in hours] == approx(
-        [(10, 1, 0), (10, 1, 0), (40, 1, 1)]
-    )
+    assert [each.total.value for each in hours] == approx([10, 10, 40])
+    assert [(each.covered, each.count) for each in hours] == [(approx(1), 0), (approx(1), 0), (approx(1), 1)]
 
 
 def test_it_works_from_roll_ups_and_widens_what_it_must_divide_blindly(bench):

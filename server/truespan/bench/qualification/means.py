@@ -119,7 +119,7 @@ def _simulate(
     plant: Plant, seconds: int, specimens: int, random: Generator
 ) -> tuple[dict[str, Floats], dict[str, Floats], Flags]:
     """Return each sampled channel's truth and signal, and where there is no gap. A row is one period."""
-    times = np.arange(_SAMPLES) * (seconds / _SAMPLES)
+    times: Floats = np.arange(_SAMPLES, dtype=np.float64) * (seconds / _SAMPLES)
     gap_start = random.integers(0, _SAMPLES - _SAMPLES_IN_A_GAP + 1, (specimens, 1))
     in_gap = (gap_start <= np.arange(_SAMPLES)) & (np.arange(_SAMPLES) < gap_start + _SAMPLES_IN_A_GAP)
     in_gap[::2] = False
