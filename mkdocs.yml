@@ -45,6 +45,8 @@ nav:
           - alarms.md
           - health.md
           - page.md
+          - totals.md
+          - calibration-records.md
           - outputs.md
           - grafana.md
       - Work at the bench:
@@ -65,6 +67,7 @@ nav:
       - commands.md
       - plant.md
       - api.md
+      - python.md
       - protocol.md
       - glossary.md
   - Explanation:

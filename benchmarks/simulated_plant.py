@@ -1,6 +1,8 @@
 """A real `truespan serve` behind Mosquitto, with simulated devices that need very little processor time."""
 
+import collections
 import contextlib
+import itertools
 import json
 import tempfile
 import threading
@@ -72,6 +74,9 @@ class SimulatedDevices:
         self._prefix = plant.mqtt.prefix
         self.sent = dict.fromkeys(plant.devices, 0)
         self.acknowledged = dict(self.sent)
+        self.repeated = 0  # frames that were sent again
+        self._outboxes = {name: collections.deque() for name in plant.devices}  # of numbers and frames
+        self._repeat_at = {}
         self.progress = threading.Condition()
         self._client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         self._client.on_message = self._on_ack
@@ -115,11 +120,32 @@ class SimulatedDevices:
             for number, device in enumerate(self.sent):
                 due = began + second + number / len(self.sent)
                 time.sleep(max(0, due - time.time()))
-                self.publish(device, "frames", self.window(device, second, round((due - 1) * 1e3) * 10**6))
+                frame = self.window(device, second, round((due - 1) * 1e3) * 10**6)
+                self.publish(device, "frames", frame)
+                self._outboxes[device].append((self.sent[device], frame))
+                self._repeat_overdue(device)
                 if (second + number) % 5 == 0:
                     self.publish(device, "health", json.dumps({"boot": 1, "backlog": 0}))
-        self._wait_for_acks()
-        return began
+        for _ in range(120):
+            if self.acknowledged == self.sent:
+                return began
+            time.sleep(1)
+            for device in self.sent:
+                self._repeat_overdue(device)
+        raise AssertionError("frames were lost")
+
+    def _repeat_overdue(self, device):
+        """Send the oldest frames again after ten seconds with no acknowledgement, as a real device does."""
+        outbox = self._outboxes[device]
+        now = time.monotonic()
+        while outbox and outbox[0][0] <= self.acknowledged[device]:
+            outbox.popleft()
+            self._repeat_at[device] = now + 10
+        if outbox and self._repeat_at.setdefault(device, now + 10) <= now:
+            self._repeat_at[device] = now + 10
+            for _, frame in itertools.islice(outbox, 3):
+                self.publish(device, "frames", frame)
+                self.repeated += 1
 
     def send_at_full_speed(self, seconds):
         """Send with ten frames of each device in flight, and return the monotonic time of the start."""
@@ -135,12 +161,9 @@ class SimulatedDevices:
                 while self.acknowledged[device] <= second - 10:
                     assert self.progress.wait(120), "frames were lost"
             self.publish(device, "frames", frame)
-        self._wait_for_acks()
-        return began
-
-    def _wait_for_acks(self):
         with self.progress:
             assert self.progress.wait_for(lambda: self.acknowledged == self.sent, 120), "frames were lost"
+        return began
 
     def close(self):
         self._client.disconnect()

@@ -146,7 +146,11 @@ def test_the_plant_reader_accepts_the_toml(page, monkeypatch):
 
 
 @pages_with("```python\n(?!>>>)")
-def test_the_python_runs(page):
+def test_the_python_runs(page, tmp_path, monkeypatch):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    if "open_store(" in page.read_text("utf-8"):
+        truespan("replay", "examples/plant.toml", "examples/log.csv")
     for source, _ in blocks(page, "python"):
         if not source.startswith(">>>"):  # those are doctests
             exec(source, {})

@@ -175,7 +175,7 @@ def _to_json(study: Study) -> dict[str, Any]:
             for index in study.outliers.nonzero()[0].tolist()
         ],
         **{name: test._asdict() if test else None for name, test in tests.items()},
-        "result": study.result._asdict() | {"too_short": study.result.is_too_short},
+        "result": study.result._asdict(),
         "findings": findings(study),
         "warnings": list(warnings(study)),
         "plant": plant_file_lines(study),

@@ -63,7 +63,7 @@ def warnings(study: Study) -> Iterator[str]:
         effective = f"{to_digits(result.effective_readings, 2):,.0f}"
         taken = f"{result.readings:,} as {effective} independent ones"
         yield f"Readings are correlated: the result takes {taken}."
-        if result.is_too_short:
+        if result.too_short:
             yield (
                 "The record does not settle, and is too short to tell the error of its mean: "
                 "a later mean may lie outside the result."
@@ -221,6 +221,6 @@ def _describe_result(study: Study) -> str:
         parts = f"random {format_number(result.random, 2)}, systematic {format_number(result.systematic, 2)}"
     if study.record.systematic:
         parts += ", with the stored budget"
-    if result.is_too_short:
+    if result.too_short:
         parts += "; too short to tell"
     return f"{_format_with_error(result.value, result.total)}{unit} at P = {result.confidence:g} ({parts})"

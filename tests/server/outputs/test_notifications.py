@@ -76,8 +76,8 @@ def hook(monkeypatch):
 class Site:
     """A plant and its one target, on a clock that `wait` moves."""
 
-    def __init__(self, bench, url, priority="low"):
-        self.bench, self.now = bench(PLANT.format(url=url, priority=priority)), START
+    def __init__(self, bench, url, priority="low", channel_keys=""):
+        self.bench, self.now = bench(PLANT.format(url=url, priority=priority) + channel_keys), START
 
     def start(self):
         [target] = self.bench.plant.output_settings["notifications"]
@@ -155,6 +155,18 @@ def test_a_stale_alarm_is_reported_once_even_across_a_restart(bench, hook):
     site.wait(30 * 3600, step=3600)
     site.start().wait(30)
     assert ["hi is stale" in each for each in hook.got] == [False, True]
+
+
+def test_a_calibration_is_reported_once_ahead_of_its_date_and_once_when_overdue(bench, hook):
+    site = Site(bench, hook.url, channel_keys='calibrated = 2025-06-20\ninterval = "1 year"').start()
+    site.wait(7 * 86400, step=43200)
+    assert hook.got == []
+    site.wait(7 * 86400, step=43200)
+    site.start().wait(14 * 86400, step=43200)
+    assert [each.split(": ")[1] for each in hook.got] == [
+        "calibration is due on 2026-06-20",
+        "calibration is overdue since 2026-06-20",
+    ]
 
 
 def test_the_events_of_a_replay_are_passed_over_and_those_around_it_are_not(bench, hook):

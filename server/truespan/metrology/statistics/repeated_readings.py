@@ -21,7 +21,7 @@ from .screening import abbe
 _SYSTEMATIC_FACTORS = {0.90: 0.95, 0.95: 1.1, 0.99: 1.4}  # the standard's k for each confidence
 _MAX_LENGTH_OF_ANY_KIND = 1 << 20
 _SIGNIFICANCE = 0.01
-_MIN_INDEPENDENT_READINGS = 10
+_FLAT_COSINES_OF_A_SETTLED_RECORD = 40  # With fewer, a flat spectrum cannot be told from flicker noise.
 
 
 class Result(NamedTuple):
@@ -35,11 +35,7 @@ class Result(NamedTuple):
     readings: int
     effective_readings: float  # so many independent readings would be as good; `readings` unless correlated
     correlated: bool
-
-    @property
-    def is_too_short(self) -> bool:
-        """Whether the readings wander so slowly that they may stray further than this record shows."""
-        return self.correlated and self.effective_readings < _MIN_INDEPENDENT_READINGS
+    too_short: bool  # The readings may stray further than this record shows, so the bound may be too narrow.
 
 
 def autocorrelation(values: Floats) -> float:
@@ -128,6 +124,7 @@ def measurement_result(
         readings=count,
         effective_readings=max(1.0, count * mean_power / variance) if variance else count,
         correlated=correlated,
+        too_short=correlated and flat_length < _FLAT_COSINES_OF_A_SETTLED_RECORD,
     )
 
 

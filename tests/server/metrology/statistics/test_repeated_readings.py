@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from tests.wander import lagged, white, white_on_wander
+from tests.wander import flicker, lagged, white, white_on_wander
 from truespan.metrology.statistics.repeated_readings import (
     convolved_bound,
     measurement_result,
@@ -54,6 +54,17 @@ def test_correlated_readings_count_for_fewer():
 def test_the_result_holds_the_true_value_as_often_as_it_says(noise, count):
     results = [measurement_result(noise(seed, count)) for seed in range(500)]
     assert np.mean([abs(each.value) <= each.total for each in results]) == approx(0.95, abs=0.025)
+
+
+@pytest.mark.parametrize(("noise", "count"), [(lagged, 30), (lagged, 100), (flicker, 100), (flicker, 1000)])
+def test_a_result_that_misses_the_true_value_says_that_its_record_is_too_short(noise, count):
+    results = [measurement_result(noise(seed, count)) for seed in range(500)]
+    assert np.mean([abs(each.value) > each.total and not each.too_short for each in results]) <= 0.05
+
+
+@pytest.mark.parametrize(("noise", "count"), [(white, 20), (lagged, 5000)])
+def test_a_record_that_has_settled_is_seldom_called_too_short(noise, count):
+    assert np.mean([measurement_result(noise(seed, count)).too_short for seed in range(300)]) <= 0.1
 
 
 def test_the_total_holds_the_true_value_with_systematic_errors_too():
