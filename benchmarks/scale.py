@@ -49,7 +49,9 @@ def _report_last_third(work, run, marks, most_cores):
     _, middle, last = np.array_split(np.arange(len(marks)), 3)
     before, measured = marks[middle[0] : last[0]], marks[last[0] :]
     minutes = f"minutes {last[0] / 60:.0f} to {len(marks) / 60:.0f}"
-    detail = f"at most {max(mark.lag for mark in measured)} s behind; {run.devices.repeated} frames sent again"
+    detail = (
+        f"at most {max(mark.lag for mark in measured)} s behind; {run.devices.repeated} frames sent again"
+    )
     report(f"{work}, {minutes}", _cores(measured), at_most=most_cores, unit="core", detail=detail)
     detail = f"{_memory(measured):.0f} MB, {_memory(before):.0f} MB"
     report(

@@ -107,7 +107,10 @@ def test_two_servers_store_together_exactly_what_one_does(tmp_path, mosquitto, i
         points = influxdb.query(name, "SELECT * FROM reading GROUP BY *")
         events = influxdb.query(name, "SELECT * FROM alarm WHERE alarm != 'offline' GROUP BY *")
         assert len(events) > 10
-        events = [{key: value for key, value in each.items() if key != "probability"} for each in events]
+        events = [
+            {key: value for key, value in each.items() if key != "probability" and value is not None}
+            for each in events
+        ]
         return (
             sorted((row for own in stored for row in own), key=lambda row: (row["channel"], row["time"])),
             points,

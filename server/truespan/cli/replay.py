@@ -2,6 +2,7 @@
 
 import sys
 import threading
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -27,8 +28,11 @@ from .terminal.process import run_async, start_logging, stop_on_signals
 from .terminal.progress import progress
 
 if TYPE_CHECKING:
+    from truespan_edge.logs.log import Survey
+
     from ..outputs.influxdb.feed import Feed
     from ..plant import Plant
+    from ..service.server import Server
     from ..storage.store import Store
 
 EXAMPLE = "truespan replay examples/plant.toml examples/log.csv"
@@ -53,12 +57,10 @@ def command(
     """Put a log through gateway, broker, server and store."""
     from ..outputs.influxdb import find_feed
     from ..outputs.registry import output_checks
-    from ..reports.replay import summarise, summary_table
     from ..service.plant_file import load_plant
     from ..service.replay import log_senders, replay, tidy_up
-    from ..storage.history import Span
     from ..storage.store import Store
-    from .arguments.logs import describe_log, jumps_of, open_log
+    from .arguments.logs import describe_log, open_log
 
     plant = load_plant(plant_file)
     run_checks(*output_checks(plant, live=False))  # It is better to miss a secret now than after the log.
@@ -78,6 +80,24 @@ def command(
         advice = "They keep their intervals; give another --data to work those out again."
         print(f"{data} had {counted(repeats, 'reading')} of this log already. {advice}", file=sys.stderr)
 
+    try:
+        if feed := find_feed(server.outputs):
+            with Store(data) as store:
+                _finish_feeding(feed, store, stop)
+        tidy_up(plant, data, stop)
+    finally:  # The log is stored even if InfluxDB has not taken it.
+        _print_summary(server, devices, surveys, data, as_json)
+
+
+def _print_summary(
+    server: "Server", devices: set[str], surveys: Sequence["Survey"], data: Path, as_json: bool
+) -> None:
+    from ..reports.replay import summarise, summary_table
+    from ..storage.history import Span
+    from ..storage.store import Store
+    from .arguments.logs import jumps_of
+
+    plant = server.plant
     # A derived channel has no device.
     channels = [name for name, each in plant.channels.items() if each.device in devices or not each.device]
     with Store(data) as store:
@@ -92,10 +112,6 @@ def command(
             print_table(summary_table(summaries))
             _print_findings(summaries)
             _print_footer(plant, data)
-        feed = find_feed(server.outputs)
-        if feed:
-            _finish_feeding(feed, store, stop)
-    tidy_up(plant, data, stop)
 
 
 def _warn_of_absent_devices(plant: "Plant", present: set[str]) -> None:

@@ -50,7 +50,7 @@ def command(
     sheet: SheetOption = None,
     form: FormOption = None,
 ) -> None:
-    """Show a log or a store on the web page, with what is found in it."""
+    """Show a log or a store on the web page, with its findings."""
     import tempfile
 
     from ..plant.schema import Address

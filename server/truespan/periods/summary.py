@@ -83,7 +83,8 @@ def summarise_between(
     ids = {name: own for name in channels if (own := _series_in_latest_unit(store, name))}
     if not ids:
         return {}
-    stretches = Stretches(store, [each for own in ids.values() for each in own], Span(edges[0], edges[-1]))
+    span = Span(int(edges[0]), int(edges[-1]))
+    stretches = Stretches(store, [each for own in ids.values() for each in own], span)
     spans = np.tile(edges[[0, -1]], (len(ids), 1))
     return dict(zip(ids, _periods(store, stretches, list(ids.values()), edges, spans), strict=True))
 

@@ -11,7 +11,8 @@ from truespan_edge.errors import BadInput
 
 def test_a_valid_plant_file_gives_a_summary(capsys):
     check(BOILER)
-    assert capsys.readouterr().out == f"{BOILER}: no mistakes; 3 channels on 1 device\n"
+    verdict, capacity = capsys.readouterr().out.splitlines()
+    assert verdict == f"{BOILER}: no mistakes; 3 channels on 1 device" and "days of readings" in capacity
     check(BOILER, as_json=True)
     assert json.loads(capsys.readouterr().out)["channels"] == ["steam_temp", "steam_pressure", "cabinet_temp"]
 

@@ -156,7 +156,7 @@ def test_a_failed_calibration_is_recorded_moves_the_due_date_and_shows_in_the_re
     )
     page = (tmp_path / "report.html").read_text()
     assert all(
-        words in page for words in ("ISA-18.2", "The worst ten", "out of tolerance on 2026-03-30", "1 h")
+        words in page for words in ("ISA-18.2", "The worst ten", "out of tolerance on 2026-03-30", "60 min")
     )
     for text in page, (tmp_path / "certificate.html").read_text():
         assert "&lt;img" in text and "<img" not in text and "<b>" not in text

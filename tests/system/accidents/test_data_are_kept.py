@@ -65,8 +65,17 @@ def test_a_flipped_bit_costs_one_block_and_neither_stops_the_server_nor_passes_a
     def nanoseconds(stamp):
         return np.datetime64(stamp[:-1], "ns").astype(int)
 
+    def assert_kept(rows):
+        """Sealing may move a bound outwards, by up to 1 % of the half-width."""
+        for new, old in zip(site.stored()[: len(rows)], rows, strict=True):
+            assert all(new[key] == old[key] for key in old if not key.startswith("true_"))
+            low, high = float(old["true_low"]), float(old["true_high"])
+            moved = low - float(new["true_low"]), float(new["true_high"]) - high
+            assert all(-1e-12 <= each <= 0.01 * (high - low) / 2 for each in moved)
+
     sound = [row for row in before if not start <= nanoseconds(row["time"]) <= end]
-    assert site.stored()[: len(sound)] == sound != before
+    assert sound != before
+    assert_kept(sound)
     [gap] = (row for row in site.stored("gaps") if row["cause"] == "damaged")
     assert (nanoseconds(gap["start"]), nanoseconds(gap["end"])) == (start, end)
     assert (
@@ -77,7 +86,8 @@ def test_a_flipped_bit_costs_one_block_and_neither_stops_the_server_nor_passes_a
     assert "Lost 1 block" in truespan("repair", "--data", site.server.data).stdout
     site.server.start()
     site.wait_for_samples()
-    assert site.get("health")["damage"] == "ok" and site.stored()[: len(sound)] == sound
+    assert site.get("health")["damage"] == "ok"
+    assert_kept(sound)
 
 
 def test_a_series_limit_of_influxdb_is_an_outage_after_which_all_arrives(site, tmp_path_factory):

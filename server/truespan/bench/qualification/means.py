@@ -153,9 +153,8 @@ def _summaries(
     span = Span(_START, _START + specimens * seconds * SECOND)
     samplers = [(Sampler(device, 1, _START), device) for device in plant.devices.values()]
     with tempfile.TemporaryDirectory() as folder, Store(Path(folder), create=True, durable=False) as store:
-        pipeline = Pipeline(
-            plant, store, live=False, detectors=False
-        )  # They would take a new specimen for a fault.
+        # The detectors would take a new specimen for a fault.
+        pipeline = Pipeline(plant, store, live=False, detectors=False)
         for first in range(0, specimens, _PERIODS_PER_COMMIT):
             rows = slice(first, first + _PERIODS_PER_COMMIT)
             messages = [
@@ -164,7 +163,7 @@ def _summaries(
                 for message in sampler.sample(*(signals[each.name][rows].ravel() for each in device.channels))
             ]
             pipeline.take(messages, span.end)
-        return summarise_between(store, names, np.arange(span.start, span.end + 1, seconds * SECOND))
+        return summarise_between(store, names, span.start + seconds * SECOND * np.arange(specimens + 1))
 
 
 def _judge(
