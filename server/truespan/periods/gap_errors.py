@@ -57,6 +57,14 @@ def fill_gaps(
     for rows in rows_by_key(np.where(is_described[gaps.cell], gaps.cell, -1)):
         cell = gaps.cell[rows[0]]
         variance[cell] += _variance_of_gaps(gaps, rows, start[cell], end[cell], correlation_time[cell])
+
+    period = np.array([each.period for each in series])[channel]
+    smooth_share, white_seconds = _parts_of_held_signal(period, correlation_time)
+    gap_seconds = by_cell(gaps.cell, gaps.seconds)
+    white = gap_seconds * (1 + gap_seconds / np.maximum(known_seconds, period))
+    read_seconds = np.maximum(holes.row_seconds - holes.seconds, period[holes.cell])
+    white += by_cell(holes.cell, holes.seconds * (1 + holes.seconds / read_seconds))
+    variance = smooth_share * variance + white_seconds * white
     return Filled(
         integral=mean * (end - start) / SECOND,
         sd=signal_sd * np.sqrt(variance),
@@ -67,6 +75,17 @@ def fill_gaps(
 
 def _share_of_range(seconds: Floats) -> Floats:
     return np.sqrt(np.minimum(seconds / _SECONDS_TO_CROSS_THE_RANGE, 1))
+
+
+def _parts_of_held_signal(period: Floats, correlation_time: Floats) -> tuple[Floats, Floats]:
+    """Each missing reading would have stood for a whole period, however fast the signal moves.
+
+    Over whole periods, such a staircase integrates like a share of the smooth signal, plus white noise.
+    Return that share, and the variance of that noise's integral for each second.
+    """
+    ratio = np.clip(period / (2 * correlation_time), 1e-6, 300)
+    share = (ratio / np.sinh(ratio)) ** 2
+    return share, np.maximum(period * (1 / np.tanh(ratio) - share / ratio), 0)
 
 
 def _variance_of_integral(seconds: Any, correlation_time: Any) -> Any:
