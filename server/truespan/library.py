@@ -7,6 +7,7 @@ import contextlib
 import math
 import os
 import time
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -16,7 +17,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from truespan_edge.errors import BadInput
+from truespan_edge.errors import Failure
 from truespan_edge.logs import Log, LogError
 from truespan_edge.settings.table import shown, suggest
 
@@ -32,6 +33,7 @@ from .storage.export import TIME, empty_frame, frames
 from .storage.history import ALWAYS, History, Span
 from .storage.site import time_zone
 from .storage.store import Store
+from .storage.verification import describe
 
 FilePath = str | os.PathLike[str]
 Time = str | date | None  # ISO 8601, a date or a datetime. It is in the site's zone unless it has its own.
@@ -53,7 +55,7 @@ _SUMMARY_SCHEMA = {
 def _value_errors() -> Iterator[None]:
     try:
         yield
-    except (BadInput, LogError) as error:
+    except (Failure, LogError) as error:
         raise ValueError(str(error)) from None
 
 
@@ -188,6 +190,8 @@ class StoredData:
     def _opened(self) -> Iterator[Store]:
         with _value_errors(), Store(self._folder) as store, store.transaction("DEFERRED"):
             yield store
+            if damage := describe(store.damage_found):
+                warnings.warn(f"left out as damaged: {damage}", stacklevel=4)
 
 
 def _names(store: Store, channel: str | None) -> list[str]:
@@ -230,7 +234,7 @@ def read_log(
 ) -> pl.DataFrame:
     """Read a log as the commands do. It has `time` in UTC, and a column for each channel.
 
-    The options are those of `truespan view`. No value is null. Columns with their own times are joined.
+    The options are those of `truespan view`. A missing value is null. Columns are joined by time.
     """
     if rate is not None and not 0 < rate < math.inf:
         raise ValueError(f"the rate {rate} is not a positive number of hertz")

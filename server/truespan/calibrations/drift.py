@@ -17,7 +17,7 @@ from .records import Calibration, Point
 
 LEAST_INTERVALS = 3
 _CONFIDENCE = 0.95
-_LONGEST_STEP = 2  # The advice goes no further than this multiple of the longest interval that was seen.
+_LONGEST_STEP = 2  # An interval grows to no more than this multiple of the longest that was seen.
 _WORTH_A_CHANGE = 1.2
 _SHORTEST_INTERVAL = 86400 * SECOND
 _DAYS_IN_A_YEAR = YEAR / 86400
@@ -72,8 +72,8 @@ def advise(calibrations: Sequence[Calibration], interval: float | None) -> Drift
     bound = abs(float(rates.mean())) + student_factor(len(rates) - 1, _CONFIDENCE) * scatter
     margin = min(point.limit - abs(point.error) for point in latest.final_points) - latest.uncertainty
     lasts = max(margin, 0) / bound * _DAYS_IN_A_YEAR if bound else math.inf
-    advised = min(lasts, _LONGEST_STEP * float(days.max()))
     present = interval / 86400 if interval else float(np.median(days))
+    advised = min(lasts, max(present, _LONGEST_STEP * float(days.max())))
 
     evidence = (
         f"Over {len(changes)} intervals it drifted by {rates.mean():+.2g} {latest.unit} a year on average, "
@@ -93,15 +93,15 @@ def advise(calibrations: Sequence[Calibration], interval: float | None) -> Drift
     return DriftAdvice(changes, advice, evidence + conclusion, float(rates.mean()), bound, present, advised)
 
 
-def mean_errors(points: Sequence[Point]) -> tuple[Floats, Floats]:
+def _mean_errors(points: Sequence[Point]) -> tuple[Floats, Floats]:
     """Return the distinct reference values in order, and the mean error at each."""
     references, position = np.unique([point.reference for point in points], return_inverse=True)
     return references, np.bincount(position, [point.error for point in points]) / np.bincount(position)
 
 
 def _change(earlier: Calibration, later: Calibration) -> Change:
-    references, errors = mean_errors(later.as_found)
-    changes = errors - np.interp(references, *mean_errors(earlier.final_points))
+    references, errors = _mean_errors(later.as_found)
+    changes = errors - np.interp(references, *_mean_errors(earlier.final_points))
     worst = int(np.abs(changes).argmax())
     days = (later.date - earlier.date) / SECOND / 86400
     change = float(changes[worst])

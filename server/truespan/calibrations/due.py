@@ -5,7 +5,7 @@ import dataclasses
 import math
 import threading
 from collections.abc import Hashable, Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -15,7 +15,7 @@ from ..budget.require import MONTH, calibration_due, drifting
 from ..budget.terms import budget_key
 from ..periods.calendar import to_datetime
 from ..plant import Channel, Plant
-from .records import Calibration, by_channel, in_force
+from .records import Calibration, by_channel, in_force, with_calibrations
 
 Reason = Literal["interval", "drift", "datasheet", "failed"]
 
@@ -70,6 +70,23 @@ def due_list(plant: Plant, book: Sequence[Calibration], now: datetime) -> list[D
     return sorted(found, key=lambda each: each.due)
 
 
+def due_as_of(plant: Plant, book: Sequence[Calibration], moment: datetime) -> list[Due]:
+    """Return the list as it stood at the end of a day. The calibrations of later days do not count."""
+    zone = ZoneInfo(plant.site.timezone)
+    end = datetime.combine(moment.astimezone(zone).date(), time.max, zone)
+    plant = with_calibrations(plant, book)
+    rewound = {}
+    for name, channel in plant.channels.items():
+        dates = [each for each in channel.calibrated_before if each <= end]
+        if dates and channel.calibrated and channel.calibrated > end:
+            rewound[name] = dataclasses.replace(
+                channel, calibrated=dates[-1], calibrated_before=tuple(dates[:-1])
+            )
+    if rewound:
+        plant = dataclasses.replace(plant, channels=plant.channels | rewound)
+    return due_list(plant, [each for each in in_force(book) if to_datetime(each.date) <= end], moment)
+
+
 def next_calibration(plant: Plant, channel: Channel) -> datetime | None:
     """Return when one channel is due, without the search for all the others."""
     moments = _planned(channel, _due_by_drift(plant, channel), ZoneInfo(plant.site.timezone))
@@ -98,7 +115,7 @@ def _after(start: datetime, seconds: float) -> datetime:
 
 
 class _DriftDates:
-    """Remembers those of the latest plant, because the search for one can take a second."""
+    """Caches the dates by drift of the latest plant, because finding one can take a second."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()

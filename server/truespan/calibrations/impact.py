@@ -20,7 +20,6 @@ from ..storage.history import History, Span
 from ..storage.store import Store
 from ..storage.trend import Points, Steps, read_trend
 from .doubts import Doubt
-from .drift import mean_errors
 
 MAX_STRETCHES = 100
 _POINTS = 5000  # at which the period is looked at
@@ -59,11 +58,17 @@ def impacts(store: Store, plant: Plant, doubt: Doubt) -> list[ChannelImpact]:
     span = _stored_part(store, sampled, doubt.span)
     if span is None:
         return []
-    references, errors = mean_errors(found.as_found)
+    errors_at: dict[float, list[float]] = {}
+    for point in doubt.points:
+        errors_at.setdefault(point.reference, []).append(point.error)
+    references = np.array(sorted(errors_at))
+    # With hysteresis, one reference value has errors of both signs.
+    curves = [np.array([pick(errors_at[each]) for each in references]) for pick in (min, max)]
 
     def own_shift(points: Points) -> tuple[Floats, Floats]:
         at_extremes = [
             np.interp(each, references + errors, errors)
+            for errors in curves
             for each in (points.least, points.mean, points.greatest)
         ]
         lowest = np.min(at_extremes, axis=0) - found.uncertainty
@@ -123,7 +128,7 @@ def _derived_shift(
 def _impact(store: Store, channel: Channel, span: Span, shift: Shift) -> ChannelImpact | None:
     points = _points(store, channel, span)
     summaries = [each for _, periods in summarise(store, [channel.name], span) for each in periods]
-    if not (points and summaries):
+    if not (points and summaries) or summaries[0].mean.unit != channel.unit:
         return None
     [summary] = summaries
     lowest, highest = shift(points)
@@ -158,8 +163,8 @@ def _widened(estimate: Estimate, too_high_by: list[float], factor: float) -> Est
 def _unseen(channel: Channel, points: Points, lowest: Floats, highest: Floats) -> Iterator[Unseen]:
     for name, level in channel.limits.levels.items() if channel.limits else ():
         if name.startswith("hi"):
-            is_unseen = (points.least <= level) & (points.greatest - lowest > level)
+            is_unseen = (points.greatest <= level) & (points.greatest - lowest > level)
         else:
-            is_unseen = (points.greatest >= level) & (points.least - highest < level)
+            is_unseen = (points.least >= level) & (points.least - highest < level)
         for rows in rows_by_key(np.where(is_unseen, (~is_unseen).cumsum(), -1)):
             yield Unseen(name, int(points.start[rows[0]]), int(points.end[rows[-1]]))

@@ -1,5 +1,6 @@
 """Checks what a person has entered about a calibration, judges it, and puts it into the book."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from datetime import datetime, time, timedelta
@@ -45,9 +46,19 @@ def record(store: Store, plant: Plant, draft: Draft, now: int) -> Calibration:
     """Add a calibration to the book, or raise BadInput. `plant` has only the dates of its file."""
     channel = _sampled_channel(plant, draft.channel)
     _check(draft, now)
-    as_found = _points(plant, channel, draft, draft.as_found, "as found")
-    as_left = _points(plant, channel, draft, draft.as_left, "as left")
+    earlier = [
+        each
+        for each in records.in_force(records.entries(store))
+        if each.date < to_nanoseconds(draft.date) and each.id != draft.corrects
+    ]
+    drifted = records.with_calibrations(plant, earlier).channels[channel.name]
+    adjusted = dataclasses.replace(channel, calibrated=draft.date, calibrated_before=())
+    as_found = _points(plant, drifted, draft, draft.as_found, "as found")
+    as_left = _points(plant, adjusted, draft, draft.as_left, "as left")
     local = draft.date.astimezone(ZoneInfo(plant.site.timezone))
+    planned = channel.calibrated
+    if planned and planned.astimezone(local.tzinfo).date() == local.date():
+        planned = None  # The file's date stands for this very calibration.
     done_by = to_nanoseconds(local + timedelta(days=local.time() == time()))
     calibration = Calibration(
         channel=channel.name,
@@ -67,7 +78,7 @@ def record(store: Store, plant: Plant, draft: Draft, now: int) -> Calibration:
         left=verdict_of(as_left or as_found, draft.rule, draft.uncertainty),
         note=draft.note.strip(),
         corrects=draft.corrects,
-        planned_before=to_nanoseconds(channel.calibrated) if channel.calibrated else None,
+        planned_before=to_nanoseconds(planned) if planned else None,
         derived=[
             name
             for name, each in plant.channels.items()
@@ -132,11 +143,20 @@ def _allowed_error(plant: Plant, channel: Channel, reference: float, date: datet
     return max(-bounds.lower, bounds.upper)
 
 
+def _pairs_of(entry: Calibration) -> list[Pairs]:
+    return [[(each.reference, each.reading) for each in points] for points in (entry.as_found, entry.as_left)]
+
+
 def _check_against_book(new: Calibration, in_force: list[Calibration]) -> None:
     if new.corrects is not None and new.corrects not in {each.id for each in in_force}:
         raise BadInput(f"there is no entry {new.corrects} to correct, or it has been corrected already")
     for each in in_force:
-        is_same = (each.channel, each.as_found, each.as_left) == (new.channel, new.as_found, new.as_left)
+        has_same_points = _pairs_of(each) == _pairs_of(new)
+        if each.id == new.corrects and each.channel != new.channel and not has_same_points:
+            raise BadInput(
+                f"entry {each.id} is of {each.channel}; to move it to another channel, give the same points"
+            )
+        is_same = each.channel == new.channel and has_same_points
         if is_same and abs(each.date - new.date) < 3600 * SECOND and each.id != new.corrects:
             raise BadInput(
                 f"entry {each.id} has these points and this date already; to change it, correct that entry"

@@ -89,7 +89,7 @@ def count(store: Store) -> int:
 
 def entries(store: Store) -> list[Calibration]:
     """Return every entry, also those that were corrected, in the order of their dates."""
-    return sorted(_BOOK.load_all(store).values(), key=lambda each: (each.date, each.id))
+    return sorted(_BOOK.load_all(store).values(), key=lambda each: (each.done_by, each.id))
 
 
 def in_force(book: Sequence[Calibration]) -> list[Calibration]:

@@ -31,7 +31,7 @@ def command(
 ) -> None:
     """List when each channel is due for calibration."""
     from ..calibrations import records
-    from ..calibrations.due import due_list
+    from ..calibrations.due import due_as_of
     from ..reports.calibration_book import due_table, due_to_json
     from ..service.plant_file import load_plant
     from ..storage.store import FILE, Store
@@ -42,8 +42,7 @@ def command(
     if data or (DEFAULT_DATA_FOLDER / FILE).exists():
         with Store(data or DEFAULT_DATA_FOLDER) as store:
             book = records.entries(store)
-    plant = records.with_calibrations(plant, book)
-    due = due_list(plant, book, now)
+    due = due_as_of(plant, book, now)
     if as_json:
         print_json(due_to_json(due))
         return

@@ -29,6 +29,13 @@ class Every(NamedTuple):
     months: int = 0
     seconds: float = 0
 
+    @property
+    def depends_on_start(self) -> bool:
+        """Whether the periods are counted from the span's start, since the calendar has no such division."""
+        if self.months:
+            return 12 % self.months != 0
+        return _DAY % self.seconds != 0 and self.seconds != 7 * _DAY
+
 
 def parse_every(text: str) -> Every:
     """Parse a length such as "15 min", "1 day" or "month". Raises ValueError."""

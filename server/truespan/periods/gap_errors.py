@@ -32,7 +32,11 @@ class Filled(NamedTuple):
 def fill_gaps(
     sums: Sums, series: Sequence[Series], channel: Integers, ranges: Floats, start: Integers, end: Integers
 ) -> Filled:
-    """The last four arguments have a row for each cell: its channel's number and range, and its times."""
+    """Return each cell's integral with its gaps filled, and the error that the filling adds.
+
+    A cell is one channel in one period. The last four arguments have a row for each: its channel's number
+    and range, and its times.
+    """
     gaps, holes = sums.gaps, sums.holes
 
     def by_cell(cell: Integers, amounts: Floats) -> Floats:

@@ -28,13 +28,33 @@ class Stretches:
         self._series_ids = series_ids
         self._partitions = {self._series[each].partition for each in series_ids}
         self._hours = Cuts(hour_offset(store))
+        self._end = span.end
         self._old_until = version_1_until(store)
         longest_hold = max(self._series[each].hold for each in series_ids)
         self._span = Span(max(span.start - longest_hold, 0), min(span.end, 1 << 62) + HOUR)
         self.rows = self._join([*self._rolled_up(), *self._rolled_up_by_version_1(), *self._not_rolled_up()])
 
+    def keep_last_units(self, channels: list[list[int]]) -> list[list[int]]:
+        """Keep of each channel's series those in the unit that it last had in the span, and return them.
+
+        The series that was last in use comes last. It need not be the newest, as a change can be undone.
+        """
+        if self.rows is None or all(len(ids) == 1 for ids in channels):
+            return channels
+        rows = self.rows
+        used = np.flatnonzero(rows.start < self._end)
+        used = used[np.argsort(rows.end[used])]
+        last_use = dict(zip(rows.series[used].tolist(), rows.end[used].tolist(), strict=True))
+        kept = []
+        for ids in channels:
+            by_use = sorted(ids, key=lambda each: last_use.get(each, -1))
+            kept.append([each for each in by_use if self._series[each].unit == self._series[by_use[-1]].unit])
+        self._series_ids = [each for ids in kept for each in ids]
+        self.rows = self._join([rows])
+        return kept
+
     def cut_at(self, edges: Integers) -> Integrals | None:
-        """Return the rows, of which none has readings on both sides of an edge, unless those have gone."""
+        """Return the rows, split at the edges. A row whose readings have been deleted is returned whole."""
         rows = self.rows
         if rows is None:
             return None
@@ -69,7 +89,7 @@ class Stretches:
                 yield page if page.end.min() > self._old_until else page[page.end > self._old_until]
 
     def _rolled_up_by_version_1(self) -> Iterator[Integrals]:
-        """Its buckets have no integrals. So their readings are taken as even, with the last's terms."""
+        """Estimate the integrals that it lacks, from evenly spaced readings with the last one's budget."""
         end = min(self._span.end, self._old_until)
         for page in rollups.pages(self._store, Windows, self._series_ids, HOUR, self._span.start, end):
             buckets = page[page.end <= self._old_until]

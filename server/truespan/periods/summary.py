@@ -62,10 +62,10 @@ def summarise(
     """Yield each stored channel's name and its periods, in any order. Use it inside a transaction.
 
     The span leaves out its end. An open start is a channel's first reading, and an open end is one period
-    after its last. Readings in a unit that the channel no longer has are left out.
+    after its last. If a channel's unit changed in the span, only the readings in the last unit count.
     """
     zone = zone or time_zone(store)
-    series_by_channel = {name: ids for name in channels if (ids := _series_in_latest_unit(store, name))}
+    series_by_channel = {name: ids for name in channels if (ids := store.series_of(name))}
 
     def group_of(name: str) -> int:
         return series_by_channel[name][-1] // _SERIES_PER_GROUP
@@ -80,13 +80,14 @@ def summarise_between(
     store: Store, channels: Iterable[str], edges: Integers
 ) -> dict[str, list[PeriodSummary]]:
     """Do what `summarise` does, for the periods between some times."""
-    ids = {name: own for name in channels if (own := _series_in_latest_unit(store, name))}
+    ids = {name: own for name in channels if (own := store.series_of(name))}
     if not ids:
         return {}
     span = Span(int(edges[0]), int(edges[-1]))
     stretches = Stretches(store, [each for own in ids.values() for each in own], span)
     spans = np.tile(edges[[0, -1]], (len(ids), 1))
-    return dict(zip(ids, _periods(store, stretches, list(ids.values()), edges, spans), strict=True))
+    kept = stretches.keep_last_units(list(ids.values()))
+    return dict(zip(ids, _periods(store, stretches, kept, edges, spans), strict=True))
 
 
 def lasting_errors(store: Store, series_ids: list[int], span: Span) -> Errors:
@@ -99,24 +100,20 @@ def lasting_errors(store: Store, series_ids: list[int], span: Span) -> Errors:
     return lasting_errors_of_means(sums, series, np.zeros(1, np.int64))
 
 
-def _series_in_latest_unit(store: Store, channel: str) -> list[int]:
-    ids = store.series_of(channel)
-    known = store.series()
-    return [each for each in ids if known[each].unit == known[ids[-1]].unit]
-
-
 def _summarise_group(
     store: Store, channels: list[list[int]], span: Span, every: Every | None, zone: str
 ) -> list[list[PeriodSummary]]:
     """`channels` has the series ids of each."""
     known = store.series()
     stretches = Stretches(store, [each for ids in channels for each in ids], span)
+    channels = stretches.keep_last_units(channels)
     spans = _spans_of(stretches.rows, channels, known, span)
     has_span = spans[:, 0] < spans[:, 1]
     if not has_span.any():
         return [[] for _ in channels]
     edges = edges_of(int(spans[has_span, 0].min()), int(spans[has_span, 1].max()), every, zone)
-    if len(channels) > 1 and len(channels) * len(edges) > _MAX_CELLS:
+    has_own_edges = every and every.depends_on_start and np.ptp(spans[has_span, 0]) > 0
+    if len(channels) > 1 and (has_own_edges or len(channels) * len(edges) > _MAX_CELLS):
         return [_summarise_group(store, [ids], span, every, zone)[0] for ids in channels]
 
     spans[~has_span] = edges[0]

@@ -3,6 +3,7 @@
 The results have a row for each *cell*: the periods of the first channel, then those of the second, and so on.
 """
 
+import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -85,6 +86,10 @@ def add_up(
     start, end, sorted_channel = rows.start[order], rows.end[order], channel[order]
     is_last = np.diff(sorted_channel, append=-1) != 0
     next_start = np.where(is_last, np.maximum(spans[sorted_channel, 1], end), np.roll(start, -1))
+    # Not even a reading that is reported only on change stands into the future.
+    periods = [round(series[each].period * SECOND) for each in rows.series[order[is_last]].tolist()]
+    horizon = np.maximum(end[is_last] + np.array(periods, np.int64), time.time_ns())
+    next_start[is_last] = np.minimum(next_start[is_last], horizon)
     stand = np.empty_like(order)
     stand[order] = rows.stands(order, next_start, series)
 

@@ -8,7 +8,7 @@ from truespan_edge.times import SECOND
 from ..alarms.performance import AlarmFigures, alarm_figures
 from ..calibrations import records
 from ..calibrations.doubts import doubts_about
-from ..calibrations.due import due_list
+from ..calibrations.due import due_as_of
 from ..calibrations.impact import impacts
 from ..periods.calendar import to_datetime
 from ..plant import Plant
@@ -47,12 +47,8 @@ def period_report(
     doubts = [each for each in summaries.doubts if doubts_about([each], each.calibration.channel, span)]
     due = None
     if plant:
-        calibrated = records.with_calibrations(plant, book)
-        due = [
-            each
-            for each in due_list(calibrated, book, to_datetime(min(span.end, now)))
-            if each.days_left <= DAYS_AHEAD
-        ]
+        last_moment = to_datetime(min(span.end - 1, now))
+        due = [each for each in due_as_of(plant, book, last_moment) if each.days_left <= DAYS_AHEAD]
     first_day, last_day = (local_time(each, zone).removesuffix(" 00:00") for each in span)
     latest = stored[names[-1]] if names else None
     return render_page(

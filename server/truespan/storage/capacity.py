@@ -9,7 +9,7 @@ from .pruning import FULL_SHARE
 _DAY = 86400
 _MARGIN = 1.06  # so that the size still suffices when it is rounded to two digits
 
-# These are fitted to the measurements in docs/storage.md, and include roll-ups and indexes.
+# These are fitted to the measurements in docs/performance.md, and include roll-ups and indexes.
 _BYTES_OF_A_CODE = 1.0  # a converter's reading
 _BYTES_OF_A_FLOAT = 2.5  # a reading with a few digits, as from a bus
 _BYTES_OF_A_DERIVED_READING = 8.0

@@ -19,8 +19,8 @@ def shortest_level(period: float, samples: int) -> int:
 def levels_of(period: float) -> tuple[int, ...]:
     """Return the levels that are kept of a series with this period, shortest first.
 
-    Ten minutes are kept only in place of two. So a reader of ten minutes takes the buckets of both, and also
-    gets those of store version 1, which had two minutes for every series.
+    A series has the 10-minute level only if that is its finest, and store version 1 never had it. So to
+    read at 10 minutes, read both the 2-minute and the 10-minute pages.
     """
     finest = shortest_level(period, _SAMPLES_WORTH_A_BUCKET)
     return tuple(level for level in LEVELS if level == finest or finest < level != TEN_MINUTES)

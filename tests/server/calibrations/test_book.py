@@ -11,7 +11,7 @@ from truespan.alarms import messages
 from truespan.calibrations import records
 from truespan.calibrations.doubts import find_doubts
 from truespan.calibrations.drift import advise
-from truespan.calibrations.due import due_list
+from truespan.calibrations.due import due_as_of, due_list
 from truespan.calibrations.impact import impacts
 from truespan.calibrations.recording import Draft, record
 from truespan.periods.calendar import to_datetime
@@ -124,6 +124,54 @@ def test_a_mistake_is_named_and_nothing_is_recorded(bench, changes, words):
     with pytest.raises(BadInput, match=words):
         enter(plant, "2026-03-01", [0.1], **changes)
     assert records.count(plant.store) == 1
+
+
+def test_without_a_tolerance_a_point_may_have_only_the_drift_since_the_calibration_before(bench):
+    plant = bench(PLANT.replace("tolerance = 2", ""))
+    enter(plant, "2026-05-11", [0.1])
+    entry = enter(plant, "2026-06-30", [1.2], [0.6])
+    assert [entry.as_found[0].limit, entry.as_left[0].limit] == approx([1, 0.5], rel=0.01)
+    assert (entry.found, entry.left) == ("fail", "fail")
+
+
+def test_the_list_for_a_past_day_knows_nothing_of_later_calibrations(bench):
+    plant = bench(PLANT)
+    then = due_list(plant.plant, [], on("2026-03-01"))
+    enter(plant, "2026-05-01", [0.1])
+    enter(plant, "2026-06-01", [5])
+    assert due_as_of(plant.plant, records.entries(plant.store), on("2026-03-01")) == then
+
+
+def test_a_repair_that_has_only_a_date_comes_after_the_failure_of_that_day(bench):
+    plant = bench(PLANT)
+    enter(plant, "2026-01-31T10:00", [5])
+    enter(plant, "2026-01-31", [0.1])
+    book = records.entries(plant.store)
+    assert [each.found for each in book] == ["fail", "pass"]
+    assert find_doubts(book, NOW)[0].span.start == 0  # The file's date is no earlier, good calibration.
+
+
+def test_a_channel_that_a_bad_adjustment_leaves_failing_is_in_doubt_from_then_on(bench):
+    plant = bench(PLANT)
+    entry = enter(plant, "2026-03-01", [0.1], [5])
+    [doubt] = find_doubts(records.entries(plant.store), NOW)
+    assert doubt.span == (entry.date, NOW) and "was left out of tolerance" in doubt.text("UTC")
+
+
+def test_hysteresis_widens_both_ways_and_a_limit_that_was_seen_to_be_passed_is_not_listed(bench):
+    plant = bench(PLANT)
+    plant.feed([50] * 30 + [70] * 30)
+    enter(plant, "2026-06-30", [], as_found=[(50, 53), (50, 47)])
+    [doubt] = find_doubts(records.entries(plant.store), NOW)
+    flow = impacts(plant.store, plant.plant, doubt)[0]
+    assert flow.mean.low < 60 - 3.2 and flow.mean.high > 60 + 3.2 and not flow.unseen
+
+
+def test_frequent_checks_with_no_drift_do_not_shorten_the_interval(bench):
+    plant = bench(PLANT)
+    for month in range(2, 7):
+        enter(plant, f"2026-0{month}-01", [0.1], uncertainty=0.001)
+    assert advise(records.entries(plant.store), 365 * 86400).advice == "keep"
 
 
 @pytest.mark.parametrize(

@@ -154,6 +154,22 @@ def test_a_reading_that_is_reported_only_on_change_stands_through_empty_periods(
     assert [(each.covered, each.count) for each in hours] == [(approx(1), 0), (approx(1), 0), (approx(1), 1)]
 
 
+def test_no_reading_stands_into_the_future(bench, monkeypatch):
+    plant = fed(bench, [10.0], keys=", changes_only = true")
+    monkeypatch.setattr("time.time_ns", lambda: MIDNIGHT + HOUR)
+    [day] = periods(plant, Span(MIDNIGHT, MIDNIGHT + 4 * HOUR))
+    assert day.covered == approx(0.25) and half_width(day.total) > 100
+
+
+def test_after_a_change_of_unit_is_undone_the_readings_in_the_first_unit_count(bench):
+    for boot, unit in enumerate(["m3/h", "L/min", "m3/h"], 1):
+        plant = bench(plant_text().replace("m3/h", unit))
+        plant.take(Sampler(plant.plant.devices["d"], boot, MIDNIGHT + boot * HOUR).sample([5.0] * 360), START)
+    [whole] = periods(plant)
+    [middle] = periods(plant, Span(MIDNIGHT + 2 * HOUR, MIDNIGHT + 3 * HOUR))
+    assert [(each.mean.unit, each.count) for each in (whole, middle)] == [("m3/h", 720), ("L/min", 360)]
+
+
 def test_it_works_from_roll_ups_and_widens_what_it_must_divide_blindly(bench):
     plant = fed(bench, np.linspace(0, 200, 1080))
     tidy(plant)
