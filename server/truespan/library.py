@@ -162,7 +162,7 @@ class StoredData:
         self, channel: str | None = None, start: Time = None, end: Time = None, every: str | None = None
     ) -> pl.DataFrame:
         """Return what `truespan summary` does, with a row for each channel and period."""
-        length = None if every is None else parse_every(every)
+        length = None if every is None else parse_every(str(every))
         with self._opened() as store:
             summaries = Summaries(
                 store, _names(store, channel), _span(store, start, end), length, time.time_ns()

@@ -73,7 +73,7 @@ def advise(calibrations: Sequence[Calibration], interval: float | None) -> Drift
     margin = min(point.limit - abs(point.error) for point in latest.final_points) - latest.uncertainty
     lasts = max(margin, 0) / bound * _DAYS_IN_A_YEAR if bound else math.inf
     present = interval / 86400 if interval else float(np.median(days))
-    advised = min(lasts, max(present, _LONGEST_STEP * float(days.max())))
+    advised = min(max(lasts, 1), max(present, _LONGEST_STEP * float(days.max())))
 
     evidence = (
         f"Over {len(changes)} intervals it drifted by {rates.mean():+.2g} {latest.unit} a year on average, "

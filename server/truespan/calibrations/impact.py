@@ -63,13 +63,15 @@ def impacts(store: Store, plant: Plant, doubt: Doubt) -> list[ChannelImpact]:
         errors_at.setdefault(point.reference, []).append(point.error)
     references = np.array(sorted(errors_at))
     # With hysteresis, one reference value has errors of both signs.
-    curves = [np.array([pick(errors_at[each]) for each in references]) for pick in (min, max)]
+    measured = [np.array([pick(errors_at[each]) for each in references]) for pick in (min, max)]
+    curves = [(references + errors, errors) for errors in measured]
 
     def own_shift(points: Points) -> tuple[Floats, Floats]:
         at_extremes = [
-            np.interp(each, references + errors, errors)
-            for errors in curves
+            error
+            for curve in curves
             for each in (points.least, points.mean, points.greatest)
+            for error in _errors_at(each, *curve)
         ]
         lowest = np.min(at_extremes, axis=0) - found.uncertainty
         highest = np.max(at_extremes, axis=0) + found.uncertainty
@@ -80,6 +82,13 @@ def impacts(store: Store, plant: Plant, doubt: Doubt) -> list[ChannelImpact]:
         if isinstance(channel, Derived) and sampled.name in channel.inputs:
             affected.append((channel, _derived_shift(store, plant, channel, sampled, span, own_shift)))
     return [each for channel, shift in affected if (each := _impact(store, channel, span, shift))]
+
+
+def _errors_at(readings: Floats, points: Floats, errors: Floats) -> tuple[Floats, Floats]:
+    """Return two estimates. Beyond the calibrated points, the error may stay or go on along its slope."""
+    level = np.interp(readings, points, errors)
+    slope = np.polyfit(points, errors, 1)[0] if np.ptp(points) else 0
+    return level, level + slope * (readings - np.clip(readings, points.min(), points.max()))
 
 
 def _history(store: Store, channel: Channel) -> History:

@@ -63,7 +63,7 @@ def command(
         return
     print_table(table)
     print(
-        f"\nTimes are in {zone}. Each interval holds the true value as a reading's does.",
+        f"\nTimes are in {zone}. A mean is over the time with readings, and a total over the whole period.",
         *summaries.remarks(),
         sep="\n",
     )

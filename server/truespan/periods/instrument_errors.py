@@ -70,16 +70,16 @@ class _Terms(NamedTuple):
     averages: Floats  # the share of the variance that is white
 
 
-def errors_of_means(sums: Sums, series: Sequence[Series], channel: Integers, span: Floats) -> Errors:
-    """`series` describes each channel. `channel` numbers each cell's, and `span` is its range's width."""
+def errors_of_means(sums: Sums, series: Sequence[Series], channel: Integers) -> Errors:
+    """`series` describes each channel. `channel` numbers each cell's."""
     terms = _average_terms(sums, series, channel)
     seconds = np.where(sums.seconds > 0, sums.seconds, np.inf)
     samples_alike = np.array([(each.noise_period or each.period) / each.period for each in series])[channel]
     white = np.sqrt((terms.averages * sums.white**2).sum(axis=1) * samples_alike) / seconds
     of_one_reading = np.sqrt((terms.averages * terms.sd**2).sum(axis=1))
     white = np.where(samples_alike > 1, np.minimum(white, of_one_reading), white)
-    unknown = (sums.misplaced + sums.doubted * span) / seconds
-    return terms.lasting.plus(white, uniform=False).plus(unknown / UNIFORM_LIMIT, uniform=True)
+    misplaced = sums.misplaced / seconds
+    return terms.lasting.plus(white, uniform=False).plus(misplaced / UNIFORM_LIMIT, uniform=True)
 
 
 def lasting_errors_of_means(sums: Sums, series: Sequence[Series], channel: Integers) -> Errors:

@@ -190,16 +190,20 @@ def _summaries(
     stated = np.array([each.range or (math.nan, math.nan) for each in series])[channel]
     ranges = np.column_stack((np.fmin(stated[:, 0], sums.least), np.fmax(stated[:, 1], sums.greatest)))
 
-    errors = errors_of_means(sums, series, channel, np.nan_to_num(ranges[:, 1] - ranges[:, 0]))
-    mean = sums.integral / np.where(sums.seconds > 0, sums.seconds, np.nan)
-    means = _intervals(mean, errors, series, channel)
+    errors = errors_of_means(sums, series, channel)
+    seconds = np.where(sums.seconds > 0, sums.seconds, np.nan)
+    means = _intervals(sums.integral / seconds, errors, series, channel)
+    # An unreliable reading may be off by the whole range, which here includes the reading itself.
+    unreliable = sums.doubted * np.nan_to_num(ranges[:, 1] - ranges[:, 0]) / seconds
+    means[:, 1] -= unreliable
+    means[:, 2] += unreliable
 
     filled = fill_gaps(sums, series, channel, ranges, start, end)
     totals = _intervals(
         filled.integral, errors.times(duration).plus(filled.sd, uniform=False), series, channel
     )
-    totals[:, 1] -= filled.below
-    totals[:, 2] += filled.above
+    totals[:, 1] -= filled.below + unreliable * duration
+    totals[:, 2] += filled.above + unreliable * duration
     units = [total_unit(each.unit) for each in series]
     totals /= np.array([unit.seconds if unit else 1 for unit in units])[channel, None]
 

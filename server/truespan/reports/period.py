@@ -100,7 +100,8 @@ def _availability_table(summaries: Summaries, figures: AlarmFigures) -> Table:
             missing = (
                 (1 - period.covered) * (period.end - period.start) / SECOND * (period.covered < 1 - 1e-6)
             )
-            too_wide = figures.active_seconds.get(("accuracy", name), 0)
+            covered = period.covered * (period.end - period.start) / SECOND
+            too_wide = min(figures.active_seconds.get(("accuracy", name), 0), covered)
             spans = sorted(each.span for each in summaries.doubts_about(name, period))
             doubted = 0
             counted_until = period.start
@@ -111,13 +112,7 @@ def _availability_table(summaries: Summaries, figures: AlarmFigures) -> Table:
                 times = missing, too_wide, doubted / SECOND
                 rows.append([name, format_share(period.covered), *map(_duration, times)])
     return Table(
-        [
-            "channel",
-            "available",
-            "no sound reading",
-            "interval beyond tolerance",
-            "before a failed calibration",
-        ],
+        ["channel", "available", "no reading", "interval too wide", "failed calibration"],
         rows,
     )
 

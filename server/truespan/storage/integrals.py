@@ -21,7 +21,7 @@ from .columns import Columns
 from .levels import HOUR
 from .records import Series
 
-_BEST_DOUBTED = Quality.NO_BUDGET  # From here on a reading has no interval, or does not follow the process.
+_BEST_DOUBTED = Quality.SUSPECT  # From here on, a reading's interval may not hold the process's value.
 _COLUMNS_BY_TERM = "terms", "white", "last_terms"
 
 
@@ -48,7 +48,7 @@ class Integrals(Columns):
     least: Floats
     greatest: Floats
     seconds: Floats  # for which its readings stand
-    doubted: Floats  # those of them in which the reading is stuck, clipped or without a budget
+    doubted: Floats  # those of them in which the reading is unreliable: suspect, or of a worse quality
     gap_squares: Floats  # the sum of the squares of its gaps, in seconds
     integral: Floats  # of the value, in its unit times seconds
     terms: Terms  # the integral of each term, for errors that persist

@@ -53,7 +53,7 @@ class Series(msgspec.Struct, frozen=True, omit_defaults=True):
         terms: Iterable[TermName],
         inputs: Sequence[Channel] = (),
     ) -> "Series":
-        """`inputs` are those of a derived channel."""
+        """`inputs` are those of a derived channel. With only one, its readings stand as that one's do."""
         noise_period = max(map(noise_period_of, inputs or [channel]))
         return cls(
             site=site.name,
@@ -66,7 +66,7 @@ class Series(msgspec.Struct, frozen=True, omit_defaults=True):
             coverage=site.coverage,
             tolerance=channel.tolerance and (channel.tolerance.fixed, channel.tolerance.relative),
             terms=tuple(terms),
-            changes_only=bool(channel.changes_only),
+            changes_only=bool((inputs[0] if len(inputs) == 1 else channel).changes_only),
             range=channel.range
             if math.isfinite(channel.range[1] - channel.range[0]) and channel.described
             else None,

@@ -94,6 +94,8 @@ async def record(
             body = request.model_dump_json().encode()
             reply = await whole_plant.link.ask(share, Request("POST", "/api/calibrations", body=body))
             return Response(reply.body, reply.status, reply.headers)
+        if request.corrects is not None and not request.date:
+            raise BadInput("a correction needs the date of the calibration")
         date = parse_datetime(request.date, server.plant.site.timezone) if request.date else datetime.now(UTC)
         draft = Draft(**request.model_dump())._replace(date=date)
         entry = await asyncio.shield(server.record_calibration(draft))

@@ -167,6 +167,14 @@ def test_hysteresis_widens_both_ways_and_a_limit_that_was_seen_to_be_passed_is_n
     assert flow.mean.low < 60 - 3.2 and flow.mean.high > 60 + 3.2 and not flow.unseen
 
 
+def test_a_gain_error_goes_on_beyond_the_calibrated_points(bench):
+    plant = bench(PLANT)
+    plant.feed([60] * 60)
+    enter(plant, "2026-06-30", [], as_found=[(0, 0), (10, 8.8), (20, 17.6)])
+    [doubt] = find_doubts(records.entries(plant.store), NOW)
+    assert 60 / 0.88 < impacts(plant.store, plant.plant, doubt)[0].mean.high < 71
+
+
 def test_frequent_checks_with_no_drift_do_not_shorten_the_interval(bench):
     plant = bench(PLANT)
     for month in range(2, 7):

@@ -162,6 +162,13 @@ def test_a_failed_calibration_is_recorded_moves_the_due_date_and_shows_in_the_re
         assert "&lt;img" in text and "<img" not in text and "<b>" not in text
 
 
+def test_a_record_leaves_no_point_out_and_a_correction_needs_its_date(folder, tmp_path):
+    (tmp_path / "over.csv").write_text("reference,reading\n20,20\n50,50\n80,OVER\n")
+    options = *RECORD, "--who", "shop", "--data", tmp_path
+    assert "line 4" in truespan("calibrate", tmp_path / "over.csv", *options, cwd=folder, status=2).stderr
+    assert "--on" in truespan("calibrate", "left.csv", *options, "--corrects", 1, cwd=folder, status=2).stderr
+
+
 def test_a_record_needs_its_details_and_a_channel_left_unfit_fails(folder, tmp_path):
     assert (
         "--who"

@@ -154,6 +154,25 @@ def test_a_reading_that_is_reported_only_on_change_stands_through_empty_periods(
     assert [(each.covered, each.count) for each in hours] == [(approx(1), 0), (approx(1), 0), (approx(1), 1)]
 
 
+@pytest.mark.parametrize("wild", [5000, -3276.7, 199])
+def test_a_wild_reading_does_not_take_the_interval_away_from_the_truth(bench, wild):
+    values = 50 + np.random.default_rng(2).normal(0, 0.01, 720)
+    values[600] = wild
+    [whole] = periods(fed(bench, values, "accuracy = 0.05, noise = 0.01"))
+    assert whole.total.low < 100 < whole.total.high and whole.mean.low < 50 < whole.mean.high
+    assert 0.99 < whole.covered < 1
+
+
+def test_a_formula_of_a_reading_that_is_reported_only_on_change_stands_with_it(bench):
+    plant = bench(
+        plant_text(keys=", changes_only = true", more='channels.y = { formula = "2 * x", unit = "m3/h" }')
+    )
+    for boot, (hour, value) in enumerate([(0, 10), (3, 50)], 1):
+        plant.take(Sampler(plant.plant.devices["d"], boot, MIDNIGHT + hour * HOUR).sample([value]), START)
+    [whole] = periods(plant, Span(MIDNIGHT, MIDNIGHT + 4 * HOUR), name="y")
+    assert (whole.total.value, whole.covered) == approx((160, 1))
+
+
 def test_no_reading_stands_into_the_future(bench, monkeypatch):
     plant = fed(bench, [10.0], keys=", changes_only = true")
     monkeypatch.setattr("time.time_ns", lambda: MIDNIGHT + HOUR)

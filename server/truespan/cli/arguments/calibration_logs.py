@@ -58,9 +58,12 @@ class _Rows(NamedTuple):
 
 
 def read_static_log(
-    path: Path, sheet: str | None, column: str, instrument_range: tuple[float, float]
+    path: Path, sheet: str | None, column: str, instrument_range: tuple[float, float], whole: bool = False
 ) -> StaticLog:
-    """Read the columns `reference` and `column`, and `direction` and `specimen` if the log has them."""
+    """Read the columns `reference` and `column`, and `direction` and `specimen` if the log has them.
+
+    With `whole`, a row that has only one of the two is refused, and not left out.
+    """
     with open_log(path, LogOptions(sheet=sheet)) as log:
         _require_columns(log, "reference", column)
         text_columns = [name for name in ("direction", "specimen") if log.has(name)]
@@ -73,6 +76,12 @@ def read_static_log(
     usable = np.isfinite(reference) & np.isfinite(reading)
     if not usable.any():
         raise BadInput(f"{log.name}: no row has both a reference and a reading")
+    is_half = np.isfinite(reference) != np.isfinite(reading)
+    if whole and is_half.any():
+        raise BadInput(
+            f"{log.name}: line {table.lines[is_half][0]} lacks a number for its reference or its reading; "
+            "a record leaves no point out, so give the number or delete the row"
+        )
     if not usable.all():
         skipped = table.lines[~usable]
         what = f"{counted(len(skipped), 'row')} without a reference or a reading"

@@ -42,6 +42,8 @@ def record_calibration(plant: Plant, options: RecordOptions) -> tuple[Calibratio
     channel = look_up(options.channel, plant.channels, "channel")
     if options.who is None or options.reference is None or options.uncertainty is None:
         raise BadInput("--record needs --who, --reference and --reference-uncertainty")
+    if options.corrects is not None and not options.on:
+        raise BadInput("--corrects needs --on, with the date of the calibration")
     draft = Draft(
         channel=channel.name,
         date=parse_date("--on", options.on, plant.site.timezone) if options.on else datetime.now(UTC),
@@ -62,7 +64,7 @@ def record_calibration(plant: Plant, options: RecordOptions) -> tuple[Calibratio
 
 
 def _read_pairs(path: Path, options: RecordOptions, channel: Channel) -> Pairs:
-    log = read_static_log(path, options.sheet, options.column, channel.range)
+    log = read_static_log(path, options.sheet, options.column, channel.range, whole=True)
     if len(log.specimens) > 1:
         raise BadInput(f"{path}: it has {len(log.specimens)} specimens, and a record is of one")
     if log.unit and units.spelling(log.unit) != units.spelling(channel.unit):
