@@ -1,7 +1,7 @@
 """Compares the time of a month's summary of 1,000 channels with that of a one-hour trend of one.
 
-Two hours at 1 Hz go through the real core and pipeline, and the latest minutes are not rolled up yet, as on a
-live plant. The month before them repeats the first whole hour, in the roll-ups alone.
+Over an hour at 1 Hz goes through the real core and pipeline. The latest minutes are not rolled up yet, as on
+a live plant. The month before them repeats the first whole hour, in the roll-ups alone.
 """
 
 import dataclasses
@@ -29,9 +29,9 @@ _HOURS = 30 * 24
 
 def _store_a_month(plant):
     plant.devices = {name: Sampler(device, 1, _FIRST_HOUR) for name, device in plant.plant.devices.items()}
-    values = signal(_CHANNELS, 7380, 1)
+    values = signal(_CHANNELS, 4260, 1)
     first = 0
-    for seconds in [240] * 30 + [1] * 180:
+    for seconds in [240] * 17 + [1] * 180:
         samples = values[:, first : first + seconds]
         plant.take([message for device in plant.devices.values() for message in device.sample(*samples)])
         first += seconds
@@ -64,7 +64,7 @@ def summary():
     ):
         _store_a_month(plant)
         end = plant.devices["d0"].time
-        month = Span(_FIRST_HOUR - (_HOURS - 3) * HOUR, _FIRST_HOUR + 2 * HOUR)
+        month = Span(_FIRST_HOUR - (_HOURS - 1) * HOUR, _FIRST_HOUR + HOUR)
         hour = Span(end - HOUR, end)
         short, long = best_times(
             lambda: trend_json(plant, "c0_0", hour), lambda: _summary_json(plant, month), rounds=5

@@ -106,14 +106,14 @@ class Stretches:
                 least=buckets.least,
                 greatest=buckets.greatest,
                 seconds=seconds,
-                doubted=np.zeros(len(buckets)),
+                unreliable=np.zeros(len(buckets)),
                 gap_squares=(length - seconds) ** 2,
                 integral=seconds
                 * np.nan_to_num(buckets.mean + (buckets.mean - buckets.last) / np.maximum(steps, 1)),
                 terms=(terms * seconds[:, None, None]).astype(np.float32),
                 white=(terms[:, SD] * (seconds / np.sqrt(np.maximum(steps, 1)))[:, None]).astype(np.float32),
                 last=buckets.last,
-                last_is_doubted=np.zeros(len(buckets), bool),
+                last_is_unreliable=np.zeros(len(buckets), bool),
                 last_terms=terms,
             )
 

@@ -194,7 +194,7 @@ def _summaries(
     seconds = np.where(sums.seconds > 0, sums.seconds, np.nan)
     means = _intervals(sums.integral / seconds, errors, series, channel)
     # An unreliable reading may be off by the whole range, which here includes the reading itself.
-    unreliable = sums.doubted * np.nan_to_num(ranges[:, 1] - ranges[:, 0]) / seconds
+    unreliable = sums.unreliable * np.nan_to_num(ranges[:, 1] - ranges[:, 0]) / seconds
     means[:, 1] -= unreliable
     means[:, 2] += unreliable
 
@@ -207,7 +207,7 @@ def _summaries(
     units = [total_unit(each.unit) for each in series]
     totals /= np.array([unit.seconds if unit else 1 for unit in units])[channel, None]
 
-    covered = np.clip(((sums.seconds - sums.doubted) / duration).round(9), 0, 1)
+    covered = np.clip(((sums.seconds - sums.unreliable) / duration).round(9), 0, 1)
     numbers = np.column_stack((means, totals, sums.least, sums.greatest))
     figures_or_none = numbers.astype(object)
     figures_or_none[~np.isfinite(numbers)] = None

@@ -56,7 +56,7 @@ class Sums(NamedTuple):
     least: Floats
     greatest: Floats
     seconds: Floats
-    doubted: Floats
+    unreliable: Floats
     integral: Floats
     terms: Floats
     white: Floats
@@ -117,7 +117,7 @@ def add_up(
         least=least,
         greatest=greatest,
         seconds=total(rows.seconds, np.ones(len(rows))),
-        doubted=total(rows.doubted, rows.last_is_doubted.astype(float)),
+        unreliable=total(rows.unreliable, rows.last_is_unreliable.astype(float)),
         integral=total(rows.integral, np.nan_to_num(rows.last)),
         terms=weighted(inner, share, rows.terms) + weighted(tails, tail_seconds, rows.last_terms),
         white=np.sqrt(white_squares),

@@ -21,7 +21,7 @@ from .columns import Columns
 from .levels import HOUR
 from .records import Series
 
-_BEST_DOUBTED = Quality.SUSPECT  # From here on, a reading's interval may not hold the process's value.
+_BEST_UNRELIABLE = Quality.SUSPECT  # From here on, a reading's interval may not hold the process's value.
 _COLUMNS_BY_TERM = "terms", "white", "last_terms"
 
 
@@ -48,13 +48,13 @@ class Integrals(Columns):
     least: Floats
     greatest: Floats
     seconds: Floats  # for which its readings stand
-    doubted: Floats  # those of them in which the reading is unreliable: suspect, or of a worse quality
+    unreliable: Floats  # those of them in which the reading is unreliable: suspect, or of a worse quality
     gap_squares: Floats  # the sum of the squares of its gaps, in seconds
     integral: Floats  # of the value, in its unit times seconds
     terms: Terms  # the integral of each term, for errors that persist
     white: NDArray[np.float32]  # by term, the root of the sum of (sd · stand)², for errors that average out
     last: Floats  # its last reading, or NaN if that is bad
-    last_is_doubted: Flags
+    last_is_unreliable: Flags
     last_terms: Terms
 
     @classmethod
@@ -76,7 +76,7 @@ class Integrals(Columns):
         last_window = np.searchsorted(first_readings, last, "right") - 1
 
         is_usable = np.isfinite(readings.value)
-        is_doubted = readings.quality >= _BEST_DOUBTED
+        is_unreliable = readings.quality >= _BEST_UNRELIABLE
         value = np.where(is_usable, readings.value, np.nan)
         hold = _holds(windows.series[first_window], series).repeat(last + 1 - first)
         stand = np.minimum(until_next, hold) / SECOND * is_usable
@@ -103,13 +103,13 @@ class Integrals(Columns):
             least=np.fmin.reduceat(value, first),
             greatest=np.fmax.reduceat(value, first),
             seconds=np.add.reduceat(stand, first),
-            doubted=np.add.reduceat(stand * is_doubted, first),
+            unreliable=np.add.reduceat(stand * is_unreliable, first),
             gap_squares=_gap_squares(missing, is_usable, first),
             integral=np.add.reduceat(np.where(is_usable, value, 0) * stand, first),
             terms=_weighted_sums(terms, np.add.reduceat(stand, pieces), first_pieces).astype(np.float32),
             white=np.sqrt(squares).astype(np.float32),
             last=value[last],
-            last_is_doubted=is_doubted[last],
+            last_is_unreliable=is_unreliable[last],
             last_terms=np.nan_to_num(windows.terms[last_window]),
         )
         summaries = np.flatnonzero(is_summary[first_window] & (rows.count > 0))
@@ -125,7 +125,7 @@ class Integrals(Columns):
         self.least[rows] = windows.least
         self.greatest[rows] = windows.greatest
         self.seconds[rows] = seconds
-        self.doubted[rows] = seconds * self.last_is_doubted[rows]
+        self.unreliable[rows] = seconds * self.last_is_unreliable[rows]
         self.integral[rows] = seconds * (windows.mean + (windows.mean - windows.last) / others)
         self.terms[rows] = self.last_terms[rows] * seconds[:, None, None]
         self.white[rows] = np.abs(self.last_terms[rows, SD]) * (seconds / np.sqrt(others))[:, None]
@@ -194,13 +194,13 @@ class Integrals(Columns):
             least=np.fmin.reduceat(rows.least, first),
             greatest=np.fmax.reduceat(rows.greatest, first),
             seconds=np.add.reduceat(rows.seconds + seconds, first),
-            doubted=np.add.reduceat(rows.doubted + seconds * rows.last_is_doubted, first),
+            unreliable=np.add.reduceat(rows.unreliable + seconds * rows.last_is_unreliable, first),
             gap_squares=gap_squares,
             integral=np.add.reduceat(rows.integral + np.nan_to_num(rows.last) * seconds, first),
             terms=np.add.reduceat(terms, first).astype(np.float32),
             white=np.sqrt(np.add.reduceat(squares, first)).astype(np.float32),
             last=rows.last[last],
-            last_is_doubted=rows.last_is_doubted[last],
+            last_is_unreliable=rows.last_is_unreliable[last],
             last_terms=rows.last_terms[last],
         )
 
