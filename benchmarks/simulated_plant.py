@@ -76,6 +76,7 @@ class SimulatedDevices:
         self.acknowledged = dict(self.sent)
         self.repeated = 0  # frames that were sent again
         self._outboxes = {name: collections.deque() for name in plant.devices}  # of numbers and frames
+        self._published = dict(self.sent)
         self._repeat_at = {}
         self.progress = threading.Condition()
         self._client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
@@ -121,9 +122,8 @@ class SimulatedDevices:
                 due = began + second + number / len(self.sent)
                 time.sleep(max(0, due - time.time()))
                 frame = self.window(device, second, round((due - 1) * 1e3) * 10**6)
-                self.publish(device, "frames", frame)
                 self._outboxes[device].append((self.sent[device], frame))
-                self._repeat_overdue(device)
+                self._send_from_outbox(device)
                 if (second + number) % 5 == 0:
                     self.publish(device, "health", json.dumps({"boot": 1, "backlog": 0}))
         for _ in range(120):
@@ -131,21 +131,25 @@ class SimulatedDevices:
                 return began
             time.sleep(1)
             for device in self.sent:
-                self._repeat_overdue(device)
+                self._send_from_outbox(device)
         raise AssertionError("frames were lost")
 
-    def _repeat_overdue(self, device):
-        """Send the oldest frames again after ten seconds with no acknowledgement, as a real device does."""
+    def _send_from_outbox(self, device):
+        """Keep at most ten frames in flight, and send them again after ten seconds, as a real device does."""
         outbox = self._outboxes[device]
+        acknowledged = self.acknowledged[device]
         now = time.monotonic()
-        while outbox and outbox[0][0] <= self.acknowledged[device]:
+        while outbox and outbox[0][0] <= acknowledged:
             outbox.popleft()
             self._repeat_at[device] = now + 10
-        if outbox and self._repeat_at.setdefault(device, now + 10) <= now:
+        if self._repeat_at.setdefault(device, now + 10) < now:
             self._repeat_at[device] = now + 10
-            for _, frame in itertools.islice(outbox, 3):
+            self.repeated += max(0, self._published[device] - acknowledged)
+            self._published[device] = acknowledged
+        for number, frame in itertools.islice(outbox, 10):
+            if number > self._published[device]:
                 self.publish(device, "frames", frame)
-                self.repeated += 1
+                self._published[device] = number
 
     def send_at_full_speed(self, seconds):
         """Send with ten frames of each device in flight, and return the monotonic time of the start."""
