@@ -30,7 +30,8 @@ def _run(run, seconds):
         marks.append(_Mark(time.monotonic(), cpu_seconds(run.pid), resident_megabytes(run.pid), lag))
         if second and second % 600 == 0:
             cores, megabytes = _cores(marks[-600:]), _memory(marks[-600:])
-            print(f"  (to minute {second // 60}: {cores:.3f} of a core, {megabytes:.0f} MB)", flush=True)
+            figures = f"{cores:.3f} of a core, {megabytes:.0f} MB, {lag} s behind"
+            print(f"  (to minute {second // 60}: {figures})", flush=True)
 
     run.devices.send_in_real_time(seconds, mark)
     return marks
@@ -49,10 +50,10 @@ def _report_last_third(work, run, marks, most_cores):
     _, middle, last = np.array_split(np.arange(len(marks)), 3)
     before, measured = marks[middle[0] : last[0]], marks[last[0] :]
     minutes = f"minutes {last[0] / 60:.0f} to {len(marks) / 60:.0f}"
-    detail = (
-        f"at most {max(mark.lag for mark in measured)} s behind; {run.devices.repeated} frames sent again"
-    )
-    report(f"{work}, {minutes}", _cores(measured), at_most=most_cores, unit="core", detail=detail)
+    report(f"{work}, {minutes}", _cores(measured), at_most=most_cores, unit="core")
+    # A server that does not keep up needs little processor time.
+    detail = f"{run.devices.repeated} frames were sent again"
+    report("  furthest behind then", max(mark.lag for mark in measured), at_most=10, unit="s", detail=detail)
     detail = f"{_memory(measured):.0f} MB, {_memory(before):.0f} MB"
     report(
         "  memory then, beside the third before",

@@ -52,6 +52,9 @@ class MessageQueue:
     def has_alarms(self) -> bool:
         return bool(self._devices_with_alarms)
 
+    def is_long(self) -> bool:
+        return self.queued_bytes > MAX_QUEUED_BYTES // 8
+
     def is_due(self) -> bool:
         return not self.is_empty() and (self._urgent.is_set() or time.monotonic() >= self._due)
 

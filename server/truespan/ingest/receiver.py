@@ -28,7 +28,7 @@ _FIRST_RETRY_SECONDS = 0.25
 _MAX_RETRY_SECONDS = 8
 _DEVICES_PER_SUBSCRIBE = 100
 _MAINTENANCE_RETRY_SECONDS = 60
-_MAX_SECONDS_TO_GIVE_WAY = 1  # for which maintenance waits while alarms come
+_MAX_SECONDS_TO_GIVE_WAY = 1  # for which maintenance waits while alarms come, or ingest catches up
 _SECONDS_TO_COMPARE_CLOCKS = 30  # after a start, until every gateway has said what time it is
 _REPAIR = "stop the server, and run `truespan repair`"
 
@@ -192,7 +192,8 @@ class Receiver:
     async def _maintain_store(self) -> None:
         """Do one step of maintenance, and more until the next batch is due."""
         now = time.monotonic()
-        gives_way = self.queue.has_alarms() and now - self._maintained < _MAX_SECONDS_TO_GIVE_WAY
+        is_pressed = self.queue.has_alarms() or (self.queue.is_long() and not self._maintenance.is_full)
+        gives_way = is_pressed and now - self._maintained < _MAX_SECONDS_TO_GIVE_WAY
         if now < self._maintenance_due or gives_way:
             return
         self._maintained = now

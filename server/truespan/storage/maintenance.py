@@ -45,6 +45,11 @@ class Maintenance:
         """Why the store cannot keep what it should, or None."""
         return self._pruning.error
 
+    @property
+    def is_full(self) -> bool:
+        """Whether the store is near its size limit, so that maintenance must not wait."""
+        return self._pruning.is_full
+
     def step(self, now: int, *, trust_clock: bool = True, is_finishing: bool = False) -> bool:
         """Do a little work, and return whether there is more. Only a trusted clock makes data too old.
 
