@@ -75,7 +75,7 @@ class Case:
 
     def _check_readings(self, name, rows, ask):
         columns = ("value", "true_low", "true_high")
-        value, low, high = stored = np.array([[float(row[key]) for row in rows] for key in columns])
+        value, low, high = np.array([[float(row[key]) for row in rows] for key in columns])
         assert [seconds(row["time"]) for row in rows] == self.times
         assert value.tolist() == self.values[name]
         doubtful = [row["quality"] for row in rows if row["quality"] != "good"]
@@ -92,9 +92,13 @@ class Case:
 
         points = ask("SELECT * FROM reading {}")
         assert [point["time"] / 1e9 for point in points] == self.times
-        assert [[point[key] for point in points] for key in columns] == stored.tolist()
+        sent_value, sent_low, sent_high = np.array([[point[key] for point in points] for key in columns])
+        assert sent_value.tolist() == value.tolist()
+        # InfluxDB gets the bounds before sealing rounds them outwards.
+        moved = np.array([sent_low - low, high - sent_high]) / (sent_high - value)
+        assert moved.min() > -1e-9 and moved.max() < 0.01
         last = ask("SELECT * FROM accuracy {}")[-1]
-        assert (last["reading"], last["upper"]) == (value[-1], pytest.approx(bound[-1]))
+        assert (last["reading"], last["upper"]) == (value[-1], pytest.approx(sent_high[-1] - value[-1]))
 
     def _check_alarms(self, name, rows, ask):
         _, _, levels, deadband = self.channels[name]
