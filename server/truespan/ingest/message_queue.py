@@ -12,6 +12,7 @@ from .batch import FrameMessage, Report
 MAX_QUEUED_BYTES = 1 << 26
 _BATCH_BYTES = 1 << 20
 _SMALL_BATCH_BYTES = 1 << 19  # of small messages, which take far longer for each byte and hold up alarms
+_CATCHING_UP_BATCH_BYTES = 1 << 22  # of small messages, so that a long queue costs few commits
 _LARGE_MESSAGE_BYTES = 1 << 14  # such a message is worth a commit of its own
 _OVERHEAD_BYTES = 256  # of memory for each waiting message
 _MAX_REPORTS = 10_000
@@ -53,7 +54,7 @@ class MessageQueue:
         return bool(self._devices_with_alarms)
 
     def is_long(self) -> bool:
-        return self.queued_bytes > MAX_QUEUED_BYTES // 8
+        return self.queued_bytes > _CATCHING_UP_BATCH_BYTES
 
     def is_due(self) -> bool:
         return not self.is_empty() and (self._urgent.is_set() or time.monotonic() >= self._due)
@@ -120,11 +121,12 @@ class MessageQueue:
         return batch
 
     def _messages_in_full_batch(self) -> int:
+        small_batch_bytes = _CATCHING_UP_BATCH_BYTES if self.is_long() else _SMALL_BATCH_BYTES
         size = 0
         for count, message in enumerate(self._messages, 1):
             size += _memory_of(message)
             is_large = len(message[1]) > _LARGE_MESSAGE_BYTES
-            if size >= (_BATCH_BYTES if is_large else _SMALL_BATCH_BYTES):
+            if size >= (_BATCH_BYTES if is_large else small_batch_bytes):
                 return count
         return len(self._messages)
 
