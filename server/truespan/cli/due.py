@@ -49,10 +49,11 @@ def command(
     if due:
         print_table(due_table(due))
     listed = {each.channel for each in due}
-    if others := sum(bool(each.device) and name not in listed for name, each in plant.channels.items()):
+    others = [name for name, each in plant.channels.items() if each.device and name not in listed]
+    if others:
+        if due:
+            print()
         print(
-            "\n"
-            * bool(due)
-            + f"There is no due date for {counted(others, 'channel')}. That takes `calibrated`, "
+            f"There is no due date for {counted(len(others), 'channel')}. That takes `calibrated`, "
             "with an `interval` or with a `tolerance` and an instrument's `drift`."
         )
